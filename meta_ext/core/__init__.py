@@ -1,0 +1,1 @@
+"""The mathematics, in numpy alone. Nothing here knows pymoo or nevergrad."""

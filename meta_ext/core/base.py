@@ -1,0 +1,196 @@
+"""The ask/tell base of every algorithm: the first batch, the best point, outside points."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from meta_ext.core.box import Box
+from meta_ext.core.options import Options
+from meta_ext.core.points import LAST, Points, leader
+from meta_ext.core.progress import Progress
+
+MAX_ENTRIES = 20_000_000
+
+
+class Results(NamedTuple):
+    """What came back of a batch. Rows are missing if the host cut the batch or lost them."""
+
+    points: Points
+    #: Where each point stood in the batch, ascending.
+    rows: np.ndarray
+    #: The index in `points` of a new best point of the run, if there is one.
+    record: int | None
+    #: One column per constraint, met where at most zero, if the host knows them.
+    constraints: np.ndarray | None
+
+
+class Core(ABC):
+    """Plain, picklable state that proposes batches of points and learns from their values.
+
+    An algorithm sets `options_class` and writes `_propose` and `_absorb`. The other
+    underscored hooks are optional.
+    """
+
+    options_class: ClassVar[type[Options]]
+    #: Whether `tell` makes use of the single constraint values.
+    reads_constraints: ClassVar[bool] = False
+
+    def __init__(self, box: Box, options: Any, rng: np.random.Generator) -> None:
+        self.box = box
+        self.options = options
+        self.rng = rng
+        self.pop_size = self.population_for(options, box.n_var)
+        n_rows = self.pop_size + self.extra_members(options)
+        if n_rows * box.n_var > MAX_ENTRIES:
+            raise ValueError(
+                f"pop_size={self.pop_size} needs {n_rows:,} members × {box.n_var:,} variables = "
+                f"{n_rows * box.n_var:,} entries: at most {MAX_ENTRIES:,} (20 million) are allowed."
+            )
+        nobody = Points.of(np.empty((0, box.n_var)), np.nan)
+        self.members = nobody
+        #: The best point ever told: one row, or none before the first result.
+        self.best = nobody
+        #: What the last batch was doing, in the paper's words.
+        self.phase = "start"
+        #: Finished generations. The first only samples.
+        self.generation = 0
+        #: Whether the last batch left its generation unfinished.
+        self.mid_generation = False
+        self._best_key = LAST
+        self._waiting = nobody
+        self._starts = nobody.X
+        self._asked = False
+
+    @classmethod
+    def population_for(cls, options: Any, n_var: int) -> int:
+        """Return the number of members at the start."""
+        return options.pop_size
+
+    @classmethod
+    def extra_members(cls, options: Any) -> int:
+        """Return how many points are kept beside the members."""
+        return 0
+
+    @classmethod
+    def generation_cost(cls, options: Any, n_var: int) -> int:
+        """Return the evaluations that an early generation takes."""
+        return cls.population_for(options, n_var) + cls.extra_members(options)
+
+    def start_from(self, X: np.ndarray) -> None:
+        """Put these rows first in the first batch. Uniform points fill up the population."""
+        self._starts = X
+
+    def ask(self, progress: Progress) -> np.ndarray:
+        """Return the next batch: at least one row, all finite and inside the box."""
+        self._asked = True
+        # Extreme boxes and values overflow in the papers' equations; the clip mends that.
+        with np.errstate(all="ignore"):
+            propose = self._propose if self.generation else self._first_batch
+            return self.box.clip(propose(progress))
+
+    def tell(
+        self, points: Points, rows: np.ndarray | None = None, constraints: np.ndarray | None = None
+    ) -> None:
+        """Close the last batch with these results; `rows` says which, if some are missing."""
+        rows = np.arange(len(points)) if rows is None else rows
+        results = Results(points, rows, self._note_best(points), constraints)
+        self._asked = False
+        with np.errstate(all="ignore"):
+            if self.generation == 0:
+                self._settle(results)
+            else:
+                self._absorb(results)
+            if len(self._waiting):
+                self._adopt(self._waiting)
+                self._waiting = self._waiting[:0]
+        self.generation += not self.mid_generation
+
+    def offer(self, points: Points) -> None:
+        """Take points that belong to no open batch. The good ones replace the worst members."""
+        self._note_best(points)
+        if self._asked or self.generation == 0:
+            # The open batch is about to overwrite the members, so these wait for it.
+            self._waiting = Points.join([self._waiting, points]).top(self.pop_size)
+        else:
+            self._adopt(points)
+
+    def spare(self) -> np.ndarray:
+        """Return one more point, for a worker that would otherwise wait. `offer` its result."""
+        if self.generation == 0 or not len(self.best):
+            return self.box.sample(1, self.rng)[0]
+        with np.errstate(all="ignore"):
+            return self.box.clip(self._spare())
+
+    def rescore(self, violations_of: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Read the violations of all stored points again from their tags."""
+        for points in vars(self).values():
+            if isinstance(points, Points):
+                tagged = np.flatnonzero([tag is not None for tag in points.tag])
+                points.cv[tagged] = violations_of(points.tag[tagged])
+        if len(self.best):
+            self._best_key = self.best.key()
+            self._note_best(self.members)
+
+    def population(self) -> np.ndarray:
+        """Return the members' tags. A member that was never evaluated has None."""
+        return self.members.tag
+
+    def _note_best(self, points: Points) -> int | None:
+        if not len(points):
+            return None
+        index, key = leader(points.f, points.cv)
+        if len(self.best) and not key < self._best_key:
+            return None
+        self.best, self._best_key = points.row(index), key
+        return index
+
+    def _first_batch(self, progress: Progress) -> np.ndarray:
+        # One new point at the least, even if offers have filled the population already.
+        missing = max(self.pop_size - len(self._waiting), 1) - len(self._starts)
+        if missing > 0:
+            self._starts = np.vstack([self._starts, self.box.sample(missing, self.rng)])
+        return np.vstack([self._starts, self._companions(self._starts, progress)])
+
+    def _settle(self, results: Results) -> None:
+        n_starts = len(self._starts)
+        is_member = results.rows < n_starts
+        members = Points.join([results.points[is_member], self._waiting])
+        if len(members) > self.pop_size:
+            members = members.top(self.pop_size)
+        unevaluated = self.box.sample(self.pop_size - len(members), self.rng)
+        self.members = Points.join([members, Points.of(unevaluated, np.nan)])
+        self._waiting, self._starts = self._waiting[:0], self._starts[:0].copy()
+        if not len(self.best):
+            self.best = self.members.row(0)
+        self._begin(results.points[~is_member], results.rows[~is_member] - n_starts)
+
+    def _adopt(self, points: Points) -> None:
+        for index in points.order():
+            worst = int(self.members.order()[-1])
+            if not points.key(index) < self.members.key(worst):
+                break
+            self.members[[worst]] = points.row(index)
+
+    def _companions(self, starts: np.ndarray, progress: Progress) -> np.ndarray:
+        """Return the rows that follow the members in the first batch."""
+        return starts[:0]
+
+    def _begin(self, companions: Points, rows: np.ndarray) -> None:  # noqa: B027
+        """Set up further state, once the members have their first values."""
+
+    def _spare(self) -> np.ndarray:
+        """Return a point near the best, at a random fraction of a member's distance."""
+        best = self.best.X[0]
+        distance = self.members.X[self.rng.integers(len(self.members))] - best
+        reach = np.where(distance == 0, 1e-3 * self.box.width, distance)
+        return best + self.rng.random() * self.rng.uniform(-1, 1, self.box.n_var) * reach
+
+    @abstractmethod
+    def _propose(self, progress: Progress) -> np.ndarray:
+        """Return the next batch. It is clipped to the box afterwards."""
+
+    @abstractmethod
+    def _absorb(self, results: Results) -> None:
+        """Learn from the last batch. `best` is up to date already."""

@@ -1,0 +1,201 @@
+"""The Dark Forest Algorithm.
+
+Li, Du, Zhang and Zhao, "Dark Forest Algorithm: A Novel Metaheuristic Algorithm for Global
+Optimization Problems", 2023. Equation numbers are that paper's, and `u` is its t/Max_Iter.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meta_ext.core.base import Core, Results
+from meta_ext.core.box import Box
+from meta_ext.core.options import POP_SIZE, POSITIVE, SHARE, Number, Options, option
+from meta_ext.core.progress import Progress
+
+PASSES_PER_GENERATION = 3
+#: The most that the refined search may take of an evaluation or time budget.
+MAX_RESERVE = 0.2
+
+
+@dataclass(frozen=True)
+class DFAOptions(Options):
+    """The paper gives `n_refine`; the other defaults reproduce its tables."""
+
+    pop_size: int = option(50, POP_SIZE)
+    b: float = option(1.0, Number(0, 100), tune=(0.1, 2.0))
+    delta: float = option(0.5, SHARE, tune=(0.0, 1.0))
+    beta: float = option(1.0, POSITIVE, tune=(0.01, 1.0))
+    n_refine: int = option(10, Number(0, whole=True), tune=(0, 30))
+
+
+def class_limits(n: int) -> tuple[int, int]:
+    """Return the ranks at which the normal and the low civilizations begin."""
+    return max(2, round(0.3 * n)), round(0.8 * n)
+
+
+def step_size(u: float) -> float:
+    """Return the step, which falls from one to zero (Eq. 8)."""
+    return (1 - u) ** (2 * u)
+
+
+def wander(x: np.ndarray, step: float, r: float, U: np.ndarray) -> np.ndarray:
+    """Return the highest civilization's random move (Eq. 6)."""
+    return x + r * step * U
+
+
+def crossover(X: np.ndarray, partners: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Return each coordinate from `X` where `p` is below a half, else the partner's (Eq. 7, 10)."""
+    return np.where(p < 0.5, X, partners)
+
+
+def spiral(X: np.ndarray, reference: np.ndarray, b: float, turn: np.ndarray) -> np.ndarray:
+    """Return the spiral move; `turn` is the paper's l, one per member (Eq. 9 and 11 to 13)."""
+    return X + np.abs(reference - X) * (np.exp(b * turn) * np.cos(2 * np.pi * turn))
+
+
+def reflect(X: np.ndarray, leaders: np.ndarray, delta: float, step: float) -> np.ndarray:
+    """Return the low civilizations mapped through the leaders' centroid (Eq. 14 and 15)."""
+    centroid = leaders.mean(axis=0)
+    return centroid + delta * (centroid - X) * step
+
+
+def linear_rank(n: int, rand: np.ndarray) -> np.ndarray:
+    """Return ranks from a roulette wheel with the weights n, n - 1, ..., 1."""
+    wheel = np.cumsum(np.arange(n, 0, -1))
+    return wheel.searchsorted(rand * wheel[-1], side="right")
+
+
+def choose_leaders(
+    X: np.ndarray, leaders: np.ndarray, ranks: np.ndarray, by_nearness: np.ndarray
+) -> np.ndarray:
+    """Return for each row the index of the leader at its rank, by fitness or by nearness."""
+    # Centred, because the expanded square cancels badly far from the origin.
+    rows, centred = X[by_nearness] - leaders[0], leaders - leaders[0]
+    distance = (centred**2).sum(axis=1) - 2 * rows @ centred.T
+    chosen = ranks.copy()
+    chosen[by_nearness] = distance.argsort(axis=1)[np.arange(len(rows)), ranks[by_nearness]]
+    return chosen
+
+
+class RefinedSearch:
+    """The strides of the search along one coordinate at a time (Eq. 16 to 18)."""
+
+    def __init__(self, box: Box, beta: float) -> None:
+        self.coordinates = box.free
+        # A shorter stride than one would be rounded away on a whole number.
+        self.shortest = np.where(box.integer, 1.0, 0.0)
+        self.strides = np.maximum(beta, self.shortest)
+        self.failed = np.zeros(box.n_var, dtype=bool)
+        self.n_probes = 0
+
+    @property
+    def coordinate(self) -> int:
+        """The coordinate whose turn it is."""
+        return int(self.coordinates[self.n_probes % len(self.coordinates)])
+
+    def probe(self, x: np.ndarray) -> np.ndarray:
+        """Return `x` with the stride added to the coordinate whose turn it is."""
+        j, probe = self.coordinate, x.copy()
+        probe[j] += self.strides[j]
+        return probe
+
+    def learn(self, success: bool) -> None:
+        """Keep the stride on success, turn it on failure, and halve it on every second one."""
+        j = self.coordinate
+        if not success:
+            length = abs(self.strides[j]) / (2 if self.failed[j] else 1)
+            self.strides[j] = math.copysign(max(length, self.shortest[j]), -self.strides[j])
+        self.failed[j] = not success and not self.failed[j]
+        self.n_probes += 1
+
+
+class DarkForest(Core):
+    """DFA's state: a population in four classes, then a refined search on the best point."""
+
+    options_class = DFAOptions
+    options: DFAOptions
+    refinement: RefinedSearch | None = None
+    _last_share = 0.0
+
+    @property
+    def _probes_per_generation(self) -> int:
+        return PASSES_PER_GENERATION * len(self.box.free)
+
+    def _propose(self, progress: Progress) -> np.ndarray:
+        needed = self.options.n_refine * self._probes_per_generation
+        reserve = int(min(needed, MAX_RESERVE * progress.evaluations_total))
+        room = progress.evaluations_left - reserve
+        due = needed > 0 and (progress.generations_left <= self.options.n_refine or room < 1)
+        # Only a cap that was raised takes the share back, and the search out of its last phase.
+        going_on = self.refinement is not None and progress.share >= self._last_share
+        self._last_share = progress.share
+        if due or going_on:
+            self.phase = "refined search"
+            self.refinement = self.refinement or RefinedSearch(self.box, self.options.beta)
+            return self.refinement.probe(self.best.X[0])[None]
+        self.phase, self.refinement, self.mid_generation = "civilizations", None, False
+        batch = self._move(step_size(progress.share))
+        return batch[: int(room)] if 1 <= room < len(batch) else batch
+
+    def _move(self, step: float) -> np.ndarray:
+        self.members = self.members.top(self.pop_size)
+        X = self.members.X
+        first_normal, first_low = class_limits(len(X))
+        leaders, normal, low = X[:first_normal], X[first_normal:first_low], X[first_low:]
+        moved = np.vstack(
+            [
+                self._move_highest(X[0], leaders[1:], step),
+                self._move_advanced(leaders[1:], X[0], normal),
+                self._move_normal(normal, leaders),
+                self._move_low(low, leaders, step),
+            ]
+        )
+        inside = (moved >= self.box.floor) & (moved <= self.box.ceiling)
+        return np.where(inside, moved, self.box.sample(len(X), self.rng))
+
+    def _move_highest(self, x: np.ndarray, advanced: np.ndarray, step: float) -> np.ndarray:
+        rng = self.rng
+        if rng.random() < 0.5:
+            return crossover(x, advanced[rng.integers(len(advanced))], rng.random(len(x)))
+        return wander(x, step, rng.random(), rng.uniform(-1, 1, len(x)))
+
+    def _move_advanced(self, X: np.ndarray, highest: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        rng = self.rng
+        crossed = crossover(X, normal[rng.integers(len(normal), size=len(X))], rng.random(X.shape))
+        return np.where(rng.random((len(X), 1)) < 0.2, crossed, self._spiral(X, highest))
+
+    def _move_normal(self, X: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+        # Both rankings have the same total, so weighting them 4 : 1 is the same as using the
+        # nearness one time in five. That spares four fifths of the distances.
+        ranks = linear_rank(len(leaders), self.rng.random(len(X)))
+        chosen = choose_leaders(X, leaders, ranks, self.rng.random(len(X)) < 0.2)
+        return self._spiral(X, leaders[chosen])
+
+    def _move_low(self, X: np.ndarray, leaders: np.ndarray, step: float) -> np.ndarray:
+        fresh = self.box.sample(len(X), self.rng)
+        reflected = reflect(X, leaders, self.options.delta, step)
+        return np.where(self.rng.random((len(X), 1)) < 0.5, fresh, reflected)
+
+    def _spiral(self, X: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        return spiral(X, reference, self.options.b, self.rng.uniform(-1, 1, (len(X), 1)))
+
+    def _absorb(self, results: Results) -> None:
+        points, rows = results.points, results.rows
+        if self.refinement is not None:
+            self.refinement.learn(success=results.record is not None)
+            self.mid_generation = self.refinement.n_probes % self._probes_per_generation != 0
+            if results.record is not None:
+                self.members[self.members.order()[:1]] = points
+            return
+        # The highest civilization alone keeps its move only when it is better (Eq. 5).
+        first = int(len(rows) > 0 and rows[0] == 0 and not points.key(0) < self.members.key(0))
+        self.members[rows[first:]] = points[first:]
+
+    def _spare(self) -> np.ndarray:
+        if self.refinement is None:
+            return super()._spare()
+        x, j = self.best.X[0].copy(), self.rng.choice(self.box.free)
+        x[j] += self.refinement.strides[j] * self.rng.uniform(-2, 2)
+        return x

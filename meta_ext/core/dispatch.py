@@ -1,0 +1,71 @@
+"""Hands a core's batches out point by point, to workers that answer in any order or never."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from meta_ext.core.base import Core
+from meta_ext.core.points import Points
+from meta_ext.core.progress import Progress
+
+_SPARE = -1
+
+
+class Dispatcher:
+    """Never blocks: while a batch is out, further workers get the core's spare points.
+
+    A batch is given up, with the results that it has, once `patience` spare points have come
+    back before it. Its late results still count, as outside points.
+    """
+
+    def __init__(self, core: Core, patience: int) -> None:
+        self.core = core
+        self.patience = patience
+        self._batch = np.empty((0, core.box.n_var))
+        self._batch_number = 0
+        self._n_out = 0
+        self._n_spares_back = 0
+        self._results: dict[int, tuple[float, float, Sequence[float] | None]] = {}
+        self._open: dict[Hashable, tuple[int, int, np.ndarray]] = {}
+
+    def __contains__(self, ticket: Hashable) -> bool:
+        return ticket in self._open
+
+    def hand_out(self, ticket: Hashable, progress: Progress) -> np.ndarray:
+        """Return a point to evaluate, and remember it under `ticket`."""
+        if self._n_out == len(self._batch) and self._n_spares_back >= self.patience:
+            self._close()
+        if not len(self._batch):
+            self._batch = self.core.ask(progress)
+        if self._n_out < len(self._batch):
+            row, x = self._n_out, self._batch[self._n_out]
+            self._n_out += 1
+        else:
+            row, x = _SPARE, self.core.spare()
+        self._open[ticket] = (self._batch_number, row, x)
+        return x
+
+    def take_back(
+        self, ticket: Hashable, f: float, cv: float, constraints: Sequence[float] | None = None
+    ) -> None:
+        """Take the result of a point that was handed out."""
+        batch_number, row, x = self._open.pop(ticket)
+        current = batch_number == self._batch_number
+        if not current or row == _SPARE:
+            self._n_spares_back += current
+            self.core.offer(Points.of(x, f, cv))
+            return
+        self._results[row] = (f, cv, constraints)
+        if len(self._results) == len(self._batch):
+            self._close()
+
+    def _close(self) -> None:
+        rows = np.array(sorted(self._results), dtype=int)
+        results = [self._results[row] for row in rows]
+        points = Points.of(self._batch[rows], [r[0] for r in results], [r[1] for r in results])
+        widths = {0 if r[2] is None else len(r[2]) for r in results}
+        complete = len(widths) == 1 and 0 not in widths
+        self.core.tell(points, rows, np.array([r[2] for r in results]) if complete else None)
+        self._batch, self._results = self._batch[:0], {}
+        self._batch_number += 1
+        self._n_out = self._n_spares_back = 0

@@ -1,0 +1,85 @@
+"""Evaluated points, and the one ranking that says which is better."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+RankKey = tuple[bool, float, float]
+LAST: RankKey = (True, 0.0, 0.0)
+
+
+def rank(f: np.ndarray, cv: np.ndarray) -> np.ndarray:
+    """Return indices from best to worst: lower violation, then lower objective, NaN last.
+
+    A feasible point has `cv == 0`. Equal points keep their order.
+    """
+    return np.lexsort((f, np.where(np.isnan(f), np.nan, cv)))
+
+
+def rank_key(f: float, cv: float) -> RankKey:
+    """Return a key that orders single points as `rank` orders arrays."""
+    return LAST if math.isnan(f) or math.isnan(cv) else (False, float(cv), float(f))
+
+
+def leader(f: np.ndarray, cv: np.ndarray) -> tuple[int, RankKey]:
+    """Return the index and the key of the best point."""
+    index = int(rank(f, cv)[0]) if len(f) > 1 else 0
+    return index, rank_key(f[index], cv[index])
+
+
+@dataclass(slots=True)
+class Points:
+    """Rows `X` with their objective values `f` and violations `cv`.
+
+    `tag` holds whatever the host wants to get back with a point; the core only carries it.
+    """
+
+    X: np.ndarray
+    f: np.ndarray
+    cv: np.ndarray
+    tag: np.ndarray
+
+    @classmethod
+    def of(cls, X: Any, f: Any, cv: Any = 0.0) -> "Points":
+        """Return untagged points. A single `f` or `cv` stands for all rows."""
+        X = np.array(X, dtype=float, ndmin=2)
+        n = len(X)
+        return cls(X, np.full(n, f, dtype=float), np.full(n, cv, dtype=float), np.empty(n, object))
+
+    @classmethod
+    def join(cls, parts: Sequence["Points"]) -> "Points":
+        """Return the rows of all parts, in order."""
+        return cls(
+            np.concatenate([part.X for part in parts]),
+            np.concatenate([part.f for part in parts]),
+            np.concatenate([part.cv for part in parts]),
+            np.concatenate([part.tag for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __getitem__(self, rows: np.ndarray | slice | list[int]) -> "Points":
+        return Points(self.X[rows], self.f[rows], self.cv[rows], self.tag[rows])
+
+    def __setitem__(self, rows: np.ndarray | slice | list[int], new: "Points") -> None:
+        self.X[rows], self.f[rows], self.cv[rows], self.tag[rows] = new.X, new.f, new.cv, new.tag
+
+    def row(self, index: int) -> "Points":
+        """Return a copy of one point."""
+        return self[np.array([index])]
+
+    def order(self) -> np.ndarray:
+        """Return the indices from best to worst."""
+        return rank(self.f, self.cv)
+
+    def top(self, n: int) -> "Points":
+        """Return the best `n` points, ranked."""
+        return self[self.order()[:n]]
+
+    def key(self, index: int = 0) -> RankKey:
+        """Return one point's key: the lower key is the better point."""
+        return rank_key(self.f[index], self.cv[index])
