@@ -1,0 +1,123 @@
+"""The nevergrad `Optimizer` that drives a core."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from nevergrad.optimization.base import Optimizer
+from nevergrad.parametrization import helpers, utils
+
+from meta_ext.core.dispatch import Dispatcher
+from meta_ext.core.options import COUNT, MIN_POP_SIZE, Number
+from meta_ext.core.points import Points
+from meta_ext.core.progress import Progress
+from meta_ext.hosts.nevergrad.space import Space
+
+#: The default population shrinks until the budget holds this many generations.
+MIN_GENERATIONS = 20
+
+
+class CoreOptimizer(Optimizer):
+    """One run of a core in nevergrad. `config` is the `ConfiguredCore` that made it."""
+
+    def __init__(
+        self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: Any
+    ) -> None:
+        Number(0, optional=True).check("budget", budget)
+        COUNT.check("num_workers", num_workers)
+        super().__init__(parametrization, budget=budget, num_workers=num_workers)
+        # Makes nevergrad tell us the candidates that it discards, which frees their slots.
+        self._penalize_cheap_violations = True
+        self._horizon = config.horizon
+        self._space = Space(self.parametrization, config.radius)
+        # The generator is replaced at first use: users seed the parametrization after this call.
+        self.core = config.core_class(self._space.box, self._fit(config), np.random.default_rng(0))
+        self._seeded = False
+        self._dispatcher = Dispatcher(self.core, patience=2 * self.num_workers)
+        self._n_spent = 0
+        self._suggested: set[str] = set()
+        self._told: tuple[Any, Any] | None = None
+
+    def _fit(self, config: Any) -> Any:
+        options, n_var = config.options, self._space.box.n_var
+        if not config.fits_population or self.budget is None:
+            return options
+        room = self.budget / (MIN_GENERATIONS * config.core_class.generation_cost(options, n_var))
+        if room >= 1:
+            return options
+        pop_size = int(room * config.core_class.population_for(options, n_var))
+        return dataclasses.replace(options, pop_size=max(pop_size, MIN_POP_SIZE))
+
+    def suggest(self, *args: Any, **kwargs: Any) -> None:
+        """Queue a point for the next ask, as nevergrad does."""
+        super().suggest(*args, **kwargs)
+        # It comes back as an unasked point, but unlike those it has used our budget.
+        self._suggested.add(self._suggestions[-1].uid)
+
+    def tell(
+        self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
+    ) -> None:
+        """Tell as nevergrad does; the search ranks by the violation itself, not by a penalty."""
+        self._told = (loss, constraint_violation)
+        try:
+            super().tell(candidate, loss, constraint_violation, penalty_style)
+        finally:
+            self._told = None
+
+    def _num_objectives_set_callback(self) -> None:
+        if self._num_objectives > 1:
+            n_given, self._num_objectives = self._num_objectives, 0
+            raise ValueError(
+                f"A loss with {n_given} objectives is not allowed: {self.name} minimises a single "
+                "objective, so the loss must be one number."
+            )
+
+    def _internal_ask_candidate(self) -> Any:
+        if not self._seeded:
+            self.core.rng = np.random.default_rng(self._rng.randint(2**32, size=4, dtype=np.uint32))
+            self._seeded = True
+        if self.budget:
+            progress = Progress.of_evaluations(self._n_spent, self.budget)
+        else:
+            progress = Progress.of_generations(self.core.generation, self._horizon)
+        candidate = self.parametrization.spawn_child()
+        self._space.write(candidate, self._dispatcher.hand_out(candidate.uid, progress))
+        return candidate
+
+    def _internal_tell_candidate(self, candidate: Any, loss: float) -> None:
+        if self._told is None and loss == math.inf:
+            # Discarded by a cheap constraint inside ask: never evaluated, and free of charge.
+            if candidate.uid in self._dispatcher:
+                self._dispatcher.take_back(candidate.uid, loss, self._cheap_violation(candidate))
+            self._suggested.discard(candidate.uid)
+            return
+        self._n_spent += 1
+        self._record(candidate, loss)
+
+    def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
+        if candidate.uid in self._suggested:
+            self._suggested.remove(candidate.uid)
+            self._n_spent += 1
+        self._record(candidate, loss)
+
+    def _record(self, candidate: Any, loss: float) -> None:
+        # nevergrad's `loss` has a penalty in it, and NaN clipped to a number.
+        raw_loss, violation = self._told or (loss, None)
+        f = raw_loss if isinstance(raw_loss, float) else float(np.ravel(raw_loss)[0])
+        cv = 0.0 if self.skip_constraints else self._cheap_violation(candidate)
+        constraints = None
+        if violation is not None:
+            constraints = np.ravel(violation).astype(float).tolist()
+            cv += float(np.maximum(constraints, 0.0).sum())
+        if candidate.uid in self._dispatcher:
+            self._dispatcher.take_back(candidate.uid, f, cv, constraints)
+        else:
+            self.core.offer(Points.of(self._space.read(candidate), f, cv))
+
+    def _cheap_violation(self, candidate: Any) -> float:
+        return sum(
+            max(float(utils.float_penalty(check(part.value))), 0.0)
+            for _, part in helpers.flatten(candidate)
+            for check in part._constraint_checkers
+        )

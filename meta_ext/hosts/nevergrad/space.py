@@ -1,0 +1,137 @@
+"""Translates between a nevergrad parametrization and the rows of a core, one array at a time.
+
+nevergrad has no public way to tell a plain array from a transformed one, so this module reads
+the private list of layers.
+"""
+
+from typing import Any
+
+import numpy as np
+from nevergrad.parametrization import _datalayers, _layering, helpers
+
+from meta_ext.core.box import Box
+
+#: Bounds by arctan or tanh are reached only at infinity, so stay this share inside them.
+_MARGIN = 1e-12
+_CASTS = (_layering.ArrayCasting, _layering._ScalarCasting)
+
+
+class _Standardized:
+    """Any array at all, searched in sigmas from its initial value."""
+
+    def __init__(self, leaf: Any, radius: float) -> None:
+        self.leaf = leaf
+        reach = np.full(leaf.dimension, radius)
+        self.box = Box(-reach, reach, open_below=True, open_above=True)
+        if _datalayers.Exponent.filter_from(leaf):
+            # On a logarithmic scale a few hundred sigmas overflow.
+            self.box.floor, self.box.ceiling = -10 * reach, 10 * reach
+
+    def write(self, leaf: Any, x: np.ndarray) -> None:
+        leaf.set_standardized_data(x, reference=self.leaf)
+
+    def read(self, leaf: Any) -> np.ndarray:
+        return leaf.get_standardized_data(reference=self.leaf)
+
+
+class _Normalized:
+    """A bounded and transformed array, such as a Log, searched in the unit cube."""
+
+    def __init__(self, leaf: Any, layer: Any) -> None:
+        self.index = leaf._layers.index(layer)
+        self.shape = leaf._value.shape
+        self.box = Box(np.zeros(leaf.dimension), np.ones(leaf.dimension))
+
+    def write(self, leaf: Any, x: np.ndarray) -> None:
+        del leaf.value
+        inside = np.clip(x, _MARGIN, 1 - _MARGIN).reshape(self.shape)
+        leaf._layers[self.index].set_normalized_value(inside)
+
+    def read(self, leaf: Any) -> np.ndarray:
+        return np.ravel(leaf._layers[self.index].get_normalized_value())
+
+
+class _Direct:
+    """A plain or integer array, or a choice's indices, searched in its own coordinates."""
+
+    def __init__(self, leaf: Any, box: Box) -> None:
+        self.box = box
+        self.shape = np.shape(leaf.value)
+        self.whole = bool(box.integer.any())
+
+    def write(self, leaf: Any, x: np.ndarray) -> None:
+        if self.whole:
+            x = np.clip(np.rint(x), np.ceil(self.box.floor), np.floor(self.box.ceiling)).astype(int)
+        leaf.value = x.reshape(self.shape).copy() if self.shape else x.item()
+
+    def read(self, leaf: Any) -> np.ndarray:
+        return np.ravel(leaf.value).astype(float)
+
+
+def _own_box(leaf: Any, radius: float) -> Box:
+    """Return the leaf's bounds; a missing or infinite one is replaced by an open side."""
+    shape = leaf._value.shape
+    lower, upper = (
+        np.broadcast_to(missing if bound is None else bound, shape).ravel()
+        for bound, missing in zip(leaf.bounds, (-np.inf, np.inf), strict=True)
+    )
+    start = leaf._value.ravel()
+    reach = np.broadcast_to(radius * np.abs(leaf.sigma.value), shape).ravel()
+    below, above = np.isinf(lower), np.isinf(upper)
+    lower, upper = np.where(below, start - reach, lower), np.where(above, start + reach, upper)
+    return Box(lower, upper, leaf.integer, open_below=below, open_above=above)
+
+
+def _is_plain(layer: Any) -> bool:
+    if type(layer) is _datalayers.Bound:
+        return layer._method in ("bouncing", "clipping")
+    return type(layer) in (*_CASTS, _datalayers.BoundLayer, _layering.Int)
+
+
+def _translator(leaf: Any, radius: float) -> _Direct | _Normalized | _Standardized:
+    for layer in _layering.Int.filter_from(leaf):
+        if layer.arity is not None:
+            # Half a step beyond each end gives every option the same share.
+            ends = np.full(np.size(leaf.value), -0.5)
+            return _Direct(leaf, Box(ends, ends + layer.arity, integer=True))
+    bounds = _datalayers.BoundLayer.filter_from(leaf)
+    if len(bounds) <= 1 and all(_is_plain(layer) for layer in leaf._layers[1:]):
+        return _Direct(leaf, _own_box(leaf, radius))
+    finite = bounds and all(b is not None and np.isfinite(b).all() for b in bounds[-1].bounds)
+    if finite and np.size(leaf.value) == leaf.dimension:
+        return _Normalized(leaf, bounds[-1])
+    return _Standardized(leaf, radius)
+
+
+class Space:
+    """The box of a parametrization, and the way from a row to a candidate and back."""
+
+    def __init__(self, parametrization: Any, radius: float) -> None:
+        # A copy, because reading a Choice's value draws from the parametrization's generator.
+        scratch = parametrization.copy()
+        scratch.random_state = np.random.RandomState(0)
+        self._parts = [_translator(leaf, radius) for leaf in helpers.list_data(scratch)]
+        boxes = [part.box for part in self._parts]
+        lower, upper, integer, floor, ceiling = (
+            np.concatenate([getattr(box, name) for box in boxes])
+            for name in ("lower", "upper", "integer", "floor", "ceiling")
+        )
+        self.box = Box(lower, upper, integer)
+        self.box.floor, self.box.ceiling = floor, ceiling
+        self._ends = np.cumsum([box.n_var for box in boxes]).tolist()
+
+    def write(self, candidate: Any, x: np.ndarray) -> None:
+        """Give a new candidate the value of the row `x`."""
+        start = 0
+        for part, leaf, end in zip(
+            self._parts, helpers.list_data(candidate), self._ends, strict=True
+        ):
+            part.write(leaf, x[start:end])
+            start = end
+
+    def read(self, candidate: Any) -> np.ndarray:
+        """Return the row of any candidate."""
+        leaves = helpers.list_data(candidate)
+        return np.concatenate(
+            [part.read(leaf) for part, leaf in zip(self._parts, leaves, strict=True)]
+        )

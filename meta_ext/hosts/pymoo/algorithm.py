@@ -1,0 +1,243 @@
+"""The pymoo `Algorithm` that drives a core."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import fields
+from inspect import Signature, signature
+from typing import Any, ClassVar
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.variable import Integer, Real, Variable, get
+from pymoo.util.display.single import SingleObjectiveOutput
+
+from meta_ext.core.base import Core
+from meta_ext.core.names import describe_unknown, nearest
+from meta_ext.core.options import COUNT, Options
+from meta_ext.core.points import Points, leader
+from meta_ext.core.progress import DEFAULT_GENERATIONS, Progress
+from meta_ext.hosts.pymoo import individuals as batches
+from meta_ext.hosts.pymoo.ledger import Ledger, Told
+from meta_ext.hosts.pymoo.sampling import read_sampling
+from meta_ext.hosts.pymoo.schedule import Reading, Spent, read_caps
+from meta_ext.hosts.pymoo.space import space_of
+from meta_ext.hosts.signature import bind, signature_of
+
+_OWN_KEYWORDS = {"sampling": None, "repair": None, "horizon": DEFAULT_GENERATIONS}
+_PYMOO_KEYWORDS = {
+    name: parameter.default
+    for name, parameter in signature(Algorithm).parameters.items()
+    if parameter.kind is not parameter.VAR_KEYWORD
+}
+
+
+class CoreAlgorithm(Algorithm):
+    """Base of our pymoo algorithms: `class SFA(CoreAlgorithm, core=SpecialForces)`.
+
+    Each takes its core's options, the keywords of pymoo's `Algorithm`, and these:
+
+    :param sampling: The first members: an operator, an array or a `Population`.
+    :param repair: A pymoo repair, applied to every batch.
+    :param horizon: Generations in a run without a termination, and the length of the schedule
+        under a termination without a cap.
+    """
+
+    core_class: ClassVar[type[Core]]
+    __signature__: ClassVar[Signature]
+
+    def __init_subclass__(cls, core: type[Core] | None = None, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if core is not None:
+            cls.core_class = core
+            keywords = _OWN_KEYWORDS | _PYMOO_KEYWORDS
+            cls.__signature__ = signature_of(core.options_class.defaults(), keywords)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        given = bind(type(self).__name__, self.__signature__, args, kwargs)
+        super().__init__(**{name: given[name] for name in _PYMOO_KEYWORDS})
+        self.output: Any = given["output"] or SingleObjectiveOutput()
+        self.evaluator: Any = given["evaluator"] or batches.BatchEvaluator()
+        self.sampling, self.repair = given["sampling"], given["repair"]
+        self.horizon = given["horizon"]
+        for spec in fields(self.core_class.options_class):
+            value, tune = given[spec.name], spec.metadata["tune"]
+            if tune and not isinstance(value, Variable):
+                # pymoo's hyperparameter search sees only attributes that are Variables.
+                value = (Integer if spec.metadata["rule"].whole else Real)(value, bounds=tune)
+            setattr(self, spec.name, value)
+        self.read_options()
+        self._ledger = Ledger()
+        self._core: Core | None = None
+
+    @property
+    def core(self) -> Core:
+        """The state of the search, with its `phase`, `members` and `best`."""
+        if self._core is None:
+            raise AttributeError("The core is built by the first step of the run.")
+        return self._core
+
+    def read_options(self) -> Options:
+        """Return the core's options as they are set now, or raise a ValueError."""
+        COUNT.check("horizon", self.horizon)
+        if self.repair is not None and not callable(self.repair):
+            raise ValueError(f"repair={self.repair!r} is not allowed: it must be a Repair or None.")
+        declared = self.core_class.options_class
+        return declared(**{name: get(getattr(self, name)) for name in declared.defaults()})
+
+    def setup(
+        self, problem: Any, verbose: bool = False, progress: bool = False, **kwargs: Any
+    ) -> Any:
+        """Set up as pymoo does, with a plain cap by default and an early check of the input."""
+        options = self.core_class.options_class.defaults()
+        for name in kwargs:
+            # pymoo stores any keyword as an attribute, so a misspelt option would go unseen.
+            if not hasattr(self, name) and nearest(name, options, cutoff=0.8):
+                raise TypeError(describe_unknown("keyword", name, options))
+        if kwargs.get("termination", self.termination) is None:
+            kwargs["termination"] = ("n_gen", kwargs.get("horizon", self.horizon))
+        space = space_of(problem)
+        super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
+        self.core_class(space.box, self.read_options(), self.random_state)
+        return self
+
+    def infill(self) -> Population:
+        """Return the next batch; until it is told, every call returns the same one."""
+        if self._ledger.open is None:
+            if self.problem is None:
+                raise RuntimeError("Call setup(problem) before asking for points.")
+            if not self.is_initialized:
+                self._initialize()
+            # pymoo's own method would only add the generation tags, which the batch has already.
+            return self._infill() if self.is_initialized else self._initialize_infill()
+        return self._ledger.open
+
+    def advance(self, infills: Any = None, **kwargs: Any) -> Any:
+        """Take evaluated members of the batch, in any order. A partial tell closes it too."""
+        self._told = self._ledger.check(infills)
+        if not isinstance(infills, Population):
+            infills = batches.as_population(self._told.current + self._told.late)
+        return super().advance(infills=infills, **kwargs)
+
+    def _initialize_infill(self) -> Population:
+        # Not in _setup, which the adaptive constraint wrappers never pass on.
+        self._space = space_of(self.problem)
+        self._core = self.core_class(self._space.box, self.read_options(), self.random_state)
+        self._n_counted = 0
+        self._n_charged = self.evaluator.n_eval
+        evaluated: dict[int, Individual] = {}
+        sampling = self.sampling
+        if callable(sampling):
+            sampling = sampling(self.problem, self.core.pop_size, random_state=self.random_state)
+        if sampling is not None:
+            starts, evaluated = read_sampling(sampling, self._space)
+            self.core.start_from(starts)
+        self._prepaid = set(evaluated)
+        return self._issue(evaluated)
+
+    def _infill(self) -> Population:
+        # A pickle taken in a callback missed pymoo's increment, which comes after the callback.
+        self.n_iter = self._n_counted + 1
+        return self._issue({})
+
+    def _issue(self, evaluated: dict[int, Individual]) -> Population:
+        progress, permitted = self._read_caps()
+        X = self.core.ask(progress)
+        pop = batches.new_individuals(self._space.decode(X), self._ledger.first_ticket, self.n_iter)
+        # Past the cap, an ask is still served in full: an empty batch would break the user's loop.
+        n_new = int(permitted) if 0 < permitted < len(X) else len(X)
+        new = (
+            np.setdiff1d(np.arange(len(X)), list(evaluated))[:n_new] if evaluated else slice(n_new)
+        )
+        if self.repair is not None and len(pop[new]):
+            self._repair(pop[new])
+        for row, member in evaluated.items():
+            member.data.update(pop[row].data)
+            # The penalty wrapper leaves out G and H, and the evaluator would then start over.
+            member.evaluated.update(self.evaluator.evaluate_values_of)
+            pop[row] = member
+        pop = pop[np.union1d(new, list(evaluated))] if evaluated else pop[new]  # type: ignore[arg-type]
+        self._ledger.issue(X, pop)
+        return pop
+
+    def _repair(self, pop: Population) -> None:
+        repaired = self.repair(self.problem, pop, random_state=self.random_state)
+        legal = self._space.decode(self._space.encode([member.X for member in repaired]))
+        for member, x in zip(pop, legal, strict=True):
+            member.X = x
+
+    def _read_caps(self) -> Reading:
+        """Read the caps anew at each step, as the user may have replaced the termination."""
+        spent = Spent(
+            self._n_counted, self.evaluator.n_eval, self._ledger.n_batches, self.start_time
+        )
+        reading = read_caps(self.termination, spent)
+        return reading or Reading(Progress.of_generations(self._n_counted, self.horizon))
+
+    def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
+        self._n_charged -= len(self._prepaid.intersection(self._told.rows.tolist()))
+        self._tell_core(self._told)
+
+    def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        if self._tolerance_moves():
+            self.core.rescore(lambda tags: batches.violations(tags.tolist()))
+        self._tell_core(self._told)
+
+    def _tolerance_moves(self) -> bool:
+        """Whether feasibility can change, as it does under the wrappers that turn off the cache."""
+        return not self.opt[0].config["cache"]
+
+    def _tell_core(self, told: Told) -> None:
+        if told.late:
+            self.core.offer(self._points(told.late, None))
+        if told.current:
+            points = self._points(told.current, self._ledger.X[told.rows])
+            wanted = self.core.reads_constraints and self.problem.has_constraints()
+            constraints = batches.constraint_values(told.current) if wanted else None
+            self.core.tell(points, told.rows, constraints)
+        self._ledger.settle(told)
+        # A user's own evaluator, or the epsilon wrapper, leaves this count behind.
+        self._n_charged += len(told.current) + len(told.late)
+        self.evaluator.n_eval = max(self.evaluator.n_eval, self._n_charged)
+
+    def _points(self, members: Sequence[Individual], asked: np.ndarray | None) -> Points:
+        """Return what was evaluated, with the fractions that only rounding took away."""
+        X = self._space.encode([member.X for member in members])
+        if asked is not None and self._space.box.integer.any():
+            X = np.where(self._space.snap(asked) == X, asked, X)
+        tags = batches.as_population(members).view(np.ndarray)
+        return Points(X, batches.objectives(members), batches.violations(members), tags)
+
+    def _set_optimum(self) -> None:
+        best = self.core.best.tag
+        if not best[0].config["cache"]:
+            # The core ranked under a tolerance. Here, outside the hooks, the strict rule holds.
+            rivals = [
+                *([] if self.opt is None else self.opt),
+                *self._told.current,
+                *self._told.late,
+            ]
+            index, _ = leader(batches.objectives(rivals), batches.violations(rivals))
+            best = batches.as_population([rivals[index]])
+        self.opt: Any = best.copy().view(Population)
+
+    def _post_advance(self) -> None:
+        # Decided here and not by _advance's return value, which the epsilon wrapper drops.
+        unfinished = self.core.mid_generation and not self.termination.force_termination
+        if (unfinished or not self._told.current) and self._read_caps().permitted > 0:
+            self._set_optimum()
+            return
+        tags = self.core.population()
+        evaluated = tags[tags.astype(bool)]
+        self.pop = (evaluated if len(evaluated) else self.core.best.tag.copy()).view(Population)
+        self._n_counted = self.n_iter
+        super()._post_advance()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self).copy()
+        if getattr(self.display, "progress", None):
+            # The bar holds a running generator, which cannot be pickled.
+            state["display"] = copy.copy(self.display)
+            state["display"].progress = None
+        return state

@@ -1,0 +1,122 @@
+"""Building, evaluating and reading pymoo's individuals a batch at a time.
+
+pymoo's own per-individual bookkeeping costs several times more than a core does.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.individual import Individual, constr_to_cv
+from pymoo.core.population import Population
+
+#: The key in `Individual.data` of the serial number under which a point was asked for.
+TICKET = "ticket"
+
+
+def as_population(individuals: Sequence[Individual]) -> Population:
+    """Return the individuals as a population, without numpy's search for nested sequences."""
+    return np.fromiter(individuals, dtype=object, count=len(individuals)).view(Population)
+
+
+def new_individuals(values: Sequence[Any], first_ticket: int, generation: int) -> Population:
+    """Return unevaluated individuals with these values of `X` and consecutive tickets."""
+    blank, create = vars(Individual()), Individual.__new__
+    individuals = []
+    for ticket, x in enumerate(values, first_ticket):
+        individual = create(Individual)
+        individual.__dict__ = blank.copy()
+        individual.X = x
+        individual.data = {TICKET: ticket, "n_gen": generation, "n_iter": generation}
+        individual.evaluated = set()
+        individuals.append(individual)
+    return as_population(individuals)
+
+
+def objectives(individuals: Sequence[Individual]) -> np.ndarray:
+    """Return the objective values."""
+    return np.array([individual.F[0] for individual in individuals], dtype=float)
+
+
+def violations(individuals: Sequence[Individual]) -> np.ndarray:
+    """Return pymoo's `CV`, and zero wherever pymoo counts the individual as feasible."""
+    cv = np.array([individual.CV[0] for individual in individuals], dtype=float)
+    if cv.any():
+        cv[cv <= [individual.config.get("cv_eps", 0.0) for individual in individuals]] = 0.0
+    return cv
+
+
+def constraint_values(individuals: Sequence[Individual]) -> np.ndarray:
+    """Return all constraints as inequalities; an equality becomes the two sides of its band."""
+    config = individuals[0].config
+    G = np.array([individual.G for individual in individuals], dtype=float)
+    H = np.array([individual.H for individual in individuals], dtype=float)
+    band = config["cv_eq"]["eps"]
+    return np.hstack([G - config["cv_ieq"]["eps"], H - band, -H - band])
+
+
+class BatchEvaluator(Evaluator):
+    """pymoo's evaluator, with the results stored and `CV` worked out for a whole batch at once."""
+
+    def eval(
+        self,
+        problem: Any,
+        pop: Any,
+        skip_already_evaluated: bool | None = None,
+        evaluate_values_of: list[str] | None = None,
+        count_evals: bool = True,
+        **kwargs: Any,
+    ) -> Any:
+        """Evaluate as pymoo's evaluator does, taking a shorter way for all-new populations."""
+        fresh = isinstance(pop, Population) and not any(ind.evaluated for ind in pop.tolist())
+        if not fresh or not len(pop):
+            return super().eval(
+                problem, pop, skip_already_evaluated, evaluate_values_of, count_evals, **kwargs
+            )
+        wanted = self.evaluate_values_of if evaluate_values_of is None else evaluate_values_of
+        self._eval(problem, pop, wanted, **kwargs)
+        if count_evals:
+            self.n_eval += len(pop)
+        if self.callback:
+            self.callback(pop)
+        return pop
+
+    def _eval(self, problem: Any, pop: Any, evaluate_values_of: list[str], **kwargs: Any) -> None:
+        individuals = pop.tolist()
+        X = np.array([individual.X for individual in individuals])
+        out = problem.evaluate(
+            X, return_values_of=evaluate_values_of, return_as_dictionary=True, **kwargs
+        )
+        names = set(out)
+        for name, values in out.items():
+            if values is None:
+                continue
+            if name not in ("F", "G", "H"):
+                pop.set(name, values)
+            elif values.size:
+                for individual, row in zip(individuals, values, strict=True):
+                    setattr(individual, name, row)
+        for individual in individuals:
+            individual.evaluated.update(names)
+        if "CV" not in out and {"G", "H"} <= names:
+            _store_violations(individuals, out["G"], out["H"])
+
+
+def _store_violations(individuals: list[Individual], G: np.ndarray, H: np.ndarray) -> None:
+    """Fill each individual's cache of `CV`, where pymoo's rule is a plain sum shared by all."""
+    config = individuals[0].config
+    if any(individual.config is not config for individual in individuals):
+        return
+    cv = np.zeros((len(individuals), 1))
+    for values, rule in ((G, config["cv_ieq"]), (np.abs(H), config["cv_eq"])):
+        if values.size:
+            if rule["func"] is not np.sum:
+                return
+            cv += constr_to_cv(values, **{**rule, "func": _sum_rows})
+    for individual, row in zip(individuals, cv, strict=True):
+        individual.CV = row
+
+
+def _sum_rows(values: np.ndarray) -> np.ndarray:
+    return values.sum(axis=1, keepdims=True)

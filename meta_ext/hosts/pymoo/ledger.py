@@ -1,0 +1,77 @@
+"""Keeps track of the individuals that are out for evaluation."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from meta_ext.hosts.pymoo.individuals import TICKET
+
+
+class Told(NamedTuple):
+    """A told population, sorted by what it answers."""
+
+    #: The members of the open batch, in the batch's order, and their rows in it.
+    current: list[Individual]
+    rows: np.ndarray
+    #: Members of earlier batches that a partial tell had left out.
+    late: list[Individual]
+
+
+class Ledger:
+    """Matches told individuals to the points asked for, by ticket, and each only once."""
+
+    def __init__(self) -> None:
+        #: The population that awaits its results, and the core's rows behind it.
+        self.open: Population | None = None
+        self.X = np.empty(0)
+        self.first_ticket = 0
+        self.n_batches = 0
+        self._tickets: list[int] = []
+        self._left_out: set[int] = set()
+
+    def issue(self, X: np.ndarray, population: Population) -> None:
+        """Open a batch. The tickets of its members are `first_ticket` plus their row in `X`."""
+        self.X, self.open = X, population
+        self._tickets = [individual.data[TICKET] for individual in population.tolist()]
+
+    def check(self, infills: Any) -> Told:
+        """Sort the told individuals, or raise a ValueError. Nothing changes yet."""
+        if isinstance(infills, Individual):
+            infills = [infills]
+        if infills is None or not len(infills):
+            raise ValueError(f"infills={infills!r}: tell needs members of the population from ask.")
+        told = infills.tolist() if isinstance(infills, np.ndarray) else list(infills)
+        for index, individual in enumerate(told):
+            if individual.F is None or not len(individual.F):
+                raise ValueError(f"infills[{index}] is not evaluated: evaluate it before tell.")
+        tickets = [individual.data.get(TICKET) for individual in told]
+        if tickets == self._tickets:
+            return Told(told, np.array(tickets) - self.first_ticket, [])
+        awaited = self._left_out.union(self._tickets)
+        for index, ticket in enumerate(tickets):
+            if ticket not in awaited:
+                raise ValueError(
+                    f"infills[{index}] is foreign or was told already: tell takes each member "
+                    "from ask once. Give points of your own as `sampling`."
+                )
+            awaited.remove(ticket)
+        by_ticket = dict(zip(tickets, told, strict=True))
+        current = sorted(set(tickets) - self._left_out)
+        return Told(
+            [by_ticket[ticket] for ticket in current],
+            np.array(current, dtype=int) - self.first_ticket,
+            [by_ticket[ticket] for ticket in tickets if ticket in self._left_out],
+        )
+
+    def settle(self, told: Told) -> None:
+        """Strike the told members off. Any member of the open batch closes it."""
+        self._left_out.difference_update(individual.data[TICKET] for individual in told.late)
+        if not told.current:
+            return
+        if len(told.current) < len(self._tickets):
+            self._left_out.update(set(self._tickets) - set(told.rows + self.first_ticket))
+        self.first_ticket += len(self.X)
+        self.n_batches += 1
+        self.open, self._tickets = None, []

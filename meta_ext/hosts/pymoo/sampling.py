@@ -1,0 +1,40 @@
+"""Reads the user's `sampling` into the rows that a run starts from."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+
+from meta_ext.core.base import MAX_ENTRIES
+from meta_ext.core.options import MAX_POP_SIZE
+from meta_ext.hosts.pymoo.space import ArraySpace
+
+
+def read_sampling(sampling: Any, space: ArraySpace) -> tuple[np.ndarray, dict[int, Individual]]:
+    """Return the rows of an array or population, and copies of its evaluated members by row."""
+    is_population = isinstance(sampling, Population)
+    box = space.box
+    most = min(MAX_POP_SIZE, MAX_ENTRIES // box.n_var)
+    allowed = (
+        f"it must be a sampling operator, or a Population or array of 1 to {most:,} points, "
+        f"with shape (n, {box.n_var})"
+    )
+    try:
+        X = space.encode([member.X for member in sampling] if is_population else sampling)
+    except (TypeError, ValueError, KeyError, IndexError) as error:
+        raise ValueError(f"sampling={sampling!r} is not allowed: {allowed} ({error}).") from None
+    shape, X = X.shape, np.atleast_2d(X)
+    if X.ndim != 2 or X.shape[1] != box.n_var or not 1 <= len(X) <= most:
+        raise ValueError(f"sampling has shape {shape}: {allowed}.")
+    for row, column in np.argwhere(~((box.lower <= X) & (box.upper >= X)))[:1]:
+        raise ValueError(
+            f"sampling[{row}, {column}]={X[row, column]} is not allowed: it must lie within "
+            f"the bounds [{box.lower[column]}, {box.upper[column]}]."
+        )
+    members = sampling if is_population else []
+    # A member with a fraction in an integer variable is rounded, so its value no longer holds.
+    legal = (space.snap(X) == X).all(axis=1)
+    return X, {
+        row: member.copy() for row, member in enumerate(members) if member.evaluated and legal[row]
+    }
