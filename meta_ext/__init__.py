@@ -4,9 +4,9 @@ from importlib import import_module
 
 from wrapt import register_post_import_hook
 
-from meta_ext.hosts.pymoo import DFA, SFA, SFO
+from meta_ext.hosts.pymoo import DFA, SFA, SFO, AdaptiveDFA, AdaptiveSFA, AdaptiveSFO
 
-__all__ = ["DFA", "SFA", "SFO"]
+__all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO"]
 
 
 def _register_in_nevergrad(_: object) -> None:

@@ -2,6 +2,7 @@
 
 from nevergrad.optimization.base import registry
 
+from meta_ext.core.adaptive import AdaptiveDarkForest, AdaptiveSailfish, AdaptiveSpecialForces
 from meta_ext.core.dfa import DarkForest
 from meta_ext.core.sfa import SpecialForces
 from meta_ext.core.sfo import Sailfish
@@ -18,6 +19,18 @@ class ConfiguredSFO(ConfiguredCore, core=Sailfish):
 
 class ConfiguredDFA(ConfiguredCore, core=DarkForest):
     """`DFA` for nevergrad, with the same options."""
+
+
+class ConfiguredAdaptiveSFA(ConfiguredCore, core=AdaptiveSpecialForces):
+    """`AdaptiveSFA` for nevergrad, with the same options."""
+
+
+class ConfiguredAdaptiveSFO(ConfiguredCore, core=AdaptiveSailfish):
+    """`AdaptiveSFO` for nevergrad, with the same options."""
+
+
+class ConfiguredAdaptiveDFA(ConfiguredCore, core=AdaptiveDarkForest):
+    """`AdaptiveDFA` for nevergrad, with the same options."""
 
 
 for _family in ConfiguredCore.__subclasses__():

@@ -1,5 +1,6 @@
 """The algorithms as pymoo `Algorithm` classes."""
 
+from meta_ext.core.adaptive import AdaptiveDarkForest, AdaptiveSailfish, AdaptiveSpecialForces
 from meta_ext.core.dfa import DarkForest
 from meta_ext.core.sfa import SpecialForces
 from meta_ext.core.sfo import Sailfish
@@ -39,3 +40,30 @@ class DFA(CoreAlgorithm, core=DarkForest):
     :param beta: The first stride of the refined search, in the problem's own units.
     :param n_refine: Generations of refined search at the end of the run.
     """
+
+
+class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
+    """This project's own variant of SFA for real work: its moves inside a CMA-ES frame.
+
+    :param pop_size: Points in a batch of the first descent. None suits the number of variables.
+    :param sigma: The first step size, relative to the box.
+    :param frame: Learn the frame and sample from it. False is for ablations.
+    :param moves: Use the paper's moves. False is for ablations.
+    :param scouts: Use the coordinate scouts, the polish under constraints and the integer walk.
+    """
+
+
+class AdaptiveSFO(CoreAlgorithm, core=AdaptiveSailfish):
+    """This project's own variant of SFO for real work. It has the options of `AdaptiveSFA`."""
+
+
+class AdaptiveDFA(CoreAlgorithm, core=AdaptiveDarkForest):
+    """This project's own variant of DFA for real work. It has the options of `AdaptiveSFA`."""
+
+
+#: Every algorithm by name.
+ALGORITHMS: dict[str, type[CoreAlgorithm]] = {
+    algorithm.__name__: algorithm
+    for algorithm in CoreAlgorithm.__subclasses__()
+    if algorithm.__module__ == __name__
+}
