@@ -57,13 +57,13 @@ def spiral(X: np.ndarray, reference: np.ndarray, b: float, turn: np.ndarray) -> 
 
 def reflect(X: np.ndarray, leaders: np.ndarray, delta: float, step: float) -> np.ndarray:
     """Return the low civilizations mapped through the leaders' centroid (Eq. 14 and 15)."""
-    centroid = leaders.mean(axis=0)
+    centroid = leaders.sum(axis=0) / len(leaders)
     return centroid + delta * (centroid - X) * step
 
 
 def linear_rank(n: int, rand: np.ndarray) -> np.ndarray:
     """Return ranks from a roulette wheel with the weights n, n - 1, ..., 1."""
-    wheel = np.cumsum(np.arange(n, 0, -1))
+    wheel = np.arange(n, 0, -1).cumsum()
     return wheel.searchsorted(rand * wheel[-1], side="right")
 
 
@@ -141,45 +141,35 @@ class DarkForest(Core):
 
     def _move(self, step: float) -> np.ndarray:
         self.members = self.members.top(self.pop_size)
-        X = self.members.X
+        X, rng = self.members.X, self.rng
         first_normal, first_low = class_limits(len(X))
-        leaders, normal, low = X[:first_normal], X[first_normal:first_low], X[first_low:]
-        moved = np.vstack(
-            [
-                self._move_highest(X[0], leaders[1:], step),
-                self._move_advanced(leaders[1:], X[0], normal),
-                self._move_normal(normal, leaders),
-                self._move_low(low, leaders, step),
-            ]
-        )
-        inside = (moved >= self.box.floor) & (moved <= self.box.ceiling)
-        return np.where(inside, moved, self.box.sample(len(X), self.rng))
+        advanced, normal = slice(1, first_normal), slice(first_normal, first_low)
+        leaders, low = X[:first_normal], slice(first_low, None)
+        # Per member: which of its class's moves it makes, with whom, and its own random number.
+        choice, partner, rand = rng.random((3, len(X)))
 
-    def _move_highest(self, x: np.ndarray, advanced: np.ndarray, step: float) -> np.ndarray:
-        rng = self.rng
-        if rng.random() < 0.5:
-            return crossover(x, advanced[rng.integers(len(advanced))], rng.random(len(x)))
-        return wander(x, step, rng.random(), rng.uniform(-1, 1, len(x)))
-
-    def _move_advanced(self, X: np.ndarray, highest: np.ndarray, normal: np.ndarray) -> np.ndarray:
-        rng = self.rng
-        crossed = crossover(X, normal[rng.integers(len(normal), size=len(X))], rng.random(X.shape))
-        return np.where(rng.random((len(X), 1)) < 0.2, crossed, self._spiral(X, highest))
-
-    def _move_normal(self, X: np.ndarray, leaders: np.ndarray) -> np.ndarray:
         # Both rankings have the same total, so weighting them 4 : 1 is the same as using the
         # nearness one time in five. That spares four fifths of the distances.
-        ranks = linear_rank(len(leaders), self.rng.random(len(X)))
-        chosen = choose_leaders(X, leaders, ranks, self.rng.random(len(X)) < 0.2)
-        return self._spiral(X, leaders[chosen])
+        references = np.zeros(len(X), dtype=int)
+        ranks = linear_rank(len(leaders), partner[normal])
+        references[normal] = choose_leaders(X[normal], leaders, ranks, choice[normal] < 0.2)
+        moved = spiral(X, X[references], self.options.b, 2 * rand[:, None] - 1)
 
-    def _move_low(self, X: np.ndarray, leaders: np.ndarray, step: float) -> np.ndarray:
-        fresh = self.box.sample(len(X), self.rng)
-        reflected = reflect(X, leaders, self.options.delta, step)
-        return np.where(self.rng.random((len(X), 1)) < 0.5, fresh, reflected)
+        if choice[0] < 0.5:
+            mate = X[advanced][int(partner[0] * (first_normal - 1))]
+            moved[0] = crossover(X[0], mate, rng.random(self.box.n_var))
+        else:
+            moved[0] = wander(X[0], step, rand[0], 2 * rng.random(self.box.n_var) - 1)
 
-    def _spiral(self, X: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        return spiral(X, reference, self.options.b, self.rng.uniform(-1, 1, (len(X), 1)))
+        crossing = 1 + (choice[advanced] < 0.2).nonzero()[0]
+        mates = X[normal][(partner[crossing] * (first_low - first_normal)).astype(int)]
+        moved[crossing] = crossover(X[crossing], mates, rng.random(mates.shape))
+
+        moved[low] = reflect(X[low], leaders, self.options.delta, step)
+        # Half of the low class starts afresh, as does any coordinate that has left the box.
+        kept = (moved >= self.box.floor) & (moved <= self.box.ceiling)
+        kept[low][choice[low] < 0.5] = False
+        return np.where(kept, moved, self.box.sample(len(X), rng))
 
     def _absorb(self, results: Results) -> None:
         points, rows = results.points, results.rows
@@ -187,7 +177,8 @@ class DarkForest(Core):
             self.refinement.learn(success=results.record is not None)
             self.mid_generation = self.refinement.n_probes % self._probes_per_generation != 0
             if results.record is not None:
-                self.members[self.members.order()[:1]] = points
+                # The first member is the highest civilization's place.
+                self.members[:1] = points
             return
         # The highest civilization alone keeps its move only when it is better (Eq. 5).
         first = int(len(rows) > 0 and rows[0] == 0 and not points.key(0) < self.members.key(0))

@@ -16,7 +16,7 @@ def rank(f: np.ndarray, cv: np.ndarray) -> np.ndarray:
 
     A feasible point has `cv == 0`. Equal points keep their order.
     """
-    return np.lexsort((f, np.where(np.isnan(f), np.nan, cv)))
+    return np.lexsort((f, np.where(f == f, cv, np.nan)))
 
 
 def rank_key(f: float, cv: float) -> RankKey:
@@ -70,7 +70,8 @@ class Points:
 
     def row(self, index: int) -> "Points":
         """Return a copy of one point."""
-        return self[np.array([index])]
+        part = self[index : index + 1]
+        return Points(part.X.copy(), part.f.copy(), part.cv.copy(), part.tag.copy())
 
     def order(self) -> np.ndarray:
         """Return the indices from best to worst."""

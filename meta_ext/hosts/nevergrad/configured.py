@@ -17,7 +17,8 @@ class ConfiguredCore(ConfiguredOptimizer):
 
     Each takes its core's options, and these:
 
-    :param pop_size: With None, the default size, or a smaller one if the budget is small.
+    :param pop_size: With None, the default size; smaller for a small budget, larger for many
+        workers.
     :param radius: Where a parameter has no bound, the search samples within this many sigmas of
         its initial value.
     :param horizon: The length of the schedule, in generations, when there is no budget.

@@ -9,7 +9,7 @@ from nevergrad.optimization.base import Optimizer
 from nevergrad.parametrization import helpers, utils
 
 from meta_ext.core.dispatch import Dispatcher
-from meta_ext.core.options import COUNT, MIN_POP_SIZE, Number
+from meta_ext.core.options import COUNT, MAX_POP_SIZE, MIN_POP_SIZE, Number
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 from meta_ext.hosts.nevergrad.space import Space
@@ -20,6 +20,8 @@ MIN_GENERATIONS = 20
 
 class CoreOptimizer(Optimizer):
     """One run of a core in nevergrad. `config` is the `ConfiguredCore` that made it."""
+
+    _num_objectives: int
 
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: Any
@@ -40,14 +42,18 @@ class CoreOptimizer(Optimizer):
         self._told: tuple[Any, Any] | None = None
 
     def _fit(self, config: Any) -> Any:
-        options, n_var = config.options, self._space.box.n_var
-        if not config.fits_population or self.budget is None:
+        """Return the options, with a default population that suits the budget and the workers."""
+        core, options, n_var = config.core_class, config.options, self._space.box.n_var
+        if not config.fits_population:
             return options
-        room = self.budget / (MIN_GENERATIONS * config.core_class.generation_cost(options, n_var))
-        if room >= 1:
-            return options
-        pop_size = int(room * config.core_class.population_for(options, n_var))
-        return dataclasses.replace(options, pop_size=max(pop_size, MIN_POP_SIZE))
+        members_per_point = core.population_for(options, n_var) / core.generation_cost(
+            options, n_var
+        )
+        batch = min(
+            core.generation_cost(options, n_var), (self.budget or math.inf) / MIN_GENERATIONS
+        )
+        pop_size = round(members_per_point * max(batch, self.num_workers))
+        return dataclasses.replace(options, pop_size=min(max(pop_size, MIN_POP_SIZE), MAX_POP_SIZE))
 
     def suggest(self, *args: Any, **kwargs: Any) -> None:
         """Queue a point for the next ask, as nevergrad does."""

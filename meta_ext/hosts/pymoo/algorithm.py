@@ -46,6 +46,7 @@ class CoreAlgorithm(Algorithm):
 
     core_class: ClassVar[type[Core]]
     __signature__: ClassVar[Signature]
+    opt: Any
 
     def __init_subclass__(cls, core: type[Core] | None = None, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -142,24 +143,25 @@ class CoreAlgorithm(Algorithm):
         return self._issue({})
 
     def _issue(self, evaluated: dict[int, Individual]) -> Population:
+        """Open the next batch. `evaluated` holds members, by row, that cost nothing."""
         progress, permitted = self._read_caps()
         X = self.core.ask(progress)
         pop = batches.new_individuals(self._space.decode(X), self._ledger.first_ticket, self.n_iter)
+        rows = np.delete(np.arange(len(X)), list(evaluated)) if evaluated else np.arange(len(X))
         # Past the cap, an ask is still served in full: an empty batch would break the user's loop.
-        n_new = int(permitted) if 0 < permitted < len(X) else len(X)
-        new = (
-            np.setdiff1d(np.arange(len(X)), list(evaluated))[:n_new] if evaluated else slice(n_new)
-        )
-        if self.repair is not None and len(pop[new]):
-            self._repair(pop[new])
+        if 0 < permitted < len(rows):
+            rows = rows[: int(permitted)]
+        if self.repair is not None and len(rows):
+            self._repair(pop[rows])
         for row, member in evaluated.items():
             member.data.update(pop[row].data)
             # The penalty wrapper leaves out G and H, and the evaluator would then start over.
             member.evaluated.update(self.evaluator.evaluate_values_of)
             pop[row] = member
-        pop = pop[np.union1d(new, list(evaluated))] if evaluated else pop[new]  # type: ignore[arg-type]
-        self._ledger.issue(X, pop)
-        return pop
+        if evaluated:
+            rows = np.union1d(rows, list(evaluated))
+        self._ledger.issue(X, rows, pop if len(rows) == len(X) else pop[rows])
+        return self._ledger.open
 
     def _repair(self, pop: Population) -> None:
         repaired = self.repair(self.problem, pop, random_state=self.random_state)
@@ -192,7 +194,7 @@ class CoreAlgorithm(Algorithm):
         if told.late:
             self.core.offer(self._points(told.late, None))
         if told.current:
-            points = self._points(told.current, self._ledger.X[told.rows])
+            points = self._points(told.current, told.rows)
             wanted = self.core.reads_constraints and self.problem.has_constraints()
             constraints = batches.constraint_values(told.current) if wanted else None
             self.core.tell(points, told.rows, constraints)
@@ -201,12 +203,13 @@ class CoreAlgorithm(Algorithm):
         self._n_charged += len(told.current) + len(told.late)
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._n_charged)
 
-    def _points(self, members: Sequence[Individual], asked: np.ndarray | None) -> Points:
+    def _points(self, members: Sequence[Individual], rows: np.ndarray | None) -> Points:
         """Return what was evaluated, with the fractions that only rounding took away."""
         X = self._space.encode([member.X for member in members])
-        if asked is not None and self._space.box.integer.any():
+        if rows is not None and self._space.rounds:
+            asked = self._ledger.X[rows]
             X = np.where(self._space.snap(asked) == X, asked, X)
-        tags = batches.as_population(members).view(np.ndarray)
+        tags = np.fromiter(members, dtype=object, count=len(members))
         return Points(X, batches.objectives(members), batches.violations(members), tags)
 
     def _set_optimum(self) -> None:
@@ -220,7 +223,8 @@ class CoreAlgorithm(Algorithm):
             ]
             index, _ = leader(batches.objectives(rivals), batches.violations(rivals))
             best = batches.as_population([rivals[index]])
-        self.opt: Any = best.copy().view(Population)
+        if self.opt is None or self.opt[0] is not best[0]:
+            self.opt = best.copy().view(Population)
 
     def _post_advance(self) -> None:
         # Decided here and not by _advance's return value, which the epsilon wrapper drops.
@@ -229,7 +233,7 @@ class CoreAlgorithm(Algorithm):
             self._set_optimum()
             return
         tags = self.core.population()
-        evaluated = tags[tags.astype(bool)]
+        evaluated = tags[tags.nonzero()]
         self.pop = (evaluated if len(evaluated) else self.core.best.tag.copy()).view(Population)
         self._n_counted = self.n_iter
         super()._post_advance()

@@ -4,6 +4,7 @@ pymoo's own per-individual bookkeeping costs several times more than a core does
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from pymoo.core.population import Population
 
 #: The key in `Individual.data` of the serial number under which a point was asked for.
 TICKET = "ticket"
+_EVALUATED = attrgetter("evaluated")
+_BLANK = vars(Individual())
 
 
 def as_population(individuals: Sequence[Individual]) -> Population:
@@ -22,7 +25,7 @@ def as_population(individuals: Sequence[Individual]) -> Population:
 
 def new_individuals(values: Sequence[Any], first_ticket: int, generation: int) -> Population:
     """Return unevaluated individuals with these values of `X` and consecutive tickets."""
-    blank, create = vars(Individual()), Individual.__new__
+    blank, create = {**_BLANK, "config": Individual.default_config()}, Individual.__new__
     individuals = []
     for ticket, x in enumerate(values, first_ticket):
         individual = create(Individual)
@@ -42,7 +45,7 @@ def objectives(individuals: Sequence[Individual]) -> np.ndarray:
 def violations(individuals: Sequence[Individual]) -> np.ndarray:
     """Return pymoo's `CV`, and zero wherever pymoo counts the individual as feasible."""
     cv = np.array([individual.CV[0] for individual in individuals], dtype=float)
-    if cv.any():
+    if np.count_nonzero(cv):
         cv[cv <= [individual.config.get("cv_eps", 0.0) for individual in individuals]] = 0.0
     return cv
 
@@ -53,7 +56,8 @@ def constraint_values(individuals: Sequence[Individual]) -> np.ndarray:
     G = np.array([individual.G for individual in individuals], dtype=float)
     H = np.array([individual.H for individual in individuals], dtype=float)
     band = config["cv_eq"]["eps"]
-    return np.hstack([G - config["cv_ieq"]["eps"], H - band, -H - band])
+    G -= config["cv_ieq"]["eps"]
+    return np.concatenate([G, H - band, -H - band], axis=1) if H.size else G
 
 
 class BatchEvaluator(Evaluator):
@@ -69,7 +73,7 @@ class BatchEvaluator(Evaluator):
         **kwargs: Any,
     ) -> Any:
         """Evaluate as pymoo's evaluator does, taking a shorter way for all-new populations."""
-        fresh = isinstance(pop, Population) and not any(ind.evaluated for ind in pop.tolist())
+        fresh = isinstance(pop, Population) and not any(map(_EVALUATED, pop.tolist()))
         if not fresh or not len(pop):
             return super().eval(
                 problem, pop, skip_already_evaluated, evaluate_values_of, count_evals, **kwargs
@@ -106,10 +110,10 @@ class BatchEvaluator(Evaluator):
 def _store_violations(individuals: list[Individual], G: np.ndarray, H: np.ndarray) -> None:
     """Fill each individual's cache of `CV`, where pymoo's rule is a plain sum shared by all."""
     config = individuals[0].config
-    if any(individual.config is not config for individual in individuals):
+    if len({id(individual.config) for individual in individuals}) > 1:
         return
     cv = np.zeros((len(individuals), 1))
-    for values, rule in ((G, config["cv_ieq"]), (np.abs(H), config["cv_eq"])):
+    for values, rule in ((G, config["cv_ieq"]), (abs(H), config["cv_eq"])):
         if values.size:
             if rule["func"] is not np.sum:
                 return

@@ -31,10 +31,10 @@ class Ledger:
         self._tickets: list[int] = []
         self._left_out: set[int] = set()
 
-    def issue(self, X: np.ndarray, population: Population) -> None:
-        """Open a batch. The tickets of its members are `first_ticket` plus their row in `X`."""
-        self.X, self.open = X, population
-        self._tickets = [individual.data[TICKET] for individual in population.tolist()]
+    def issue(self, X: np.ndarray, rows: np.ndarray, population: Population) -> None:
+        """Open a batch of these rows of `X`. A member's ticket is `first_ticket` plus its row."""
+        self.X, self._rows, self.open = X, rows, population
+        self._tickets = (rows + self.first_ticket).tolist()
 
     def check(self, infills: Any) -> Told:
         """Sort the told individuals, or raise a ValueError. Nothing changes yet."""
@@ -43,12 +43,14 @@ class Ledger:
         if infills is None or not len(infills):
             raise ValueError(f"infills={infills!r}: tell needs members of the population from ask.")
         told = infills.tolist() if isinstance(infills, np.ndarray) else list(infills)
-        for index, individual in enumerate(told):
-            if individual.F is None or not len(individual.F):
-                raise ValueError(f"infills[{index}] is not evaluated: evaluate it before tell.")
+        for individual in told:
+            if not individual.evaluated and not np.size(individual.F):
+                raise ValueError(
+                    f"infills[{told.index(individual)}] is not evaluated: evaluate it before tell."
+                )
         tickets = [individual.data.get(TICKET) for individual in told]
         if tickets == self._tickets:
-            return Told(told, np.array(tickets) - self.first_ticket, [])
+            return Told(told, self._rows, [])
         awaited = self._left_out.union(self._tickets)
         for index, ticket in enumerate(tickets):
             if ticket not in awaited:
@@ -67,7 +69,8 @@ class Ledger:
 
     def settle(self, told: Told) -> None:
         """Strike the told members off. Any member of the open batch closes it."""
-        self._left_out.difference_update(individual.data[TICKET] for individual in told.late)
+        for individual in told.late:
+            self._left_out.remove(individual.data[TICKET])
         if not told.current:
             return
         if len(told.current) < len(self._tickets):

@@ -19,13 +19,14 @@ class ArraySpace:
         self.box = box
         self.dtype = dtype
         self._whole = np.flatnonzero(box.integer)
+        self.rounds = bool(len(self._whole))
         self._least = np.ceil(box.lower[self._whole])
         self._most = np.floor(box.upper[self._whole])
 
     def snap(self, X: np.ndarray) -> np.ndarray:
         """Return a copy of the rows with the integer variables rounded."""
         X = X.copy()
-        if len(self._whole):
+        if self.rounds:
             X[:, self._whole] = np.clip(np.rint(X[:, self._whole]), self._least, self._most)
         return X
 
