@@ -32,6 +32,7 @@ _LOOK: Any = {
     "svg.hashsalt": "meta-ext",
     "pdf.fonttype": 42,
     "font.size": 9,
+    "hatch.linewidth": 0.3,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.spines.top": False,
     "axes.spines.right": False,

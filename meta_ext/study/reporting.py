@@ -78,11 +78,13 @@ class Report:
 
     def show(self) -> None:
         """Print the brief tables, and the verdict last."""
-        console = Console(highlight=False)
+        # Wider than any table: rich would otherwise break numbers to fit a narrow terminal.
+        console = Console(highlight=False, width=1000)
         # A terminal is read from the bottom, so the most telling table comes last.
         for table in reversed(self.findings.tables):
             if table.brief and len(table.frame):
-                console.print(_for_terminal(replace(table, frame=table.frame[list(table.brief)])))
+                brief = _for_terminal(replace(table, frame=table.frame[list(table.brief)]))
+                console.print(brief)
                 console.print()
         for line in (*self.caveats, self.verdict):
             console.print(Text(line, style="bold"), soft_wrap=True)
@@ -136,7 +138,7 @@ def _for_terminal(table: Table) -> TerminalTable:
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
     )
     for name, numeric in zip(table.header, table.numeric, strict=True):
-        shown.add_column(name, justify="right" if numeric else "left", overflow="fold")
+        shown.add_column(name, justify="right" if numeric else "left")
     for row in table.rows:
         shown.add_row(*map(Text, row))
     return shown

@@ -42,11 +42,16 @@ def scored(runs: pd.DataFrame) -> np.ndarray:
     return np.where(runs["feasible"], runs["f"], np.inf)
 
 
+def _level(f: np.ndarray, best_known: float | None) -> np.ndarray:
+    """Return the values, with those that have reached the best known one set equal to it."""
+    if best_known is None:
+        return f
+    return np.where(np.abs(gap(f, best_known)) <= TIED_GAP, best_known, f)
+
+
 def pooled_ranks(runs: pd.DataFrame, best_known: float | None) -> np.ndarray:
     """Rank one problem's runs: feasible by value, then infeasible by violation, then NaN."""
-    f, cv = runs["f"].to_numpy(), runs["cv"].to_numpy()
-    if best_known is not None:
-        f = np.where(np.abs(gap(f, best_known)) <= TIED_GAP, best_known, f)
+    f, cv = _level(runs["f"].to_numpy(), best_known), runs["cv"].to_numpy()
     is_nan = np.isnan(f) | np.isnan(cv)
     keys = np.column_stack([is_nan, np.where(is_nan, 0, cv), np.where(is_nan, 0, f)])
     return stats.rankdata(np.unique(keys, axis=0, return_inverse=True)[1].ravel())
@@ -172,7 +177,8 @@ def rank_algorithms(results: Results, tests: pd.DataFrame) -> tuple[pd.DataFrame
     by_median, by_mean = [], []
     for _, best_known, runs in results.by_problem():
         if runs["algorithm"].nunique() == len(names):
-            groups = runs.assign(rank=pooled_ranks(runs, best_known)).groupby("algorithm")
+            level = _level(runs["f"].to_numpy(), best_known)
+            groups = runs.assign(f=level, rank=pooled_ranks(runs, best_known)).groupby("algorithm")
             by_median.append(stats.rankdata(groups["rank"].median()[names]))
             by_mean.append(_ranks_of_means([groups.get_group(name) for name in names]))
     rows = []

@@ -55,7 +55,7 @@ def read_caps(termination: Any, spent: Spent) -> Reading | None:
     if not readings:
         return None
     if isinstance(termination, TerminateIfAll):
-        slowest, reading = min(readings, key=lambda pair: pair[1].progress.share)
+        slowest, reading = min(readings, key=lambda r: (r[0].has_terminated(), r[1].progress.share))
         decides = all(part is slowest or part.has_terminated() for part in parts)
         return reading if decides else Reading(reading.progress)
     share, *counts = zip(*(reading.progress for _, reading in readings), strict=True)

@@ -1,0 +1,24 @@
+import multiprocessing
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from meta_ext.hosts.pymoo import ALGORITHMS
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+# As on Windows and macOS, so that nothing comes to depend on fork.
+multiprocessing.set_start_method("spawn", force=True)
+threadpool_limits(1)
+
+
+@pytest.fixture(params=list(ALGORITHMS))
+def name(request):
+    """Each algorithm's name. A test that takes this is part of every algorithm's contract."""
+    return request.param
+
+
+@pytest.fixture
+def algorithm(name):
+    return ALGORITHMS[name]

@@ -1,0 +1,97 @@
+"""Problems and loops that several test modules use."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import nevergrad as ng
+import numpy as np
+from pymoo.core.problem import Problem
+
+from meta_ext.core.box import Box
+from meta_ext.core.points import Points
+from meta_ext.core.progress import Progress
+from meta_ext.hosts import nevergrad as families
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+
+
+def bowl(X):
+    return ((X - 1.5) ** 2).sum(axis=-1)
+
+
+def always_violated(X):
+    return 1 + (X[:, 0] - 2) ** 2
+
+
+def always_zero(X):
+    return np.zeros(len(X))
+
+
+def always_infinite(X):
+    return np.full(len(X), np.inf)
+
+
+def mixed_sign(X):
+    return bowl(X) - 20
+
+
+def nan_on_half(X):
+    return np.where(X[:, 0] > 0, np.nan, bowl(X))
+
+
+AWKWARD = [always_zero, always_infinite, mixed_sign, nan_on_half]
+
+
+class Recorded(Problem):
+    """Remembers every batch that it evaluates."""
+
+    def __init__(self, f=bowl, g=None, h=None, n_var=3, xl=-5.0, xu=5.0, **kwargs):
+        counts = {"n_ieq_constr": int(g is not None), "n_eq_constr": int(h is not None)}
+        super().__init__(n_var=n_var, xl=xl, xu=xu, **counts, **kwargs)
+        self.functions = {"F": f, "G": g, "H": h}
+        self.batches = []
+
+    @property
+    def seen(self):
+        return np.concatenate(self.batches)
+
+    def _evaluate(self, X, out, *args, **kwargs):
+        self.batches.append(X.copy())
+        out.update({key: f(X) for key, f in self.functions.items() if f})
+
+
+def new_core(core_class, n_var=2, lower=-5.0, upper=5.0, seed=0, **options):
+    box = Box(np.broadcast_to(lower, n_var), np.broadcast_to(upper, n_var))
+    return core_class(box, core_class.options_class(**options), np.random.default_rng(seed))
+
+
+def step(core, progress=0.0, f=bowl):
+    """Ask and tell once, and return the batch."""
+    X = core.ask(progress if isinstance(progress, Progress) else Progress(progress))
+    core.tell(Points.of(X, f(X)))
+    return X
+
+
+def configured(name, **options):
+    return getattr(families, f"Configured{name}")(**options)
+
+
+def bounded(n_var=3):
+    return ng.p.Array(shape=(n_var,), lower=-5, upper=5)
+
+
+def optimizer(name, parametrization=None, budget=200, num_workers=1, seed=1, **options):
+    family = configured(name, **options) if options else ng.optimizers.registry[name]
+    made = family(bounded() if parametrization is None else parametrization, budget, num_workers)
+    made.parametrization.random_state.seed(seed)
+    return made
+
+
+def python(*args, cwd=ROOT, **kwargs):
+    """Run a new interpreter to its end."""
+    command = [sys.executable, *map(str, args)]
+    return subprocess.run(
+        command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=240, check=False, **kwargs
+    )
