@@ -14,7 +14,6 @@ from tests.helpers import python
         ("compare --evals 0", "evals=0"),
         ("compare --seed -1", "seed=-1"),
         ("compare --jobs 0", "jobs=0"),
-        ("compare --jobs 2 --scheduler tcp://127.0.0.1:1", "jobs=2"),
         ("compare -a SFB", "Did you mean"),
         ("compare -p sprung", "Did you mean 'spring'"),
         ("compare --out file/below", "cannot be used as a folder"),

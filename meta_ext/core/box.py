@@ -3,15 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-# An open side still needs a limit, or a falling objective would drive points to infinity.
-_OPEN_REACH = 1e9
-
 
 class Box:
     """Finite bounds, and which variables the host will round to whole numbers.
 
-    A side marked as open is no true bound. It only says where to sample and how large the
-    moves are; points may pass it, as far as `floor` and `ceiling`.
+    `floor` and `ceiling` are the true limits, where those lie further out. The bounds then only
+    say where to sample and how large the moves are.
     """
 
     def __init__(
@@ -19,22 +16,21 @@ class Box:
         lower: ArrayLike,
         upper: ArrayLike,
         integer: ArrayLike = False,
-        open_below: ArrayLike = False,
-        open_above: ArrayLike = False,
+        floor: np.ndarray | None = None,
+        ceiling: np.ndarray | None = None,
     ) -> None:
         self.lower = np.array(lower, dtype=float)
         self.upper = np.array(upper, dtype=float)
         self.n_var = self.lower.size
         with np.errstate(over="ignore", invalid="ignore"):
             self.width = self.upper - self.lower
-            reach = np.minimum(_OPEN_REACH * self.width, 1e300)
         for index in np.flatnonzero(~(np.isfinite(self.width) & (self.width >= 0)))[:1]:
             raise ValueError(
                 f"The bounds of variable {index} are xl={self.lower[index]} and "
                 f"xu={self.upper[index]}: both, and their distance, must be finite, with xl <= xu."
             )
-        self.floor = self.lower - np.where(open_below, reach, 0.0)
-        self.ceiling = self.upper + np.where(open_above, reach, 0.0)
+        self.floor = self.lower if floor is None else floor
+        self.ceiling = self.upper if ceiling is None else ceiling
         self.integer = np.broadcast_to(np.asarray(integer, dtype=bool), self.n_var).copy()
         self.free = np.flatnonzero(self.width > 0)
 

@@ -125,7 +125,7 @@ class DarkForest(Core):
 
     def _propose(self, progress: Progress) -> np.ndarray:
         needed = self.options.n_refine * self._probes_per_generation
-        reserve = int(min(needed, MAX_RESERVE * progress.evaluations_total))
+        reserve = int(min(needed * progress.single_cost, MAX_RESERVE * progress.evaluations_total))
         room = progress.evaluations_left - reserve
         due = needed > 0 and (progress.generations_left <= self.options.n_refine or room < 1)
         # Only a cap that was raised takes the share back, and the search out of its last phase.

@@ -16,6 +16,8 @@ class Progress(NamedTuple):
     generations_left: float = math.inf
     evaluations_left: float = math.inf
     evaluations_total: float = math.inf
+    #: How many evaluations' worth of the budget a batch of a single point may use up.
+    single_cost: float = 1.0
 
     @classmethod
     def of_generations(cls, done: int, cap: float) -> "Progress":

@@ -37,7 +37,7 @@ def compare(
     :param seed: The study's seed. By default the folder's, or 0.
     :param out: The folder for the store and the report. With None, nothing is kept on disk.
     :param jobs: Local worker processes; by default one per core.
-    :param scheduler: The address of a Dask scheduler, in place of local workers.
+    :param scheduler: The address of a Dask scheduler, whose workers replace the local ones.
     :param verbose: Show a progress bar, the tables and the verdict.
     :returns: One row per run in the folder, with `algorithm`, `problem`, `run`, `seed`, `f`,
         `cv`, `feasible`, `n_eval`, `x` and, if it failed, `error`.

@@ -14,7 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from meta_ext.core.options import COUNT, SEED, Number
 from meta_ext.study.entry import Entry
-from meta_ext.study.errors import StudyError, refusing
+from meta_ext.study.errors import refusing
 from meta_ext.study.run import Task, run_seed
 from meta_ext.study.store import Store, open_store
 from meta_ext.study.workers import connect, run_locally, run_on_cluster
@@ -51,10 +51,6 @@ def conduct(
             for name, value in plan.settings.items()
             if value is not None
         }
-    if jobs is not None and scheduler is not None:
-        raise StudyError(
-            f"jobs={jobs} is not allowed with a scheduler, whose workers make the runs."
-        )
     console = Console(stderr=True, quiet=not verbose)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))

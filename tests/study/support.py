@@ -57,7 +57,8 @@ def stored(folder):
     """Return the runs, without their timings."""
     return query(
         folder,
-        "SELECT algorithm, problem, run, seed, f, cv, n_eval, error, x, trace FROM runs ORDER BY 1, 2, 3",
+        "SELECT algorithm, problem, run, seed, f, cv, n_eval, error, x, trace "
+        "FROM runs ORDER BY 1, 2, 3",
     )
 
 

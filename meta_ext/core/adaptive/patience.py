@@ -16,7 +16,7 @@ _WINDOWS_PER_LAP = 4
 #: A slow lap gains under this share of the earlier laps' gains, and shrinks the frame little.
 _SLOW_GAIN = 0.02
 _SLOW_SHRINK = 4
-_SLOW_LAPS = 3
+_SLOW_LAPS = 4
 
 
 class Patience:

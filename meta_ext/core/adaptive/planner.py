@@ -1,7 +1,6 @@
 """Chooses the next stage of the adaptive search, and gives more of the budget to what works."""
 
 from collections.abc import Callable
-from enum import Enum, auto
 
 import numpy as np
 from numpy.random import Generator
@@ -17,38 +16,17 @@ from meta_ext.core.adaptive.stage import Found, Stage, Trial
 from meta_ext.core.adaptive.sweep import Sweep
 from meta_ext.core.progress import Progress
 
-
-class Tactic(Enum):
-    """What can follow a finished stage."""
-
-    #: Walk the whole numbers around the best point.
-    WALK = auto()
-    #: Change a few integers of the best point, and polish the real variables.
-    HOP = auto()
-    #: Polish from a random point.
-    POLISH = auto()
-    #: Send scouts along the lines through the best point.
-    SWEEP = auto()
-    #: Descend from near the middle with a larger population than before.
-    WIDE = auto()
-    #: Descend from the best point, with a short step.
-    NEAR = auto()
-    #: Descend from a random point, with a small population and a short step.
-    NARROW = auto()
-    #: Go on with a descent that leads, but was paused because it crept.
-    RESUME = auto()
-
-
-#: The tactics get evaluations in these proportions.
-_WEIGHTS = {
-    Tactic.WALK: 0.3,
-    Tactic.HOP: 0.3,
-    Tactic.POLISH: 0.3,
-    Tactic.SWEEP: 0.1,
-    Tactic.WIDE: 1.0,
-    Tactic.NEAR: 0.05,
-    Tactic.NARROW: 0.4,
-    Tactic.RESUME: 0.8,
+#: What can follow a finished stage, and the proportions in which they get evaluations. Names, not
+#: an Enum: pymoo's search for hyperparameters would follow an Enum's attributes for ever.
+TACTICS = {
+    "walk": 0.3,  # walk the whole numbers around the best point
+    "hop": 0.3,  # change a few integers of the best point, and polish the real variables
+    "polish": 0.3,  # polish from a random point
+    "sweep": 0.1,  # send scouts along the lines through the best point
+    "wide": 1.0,  # descend from near the middle, with a larger population than before
+    "near": 0.05,  # descend from the best point, with a short step
+    "narrow": 0.4,  # descend from a random point, with a small population and a short step
+    "resume": 0.8,  # go on with a descent that leads, but was paused because it crept
 }
 _WALK_WEIGHT_WITHOUT_REALS = 6.0
 #: The tactic that last moved the best point by more than a nudge gets this many times more.
@@ -69,9 +47,9 @@ class Planner:
         self.cube, self.options, self.shares = cube, options, shares
         self._size, self._most = len(first), most
         self._wide_size = 2 * self._size
-        self._spent = dict.fromkeys(Tactic, 0)
-        self._tactic = Tactic.NARROW
-        self._winner: Tactic | None = None
+        self._spent = dict.fromkeys(TACTICS, 0)
+        self._tactic = "narrow"
+        self._winner: str | None = None
         self._best_before: np.ndarray | None = None
         self._paused: Descent | None = None
         self._walk = LatticeWalk(cube)
@@ -136,7 +114,7 @@ class Planner:
         before, self._best_before = self._best_before, best.u
         if before is not None and np.abs(best.u - before).max() > _NUDGE:
             self._winner = self._tactic
-            if self._tactic is Tactic.SWEEP:
+            if self._tactic == "sweep":
                 self._scouts_moved = True
                 return Sweep(self.cube, best, rng)
         if self._scouts_moved:
@@ -148,40 +126,40 @@ class Planner:
         self._spent[self._tactic] += self._size
         return self._begin(self._tactic, best, progress, rng)
 
-    def _tactics(self, best: Found) -> list[Tactic]:
+    def _tactics(self, best: Found) -> list[str]:
         scouts, integers = self.options.scouts, bool(self.cube.integer.any())
         unfit = {
-            Tactic.WALK: not (scouts and integers) or self._can_polish,
-            Tactic.HOP: not (self._can_polish and integers),
-            Tactic.POLISH: not self._can_polish,
-            Tactic.SWEEP: not scouts,
-            Tactic.RESUME: self._paused is None or best.key < self._paused.best.key,
+            "walk": not (scouts and integers) or self._can_polish,
+            "hop": not (self._can_polish and integers),
+            "polish": not self._can_polish,
+            "sweep": not scouts,
+            "resume": self._paused is None or best.key < self._paused.best.key,
         }
-        return [tactic for tactic in Tactic if not unfit.get(tactic)]
+        return [tactic for tactic in TACTICS if not unfit.get(tactic)]
 
-    def _weight(self, tactic: Tactic) -> float:
-        only_integers = tactic is Tactic.WALK and self.cube.integer.all()
-        weight = _WALK_WEIGHT_WITHOUT_REALS if only_integers else _WEIGHTS[tactic]
-        return weight * (_WINNER_BOOST if tactic is self._winner else 1)
+    def _weight(self, tactic: str) -> float:
+        only_integers = tactic == "walk" and self.cube.integer.all()
+        weight = _WALK_WEIGHT_WITHOUT_REALS if only_integers else TACTICS[tactic]
+        return weight * (_WINNER_BOOST if tactic == self._winner else 1)
 
-    def _begin(self, tactic: Tactic, best: Found, progress: Progress, rng: Generator) -> Stage:
+    def _begin(self, tactic: str, best: Found, progress: Progress, rng: Generator) -> Stage:
         cube, anywhere = self.cube, rng.random(self.cube.n_var)
         match tactic:
-            case Tactic.WALK:
+            case "walk":
                 return self._walk.resume(best)
-            case Tactic.HOP:
+            case "hop":
                 return Polish(
                     cube, step_integers(cube, best.u[None], int(rng.integers(1, 4)), rng)[0]
                 )
-            case Tactic.POLISH:
+            case "polish":
                 return Polish(cube, np.where(cube.integer, best.u, anywhere))
-            case Tactic.SWEEP:
+            case "sweep":
                 return Sweep(cube, best, rng)
-            case Tactic.NEAR:
+            case "near":
                 return self._descent(best.u, _log_uniform(0.003, 0.1, rng))
-            case Tactic.NARROW:
+            case "narrow":
                 return self._descent(anywhere, _log_uniform(0.02, 0.15, rng))
-            case Tactic.RESUME if self._paused is not None:
+            case "resume" if self._paused is not None:
                 paused, self._paused = self._paused, None
                 return paused
         self._wide_size = min(2 * self._wide_size, 64 * self._size, self._most)

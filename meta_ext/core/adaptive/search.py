@@ -16,6 +16,8 @@ from meta_ext.core.options import MAX_POP_SIZE
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 
+_MAX_BLIND_GENERATIONS = 10
+
 
 class AdaptiveSearch(Core):
     """Descents of a learned frame, with restarts and scouts. A variant names its moves."""
@@ -24,7 +26,7 @@ class AdaptiveSearch(Core):
     options: AdaptiveOptions
     reads_constraints = True
     paper_moves: ClassVar[tuple[Move, ...]]
-    #: None while there is no first batch, and where every variable is fixed.
+    #: None while the search only samples: at the start, and where every variable is fixed.
     planner: Planner | None = None
     _n_this_generation = 0
 
@@ -35,7 +37,12 @@ class AdaptiveSearch(Core):
 
     def _begin(self, companions: Points, rows: np.ndarray) -> None:
         self._cube = Cube(self.box)
-        if self._cube.n_var:
+        self._start_planner()
+
+    def _start_planner(self) -> None:
+        # A frame has nothing to learn from NaN or infinity, so look a while for a first number.
+        blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
+        if self._cube.n_var and not blind:
             shares = MoveShares(self.paper_moves if self.options.moves else (), self.options.frame)
             first = self._cube.from_box(self.members.top(self.pop_size).X)
             most = min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var)
@@ -46,7 +53,7 @@ class AdaptiveSearch(Core):
 
     def _propose(self, progress: Progress) -> np.ndarray:
         if self.planner is None:
-            return self.members.X
+            return self.box.sample(self.pop_size, self.rng)
         self._U = self.planner.propose(self._best_found, progress, self.rng)
         self._X = self._cube.to_box(self._U)
         self.phase = self.planner.stage.name
@@ -54,6 +61,8 @@ class AdaptiveSearch(Core):
 
     def _absorb(self, results: Results) -> None:
         if self.planner is None:
+            self.members = Points.join([self.members, results.points]).top(self.pop_size)
+            self._start_planner()
             return
         points, rows, constraints = results.points, results.rows, results.constraints
         U, f, cv = self._U, points.f, points.cv

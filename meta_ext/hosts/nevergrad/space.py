@@ -13,6 +13,8 @@ from meta_ext.core.box import Box
 
 #: Bounds by arctan or tanh are reached only at infinity, so stay this share inside them.
 _MARGIN = 1e-12
+#: An open side ends this many radii out, or a falling objective would lead to infinity.
+_OPEN_REACH = 1e9
 _CASTS = (_layering.ArrayCasting, _layering._ScalarCasting)
 
 
@@ -22,10 +24,9 @@ class _Standardized:
     def __init__(self, leaf: Any, radius: float) -> None:
         self.leaf = leaf
         reach = np.full(leaf.dimension, radius)
-        self.box = Box(-reach, reach, open_below=True, open_above=True)
-        if _datalayers.Exponent.filter_from(leaf):
-            # On a logarithmic scale a few hundred sigmas overflow.
-            self.box.floor, self.box.ceiling = -10 * reach, 10 * reach
+        # On a logarithmic scale a few hundred sigmas overflow.
+        limit = reach * (10 if _datalayers.Exponent.filter_from(leaf) else _OPEN_REACH)
+        self.box = Box(-reach, reach, floor=-limit, ceiling=limit)
 
     def write(self, leaf: Any, x: np.ndarray) -> None:
         leaf.set_standardized_data(x, reference=self.leaf)
@@ -77,9 +78,14 @@ def _own_box(leaf: Any, radius: float) -> Box:
     )
     start = leaf._value.ravel()
     reach = np.broadcast_to(radius * np.abs(leaf.sigma.value), shape).ravel()
-    below, above = np.isinf(lower), np.isinf(upper)
-    lower, upper = np.where(below, start - reach, lower), np.where(above, start + reach, upper)
-    return Box(lower, upper, leaf.integer, open_below=below, open_above=above)
+
+    def within(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (
+            np.where(np.isinf(lower), start - distance, lower),
+            np.where(np.isinf(upper), start + distance, upper),
+        )
+
+    return Box(*within(reach), leaf.integer, *within(_OPEN_REACH * reach))
 
 
 def _is_plain(layer: Any) -> bool:
@@ -112,12 +118,8 @@ class Space:
         scratch.random_state = np.random.RandomState(0)
         self._parts = [_translator(leaf, radius) for leaf in helpers.list_data(scratch)]
         boxes = [part.box for part in self._parts]
-        lower, upper, integer, floor, ceiling = (
-            np.concatenate([getattr(box, name) for box in boxes])
-            for name in ("lower", "upper", "integer", "floor", "ceiling")
-        )
-        self.box = Box(lower, upper, integer)
-        self.box.floor, self.box.ceiling = floor, ceiling
+        fields = ("lower", "upper", "integer", "floor", "ceiling")
+        self.box = Box(*(np.concatenate([getattr(box, name) for box in boxes]) for name in fields))
         self._ends = np.cumsum([box.n_var for box in boxes]).tolist()
 
     def write(self, candidate: Any, x: np.ndarray) -> None:

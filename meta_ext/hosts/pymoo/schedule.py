@@ -58,9 +58,9 @@ def read_caps(termination: Any, spent: Spent) -> Reading | None:
         slowest, reading = min(readings, key=lambda r: (r[0].has_terminated(), r[1].progress.share))
         decides = all(part is slowest or part.has_terminated() for part in parts)
         return reading if decides else Reading(reading.progress)
-    share, *counts = zip(*(reading.progress for _, reading in readings), strict=True)
-    permitted = min(reading.permitted for _, reading in readings)
-    return Reading(Progress(max(share), *map(min, counts)), permitted)
+    shares, generations, left, total, costs = zip(*(r.progress for _, r in readings), strict=True)
+    soonest = Progress(max(shares), min(generations), min(left), min(total), max(costs))
+    return Reading(soonest, min(reading.permitted for _, reading in readings))
 
 
 def _cap(name: str, value: float | None) -> float | None:
@@ -73,9 +73,10 @@ def _cap(name: str, value: float | None) -> float | None:
 
 def _read_time(seconds: float, spent: Spent) -> Reading:
     share = min((time.time() - spent.start_time) / seconds, 1.0)
-    if share <= 0 or not spent.batches:
+    if share <= 0 or not (spent.batches and spent.evaluations):
         return Reading(Progress(max(share, 0.0)))
-    # A single point takes no longer than a batch, so at least this many of them fit the time.
-    total = spent.batches / share
-    progress = Progress(share, evaluations_left=total - spent.batches, evaluations_total=total)
+    # The evaluations that fit at the pace so far. A single point may take as long as a batch.
+    total = spent.evaluations / share
+    single_cost = spent.evaluations / spent.batches
+    progress = Progress(share, math.inf, total - spent.evaluations, total, single_cost)
     return Reading(progress, 0 if share == 1 else math.inf)

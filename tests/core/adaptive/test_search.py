@@ -140,3 +140,9 @@ def test_state_is_linear_in_many_variables(variant):
             step(core)
         sizes.append(len(pickle.dumps(core)))
     assert sizes[1] < 11 * sizes[0]
+
+
+@pytest.mark.parametrize("elsewhere", [np.nan, np.inf])
+def test_a_small_region_with_numbers_is_found(variant, elsewhere):
+    problem = Recorded(lambda X: np.where((X > 1).all(axis=1), bowl(X), elsewhere))
+    assert solve(problem, variant(), 1500, 1e-3)

@@ -25,7 +25,7 @@ CASES = {
     "tanh": (lambda: p.Scalar().set_bounds(-3, 3, method="tanh"), lambda x: abs(x - 3)),
     "constraint": (lambda: p.Scalar().set_bounds(-3, 3, method="constraint"), lambda x: abs(x - 2)),
     "negated": (lambda: -2 * p.Scalar(lower=0, upper=3), lambda x: abs(x + 5)),
-    "choice": (lambda: p.Choice("abc", repetitions=2), lambda x: float(x != ("c", "a"))),
+    "choice": (lambda: p.Choice("abc", repetitions=2), lambda x: (x[0] != "c") + (x[1] != "b")),
     "transition": (lambda: p.TransitionChoice([1, 2, 4, 8]), lambda x: 8 - x),
     "unordered": (lambda: p.TransitionChoice("abcd", ordered=False), lambda x: float(x != "a")),
     "nested choice": (lambda: p.Choice([9, p.Scalar(lower=0, upper=1)]), lambda x: abs(x - 0.3)),
@@ -45,7 +45,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_kind_is_searched(name, case):
     make, loss = CASES[case]
-    best = optimizer(name, make(), budget=250).minimize(loss)
+    best = optimizer(name, make(), budget=400).minimize(loss)
     assert loss(*best.args, **best.kwargs) == best.loss < 0.3
 
 

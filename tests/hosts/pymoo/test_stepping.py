@@ -8,6 +8,7 @@ from pymoo.algorithms.hyperparameters import HyperparameterProblem, SingleObject
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.mixed import MixedVariableGA
+from pymoo.core.parameters import get_data
 from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 from pymoo.operators.sampling.lhs import LHS
@@ -184,7 +185,8 @@ def test_a_run_with_a_progress_bar_can_be_pickled():
         "import pickle, meta_ext; from meta_ext.problems import get_problem\n"
         "for name in meta_ext.__all__:\n"
         "    search = getattr(meta_ext, name)()\n"
-        "    search.setup(get_problem('spring'), termination=('n_eval', 300), progress=True).next()\n"
+        "    search.setup(get_problem('spring'), termination=('n_eval', 300), progress=True)\n"
+        "    search.next()\n"
         "    assert pickle.loads(pickle.dumps(search)).run().F == search.run().F\n"
     )
     done = python("-X", "utf8", "-c", code)
@@ -201,6 +203,16 @@ def test_state_does_not_grow_with_the_budget(algorithm):
         search.problem = None
         sizes.append(len(pickle.dumps(search)))
     assert sizes[1] < 2 * sizes[0]
+
+
+def test_the_state_has_no_cycle_that_would_trap_pymoos_search_for_options(algorithm):
+    search = started(algorithm, ("n_eval", 2000), Recorded(g=always_violated))
+    while search.has_next():
+        search.next()
+        level = [search]
+        for _ in range(12):
+            level = list({id(v): v for thing in level for v in get_data(thing).values()}.values())
+        assert not level
 
 
 def test_options_can_be_tuned(algorithm):

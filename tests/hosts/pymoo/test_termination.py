@@ -1,5 +1,7 @@
 """The contract with pymoo: terminations, results and what a run shows."""
 
+import time
+
 import numpy as np
 import pytest
 from pymoo.core.algorithm import Algorithm
@@ -11,6 +13,7 @@ from pymoo.termination.default import DefaultSingleObjectiveTermination
 from pymoo.termination.robust import RobustTermination
 
 from meta_ext import DFA, SFA, SFO
+from meta_ext.hosts.pymoo.schedule import Spent, read_caps
 from tests.helpers import Recorded, bowl
 
 
@@ -128,3 +131,9 @@ def test_verbose_prints_a_line_per_generation(algorithm, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert "cv_min" in lines[1]
     assert [int(line.split("|")[0]) for line in lines[3:]] == list(range(1, 14))
+
+
+def test_a_time_cap_is_counted_in_points_so_that_it_cuts_no_early_batch():
+    half_way = Spent(generations=4, evaluations=200, batches=4, start_time=time.time() - 5000)
+    progress = read_caps(cap("time", 10_000), half_way).progress
+    assert progress == pytest.approx((0.5, np.inf, 200, 400, 50), rel=0.01)
