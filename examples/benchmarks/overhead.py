@@ -78,7 +78,7 @@ def main():
     """Run the comparisons."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--evals", type=int, default=25_000)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
     problems = {
         "pymoo, its sphere in 30 variables": pymoo_problem("sphere", n_var=30),

@@ -36,7 +36,7 @@ def peak_memory(*args, **kwargs):
 def main():
     """Print ratios of the larger case to the smaller."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--evals", type=int, default=5000)
+    parser.add_argument("--evals", type=int, default=3000)
     n = parser.parse_args().evals
     print("x10 in       variables  members  budget  memory by budget  memory by variables")
     for name, make in ALGORITHMS.items():

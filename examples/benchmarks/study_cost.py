@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from meta_ext.study import compare
+from meta_ext.study import compare, report
 from meta_ext.study.algorithms import algorithm_entries
 from meta_ext.study.comparison import DEFAULT_ALGORITHMS
 from meta_ext.study.problems import problem_entries
-from meta_ext.study.run import run_seed
+from meta_ext.study.run import Task, execute
 
 ALGORITHMS = ["SFA", "DFA", "AdaptiveSFA", "DE"]
 PROBLEMS = ["welded_beam", "rastrigin(shift=1)"]
@@ -41,33 +41,37 @@ def timed(work, *args, **kwargs):
     return time.perf_counter() - start, result
 
 
-def bare_loop(runs, evals):
-    """Make the same runs with no study around them."""
-    pairs = product(algorithm_entries(ALGORITHMS), problem_entries(PROBLEMS))
+def cost_of_counting(runs, evals):
+    """Return a study's runs against plain `minimize`, in turns, so that both meet the same load."""
+    bare = counted = 0
+    entries = (algorithm_entries(ALGORITHMS), problem_entries(PROBLEMS))
+    cap = ("n_eval", evals)
     with threadpool_limits(1):
-        for (algorithm, problem), number in product(pairs, range(1, runs + 1)):
-            minimize(
-                problem.build(), algorithm.build(), ("n_eval", evals), seed=run_seed(0, number)
-            )
+        for algorithm, problem, seed in product(*entries, range(1, runs + 1)):
+            bare += timed(minimize, problem.build(), algorithm.build(), cap, seed=seed)[0]
+            counted += timed(execute, Task(algorithm, problem, seed, seed, cap))[0]
+    return counted / bare
+
+
+def study(folder, jobs, runs, evals):
+    """Return the seconds of a whole study, and of the runs inside it."""
+    whole, _ = timed(compare, ALGORITHMS, PROBLEMS, runs=runs, evals=evals, jobs=jobs, out=folder)
+    return whole, report(folder, write=False).results.runs["seconds"].sum()
 
 
 def main():
-    """Print the two ratios, and the time and memory of the report."""
+    """Print the ratios, and the time and memory of the report."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--evals", type=int, default=25_000)
-    parser.add_argument("--runs", type=int, default=15)
+    parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--stored-runs", type=int, default=139, help="per pair, of 72 pairs")
     args = parser.parse_args()
-    sizes = {"runs": args.runs, "evals": args.evals}
+    counting = cost_of_counting(max(args.runs // 3, 1), args.evals)
     with TemporaryDirectory() as scratch:
-        bare, _ = timed(bare_loop, **sizes)
-        one, two = (
-            timed(compare, ALGORITHMS, PROBLEMS, **sizes, jobs=jobs, out=Path(scratch, str(jobs)))[
-                0
-            ]
-            for jobs in (1, 2)
-        )
-        print(f"bare loop {bare:.1f} s; a study with one worker takes {one / bare:.2f} times that")
+        one, in_runs = study(Path(scratch, "one"), 1, args.runs, args.evals)
+        two, _ = study(Path(scratch, "two"), 2, args.runs, args.evals)
+        print(f"counting adds {counting - 1:.1%} to a run")
+        print(f"workers, store and report add {one / in_runs - 1:.1%} to {in_runs:.0f} s of runs")
         print(f"two workers are {one / two:.2f} times as fast as one")
         large = Path(scratch, "large")
         n_runs = len(compare(DEFAULT_ALGORITHMS, runs=args.stored_runs, evals=100, out=large))

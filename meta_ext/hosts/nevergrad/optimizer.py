@@ -71,6 +71,19 @@ class CoreOptimizer(Optimizer):
         finally:
             self._told = None
 
+    def _update_archive_and_bests(self, candidate: Any, loss: float) -> None:
+        # A collapsed population repeats its best point, and each time nevergrad would search its
+        # whole archive for a better one. The same value again cannot change the answer.
+        best = self.current_bests["minimum"]
+        if loss == best.mean and all(
+            self.current_bests[k] is best for k in ("pessimistic", "average")
+        ):
+            x = candidate.get_standardized_data(reference=self.parametrization)
+            if self.archive.get(x) is best:
+                best.add_evaluation(loss)
+                return
+        super()._update_archive_and_bests(candidate, loss)
+
     def _num_objectives_set_callback(self) -> None:
         if self._num_objectives > 1:
             n_given, self._num_objectives = self._num_objectives, 0

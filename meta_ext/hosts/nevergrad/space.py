@@ -4,10 +4,12 @@ nevergrad has no public way to tell a plain array from a transformed one, so thi
 the private list of layers.
 """
 
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
-from nevergrad.parametrization import _datalayers, _layering, helpers
+from nevergrad.parametrization import _datalayers, _layering, data
 
 from meta_ext.core.box import Box
 
@@ -109,6 +111,14 @@ def _translator(leaf: Any, radius: float) -> _Direct | _Normalized | _Standardiz
     return _Standardized(leaf, radius)
 
 
+def _paths(parameter: Any) -> list[tuple[Any, ...]]:
+    """Return the keys that lead to each array. Following them is faster than nevergrad's walk."""
+    if isinstance(parameter, data.Data):
+        return [()]
+    content = getattr(parameter, "_content", {})
+    return [(key, *path) for key in sorted(content) for path in _paths(content[key])]
+
+
 class Space:
     """The box of a parametrization, and the way from a row to a candidate and back."""
 
@@ -116,24 +126,26 @@ class Space:
         # A copy, because reading a Choice's value draws from the parametrization's generator.
         scratch = parametrization.copy()
         scratch.random_state = np.random.RandomState(0)
-        self._parts = [_translator(leaf, radius) for leaf in helpers.list_data(scratch)]
+        self._paths = _paths(scratch)
+        self._parts = [_translator(leaf, radius) for leaf in self._leaves(scratch)]
         boxes = [part.box for part in self._parts]
         fields = ("lower", "upper", "integer", "floor", "ceiling")
         self.box = Box(*(np.concatenate([getattr(box, name) for box in boxes]) for name in fields))
         self._ends = np.cumsum([box.n_var for box in boxes]).tolist()
 
+    def _leaves(self, candidate: Any) -> list[Any]:
+        return [reduce(getitem, path, candidate) for path in self._paths]
+
     def write(self, candidate: Any, x: np.ndarray) -> None:
         """Give a new candidate the value of the row `x`."""
         start = 0
-        for part, leaf, end in zip(
-            self._parts, helpers.list_data(candidate), self._ends, strict=True
-        ):
+        for part, leaf, end in zip(self._parts, self._leaves(candidate), self._ends, strict=True):
             part.write(leaf, x[start:end])
             start = end
 
     def read(self, candidate: Any) -> np.ndarray:
         """Return the row of any candidate."""
-        leaves = helpers.list_data(candidate)
+        leaves = self._leaves(candidate)
         return np.concatenate(
             [part.read(leaf) for part, leaf in zip(self._parts, leaves, strict=True)]
         )

@@ -214,3 +214,14 @@ def test_bad_input(name):
     with pytest.raises(ValueError, match="2 objectives"):
         search.tell(search.ask(), [1.0, 2.0])
     assert len(drive(search, 3)) == 3
+
+
+def test_repeats_of_the_best_point_all_reach_the_archive(name):
+    search = optimizer(name)
+    for value, loss in [(0, 1.0)] * 5 + [(1, 2.0), (0, 10.0)]:
+        search.tell(search.parametrization.spawn_child(np.full(3, float(value))), loss)
+    assert sorted((entry.count, entry.mean) for entry in search.archive.values()) == [
+        (1, 2),
+        (6, 2.5),
+    ]
+    assert search.current_bests["average"].mean == 2
