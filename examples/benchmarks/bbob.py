@@ -22,8 +22,8 @@ TARGETS = np.logspace(2, -8, 51)
 KINDS = {"separable": 5, "moderate": 9, "ill-conditioned": 14, "multimodal": 19, "deceptive": 24}
 VARIANTS = ["AdaptiveSFA", "AdaptiveSFO", "AdaptiveDFA"]
 LINE_UPS = {
-    "pymoo": [*VARIANTS, "SFA", "SFO", "DFA", "GA", "DE", "PSO", "CMAES"],
-    "variants": VARIANTS,
+    "pymoo": [*VARIANTS, "GA", "DE", "PSO", "CMAES"],
+    "variants": [*VARIANTS, "CMAES"],
     "nevergrad": [f"ng:{name}" for name in (*VARIANTS, "CMA", "TwoPointsDE", "PSO")],
     "ablation": [
         "frame alone=AdaptiveSFA(moves=False, scouts=False)",
