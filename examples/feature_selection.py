@@ -6,12 +6,16 @@ import numpy as np
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Binary
 from pymoo.optimize import minimize
-from sklearn.datasets import load_breast_cancer
-from sklearn.feature_selection import SelectKBest
-from sklearn.model_selection import cross_val_score, train_test_split
-from sklearn.naive_bayes import GaussianNB
 
 from meta_ext import AdaptiveSFA
+
+try:
+    from sklearn.datasets import load_breast_cancer
+    from sklearn.feature_selection import SelectKBest
+    from sklearn.model_selection import cross_val_score, train_test_split
+    from sklearn.naive_bayes import GaussianNB
+except ImportError:
+    raise SystemExit('This needs scikit-learn. Run: pip install ".[examples]"') from None
 
 COST_PER_FEATURE = 0.001
 data = load_breast_cancer()

@@ -4,13 +4,17 @@ import argparse
 from concurrent.futures import ThreadPoolExecutor
 
 import nevergrad as ng
-from sklearn.datasets import load_wine
-from sklearn.model_selection import cross_val_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
 import meta_ext  # noqa: F401  (puts the names into nevergrad's registry)
+
+try:
+    from sklearn.datasets import load_wine
+    from sklearn.model_selection import cross_val_score
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import SVC
+except ImportError:
+    raise SystemExit('This needs scikit-learn. Run: pip install ".[examples]"') from None
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--evals", type=int, default=100)
