@@ -24,7 +24,7 @@ CENTRED_FUNCTIONS = (
 )
 #: Ends the label of a function's shifted copy.
 SHIFTED = " shifted"
-DEFAULT_RUNS = 5
+DEFAULT_RUNS = 10
 DEFAULT_EVALS = 10_000
 DEFAULT_SIZE = 30
 

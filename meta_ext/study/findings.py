@@ -125,9 +125,15 @@ def _of_reproduction(results: Results) -> Findings:
     return Findings(verdict, [table, _summary(results)])
 
 
+def _typical_error(runs: pd.DataFrame) -> float:
+    # Not the median: where runs end either at 0 or in a local minimum, one run more or less would
+    # move that by many orders of magnitude, and with it the verdict.
+    return float(stats.gmean(np.clip(statistics.scored(runs), ERROR_FLOOR, 1e300)))
+
+
 def _of_bias(results: Results) -> Findings:
     errors = {
-        (algorithm, problem): float(np.clip(np.median(statistics.scored(runs)), ERROR_FLOOR, 1e300))
+        (algorithm, problem): _typical_error(runs)
         for (algorithm, problem), runs in results.finished.groupby(["algorithm", "problem"])
     }
     rows, verdicts = [], []
@@ -149,8 +155,8 @@ def _of_bias(results: Results) -> Findings:
         f"{word.capitalize()}: {', '.join(names)}." for word, names in groups.items() if names
     )
     note = (
-        "The ratio is the median error on a shifted function over that on the centred one, each "
-        f"floored at {ERROR_FLOOR:g}, as a geometric mean over the functions. Above {BIASED_ABOVE} "
+        "The ratio is the error on a shifted function over that on the centred one, each floored "
+        f"at {ERROR_FLOOR:g}, as a geometric mean over runs and functions. Above {BIASED_ABOVE} "
         "an algorithm is biased towards the origin or the middle of the box."
     )
     columns = ("algorithm", "ratio", "verdict")

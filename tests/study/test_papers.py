@@ -49,22 +49,22 @@ def test_the_bias_verdict_goes_both_ways():
     assert table["verdict"].tolist() == ["biased", "not biased", "biased", "not biased"]
 
 
-def test_the_bias_ratio_by_hand(tmp_path):
-    functions = [
-        "sphere",
-        "schwefel_2_22",
-        "schwefel_1_2",
-        "schwefel_2_21",
-        "rastrigin",
-        "ackley",
-        "griewank",
-    ]
-    values = {f + end: {"a": [1.0]} for f in functions for end in ("", " shifted")}
-    values |= {"sphere": {"a": [0.0]}, "sphere shifted": {"a": [1e-9, 1e6, 1e30]}}
-    # One ratio of 1e6 / 1e-8 and six of 1.
-    assert made_up(tmp_path, values, command="bias").tables["bias"]["ratio"][0] == pytest.approx(
-        100
-    )
+@pytest.mark.parametrize(
+    "centred, shifted, ratio",
+    [
+        # 1e6, the geometric mean of 1e-8, 1e-4 and 1e30, over 1e-8, and six ratios of 1.
+        ([0.0], [1e-9, 1e-4, 1e30], 100),
+        # One run of five decides both medians, but is only a fifth of 7 orders of magnitude.
+        ([0, 0, 0, 0.1, 0.1], [0, 0, 0.1, 0.1, 0.1], 10**0.2),
+        ([0, 0, 0.1, 0.1, 0.1], [0, 0, 0, 0.1, 0.1], 10**-0.2),
+    ],
+)
+def test_the_bias_ratio_by_hand(tmp_path, centred, shifted, ratio):
+    others = ["schwefel_2_22", "schwefel_1_2", "schwefel_2_21", "rastrigin", "ackley", "griewank"]
+    values = {f + end: {"a": [1.0]} for f in others for end in ("", " shifted")}
+    values |= {"sphere": {"a": centred}, "sphere shifted": {"a": shifted}}
+    table = made_up(tmp_path, values, command="bias").tables["bias"]
+    assert table["ratio"][0] == pytest.approx(ratio)
 
 
 @pytest.mark.parametrize(
