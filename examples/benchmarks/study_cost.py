@@ -69,10 +69,13 @@ def main():
     counting = cost_of_counting(max(args.runs // 3, 1), args.evals)
     with TemporaryDirectory() as scratch:
         one, in_runs = study(Path(scratch, "one"), 1, args.runs, args.evals)
-        two, _ = study(Path(scratch, "two"), 2, args.runs, args.evals)
+        two, in_parallel_runs = study(Path(scratch, "two"), 2, args.runs, args.evals)
         print(f"counting adds {counting - 1:.1%} to a run")
         print(f"workers, store and report add {one / in_runs - 1:.1%} to {in_runs:.0f} s of runs")
         print(f"two workers are {one / two:.2f} times as fast as one")
+        # Where cores are shared, the runs themselves slow down, which is not the study's doing.
+        print(f"  they are in runs for {in_parallel_runs / two / 2:.0%} of the time")
+        print(f"  the same runs take {in_parallel_runs / in_runs:.2f} times as long side by side")
         large = Path(scratch, "large")
         n_runs = len(compare(DEFAULT_ALGORITHMS, runs=args.stored_runs, evals=100, out=large))
         seconds, peak = timed(subprocess.check_output, [sys.executable, "-c", REPORT, large])
