@@ -36,6 +36,11 @@ space = ng.p.Instrumentation(
 space.random_state.seed(1)
 optimizer = ng.optimizers.registry["AdaptiveSFA"](space, budget=evals, num_workers=4)
 with ThreadPoolExecutor(4) as executor:
-    # In batches the results come back in a fixed order, so the seed repeats the run.
-    best = optimizer.minimize(error, executor=executor, batch_mode=True)
+    while left := evals - optimizer.num_ask:
+        batch = [optimizer.ask() for _ in range(min(4, left))]
+        # `map` keeps the order, so the seed repeats the run. `minimize` tells as results arrive.
+        losses = executor.map(lambda candidate: error(**candidate.kwargs), batch)
+        for candidate, loss in zip(batch, losses, strict=True):
+            optimizer.tell(candidate, loss)
+best = optimizer.recommend()
 print(f"error {best.loss:.4f} with {best.kwargs}; the defaults give {error():.4f}")
