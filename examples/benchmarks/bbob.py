@@ -7,6 +7,7 @@ tuning, so the default instances, and every other size, are held out.
 import argparse
 from collections import defaultdict
 
+import nevergrad as ng
 import numpy as np
 import pandas as pd
 from pymoo.core.problem import Problem
@@ -18,13 +19,28 @@ try:
 except ImportError:
     raise SystemExit('This needs ioh. In your clone, run: pip install ".[benchmarks]"') from None
 
+
+def unbounded(name):
+    """Return this optimizer without the box, where nevergrad's CMA and PSO do far better."""
+
+    class Unbounded(ng.optimizers.base.Optimizer):
+        def __new__(cls, parametrization, budget):
+            array = ng.p.Array(shape=(parametrization.dimension,))
+            array.random_state = parametrization.random_state
+            return ng.optimizers.registry[name](array, budget=budget)
+
+    return Unbounded
+
+
 TARGETS = np.logspace(2, -8, 51)
 KINDS = {"separable": 5, "moderate": 9, "ill-conditioned": 14, "multimodal": 19, "deceptive": 24}
 VARIANTS = ["AdaptiveSFA", "AdaptiveSFO", "AdaptiveDFA"]
+IN_NEVERGRAD = [*VARIANTS, "CMA", "TwoPointsDE", "PSO"]
 LINE_UPS = {
     "pymoo": [*VARIANTS, "GA", "DE", "PSO", "CMAES"],
     "variants": [*VARIANTS, "CMAES"],
-    "nevergrad": [f"ng:{name}" for name in (*VARIANTS, "CMA", "TwoPointsDE", "PSO")],
+    "nevergrad": [f"ng:{name}" for name in IN_NEVERGRAD],
+    "unbounded": {name: unbounded(name) for name in IN_NEVERGRAD},
     "ablation": [
         "frame alone=AdaptiveSFA(moves=False, scouts=False)",
         *(f"{v[-3:]} moves alone={v}(frame=False, scouts=False)" for v in VARIANTS),
