@@ -5,7 +5,6 @@ tuning, so the default instances, and every other size, are held out.
 """
 
 import argparse
-from collections import defaultdict
 
 import nevergrad as ng
 import numpy as np
@@ -74,23 +73,19 @@ def main():
     parser.add_argument("--instances", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     args = parser.parse_args()
     algorithms, evals = args.algorithm or LINE_UPS[args.line_up], args.evals or 2000 * args.n_var
-    scores = defaultdict(list)
+    rows = []
     for instance in args.instances:
         problems = {str(n): Bbob(n, instance, args.n_var) for n in range(1, 25)}
         for run in compare(algorithms, problems, runs=1, evals=evals, seed=instance).itertuples():
             if isinstance(run.error, str):
                 raise SystemExit(run.error)
             kind = next(kind for kind, last in KINDS.items() if int(run.problem) <= last)
-            scores[run.algorithm].append((kind, (run.f <= TARGETS).mean()))
-    table = {}
-    for algorithm, rows in scores.items():
-        runs = pd.DataFrame(rows, columns=["kind", "score"])
-        table[algorithm] = {
-            "all": runs["score"].mean(),
-            **runs.groupby("kind", sort=False)["score"].mean(),
-        }
+            rows.append((run.algorithm, kind, (run.f <= TARGETS).mean()))
+    runs = pd.DataFrame(rows, columns=["algorithm", "kind", "score"])
+    table = runs.pivot_table("score", "algorithm", "kind", sort=False)
+    table.insert(0, "all", runs.groupby("algorithm")["score"].mean())
     print(f"{args.n_var} variables, {evals} evaluations, instances {args.instances}")
-    print(pd.DataFrame(table).T.round(3).to_string())
+    print(table.round(3).to_string(index_names=False))
 
 
 if __name__ == "__main__":
