@@ -45,7 +45,9 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_kind_is_searched(name, case):
     make, loss = CASES[case]
-    best = optimizer(name, make(), budget=400).minimize(loss)
+    # SFA pulls towards a choice's first option, and takes longer to find the others.
+    budget = 400 if case == "choice" else 250
+    best = optimizer(name, make(), budget=budget).minimize(loss)
     assert loss(*best.args, **best.kwargs) == best.loss < 0.3
 
 
