@@ -1,7 +1,7 @@
 """Translates between a nevergrad parametrization and the rows of a core, one array at a time.
 
 nevergrad has no public way to tell a plain array from a transformed one, so this module reads
-the private list of layers.
+the private list of layers. For speed, it also reads a container's private contents.
 """
 
 from functools import reduce
