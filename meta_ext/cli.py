@@ -11,9 +11,11 @@ from typing import Any, NoReturn
 
 from meta_ext import study
 from meta_ext.problems.suites import PAPER_RUNS
-from meta_ext.study import StudyError, centre_bias, comparison
-from meta_ext.study.listing import known_names
-from meta_ext.study.store import count_failures
+from meta_ext.study import StudyError
+from meta_ext.study.commands import bias as centre_bias
+from meta_ext.study.commands import compare as comparison
+from meta_ext.study.commands.names import known_names
+from meta_ext.study.storage.study_file import count_failures
 
 _NAMES = "a name from `meta-ext list`, or file.py:name; also as 'label=name(option=value)'"
 

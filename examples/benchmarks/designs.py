@@ -4,8 +4,8 @@ import argparse
 
 from meta_ext.problems import get_suite
 from meta_ext.study import compare
-from meta_ext.study.problems import problem_entries
-from meta_ext.study.statistics import gap, scored
+from meta_ext.study.analysis.statistics import gap, scored
+from meta_ext.study.entries.problems import problem_entries
 
 SETS = {
     "designs": [*get_suite("engineering"), "pressure_vessel_discrete"],

@@ -12,10 +12,11 @@ from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from meta_ext.study import compare, report
-from meta_ext.study.algorithms import algorithm_entries
-from meta_ext.study.comparison import DEFAULT_ALGORITHMS
-from meta_ext.study.problems import problem_entries
-from meta_ext.study.run import Task, execute
+from meta_ext.study.commands.compare import DEFAULT_ALGORITHMS
+from meta_ext.study.entries.algorithms import algorithm_entries
+from meta_ext.study.entries.problems import problem_entries
+from meta_ext.study.records import Task
+from meta_ext.study.running.run import execute
 
 ALGORITHMS = ["SFA", "DFA", "AdaptiveSFA", "DE"]
 PROBLEMS = ["welded_beam", "rastrigin(shift=1)"]

@@ -2,12 +2,26 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, Protocol
 
 import nevergrad as ng
 import numpy as np
 from nevergrad.functions import ExperimentFunction
 
-from meta_ext.problems.base import Benchmark
+
+class Benchmark(Protocol):
+    """What this module needs of `meta_ext.problems.Benchmark`, which imports it."""
+
+    n_var: int
+    n_ieq_constr: int
+    xl: np.ndarray
+    xu: np.ndarray
+    integrality: np.ndarray
+    best_known: float
+    name: Callable[[], str]
+    has_constraints: Callable[[], bool]
+    objective_values: Callable[[np.ndarray, Any], np.ndarray]
+    constraint_values: Callable[[np.ndarray], np.ndarray]
 
 
 def _constraint(problem: Benchmark, index: int, x: np.ndarray) -> float:

@@ -23,6 +23,18 @@ PAPER_SUITES: dict[str, tuple[str, dict[str, Any], str]] = {
     "dfa2023": ("DFA", {}, DFA_2023),
 }
 PAPER_RUNS = 30
+#: The papers' usual functions with the optimum at the origin.
+CENTRED_FUNCTIONS = (
+    "sphere",
+    "schwefel_2_22",
+    "schwefel_1_2",
+    "schwefel_2_21",
+    "rastrigin",
+    "ackley",
+    "griewank",
+)
+#: Ends the label of a function's shifted copy.
+SHIFTED = " shifted"
 _CLOSE = 1e-4
 
 

@@ -1,32 +1,34 @@
 """Fair, resumable comparisons of algorithms, with statistics and a report."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from meta_ext.study.errors import StudyError
+from meta_ext.study.former_modules import register_former_modules
 
 if TYPE_CHECKING:
-    from meta_ext.study.centre_bias import bias
-    from meta_ext.study.comparison import compare
-    from meta_ext.study.reporting import Report, report
-    from meta_ext.study.reproduction import reproduce
-    from meta_ext.study.tracing import Trace, trace
+    from meta_ext.study.commands.bias import bias
+    from meta_ext.study.commands.compare import compare
+    from meta_ext.study.commands.report import report
+    from meta_ext.study.commands.reproduce import reproduce
+    from meta_ext.study.commands.trace import Trace, trace
+    from meta_ext.study.reporting.report import Report
 
 __all__ = ["Report", "StudyError", "Trace", "bias", "compare", "report", "reproduce", "trace"]
 
 _HOMES = {
-    "Report": "reporting",
-    "Trace": "tracing",
-    "bias": "centre_bias",
-    "compare": "comparison",
-    "report": "reporting",
-    "reproduce": "reproduction",
-    "trace": "tracing",
+    "Report": "reporting.report",
+    "Trace": "commands.trace",
+    **{name: f"commands.{name}" for name in ("bias", "compare", "report", "reproduce", "trace")},
 }
+register_former_modules()
 
 
 def __getattr__(name: str) -> Any:
     # Every worker imports this package, and should not wait for pandas and matplotlib.
+    if former := sys.modules.get(f"{__name__}.{name}"):
+        return former
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -7,9 +7,8 @@ import time
 from contextlib import closing
 
 from meta_ext.study import report
-from meta_ext.study.entry import Entry
-from meta_ext.study.run import Outcome, Task
-from meta_ext.study.store import open_store
+from meta_ext.study.records import Entry, Outcome, Task
+from meta_ext.study.storage.study_file import open_store
 
 
 def made_up(folder, values, best_known=None, command="compare"):

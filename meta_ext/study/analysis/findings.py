@@ -1,0 +1,180 @@
+"""What each kind of study has found: a verdict of one line, and the tables behind it."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from meta_ext.problems.suites import CENTRED_FUNCTIONS, PAPER_RUNS, SHIFTED, get_suite
+from meta_ext.study.analysis import statistics
+from meta_ext.study.analysis.stored_runs import Results
+from meta_ext.study.analysis.table import Table
+
+ERROR_FLOOR = 1e-8
+BIASED_ABOVE = 10
+
+
+class Findings(NamedTuple):
+    """The verdict and the tables, the most telling first."""
+
+    verdict: str
+    tables: list[Table]
+
+
+def _summary(results: Results, brief: tuple[str, ...] = ()) -> Table:
+    note = (
+        "Infeasible runs rank last in the best, the median and the worst. The gap is the median's "
+        "excess over the best known value, relative to it unless that is 0. A run succeeds within "
+        f"a gap of {statistics.SUCCESS_GAP:g}."
+    )
+    return Table("summary", "Results by problem", statistics.summarise(results), note, brief)
+
+
+def _of_comparison(results: Results) -> Findings:
+    tests = statistics.pairwise_tests(results)
+    ranks, friedman = statistics.rank_algorithms(results, tests)
+    ranks_note = (
+        "The mean rank is over the problems, by median; lower is better. Wins, ties and losses "
+        "count the tests against every rival on every problem. The rank-sum ratio ranks the "
+        f"means; 1 is best. {friedman}"
+    )
+    tests_note = (
+        "Two-sided Mann-Whitney tests with Holm's correction over each problem's pairs, at the "
+        f"level {statistics.ALPHA}. The effect is the chance that a run of the algorithm beats one "
+        "of the rival (Vargha and Delaney's A). The t-test is Welch's, uncorrected."
+    )
+    return Findings(
+        _comparison_verdict(ranks, tests),
+        [
+            Table("ranks", "Ranking", ranks, ranks_note, tuple(ranks.columns[:5])),
+            _summary(results, ("problem", "algorithm", "best", "median", "feasible", "gap")),
+            Table("tests", "Pairwise tests", tests, tests_note),
+        ],
+    )
+
+
+def _comparison_verdict(ranks: pd.DataFrame, tests: pd.DataFrame) -> str:
+    if len(ranks) < 2:
+        return "Fewer than two algorithms have results, so there is nothing to compare."
+    first = ranks.iloc[0]
+    if first["mean_rank"] is None:
+        return "No problem has results from every algorithm yet, so there is no ranking."
+    if (tests["note"] == statistics.ALL_EQUAL).all():
+        return "All runs gave equal results: no algorithm is better than another."
+    leaders = ranks["algorithm"][ranks["mean_rank"] == first["mean_rank"]].tolist()
+    lead = (
+        f"{leaders[0]} ranks first"
+        if len(leaders) == 1
+        else f"{' and '.join(leaders)} share first place"
+    )
+    lead += f" (mean rank {first['mean_rank']:.3g} of {len(ranks)})"
+    if (tests["note"] != "").all():
+        return f"{lead}, but there are too few runs for any difference to be significant."
+    if (tests["outcome"] == "tie").all():
+        return f"{lead}, but no difference is significant."
+    subject = "it" if len(leaders) == 1 else leaders[0]
+    score = f"wins {first['wins']}, ties {first['ties']} and loses {first['losses']}"
+    return f"{lead}; {subject} {score} of its tests."
+
+
+def _of_reproduction(results: Results) -> Findings:
+    suites = {name: get_suite(name) for name in {p.partition("/")[0] for p in results.problems}}
+    finished = {problem: runs for problem, _, runs in results.by_problem()}
+    rows = []
+    for problem in results.problems:
+        suite, label = problem.split("/")
+        published, runs = suites[suite].published[label], finished.get(problem)
+        f = np.empty(0) if runs is None else statistics.scored(runs)
+        mean, deviation = statistics.mean_and_deviation(f)
+        rows.append(
+            {
+                "row": problem,
+                "function": published.function,
+                "n_var": suites[suite][label].n_var,
+                "paper_mean": published.mean,
+                "paper_std": published.std,
+                "mean": mean,
+                "std": deviation,
+                "runs": len(f),
+                "evals": None if runs is None else round(runs["n_eval"].mean()),
+                "verdict": "not run"
+                if runs is None
+                else published.verdict(np.inf if mean is None else mean),
+                "note": published.note,
+            }
+        )
+    count = Counter(row["verdict"] for row in rows)
+    verdict = (
+        f"Of {count['reached'] + count['close'] + count['missed']} comparable rows, "
+        f"{count['reached']} are reached, {count['close']} close and {count['missed']} missed."
+    )
+    note = (
+        "A row is reached when our mean is at most the paper's plus the larger of 1e-8 and three "
+        "of its deviations with half a unit of its last digit. It is close within 1e-4 of the "
+        f"paper's mean. The papers made {PAPER_RUNS} runs. Sources: "
+        f"{'; '.join(sorted({suite.source for suite in suites.values()}))}."
+    )
+    brief = ("row", "paper_mean", "paper_std", "mean", "std", "evals", "verdict")
+    table = Table(
+        "reproduction", "Published and measured", pd.DataFrame(rows, dtype=object), note, brief
+    )
+    return Findings(verdict, [table, _summary(results)])
+
+
+def _typical_error(runs: pd.DataFrame) -> float:
+    # Not the median: where runs end either at 0 or in a local minimum, one run more or less would
+    # move that by many orders of magnitude, and with it the verdict.
+    return float(stats.gmean(np.clip(statistics.scored(runs), ERROR_FLOOR, 1e300)))
+
+
+def _of_bias(results: Results) -> Findings:
+    errors = {
+        (algorithm, problem): _typical_error(runs)
+        for (algorithm, problem), runs in results.finished.groupby(["algorithm", "problem"])
+    }
+    rows, verdicts = [], []
+    for algorithm in results.algorithms:
+        ratios = []
+        for function in CENTRED_FUNCTIONS:
+            centred, shifted = (errors.get((algorithm, function + end)) for end in ("", SHIFTED))
+            if centred and shifted:
+                ratios.append(shifted / centred)
+                rows.append((algorithm, function, centred, shifted, ratios[-1]))
+        ratio = float(stats.gmean(ratios)) if len(ratios) == len(CENTRED_FUNCTIONS) else None
+        word = "unfinished" if ratio is None else "biased" if ratio > BIASED_ABOVE else "not biased"
+        verdicts.append((algorithm, ratio, word))
+    groups = {
+        word: [name for name, _, w in verdicts if w == word]
+        for word in ("biased", "not biased", "unfinished")
+    }
+    verdict = " ".join(
+        f"{word.capitalize()}: {', '.join(names)}." for word, names in groups.items() if names
+    )
+    note = (
+        "The ratio is the error on a shifted function over that on the centred one, each floored "
+        f"at {ERROR_FLOOR:g}, as a geometric mean over runs and functions. Above {BIASED_ABOVE} "
+        "an algorithm is biased towards the origin or the middle of the box."
+    )
+    columns = ("algorithm", "ratio", "verdict")
+    details = ["algorithm", "function", "centred_error", "shifted_error", "ratio"]
+    return Findings(
+        verdict,
+        [
+            Table(
+                "bias", "Bias", pd.DataFrame(verdicts, columns=columns, dtype=object), note, columns
+            ),
+            Table("bias_by_function", "Errors by function", pd.DataFrame(rows, columns=details)),
+            _summary(results),
+        ],
+    )
+
+
+#: By the command that made the study.
+FINDINGS: dict[str, Callable[[Results], Findings]] = {
+    "compare": _of_comparison,
+    "reproduce": _of_reproduction,
+    "bias": _of_bias,
+}

@@ -1,0 +1,51 @@
+"""The study behind `meta-ext bias`."""
+
+from typing import TYPE_CHECKING, Any
+
+from meta_ext.core.options import COUNT
+from meta_ext.hosts.pymoo import ALGORITHMS
+from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
+from meta_ext.study.commands.conduct import Plan, conduct
+from meta_ext.study.entries.algorithms import algorithm_entries
+from meta_ext.study.entries.problems import problem_entries
+from meta_ext.study.errors import refusing
+from meta_ext.study.records import Folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_RUNS = 10
+DEFAULT_EVALS = 10_000
+DEFAULT_SIZE = 30
+
+
+def bias(
+    algorithms: Any = tuple(ALGORITHMS),
+    *,
+    n_var: int = DEFAULT_SIZE,
+    runs: int = DEFAULT_RUNS,
+    evals: int | None = None,
+    seed: int | None = None,
+    out: Folder | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    verbose: bool = False,
+) -> "pd.DataFrame":
+    """Measure how much worse algorithms do when the optimum is moved away from the origin.
+
+    :param n_var: The size of the functions.
+    :param evals: Evaluations per run. By default the folder's, or 10,000. The other arguments are
+        as in `compare`.
+    :returns: One row per algorithm, with the `ratio` of its errors and the `verdict`.
+    """
+    contenders = algorithm_entries(algorithms)
+    with refusing():
+        n_var = COUNT.check("n_var", n_var)
+    names = {}
+    for shift, function in enumerate(CENTRED_FUNCTIONS, 1):
+        names[function] = f"{function}(n_var={n_var})"
+        names[function + SHIFTED] = f"{function}(n_var={n_var}, shift={shift})"
+    cells = [(algorithm, problem) for problem in problem_entries(names) for algorithm in contenders]
+    settings = {"evals": evals, "seed": seed, "n_var": n_var}
+    plan = Plan("bias", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0})
+    return conduct(plan, out, jobs, scheduler, verbose).tables["bias"]

@@ -1,0 +1,117 @@
+"""Records one run for the papers' qualitative figures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from pymoo.optimize import minimize
+
+from meta_ext.core.options import COUNT, SEED
+from meta_ext.study.entries.algorithms import algorithm_entries, is_nevergrad
+from meta_ext.study.entries.problems import problem_entries
+from meta_ext.study.errors import StudyError, refusing
+from meta_ext.study.records import Folder
+from meta_ext.study.reporting.drawing import render
+from meta_ext.study.reporting.trace_figure import History, Landscape, draw_trace
+from meta_ext.study.running.meter import Meter
+from meta_ext.study.running.run import meter_for
+
+#: The length of the runs in the SFA papers' qualitative figures.
+DEFAULT_GENERATIONS = 200
+FORMATS = ("png", "svg", "pdf")
+_GRID = 100
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One run, generation by generation."""
+
+    title: str
+    history: History
+    landscape: Landscape
+
+    def figure(self) -> Figure:
+        """Return the four panels as a matplotlib figure."""
+        return draw_trace(self.title, self.history, self.landscape)
+
+    def save(self, path: Folder) -> None:
+        """Write the figure as PNG, SVG or PDF, by the file's extension."""
+        Path(path).write_bytes(render(self.figure(), _format_of(path)))
+
+
+def trace(
+    algorithm: Any,
+    problem: Any,
+    *,
+    generations: int = DEFAULT_GENERATIONS,
+    seed: int = 0,
+    out: Folder | None = None,
+) -> Trace:
+    """Run one pymoo algorithm on one problem, both given as to `compare`, and record it.
+
+    :param out: A file to save the figure in.
+    :raises StudyError: For a wrong argument, before the run starts.
+    """
+    with refusing():
+        generations, seed = COUNT.check("generations", generations), SEED.check("seed", seed)
+    if out is not None:
+        _format_of(out)
+    algorithms, problems = algorithm_entries(algorithm), problem_entries(problem)
+    if len(algorithms) * len(problems) > 1:
+        raise StudyError(
+            f"{algorithm!r} on {problem!r} is not allowed: a trace is of a single run."
+        )
+    searcher = algorithms[0].build()
+    if is_nevergrad(searcher):
+        raise StudyError(
+            f"algorithm={algorithms[0].label!r} is not allowed: a trace needs a pymoo algorithm, "
+            "which has generations and a population."
+        )
+    meter, history = meter_for(searcher, problems[0].build(), np.inf), History()
+
+    def record(state: Any) -> None:
+        core = getattr(state, "core", None)
+        X = meter.space.encode(state.pop.get("X").tolist())
+        F = state.pop.get("F")[:, 0]
+        best = meter.best["f"] if meter.best["cv"] == 0 else np.nan
+        history.add(X, F, best, meter.space.box, core.phase if core else "")
+
+    minimize(
+        meter, searcher, ("n_gen", generations), seed=seed, callback=record, copy_algorithm=False
+    )
+    names = [f"{name} ({unit})" if unit else name for name, unit in problems[0].facts["variables"]]
+    result = Trace(
+        f"{algorithms[0].label} on {problems[0].label}", history, _landscape(meter, names)
+    )
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _format_of(path: Folder) -> str:
+    extension = Path(path).suffix.lower().lstrip(".")
+    if extension not in FORMATS or not Path(path).parent.is_dir():
+        raise StudyError(
+            f"out={str(path)!r} is not allowed: it must be a .png, .svg or .pdf file in an "
+            "existing folder."
+        )
+    return extension
+
+
+def _landscape(meter: Meter, names: list[str]) -> Landscape:
+    """Evaluate a grid over the first two variables, with the others at the best point."""
+    box, x = meter.space.box, meter.best["x"]
+    variables = getattr(meter.problem, "vars", None)
+    best = meter.space.encode([dict(zip(variables, x, strict=True)) if variables else x])[0]
+    axes = [np.linspace(box.lower[j], box.upper[j], _GRID) for j in range(min(box.n_var, 2))]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, _GRID, len(axes))
+    F, feasible = [], []
+    for line in grid:  # a line at a time, as a point may have thousands of variables
+        X = np.tile(best, (_GRID, 1))
+        X[:, : len(axes)] = line
+        out = meter.do(X, ["F", "G", "H"])
+        F.append(out["F"][:, 0])
+        feasible.append((out.get("G", np.zeros((_GRID, 0))) <= 0).all(axis=1))
+    return Landscape(axes, np.array(F, dtype=float), np.array(feasible), best, names)

@@ -1,0 +1,1 @@
+"""Findings as people see them: the terminal, the page, figures and exports."""

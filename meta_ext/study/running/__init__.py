@@ -1,0 +1,1 @@
+"""One run, the meter that counts it, and the workers that make it."""

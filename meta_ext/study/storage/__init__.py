@@ -1,0 +1,1 @@
+"""SQLite files, with their locks, versions and migrations."""
