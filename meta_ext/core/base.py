@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from meta_ext.core import checkpoints
 from meta_ext.core.box import Box
-from meta_ext.core.options import Options
+from meta_ext.core.options import MAX_OBJECTIVES, Options
 from meta_ext.core.points import LAST, Points, leader
 from meta_ext.core.progress import Progress
 
@@ -34,8 +35,12 @@ class Core(ABC):
     """
 
     options_class: ClassVar[type[Options]]
+    #: Rises with each release in which a seed gives another run.
+    edition: ClassVar[int] = 1
     #: Whether `tell` makes use of the single constraint values.
     reads_constraints: ClassVar[bool] = False
+    #: Under noise, the repeated evaluations of the point that is the answer in place of `best`.
+    repeats: Points | None = None
 
     def __init__(self, box: Box, options: Any, rng: np.random.Generator) -> None:
         self.box = box
@@ -64,6 +69,17 @@ class Core(ABC):
         self._asked = False
 
     @classmethod
+    def build(cls, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> "Core":
+        """Return the core for this many objectives, or raise a ValueError."""
+        if n_obj != 1:
+            raise ValueError(
+                f"n_obj={n_obj} is not allowed: this algorithm minimises one objective, and not "
+                f"{n_obj} objectives. AdaptiveSFA, AdaptiveSFO and AdaptiveDFA take up to "
+                f"{MAX_OBJECTIVES}."
+            )
+        return cls(box, options, rng)
+
+    @classmethod
     def population_for(cls, options: Any, n_var: int) -> int:
         """Return the number of members at the start."""
         return options.pop_size
@@ -79,8 +95,18 @@ class Core(ABC):
         return cls.population_for(options, n_var) + cls.extra_members(options)
 
     def start_from(self, X: np.ndarray) -> None:
-        """Put these rows first in the first batch. Uniform points fill up the population."""
+        """Put these rows first in the first batch. Further points fill up the population."""
         self._starts = X
+
+    def expect_design(self, x: np.ndarray | None = None, reach: np.ndarray | None = None) -> None:  # noqa: B027
+        """Take note that the starts, or `x`, are designs of the user's and not a sample.
+
+        `reach` is the user's step in each variable, or NaN. The published algorithms ignore this.
+        """
+
+    def bring(self, points: Points) -> None:
+        """Take points that the user has evaluated."""
+        self.offer(points)
 
     def ask(self, progress: Progress) -> np.ndarray:
         """Return the next batch: at least one row, all finite and inside the box."""
@@ -107,7 +133,7 @@ class Core(ABC):
                 self._waiting = self._waiting[:0]
         self.generation += not self.mid_generation
 
-    def offer(self, points: Points) -> None:
+    def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that belong to no open batch. The good ones replace the worst members."""
         self._note_best(points)
         if self._asked or self.generation == 0:
@@ -136,6 +162,12 @@ class Core(ABC):
     def population(self) -> np.ndarray:
         """Return the members' tags. A member that was never evaluated has None."""
         return self.members.tag
+
+    def __getstate__(self) -> dict[str, Any]:
+        return checkpoints.marked(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(checkpoints.upgraded(state))
 
     def _note_best(self, points: Points) -> int | None:
         if not len(points):

@@ -8,7 +8,8 @@ class Box:
     """Finite bounds, and which variables the host will round to whole numbers.
 
     `floor` and `ceiling` are the true limits, where those lie further out. The bounds then only
-    say where to sample and how large the moves are.
+    say where to sample and how large the moves are. An `unordered` integer numbers the
+    options of a choice.
     """
 
     def __init__(
@@ -18,6 +19,7 @@ class Box:
         integer: ArrayLike = False,
         floor: np.ndarray | None = None,
         ceiling: np.ndarray | None = None,
+        unordered: ArrayLike = False,
     ) -> None:
         self.lower = np.array(lower, dtype=float)
         self.upper = np.array(upper, dtype=float)
@@ -32,6 +34,7 @@ class Box:
         self.floor = self.lower if floor is None else floor
         self.ceiling = self.upper if ceiling is None else ceiling
         self.integer = np.broadcast_to(np.asarray(integer, dtype=bool), self.n_var).copy()
+        self.unordered = np.broadcast_to(np.asarray(unordered, dtype=bool), self.n_var).copy()
         self.free = np.flatnonzero(self.width > 0)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:

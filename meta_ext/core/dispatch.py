@@ -31,6 +31,11 @@ class Dispatcher:
     def __contains__(self, ticket: Hashable) -> bool:
         return ticket in self._open
 
+    @property
+    def batch_is_out(self) -> bool:
+        """Whether all of the open batch has been handed out, so that only spare points are left."""
+        return 0 < self._n_out == len(self._batch)
+
     def hand_out(self, ticket: Hashable, progress: Progress) -> np.ndarray:
         """Return a point to evaluate, and remember it under `ticket`."""
         if self._n_out == len(self._batch) and self._n_spares_back >= self.patience:
@@ -45,6 +50,19 @@ class Dispatcher:
         self._open[ticket] = (self._batch_number, row, x)
         return x
 
+    def amend(self, ticket: Hashable, x: np.ndarray) -> None:
+        """Take note that another point is evaluated in place of the one handed out."""
+        self._open[ticket][2][:] = x
+
+    def point(self, ticket: Hashable) -> np.ndarray:
+        """Return the point that is out under this ticket."""
+        return self._open[ticket][2]
+
+    def flush(self) -> None:
+        """Close the open batch with the results that it has."""
+        if self._results:
+            self._close()
+
     def take_back(
         self, ticket: Hashable, f: float, cv: float, constraints: Sequence[float] | None = None
     ) -> None:
@@ -53,7 +71,8 @@ class Dispatcher:
         current = batch_number == self._batch_number
         if not current or row == _SPARE:
             self._n_spares_back += current
-            self.core.offer(Points.of(x, f, cv))
+            known = None if constraints is None else np.array([constraints])
+            self.core.offer(Points.of(x, f, cv), known)
             return
         self._results[row] = (f, cv, constraints)
         if len(self._results) == len(self._batch):
@@ -63,9 +82,13 @@ class Dispatcher:
         rows = np.array(sorted(self._results), dtype=int)
         results = [self._results[row] for row in rows]
         points = Points.of(self._batch[rows], [r[0] for r in results], [r[1] for r in results])
-        widths = {0 if r[2] is None else len(r[2]) for r in results}
-        complete = len(widths) == 1 and 0 not in widths
-        self.core.tell(points, rows, np.array([r[2] for r in results]) if complete else None)
+        widths = {len(r[2]) for r in results if r[2]}
+        constraints = None
+        if len(widths) == 1:
+            # A point that failed, or was never evaluated, has no values.
+            unknown = [np.nan] * widths.pop()
+            constraints = np.array([r[2] or unknown for r in results])
+        self.core.tell(points, rows, constraints)
         self._batch, self._results = self._batch[:0], {}
         self._batch_number += 1
         self._n_out = self._n_spares_back = 0

@@ -27,11 +27,15 @@ def describe_unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def find(name: str, known: Iterable[str]) -> str | None:
-    """Return the known spelling of `name`, or None. An exact match wins over a folded one."""
+    """Return the known spelling of `name`, or None. Case and hyphens count only to break a tie."""
     known = list(known)
     if name in known:
         return name
-    return next((candidate for candidate in known if fold(candidate) == fold(str(name))), None)
+    for form in (fold, lambda text: fold(text).replace("_", "")):
+        for candidate in known:
+            if form(candidate) == form(str(name)):
+                return candidate
+    return None
 
 
 def resolve(kind: str, name: str, known: Iterable[str]) -> str:

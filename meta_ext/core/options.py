@@ -55,6 +55,7 @@ class Flag:
         return bool(value)
 
 
+MAX_OBJECTIVES = 5
 MIN_POP_SIZE = 5
 MAX_POP_SIZE = 10_000
 POP_SIZE = Number(MIN_POP_SIZE, MAX_POP_SIZE, whole=True)

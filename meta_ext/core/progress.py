@@ -18,6 +18,8 @@ class Progress(NamedTuple):
     evaluations_total: float = math.inf
     #: How many evaluations' worth of the budget a batch of a single point may use up.
     single_cost: float = 1.0
+    #: Whether the host may stop the run after some generations without a gain.
+    impatient: bool = False
 
     @classmethod
     def of_generations(cls, done: int, cap: float) -> "Progress":

@@ -18,7 +18,9 @@ class Cube:
         self.floor = (box.floor[box.free] - self._lower) / self._width
         self.ceiling = (box.ceiling[box.free] - self._lower) / self._width
         self.integer = box.integer[box.free]
-        self.n_real = int(np.count_nonzero(~self.integer))
+        self.real, self.whole = np.flatnonzero(~self.integer), np.flatnonzero(self.integer)
+        #: The integers that number the options of a choice, and so have no order.
+        self.choices = np.flatnonzero(box.unordered[box.free])
         #: The distance between two whole numbers; zero for a real variable.
         self.cell = np.zeros(self.n_var)
         self.cell[self.integer] = 1 / self._width[self.integer]
@@ -41,10 +43,18 @@ class Cube:
 
     def snap(self, U: np.ndarray) -> np.ndarray:
         """Return the points with each integer variable on its nearest allowed whole number."""
+        if not len(self.whole):
+            return U
         least = np.ceil(self._box.floor[self._box.free])
         most = np.floor(self._box.ceiling[self._box.free])
         whole = np.clip(np.rint(self._lower + U * self._width), least, most)
         return np.where(self.integer, (whole - self._lower) / self._width, U)
+
+    def other_option(self, u: np.ndarray, column: int, rng: np.random.Generator) -> float:
+        """Return the place of a random option of this choice, other than the one that `u` has."""
+        n_options = round(1 / self.cell[column])
+        option = min(int(u[column] * n_options), n_options - 1) + rng.integers(1, max(n_options, 2))
+        return (option % n_options + 0.5) / n_options
 
     def fold(self, Z: np.ndarray) -> np.ndarray:
         """Return any points folded smoothly into the cube.
@@ -68,8 +78,19 @@ class Cube:
         U[outside] = np.where(low, floor + depth, ceiling - depth)
         return U
 
-    def unfold(self, u: np.ndarray) -> np.ndarray:
-        """Return the nearest point that `fold` takes to `u`."""
+    def mirror(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the shift and the signs that take the cube to its mirror image around `z`."""
+        edge, span = self.floor - _BEND, self.ceiling - self.floor + 2 * _BEND
+        copy = np.floor((z - edge) / span)
+        odd = copy % 2
+        return (copy + odd) * span + 2 * odd * edge, 1 - 2 * odd
+
+    def unfold(self, u: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:
+        """Return a point that `fold` takes to `u`: in the same mirror image as `near`, if given."""
         below, above = np.maximum(u - self.floor, 0), np.maximum(self.ceiling - u, 0)
         z = np.where(below < _BEND, self.floor - _BEND + np.sqrt(4 * _BEND * below), u)
-        return np.where(above < _BEND, self.ceiling + _BEND - np.sqrt(4 * _BEND * above), z)
+        z = np.where(above < _BEND, self.ceiling + _BEND - np.sqrt(4 * _BEND * above), z)
+        if near is None:
+            return z
+        shift, signs = self.mirror(near)
+        return shift + signs * z

@@ -40,17 +40,22 @@ class Frame(ABC):
         self._sigma_path = np.zeros(self.n_var)
         self._shape_path = np.zeros(self.n_var)
         self._n_updates = 0
+        # A little above CMA-ES's rate, which is cautious for budgets of thousands per variable.
+        self._speed = 1.3
         self.resize(size)
 
-    def resize(self, size: int) -> None:
-        """Set the weights and rates for batches of this size."""
+    def resize(self, size: int, speed: float | None = None) -> None:
+        """Set the rates for batches of this size, and perhaps another speed of learning."""
+        self._speed = speed or self._speed
         n = self.n_var
         self.size = size
         self.weights = selection_weights(size)
         self._mass = mass = float(1 / (self.weights**2).sum())
         bad = _preferences(size)[size // 2 :]
         self._sigma_rate = (mass + 2) / (n + mass + 3)
-        self._damping = 1 + self._sigma_rate + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1)
+        damping = 1 + self._sigma_rate + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1)
+        # Less than is usual, as mirrored samples make the path steadier.
+        self._damping = 0.8 * damping
         self._path_rate = (4 + mass / n) / (n + 4 + 2 * mass / n)
         speed = self._learning_speed()
         self._one_rate = min(speed * 2 / ((n + 1.3) ** 2 + mass), 0.5)
@@ -77,6 +82,10 @@ class Frame(ABC):
         """Return the steps to these points."""
         return (points - self.centre) / (self.sigma * self.stretch)
 
+    def metric(self) -> np.ndarray:
+        """Return the matrix that takes offsets from the centre to whitened steps."""
+        return self.whiten(np.eye(self.n_var) / (self.sigma * self.stretch))
+
     def update(self, steps: np.ndarray, whitened: np.ndarray) -> None:
         """Learn from a batch of steps, ranked from best to worst."""
         n, n_good = self.n_var, len(self.weights)
@@ -99,7 +108,7 @@ class Frame(ABC):
         if steady:
             self._shape_path += math.sqrt(rate * (2 - rate) * self._mass) * mean_step
         bad = whitened[n_good:]
-        bad_weights = self._bad_weights / np.add.reduce(bad * bad, axis=1)
+        bad_weights = self._bad_weights / np.maximum(np.add.reduce(bad * bad, axis=1), 1e-300)
         self._reshape(steps, np.concatenate([self._many_rate * self.weights, bad_weights]))
 
     @abstractmethod
@@ -137,8 +146,7 @@ class FullFrame(Frame):
         return steps @ self._inverse_root
 
     def _learning_speed(self) -> float:
-        # A little above CMA-ES's rate, which is cautious for budgets of thousands per variable.
-        return 1.3
+        return self._speed
 
     def _reshape(self, steps: np.ndarray, weights: np.ndarray) -> None:
         self._covariance *= self._kept

@@ -5,11 +5,14 @@ import heapq
 import numpy as np
 
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.stage import Found, Stage, Trial
+from meta_ext.core.adaptive.situation import Situation
+from meta_ext.core.adaptive.stage import Found, Stage, Tactic, Trial
 from meta_ext.core.points import LAST, RankKey, rank_key
 
 _BATCHES_PER_TURN = 20
 _POINTS_PER_BATCH = 4
+#: The evaluations per variable that a descent has first.
+_FIRST_TURN = 50
 # The neighbours of a point: a share of its single changes, some pairs of changes, and some
 # differences among the nearest points that have been walked from.
 _MAX_COLUMNS = 32
@@ -26,11 +29,15 @@ _MAX_SEEN = 100_000
 def step_integers(
     cube: Cube, U: np.ndarray, n_changes: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the rows with up to `n_changes` random integers moved by one."""
-    U, whole = U.copy(), np.flatnonzero(cube.integer)
+    """Return the rows with up to `n_changes` random integers moved by one, or to any option."""
+    U = U.copy()
     for _ in range(n_changes):
-        columns = rng.choice(whole, len(U))
-        U[np.arange(len(U)), columns] += rng.choice([-1, 1], len(U)) * cube.cell[columns]
+        columns = rng.choice(cube.whole, len(U))
+        for u, column, sign in zip(U, columns, rng.choice([-1, 1], len(U)), strict=True):
+            if column in cube.choices:
+                u[column] = cube.other_option(u, column, rng)
+            else:
+                u[column] += sign * cube.cell[column]
     return cube.snap(U)
 
 
@@ -40,7 +47,7 @@ class LatticeWalk(Stage):
     name = "lattice walk"
 
     def __init__(self, cube: Cube) -> None:
-        super().__init__(cube)
+        self.cube = cube
         self._frontier: list[tuple[RankKey, bytes]] = []
         self._seen: set[int] = set()
         self._batches_left = 0
@@ -50,13 +57,13 @@ class LatticeWalk(Stage):
 
     def resume(self, start: Found) -> "LatticeWalk":
         """Begin a turn, with one more point to walk from."""
-        u = self.cube.snap(start.u)
+        self._start = u = self.cube.snap(start.u)
         heapq.heappush(self._frontier, (start.key, u.tobytes()))
         self._unseen(u[None])
         self.finished, self._batches_left = False, _BATCHES_PER_TURN
         return self
 
-    def propose(self, rng: np.random.Generator) -> np.ndarray:
+    def propose(self, run: Situation, n_rows: int, rng: np.random.Generator) -> np.ndarray:
         """Return the untried neighbours of the best points that have not been walked from."""
         U = np.empty((0, self.cube.n_var))
         while self._frontier and not len(U):
@@ -70,7 +77,7 @@ class LatticeWalk(Stage):
     def _neighbours(
         self, centres: np.ndarray, thorough: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        columns = rng.permutation(np.flatnonzero(self.cube.integer))[:_MAX_COLUMNS]
+        columns = rng.permutation(self.cube.whole)[:_MAX_COLUMNS]
         axes = np.zeros((len(columns), self.cube.n_var))
         axes[np.arange(len(columns)), columns] = self.cube.cell[columns]
         singles = (centres[:, None] + np.vstack([axes, -axes])).reshape(-1, self.cube.n_var)
@@ -94,7 +101,7 @@ class LatticeWalk(Stage):
         self._seen.update(fresh)
         return U[rows]
 
-    def absorb(self, trial: Trial) -> None:
+    def absorb(self, run: Situation, trial: Trial) -> None:
         """Add the points to the frontier."""
         for u, f, cv in zip(self.cube.snap(trial.U), trial.f, trial.cv, strict=True):
             heapq.heappush(self._frontier, (rank_key(f, cv), u.tobytes()))
@@ -102,3 +109,28 @@ class LatticeWalk(Stage):
             self._frontier = heapq.nsmallest(_MAX_FRONTIER // 2, self._frontier)
         self._batches_left -= 1
         self.finished = self._batches_left == 0
+        if self.finished and run.far_from_best(self._start):
+            run.unpolished = run.best
+
+
+class Walking(Tactic):
+    """Walks the whole numbers around the best point."""
+
+    is_probe = True
+    _walk: LatticeWalk | None = None
+
+    def weight(self, run: Situation) -> float:
+        """Return most of the budget if all variables are integers, and a little if some are."""
+        cube = run.cube
+        if not (run.options.scouts and len(cube.whole)) or run.options.noisy:
+            return 0
+        if run.spent < _FIRST_TURN * cube.n_var:
+            return 0
+        if not len(cube.real):
+            return 0.7
+        return 0.02 if run.constrained else 0.1
+
+    def begin(self, run: Situation, rng: np.random.Generator) -> Stage:
+        """Return the walk, with what it remembers."""
+        self._walk = self._walk or LatticeWalk(run.cube)
+        return self._walk.resume(run.best)

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass, replace
 
-from meta_ext.core.options import POP_SIZE, Flag, Number, Options, option
+from meta_ext.core.options import MAX_POP_SIZE, POP_SIZE, Flag, Number, Options, option
 
 
 @dataclass(frozen=True)
 class AdaptiveOptions(Options):
-    """None of these needs tuning. The three switches are there for ablations."""
+    """None of these needs tuning. `frame`, `moves` and `scouts` are there for ablations."""
 
     pop_size: int | None = option(None, replace(POP_SIZE, optional=True))
     sigma: float = option(0.2, Number(0, 1, open_low=True), tune=(0.02, 0.5))
     frame: bool = option(True, Flag())
     moves: bool = option(True, Flag())
     scouts: bool = option(True, Flag())
+    workers: int = option(1, Number(1, MAX_POP_SIZE, whole=True))
+    noisy: bool = option(False, Flag())
 
     def __post_init__(self) -> None:
         super().__post_init__()

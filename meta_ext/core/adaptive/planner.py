@@ -1,173 +1,152 @@
-"""Chooses the next stage of the adaptive search, and gives more of the budget to what works."""
+"""Shares the budget among the tactics, and fills each round for the workers."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.descent import Descent
-from meta_ext.core.adaptive.frame import MAX_FULL_SIZE, new_frame, selection_weights
-from meta_ext.core.adaptive.lattice import LatticeWalk, step_integers
-from meta_ext.core.adaptive.moves import MoveShares
-from meta_ext.core.adaptive.options import AdaptiveOptions
-from meta_ext.core.adaptive.polish import Polish
-from meta_ext.core.adaptive.stage import Found, Stage, Trial
-from meta_ext.core.adaptive.sweep import Sweep
-from meta_ext.core.progress import Progress
+from meta_ext.core.adaptive.situation import Situation
+from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial, log_uniform
 
-#: What can follow a finished stage, and the proportions in which they get evaluations. Names, not
-#: an Enum: pymoo's search for hyperparameters would follow an Enum's attributes for ever.
-TACTICS = {
-    "walk": 0.3,  # walk the whole numbers around the best point
-    "hop": 0.3,  # change a few integers of the best point, and polish the real variables
-    "polish": 0.3,  # polish from a random point
-    "sweep": 0.1,  # send scouts along the lines through the best point
-    "wide": 1.0,  # descend from near the middle, with a larger population than before
-    "near": 0.05,  # descend from the best point, with a short step
-    "narrow": 0.4,  # descend from a random point, with a small population and a short step
-    "resume": 0.8,  # go on with a descent that leads, but was paused because it crept
-}
-_WALK_WEIGHT_WITHOUT_REALS = 6.0
-#: The tactic that last moved the best point by more than a nudge gets this many times more.
-_WINNER_BOOST = 3
-_NUDGE = 1e-3
-_POLISH_AT_GENERATIONS = (10, 40, 160)
-#: The rest of the run, from this share on, goes into the best point's last digits.
-_CLOSING_SHARE = 0.92
+#: The tactic that last moved the best point to another basin gets this many times more.
+_WINNER_BOOST = 2
+#: Probes that are not urgent are considered once in this many small batches.
+_BATCHES_PER_REVIEW = 3
+
+
+class Lane:
+    """The stage of one kind that is running, and the tactics that can start the next."""
+
+    def __init__(self, tactics: list[Tactic]) -> None:
+        self.tactics = tactics
+        self.tactic = tactics[0]
+        self.stage: Stage | None = None
+        self.urgent = False
+        #: Its rows in the open batch.
+        self.rows = slice(0)
 
 
 class Planner:
-    """Runs one stage after another. A polish may interrupt a descent, so they form a stack."""
+    """Runs one population at a time, and a probe whenever one is due.
 
-    def __init__(
-        self, cube: Cube, options: AdaptiveOptions, shares: MoveShares, first: np.ndarray, most: int
-    ) -> None:
-        """Begin with a descent from the ranked rows `first`; no batch grows beyond `most`."""
-        self.cube, self.options, self.shares = cube, options, shares
-        self._size, self._most = len(first), most
-        self._wide_size = 2 * self._size
-        self._spent = dict.fromkeys(TACTICS, 0)
-        self._tactic = "narrow"
-        self._winner: str | None = None
-        self._best_before: np.ndarray | None = None
-        self._paused: Descent | None = None
-        self._walk = LatticeWalk(cube)
-        self._can_polish = self._scouts_moved = self._closing = False
-        weights = selection_weights(self._size)
-        # A user's sampling may be a tight cluster, which the first steps should not throw away.
-        sigma = min(options.sigma, max(1.5 * float(np.sqrt(first.var(axis=0).mean())), _NUDGE))
-        self._stack: list[Stage] = [self._descent(weights @ first[: len(weights)], sigma)]
+    With one worker the probe interrupts the population. With several, the population takes the
+    places that the probe leaves free in a round.
+    """
+
+    def __init__(self, run: Situation, tactics: Iterable[Tactic]) -> None:
+        tactics = list(tactics)
+        self.run = run
+        self.probe = Lane([tactic for tactic in tactics if tactic.is_probe])
+        self.population = Lane([tactic for tactic in tactics if not tactic.is_probe])
+        self._winner: Tactic | None = None
+        self._basin = run.best.u
+        self._next_review = 0
+        self._n_planned = 0
 
     @property
-    def stage(self) -> Stage:
-        """The stage that is running."""
-        return self._stack[-1]
+    def stage(self) -> Stage | None:
+        """The stage that leads the open batch."""
+        return self.probe.stage or self.population.stage
 
-    def propose(self, best: Callable[[], Found], progress: Progress, rng: Generator) -> np.ndarray:
-        """Return the next rows of the cube. `best` gives the run's best point."""
-        was_closing, self._closing = self._closing, progress.share > _CLOSING_SHARE
-        if self._closing and not was_closing:
-            self._close_in(best())
-        while True:
-            if not self._stack:
-                self._stack.append(self._next_stage(best(), progress, rng))
-            U = self.stage.propose(rng)
-            if len(U):
+    def propose(self, rng: Generator) -> np.ndarray:
+        """Return the next rows of the cube: a whole number of rounds."""
+        run, workers = self.run, self.run.options.workers
+        U = self._probe_rows(rng)
+        self.probe.rows = self.population.rows = slice(0)
+        self._n_planned = n_probes = len(U)
+        room = -n_probes % workers
+        if n_probes:
+            self.probe.rows = slice(n_probes)
+            if not room:
                 return U
-            self._stack.pop()
+        stage = self._population_stage(rng)
+        if n_probes and self.probe.urgent and room < stage.size:
+            # The population's batch would take further rounds, and hold the probe up.
+            return np.vstack([U, *(self.spare(rng) for _ in range(room))])
+        n_rows = stage.size + (room - stage.size) % workers
+        self._n_planned += n_rows
+        self.population.rows = slice(n_probes, self._n_planned)
+        rows = stage.propose(run, n_rows, rng)
+        return np.vstack([U, rows]) if n_probes else rows
 
     def absorb(self, trial: Trial) -> None:
-        """Give the results to the running stage."""
-        stage = self.stage
-        stage.absorb(trial)
-        self._spent[self._tactic] += len(trial.U)
-        if trial.constraints is not None and self.options.scouts:
-            self._can_polish = 0 < self.cube.n_real <= MAX_FULL_SIZE
-        if stage.finished:
-            self._stack.pop()
-        if isinstance(stage, Descent):
-            pauses = stage.patience.creeping and not (stage.finished or self._closing)
-            if pauses:
-                self._stack.pop()
-                self._paused = stage if stage.best.key <= trial.rival else self._paused
-            due = stage.finished or pauses or stage.patience.n_generations in _POLISH_AT_GENERATIONS
-            if due and self._can_polish:
-                self._stack.append(Polish(self.cube, stage.best.u))
+        """Give each stage its results."""
+        run = self.run
+        run.spent += len(trial.U)
+        if not run.constrained and trial.constraints is not None:
+            run.first = trial
+        if len(trial.U) > self._n_planned:
+            self.overhear(trial.part(slice(self._n_planned, None)))
+        for lane in (self.population, self.probe):
+            if lane.stage is None or not lane.rows.stop:
+                continue
+            part = trial.part(lane.rows)
+            lane.stage.absorb(run, part)
+            lane.tactic.spent += len(part.U)
+            if lane.stage.finished:
+                self._end(lane)
 
-    def _descent(self, start: np.ndarray, sigma: float, size: int | None = None) -> Descent:
-        frame = new_frame(self.cube.unfold(start), sigma, size or self._size, self.options.frame)
-        return Descent(self.cube, frame, self.shares)
+    def spare(self, rng: Generator) -> np.ndarray:
+        """Return one row that belongs to no stage's batch."""
+        run, stage = self.run, self.population.stage
+        u = None if stage is None else stage.spare(run, rng)
+        if u is None:
+            step = run.start.reach * log_uniform(0.01, 1, rng)
+            u = run.best.u + step * rng.standard_normal(run.cube.n_var)
+        return np.clip(u, run.cube.floor, run.cube.ceiling)
 
-    def _close_in(self, best: Found) -> None:
-        """Turn to the best point: with the descent that found it, or with a new one."""
-        if self._best_before is None or self.cube.integer.all():
-            return
-        for stage in (*self._stack, self._paused):
-            if isinstance(stage, Descent) and stage.best.key <= best.key:
-                stage.frame.resize(self._size)
-                self._stack, self._paused = [stage], None
-                return
-        self._stack = [self._descent(best.u, 3 * _NUDGE)]
+    def overhear(self, trial: Trial) -> None:
+        """Pass on the results of spare points."""
+        if self.population.stage is not None:
+            self.population.stage.overhear(self.run, trial)
 
-    def _next_stage(self, best: Found, progress: Progress, rng: Generator) -> Stage:
-        before, self._best_before = self._best_before, best.u
-        if before is not None and np.abs(best.u - before).max() > _NUDGE:
-            self._winner = self._tactic
-            if self._tactic == "sweep":
-                self._scouts_moved = True
-                return Sweep(self.cube, best, rng)
-        if self._scouts_moved:
-            # Scouts find the basin but not its bottom.
-            self._scouts_moved = False
-            return self._descent(best.u, _NUDGE)
-        self._tactic = min(self._tactics(best), key=lambda t: self._spent[t] / self._weight(t))
+    def _end(self, lane: Lane) -> None:
+        lane.stage = None
+        self._next_review = 0
+        if self.run.far_from_best(self._basin):
+            self._winner = lane.tactic
+        self._basin = self.run.best.u
+
+    def _weight(self, tactic: Tactic) -> float:
+        return tactic.weight(self.run) * (_WINNER_BOOST if tactic is self._winner else 1)
+
+    def _begin(self, lane: Lane, tactic: Tactic, rng: Generator) -> Stage:
+        lane.tactic, lane.urgent = tactic, tactic.weight(self.run) == URGENT
         # Even a stage with nothing to propose must let the others come first in time.
-        self._spent[self._tactic] += self._size
-        return self._begin(self._tactic, best, progress, rng)
+        tactic.spent += self.run.size
+        lane.stage = tactic.begin(self.run, rng)
+        return lane.stage
 
-    def _tactics(self, best: Found) -> list[str]:
-        scouts, integers = self.options.scouts, bool(self.cube.integer.any())
-        unfit = {
-            "walk": not (scouts and integers) or self._can_polish,
-            "hop": not (self._can_polish and integers),
-            "polish": not self._can_polish,
-            "sweep": not scouts,
-            "resume": self._paused is None or best.key < self._paused.best.key,
-        }
-        return [tactic for tactic in TACTICS if not unfit.get(tactic)]
+    def _probe_rows(self, rng: Generator) -> np.ndarray:
+        run, lane = self.run, self.probe
+        while stage := lane.stage or self._due_probe(rng):
+            U = stage.propose(run, run.options.workers, rng)
+            if len(U):
+                return U
+            self._end(lane)
+        return np.empty((0, run.cube.n_var))
 
-    def _weight(self, tactic: str) -> float:
-        only_integers = tactic == "walk" and self.cube.integer.all()
-        weight = _WALK_WEIGHT_WITHOUT_REALS if only_integers else TACTICS[tactic]
-        return weight * (_WINNER_BOOST if tactic == self._winner else 1)
+    def _due_probe(self, rng: Generator) -> Stage | None:
+        run = self.run
+        if run.spent < self._next_review and run.left > _BATCHES_PER_REVIEW * run.size:
+            return None
+        due = [
+            (tactic.spent / weight, index)
+            for index, tactic in enumerate(self.probe.tactics)
+            if (weight := self._weight(tactic)) and tactic.spent < weight * run.spent
+        ]
+        if not due:
+            self._next_review = run.spent + _BATCHES_PER_REVIEW * run.size
+            return None
+        return self._begin(self.probe, self.probe.tactics[min(due)[1]], rng)
 
-    def _begin(self, tactic: str, best: Found, progress: Progress, rng: Generator) -> Stage:
-        cube, anywhere = self.cube, rng.random(self.cube.n_var)
-        match tactic:
-            case "walk":
-                return self._walk.resume(best)
-            case "hop":
-                return Polish(
-                    cube, step_integers(cube, best.u[None], int(rng.integers(1, 4)), rng)[0]
-                )
-            case "polish":
-                return Polish(cube, np.where(cube.integer, best.u, anywhere))
-            case "sweep":
-                return Sweep(cube, best, rng)
-            case "near":
-                return self._descent(best.u, _log_uniform(0.003, 0.1, rng))
-            case "narrow":
-                return self._descent(anywhere, _log_uniform(0.02, 0.15, rng))
-            case "resume" if self._paused is not None:
-                paused, self._paused = self._paused, None
-                return paused
-        self._wide_size = min(2 * self._wide_size, 64 * self._size, self._most)
-        # No larger than can converge in the evaluations that are left.
-        affordable = progress.evaluations_left / (15 * cube.n_var + 30)
-        size = int(max(min(self._wide_size, affordable), self._size))
-        return self._descent(0.3 + 0.4 * anywhere, self.options.sigma, size)
-
-
-def _log_uniform(low: float, high: float, rng: Generator) -> float:
-    return low * (high / low) ** rng.random()
+    def _population_stage(self, rng: Generator) -> Stage:
+        lane = self.population
+        if lane.stage is not None and not lane.stage.gives_way(self.run):
+            return lane.stage
+        claims = [
+            (tactic.spent / weight, -weight, index)
+            for index, tactic in enumerate(lane.tactics)
+            if (weight := self._weight(tactic))
+        ]
+        return self._begin(lane, lane.tactics[min(claims)[2]], rng)

@@ -1,61 +1,45 @@
-"""A small dense quadratic programme, by the dual method of Goldfarb and Idnani (1983).
+"""A small dense quadratic programme, as a least-distance problem that `nnls` solves.
 
-SciPy could do this, but the core depends on numpy alone.
+The reduction is from Lawson and Hanson, "Solving Least Squares Problems", 1974, chapter 23.
 """
 
 import numpy as np
 
-_TOLERANCE = 1e-14
-
 
 def solve_quadratic(
-    hessian: np.ndarray, gradient: np.ndarray, A: np.ndarray, b: np.ndarray
+    inverse_root: np.ndarray, gradient: np.ndarray, A: np.ndarray, b: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Minimise `gradient @ d + d @ hessian @ d / 2` subject to `A @ d <= b`.
+    """Minimise `gradient @ d + d @ H @ d / 2` subject to `A @ d <= b`.
 
-    Returns `d` and one multiplier per row of `A`, or None if the rows contradict each other.
-    The Hessian must be positive definite, and no row of `A` zero.
+    `inverse_root @ inverse_root.T` is the inverse of `H`, and no row of `A` is zero. Returns `d`
+    and one multiplier per row of `A`, or None if the rows contradict each other.
     """
-    # In these coordinates the problem is to find the feasible point nearest to `w`.
-    inverse_root = np.linalg.inv(np.linalg.cholesky(hessian))
-    normals = A @ inverse_root.T
-    lengths = np.linalg.norm(normals, axis=1)
+    from scipy.optimize import nnls
+
+    # In these coordinates the problem is to find the feasible point nearest to `free`.
+    free = -gradient @ inverse_root
+    normals = A @ inverse_root
+    lengths = np.sqrt(np.add.reduce(normals * normals, axis=1))
     normals, limits = normals / lengths[:, None], b / lengths
-    w = -inverse_root @ gradient
+    excess = normals @ free - limits
+    scale = excess.max(initial=0.0)
+    # nnls ends the whole process if it is given no columns, as NaN would leave it.
+    if not (scale < np.inf and np.isfinite(normals).all()):
+        return None
+    if scale <= 0:
+        return inverse_root @ free, np.zeros(len(b))
+    near = np.flatnonzero(excess > -1e12 * scale)
+    target = np.zeros(len(free) + 1)
+    target[-1] = 1.0
+    try:
+        weights, residual = nnls(np.vstack([normals[near].T, excess[near] / scale]), target)
+    except (RuntimeError, ValueError):
+        return None
+    if not residual > 1e-7:
+        return None
     multipliers = np.zeros(len(b))
-    active: list[int] = []
-    # The pseudo-inverse of the active rows, updated as they come and go.
-    dual = np.empty((0, len(w)))
-    entering = None
-    for _ in range(10 * len(w) + 20):
-        excess, rows = normals @ w - limits, normals[active]
-        if entering is None:
-            drift, excess[active] = excess[active], 0.0
-            entering = int(excess.argmax())
-            if excess[entering] <= _TOLERANCE:
-                # Rounding has let the active rows drift; put them back.
-                return inverse_root.T @ (w - drift @ dual), multipliers / lengths
-        blend = dual @ normals[entering]
-        # A second pass removes what rounding has left of the active rows.
-        blend += dual @ (normals[entering] - blend @ rows)
-        direction = normals[entering] - blend @ rows
-        room = direction @ direction
-        to_meet = excess[entering] / room if room > 1e-20 and len(active) < len(w) else np.inf
-        to_leave = np.full(len(active) + 1, np.inf)
-        np.divide(multipliers[active], blend, out=to_leave[:-1], where=blend > 1e-12)
-        leaving = int(to_leave.argmin())
-        distance = min(to_meet, to_leave[leaving])
-        if distance == np.inf:
-            return None
-        w -= distance * direction
-        multipliers[active] -= distance * blend
-        multipliers[entering] += distance
-        if distance == to_meet:
-            dual = np.concatenate([dual - blend[:, None] * (direction / room), [direction / room]])
-            active.append(entering)
-            entering = None
-        else:
-            gone, dual = dual[leaving], np.delete(dual, leaving, axis=0)
-            dual -= (dual @ gone / (gone @ gone))[:, None] * gone
-            multipliers[active.pop(leaving)] = 0.0
-    return None
+    multipliers[near] = scale * weights / residual**2
+    w, active = free - multipliers @ normals, multipliers > 0
+    # Rounding leaves the active rows off by a share of the free step, which may be long.
+    w -= np.linalg.lstsq(normals[active], normals[active] @ w - limits[active], rcond=1e-10)[0]
+    return inverse_root @ w, multipliers / lengths

@@ -1,83 +1,223 @@
 """The core of the adaptive variants: translates between the box and the planner's cube."""
 
 import math
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
+from meta_ext.core.adaptive import (
+    hop,
+    lattice,
+    noisy_descent,
+    polish_starts,
+    repeats,
+    restarts,
+    swarm,
+    sweep,
+)
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.descent import Descent
+from meta_ext.core.adaptive.frame import selection_weights
 from meta_ext.core.adaptive.moves import Move, MoveShares
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.planner import Planner
-from meta_ext.core.adaptive.stage import Found, Trial
+from meta_ext.core.adaptive.situation import NUDGE, Situation, Start
+from meta_ext.core.adaptive.stage import Found, Tactic, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.options import MAX_POP_SIZE
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 
 _MAX_BLIND_GENERATIONS = 10
+#: The first step from a user's design, where nothing says how long it should be.
+_NEAR_REACH = 0.02
+#: The evaluations in a generation of pymoo's own GA and DE.
+_USUAL_GENERATION = 100
 
 
 class AdaptiveSearch(Core):
-    """Descents of a learned frame, with restarts and scouts. A variant names its moves."""
+    """Stages that take turns as the planner decides. A variant names its moves."""
 
     options_class = AdaptiveOptions
     options: AdaptiveOptions
+    edition = 2
     reads_constraints = True
     paper_moves: ClassVar[tuple[Move, ...]]
+    #: Of equal claims, the earlier tactic comes first.
+    tactics: ClassVar[tuple[type[Tactic], ...]] = (
+        *(polish_starts.Opening, polish_starts.Finish, sweep.Sweeping, polish_starts.Multistart),
+        *(hop.Hopping, lattice.Walking, repeats.Repeating, noisy_descent.Averaging),
+        *(restarts.FromStart, restarts.Closing, restarts.Resume, restarts.OtherOption),
+        *(restarts.Wide, restarts.Narrow, restarts.Near, swarm.Swarming),
+    )
     #: None while the search only samples: at the start, and where every variable is fixed.
     planner: Planner | None = None
     _n_this_generation = 0
+    _gained = False
+    _progress = Progress(0.0)
+    _has_design = False
+    _reach: np.ndarray | float = math.nan
+    _last_design_at = 0
+    _designs = np.empty((0, 0))
 
     @classmethod
     def population_for(cls, options: AdaptiveOptions, n_var: int) -> int:
         """Return the given size, or CMA-ES's usual one for this many variables."""
         return options.pop_size or max(6, 4 + int(3 * math.log(n_var)))
 
-    def _begin(self, companions: Points, rows: np.ndarray) -> None:
-        self._cube = Cube(self.box)
-        self._start_planner()
+    @cached_property
+    def _cube(self) -> Cube:
+        return Cube(self.box)
 
-    def _start_planner(self) -> None:
+    def expect_design(self, x: np.ndarray | None = None, reach: np.ndarray | None = None) -> None:
+        """Search around the best design first, and wider later."""
+        self._has_design = True
+        if x is not None:
+            self._starts = np.vstack([self._starts, x])
+        if reach is not None:
+            self._reach = (reach / self.box.width)[self.box.free]
+
+    def bring(self, points: Points) -> None:
+        """Take the user's points, and turn to one that is the best so far."""
+        before = self._best_key
+        self.offer(points)
+        if self.planner is None:
+            self._has_design = True
+            return
+        run = self.planner.run
+        # Inside a portfolio better points come all the time, and must not undo every descent.
+        if self._best_key < before and run.spent >= 2 * self._last_design_at:
+            self._has_design, self._last_design_at = True, run.spent
+            run.best = self._best_found()
+            run.start = Start(run.best.u, self._design_reach(points.X), True)
+            run.n_starts += 1
+
+    def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
+        """Take points that belong to no open batch. The running population learns from them."""
+        super().offer(points)
+        if self.planner is not None:
+            self.planner.run.spent += len(points)
+            U = self._cube.from_box(points.X)
+            self.planner.overhear(Trial(U, points.f, points.cv, constraints))
+
+    def _design_reach(self, designs: np.ndarray) -> np.ndarray:
+        """Return the user's steps; or else short ones, no longer than the designs lie apart."""
+        several = len(designs) > 1
+        spread = float(np.sqrt(self._cube.from_box(designs).var(axis=0).mean())) if several else 0
+        usual = min(max(spread, 1e-6) if spread else math.inf, _NEAR_REACH, self.options.sigma)
+        reach = np.broadcast_to(self._reach, self._cube.n_var)
+        return np.where(reach > 0, np.minimum(reach, 0.5), usual)
+
+    def _sample(self, n: int, designs: np.ndarray) -> np.ndarray:
+        """Return `n` points around the first design, or all over the box if there is none."""
+        if not (self._has_design and len(designs) and self._cube.n_var):
+            return self.box.sample(n, self.rng)
+        steps = self._design_reach(designs) * self.rng.standard_normal((n, self._cube.n_var))
+        return self._cube.to_box(self._cube.from_box(designs[0]) + steps)
+
+    def _first_batch(self, progress: Progress) -> np.ndarray:
+        self._progress = progress
+        n = max(self.pop_size - len(self._waiting), self.pop_size // 2, len(self._starts))
+        n += -n % self.options.workers - len(self._starts)
+        self._designs = np.vstack([self._waiting.X, self._starts])
+        self._starts = np.vstack([self._starts, self._sample(n, self._designs)])
+        return self._starts
+
+    def _settle(self, results: Results) -> None:
+        super()._settle(results)
+        self._start_planner(results)
+
+    def _start_planner(self, results: Results) -> None:
         # A frame has nothing to learn from NaN or infinity, so look a while for a first number.
         blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
-        if self._cube.n_var and not blind:
-            shares = MoveShares(self.paper_moves if self.options.moves else (), self.options.frame)
-            first = self._cube.from_box(self.members.top(self.pop_size).X)
-            most = min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var)
-            self.planner = Planner(self._cube, self.options, shares, first, most)
+        cube, points = self._cube, results.points
+        if not cube.n_var or blind or not len(points):
+            return
+        first = Trial(cube.from_box(points.X), points.f, points.cv, results.constraints)
+        shares = MoveShares(self.paper_moves if self.options.moves else (), self.options.frame)
+        most = min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var)
+        run = Situation(
+            *(cube, self.options, shares, self.pop_size, most, first),
+            *(self._start(), self._best_found(), self._progress, len(points)),
+        )
+        self.planner = Planner(run, [tactic() for tactic in self.tactics])
+
+    def _start(self) -> Start:
+        if self._has_design:
+            return Start(self._best_found().u, self._design_reach(self._designs), True)
+        U = self._cube.from_box(self.members.top(self.pop_size).X)
+        weights = selection_weights(self.pop_size)
+        # A user's sampling may be a tight cluster, which the first steps should not throw away.
+        sigma = min(self.options.sigma, max(1.5 * float(np.sqrt(U.var(axis=0).mean())), NUDGE))
+        return Start(weights @ U[: len(weights)], np.full(self._cube.n_var, sigma), False)
 
     def _best_found(self) -> Found:
         return Found(self._cube.from_box(self.best.X[0]), self._best_key)
 
     def _propose(self, progress: Progress) -> np.ndarray:
+        self._progress = progress
         if self.planner is None:
-            return self.box.sample(self.pop_size, self.rng)
-        self._U = self.planner.propose(self._best_found, progress, self.rng)
+            n = self.pop_size
+            found = self.best.X[np.isfinite(self.best.f)]
+            return self._sample(n + -n % self.options.workers, found)
+        run = self.planner.run
+        run.progress = progress
+        if self._best_key != run.best.key:
+            run.best = self._best_found()
+        self._U = self.planner.propose(self.rng)
         self._X = self._cube.to_box(self._U)
+        assert self.planner.stage is not None
         self.phase = self.planner.stage.name
         return self._X
 
     def _absorb(self, results: Results) -> None:
         if self.planner is None:
             self.members = Points.join([self.members, results.points]).top(self.pop_size)
-            self._start_planner()
+            self._start_planner(results)
             return
+        if results.record is not None:
+            self.planner.run.best, self._gained = self._best_found(), True
+        if self.planner.population.rows.stop and len(results.points) >= self.pop_size // 2:
+            self.members = results.points
+        run, trial = self.planner.run, self._trial(results)
+        answer = run.answer
+        self.planner.absorb(trial)
+        if run.answer is not None and run.answer is not answer:
+            same = (trial.U[results.rows] == run.answer.u).all(axis=1)
+            self.repeats = results.points[same & ~np.isnan(results.points.f + results.points.cv)]
+        self._count(len(self._U))
+
+    def _spare(self) -> np.ndarray:
+        if self.planner is None:
+            return self._sample(1, self.best.X[np.isfinite(self.best.f)])[0]
+        return self._cube.to_box(self.planner.spare(self.rng)[None])[0]
+
+    def _trial(self, results: Results) -> Trial:
+        """Return the open batch as it was evaluated, with NaN for rows that never came back."""
         points, rows, constraints = results.points, results.rows, results.constraints
-        U, f, cv = self._U, points.f, points.cv
-        repaired = self._X[rows] != points.X
+        U = self._U
+        repaired = (self._X if len(rows) == len(U) else self._X[rows]) != points.X
         if repaired.any():
             U = U.copy()
-            U[rows] = np.where(repaired, self._cube.from_box(points.X), U[rows])
-        if len(rows) < len(U):
-            (f, cv), constraints = np.full((2, len(U)), np.nan), None
-            f[rows], cv[rows] = points.f, points.cv
-        if isinstance(self.planner.stage, Descent) and len(points) >= self.pop_size // 2:
-            self.members = points
-        self.planner.absorb(Trial(U, f, cv, constraints, self._best_key))
-        # The scouts' small batches add up to a generation, or they would eat a cap on those.
-        self._n_this_generation += len(U)
-        self.mid_generation = self._n_this_generation < self.pop_size
+            moved = repaired[:, self.box.free]
+            U[rows] = np.where(moved, self._cube.from_box(points.X), U[rows])
+        if len(rows) == len(U):
+            return Trial(U, points.f, points.cv, constraints)
+        f, cv = np.full((2, len(U)), np.nan)
+        f[rows], cv[rows] = points.f, points.cv
+        if constraints is None:
+            return Trial(U, f, cv)
+        padded = np.full((len(U), constraints.shape[1]), np.nan)
+        padded[rows] = constraints
+        return Trial(U, f, cv, padded)
+
+    def _count(self, n_rows: int) -> None:
+        """Add small batches up to a generation, or they would eat a cap on generations."""
+        self._n_this_generation += n_rows
+        # A polish finds a local optimum at once, and the populations need long to beat it. A host
+        # that stops after some barren generations must allow as many points as for its own GA.
+        barren = self._progress.impatient and not self._gained
+        enough = max(self.pop_size, _USUAL_GENERATION if barren else 0)
+        self.mid_generation = self._n_this_generation < enough
         if not self.mid_generation:
-            self._n_this_generation = 0
+            self._n_this_generation, self._gained = 0, False

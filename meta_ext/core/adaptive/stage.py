@@ -1,35 +1,19 @@
-"""What the stages of the adaptive search have in common."""
+"""What the stages of the adaptive search have in common, and how each asks for its turn."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
+from numpy.random import Generator
 
-from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.points import RankKey, leader
+from meta_ext.core.adaptive.situation import Situation
+from meta_ext.core.adaptive.trial import Found, Trial
 
+__all__ = ["URGENT", "Found", "Stage", "Tactic", "Trial", "log_uniform"]
 
-class Found(NamedTuple):
-    """A point of the cube, and how it ranks."""
-
-    u: np.ndarray
-    key: RankKey
-
-
-class Trial(NamedTuple):
-    """A stage's batch with its results. A row that never came back has NaN values."""
-
-    U: np.ndarray
-    f: np.ndarray
-    cv: np.ndarray
-    constraints: np.ndarray | None
-    #: The best of the whole run, this batch included.
-    rival: RankKey
-
-    def best(self) -> Found:
-        """Return the best row."""
-        index, key = leader(self.f, self.cv)
-        return Found(self.U[index].copy(), key)
+#: The weight of a tactic that must run now, whatever it has had of the budget.
+URGENT = math.inf
 
 
 class Stage(ABC):
@@ -37,15 +21,57 @@ class Stage(ABC):
 
     #: The phase, as `meta-ext trace` shows it.
     name: str
-
-    def __init__(self, cube: Cube) -> None:
-        self.cube = cube
-        self.finished = False
-
-    @abstractmethod
-    def propose(self, rng: np.random.Generator) -> np.ndarray:
-        """Return the next rows to evaluate. No rows means that the stage has nothing left."""
+    finished = False
+    #: How many rows a population wants in a batch. The planner may ask for more.
+    size = 0
 
     @abstractmethod
-    def absorb(self, trial: Trial) -> None:
+    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+        """Return the next rows to evaluate. No rows means that the stage has nothing left.
+
+        A population returns exactly `n_rows`. For a probe, they are what one round can hold.
+        """
+
+    @abstractmethod
+    def absorb(self, run: Situation, trial: Trial) -> None:
         """Learn from the results."""
+
+    def gives_way(self, run: Situation) -> bool:
+        """Return whether the situation has changed so that this population should end now."""
+        return False
+
+    def spare(self, run: Situation, rng: Generator) -> np.ndarray | None:
+        """Return one more row for a worker that would wait, if this stage has a use for it."""
+        return None
+
+    def overhear(self, run: Situation, trial: Trial) -> None:  # noqa: B027
+        """Learn from spare points."""
+
+
+class Tactic(ABC):
+    """A reason to start a stage. It says itself when it applies, and how much it deserves.
+
+    A *population* searches with large batches of any size, and one of them is always at hand. A
+    *probe* has small batches of its own size, and interrupts the population when it is due.
+    """
+
+    is_probe: ClassVar[bool]
+    #: Evaluations that its stages have used.
+    spent = 0
+
+    @abstractmethod
+    def weight(self, run: Situation) -> float:
+        """Return zero if it does not apply now, `URGENT`, or its claim on the budget.
+
+        Populations get evaluations in proportion to their weights. A probe's weight is the share
+        of all evaluations that it may have.
+        """
+
+    @abstractmethod
+    def begin(self, run: Situation, rng: Generator) -> Stage:
+        """Return a new stage."""
+
+
+def log_uniform(low: float, high: float, rng: Generator) -> float:
+    """Return a number whose logarithm is uniform."""
+    return low * (high / low) ** rng.random()

@@ -1,12 +1,13 @@
-"""Scouts along one coordinate at a time, after DFA's refined search and SFA's probes.
+"""A sweep along one coordinate at a time, after DFA's refined search and SFA's probes.
 
-They solve separable functions with many local minima, which the frame cannot.
+It solves separable functions with many local minima, which the frame cannot.
 """
 
 import numpy as np
+from numpy.random import Generator
 
-from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.stage import Found, Stage, Trial
+from meta_ext.core.adaptive.situation import NUDGE, Situation
+from meta_ext.core.adaptive.stage import Found, Stage, Tactic, Trial
 from meta_ext.core.points import LAST, rank
 
 _PROBES_PER_SIDE = 14
@@ -15,63 +16,128 @@ _NEAREST = 0.01
 #: How many of a line's dips each further batch narrows down.
 _DIPS = (4, 3, 2, 1, 1)
 _MAX_COORDINATES = 50
+#: A sweep that has not moved its point after this many lines is given up.
+_LINES_TO_TRY = 4
+_WORKERS_PER_LINE = 3
+#: The evaluations per variable that a descent has first: about the cost of one sweep.
+_FIRST_TURN = 50
 
 
-class Sweep(Stage):
-    """Scans the lines through a point, and moves the point to the best place on each."""
+class Scan:
+    """The line through a point along one coordinate: a scan, then a closer look at its dips."""
 
-    name = "scouts"
-
-    def __init__(self, cube: Cube, start: Found, rng: np.random.Generator) -> None:
-        super().__init__(cube)
-        self.best = start
-        self._coordinates = rng.permutation(cube.n_var)[:_MAX_COORDINATES].tolist()
-        self._begin_line()
-
-    def _begin_line(self) -> None:
-        self._round = 0
+    def __init__(self, run: Situation, start: Found, column: int, rng: Generator) -> None:
+        self.column, self.best, self._start = column, start, start.u
+        self._origin = origin = start.u[column]
         # One column per point of the line, ordered by place: the place, its value, its violation.
-        _, cv, f = self.best.key if self.best.key != LAST else (True, np.nan, np.nan)
-        self._origin = self.best.u[self._coordinates[-1]]
-        self._line = np.array([[self._origin], [f], [cv]])
+        _, cv, f = start.key if start.key != LAST else (True, np.nan, np.nan)
+        self._line = np.array([[origin], [f], [cv]])
+        self._dips = list(_DIPS)
+        cube = run.cube
+        if cube.cell[column] > 1 / (2 * _PROBES_PER_SIDE):
+            U = np.tile(start.u, (2 * _PROBES_PER_SIDE + 2, 1))
+            U[:, column] = np.linspace(0, 1, len(U))
+            places = np.setdiff1d(cube.snap(U)[:, column], cube.snap(start.u)[column])
+            self._dips = []
+        else:
+            # Most places are near, and so are the likeliest basins.
+            grid = (np.arange(_PROBES_PER_SIDE) + rng.random((2, 1))) / _PROBES_PER_SIDE
+            left, right = _NEAREST**grid
+            even = (np.arange(_EVEN_PROBES) + rng.random()) / _EVEN_PROBES
+            places = np.concatenate([origin - left, origin + right, even])
+        #: The places to try next. The scan is done when there are none.
+        self.places = places[(places >= cube.floor[column]) & (places <= cube.ceiling[column])]
 
-    def propose(self, rng: np.random.Generator) -> np.ndarray:
-        """Return a scan of the current line, or points beside the scan's best dips."""
-        j = self._coordinates[-1]
-        self._places = self._narrow() if self._round else self._scan(j, rng)
-        U = np.tile(self.best.u, (len(self._places), 1))
-        U[:, j] = self._places
+    @property
+    def moved(self) -> bool:
+        """Whether the line has a better basin than the start's."""
+        return bool(abs(self.best.u[self.column] - self._origin) > NUDGE)
+
+    def rows(self) -> np.ndarray:
+        """Return the points at the next places."""
+        U = self._start[None].repeat(len(self.places), axis=0)
+        U[:, self.column] = self.places
         return U
 
-    def _scan(self, j: int, rng: np.random.Generator) -> np.ndarray:
-        """Return places all along the line, most of them near: so are the likeliest basins."""
-        grid = (np.arange(_PROBES_PER_SIDE) + rng.random((2, 1))) / _PROBES_PER_SIDE
-        distances = _NEAREST**grid
-        even = (np.arange(_EVEN_PROBES) + rng.random()) / _EVEN_PROBES
-        places = np.concatenate([self._origin - distances[0], self._origin + distances[1], even])
-        return places[(places >= self.cube.floor[j]) & (places <= self.cube.ceiling[j])]
-
-    def _narrow(self) -> np.ndarray:
-        places, f, cv = self._line
+    def absorb(self, trial: Trial) -> None:
+        """Keep the best point, and choose the places beside the best dips."""
+        line = np.hstack([self._line, [self.places, trial.f, trial.cv]])
+        places, f, cv = self._line = line[:, line[0].argsort(kind="stable")]
+        if (found := trial.best()).key < self.best.key:
+            self.best = found
         ranks = np.argsort(rank(f, cv))
         padded = np.concatenate([[len(ranks)], ranks, [len(ranks)]])
         is_dip = (ranks < padded[:-2]) & (ranks < padded[2:])
-        # The start is a minimum that a descent has narrowed down already.
+        # The start is a minimum that another stage has narrowed down already.
         dips = np.flatnonzero(is_dip & (places != self._origin))
-        dips = dips[np.argsort(ranks[dips])[: _DIPS[self._round - 1]]]
+        dips = dips[np.argsort(ranks[dips])[: self._dips.pop(0) if self._dips else 0]]
         sides = np.clip([dips - 1, dips + 1], 0, len(places) - 1)
-        return ((places[sides] + places[dips]) / 2)[sides != dips]
+        self.places = ((places[sides] + places[dips]) / 2)[sides != dips]
 
-    def absorb(self, trial: Trial) -> None:
-        """Keep the best point, and go on to the next line when this one is done."""
-        line = np.hstack([self._line, [self._places, trial.f, trial.cv]])
-        self._line = line[:, line[0].argsort(kind="stable")]
-        if (found := trial.best()).key < self.best.key:
+
+class Sweep(Stage):
+    """Scans the lines through the best point, and moves it to the best place on each.
+
+    With workers it scans several lines at once, and then tries all their gains together.
+    """
+
+    name = "sweep"
+
+    def __init__(self, run: Situation, rng: Generator) -> None:
+        self.best, self.moved = run.best, False
+        self._columns = rng.permutation(run.cube.n_var)[:_MAX_COORDINATES].tolist()
+        self._scans: list[Scan] = []
+        self._n_lines = 0
+
+    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+        """Return the next places on the open lines, or the point with all their gains."""
+        while not any(len(scan.places) for scan in self._scans):
+            gains = [scan for scan in self._scans if scan.best.key < self.best.key]
+            self._scans, combined = [], self.best.u.copy()
+            for scan in gains:
+                combined[scan.column] = scan.best.u[scan.column]
+                self.moved |= scan.moved
+                self.best = min(self.best, scan.best, key=lambda found: found.key)
+            if len(gains) > 1:
+                return combined[None]
+            if not self._columns or (self._n_lines >= _LINES_TO_TRY and not self.moved):
+                # A sweep finds the basin but not its bottom.
+                run.unpolished = self.best if self.moved else run.unpolished
+                return combined[:0]
+            n = max(n_rows // _WORKERS_PER_LINE, 1)
+            n = n if self.moved else min(n, _LINES_TO_TRY)
+            columns, self._columns = self._columns[:n], self._columns[n:]
+            self._scans = [Scan(run, self.best, column, rng) for column in columns]
+            self._n_lines += n
+        return np.concatenate([scan.rows() for scan in self._scans])
+
+    def absorb(self, run: Situation, trial: Trial) -> None:
+        """Give each line its results."""
+        if not self._scans and (found := trial.best()).key < self.best.key:
             self.best = found
-        self._round += 1
-        whole = self.cube.cell[self._coordinates[-1]] > _NEAREST
-        if whole or self._round > len(_DIPS) or not len(self._narrow()):
-            self._coordinates.pop()
-            self.finished = not self._coordinates
-            if not self.finished:
-                self._begin_line()
+        start = 0
+        for scan in self._scans:
+            if n := len(scan.places):
+                scan.absorb(trial.part(slice(start, start + n)))
+            start += n
+
+
+class Sweeping(Tactic):
+    """Sweeps through the best point now and then, and more often while that moves it."""
+
+    is_probe = True
+    _last: Sweep | None = None
+
+    def weight(self, run: Situation) -> float:
+        """Return a small share, or a large one while sweeps keep the lead."""
+        if not run.options.scouts or run.options.noisy or run.spent < _FIRST_TURN * run.cube.n_var:
+            return 0
+        last = self._last
+        if last is not None and not run.far_from_best(last.best.u):
+            return 0.3 if last.moved else 0.03
+        return 0.07
+
+    def begin(self, run: Situation, rng: Generator) -> Stage:
+        """Return the sweep."""
+        self._last = Sweep(run, rng)
+        return self._last

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from meta_ext.core.dispatch import Dispatcher
 from meta_ext.core.options import COUNT, MAX_POP_SIZE, MIN_POP_SIZE, Number
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
+from meta_ext.hosts.nevergrad.allowed import AllowedRegion
 from meta_ext.hosts.nevergrad.space import Space
 
 #: The default population shrinks until the budget holds this many generations.
@@ -44,6 +46,11 @@ class CoreOptimizer(Optimizer):
     def _fit(self, config: Any) -> Any:
         """Return the options, with a default population that suits the budget and the workers."""
         core, options, n_var = config.core_class, config.options, self._space.box.n_var
+        workers = self.num_workers
+        if hasattr(options, "workers"):
+            # Such a core fills its rounds itself, whatever its population.
+            options = dataclasses.replace(options, workers=max(options.workers, workers))
+            workers = 1
         if not config.fits_population:
             return options
         members_per_point = core.population_for(options, n_var) / core.generation_cost(
@@ -52,7 +59,7 @@ class CoreOptimizer(Optimizer):
         batch = min(
             core.generation_cost(options, n_var), (self.budget or math.inf) / MIN_GENERATIONS
         )
-        pop_size = round(members_per_point * max(batch, self.num_workers))
+        pop_size = round(members_per_point * max(batch, workers))
         return dataclasses.replace(options, pop_size=min(max(pop_size, MIN_POP_SIZE), MAX_POP_SIZE))
 
     def suggest(self, *args: Any, **kwargs: Any) -> None:
@@ -65,11 +72,30 @@ class CoreOptimizer(Optimizer):
         self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
     ) -> None:
         """Tell as nevergrad does; the search ranks by the violation itself, not by a penalty."""
+        if isinstance(loss, list | tuple | np.ndarray) and np.size(loss) <= 1:
+            if not np.size(loss):
+                raise ValueError(f"loss={loss!r} is not allowed: it must hold a number.")
+            loss = float(np.ravel(loss)[0])
         self._told = (loss, constraint_violation)
         try:
             super().tell(candidate, loss, constraint_violation, penalty_style)
         finally:
             self._told = None
+
+    def recommend(self) -> Any:
+        """Recommend as nevergrad does; under noise, the point with the best mean of repeats.
+
+        Its `loss` is then that mean, and `heritage` has `n_repeats` and `standard_error`.
+        """
+        repeats = self.core.repeats
+        if repeats is None:
+            return super().recommend()
+        candidate, n = self.parametrization.spawn_child(), len(repeats)
+        self._space.write(candidate, repeats.X[0])
+        candidate.loss = float(repeats.f.mean())
+        error = float(repeats.f.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan
+        candidate.heritage.update(n_repeats=n, standard_error=error)
+        return candidate
 
     def _update_archive_and_bests(self, candidate: Any, loss: float) -> None:
         # A collapsed population repeats its best point, and each time nevergrad would search its
@@ -94,25 +120,57 @@ class CoreOptimizer(Optimizer):
 
     def _internal_ask_candidate(self) -> Any:
         if not self._seeded:
-            self.core.rng = np.random.default_rng(self._rng.randint(2**32, size=4, dtype=np.uint32))
-            self._seeded = True
+            self._begin()
         if self.budget:
             progress = Progress.of_evaluations(self._n_spent, self.budget)
         else:
             progress = Progress.of_generations(self.core.generation, self._horizon)
         candidate = self.parametrization.spawn_child()
-        self._space.write(candidate, self._dispatcher.hand_out(candidate.uid, progress))
+        x = self._dispatcher.hand_out(candidate.uid, progress)
+        if self._region.narrow and self._region.known and not self._allows(x):
+            self._dispatcher.amend(candidate.uid, x := self._region.pull(x, self._allows))
+        self._space.write(candidate, x)
         return candidate
+
+    def _begin(self) -> None:
+        """Read what the user may have set on the parametrization since this was built."""
+        core = self.core
+        core.rng = np.random.default_rng(self._rng.randint(2**32, size=4, dtype=np.uint32))
+        self._seeded = True
+        if hasattr(core.options, "noisy") and not self.parametrization.function.deterministic:
+            core.options = dataclasses.replace(core.options, noisy=True)
+        x, steps, is_design = self._space.start(self.parametrization)
+        if is_design:
+            core.expect_design(x, steps)
+        if self._has_cheap_constraints() and self._allows(x):
+            self._region.note(x, 0.0)
+
+    @cached_property
+    def _region(self) -> AllowedRegion:
+        return AllowedRegion()
+
+    def _has_cheap_constraints(self) -> bool:
+        return any(part._constraint_checkers for _, part in helpers.flatten(self.parametrization))
+
+    def _allows(self, x: np.ndarray) -> bool:
+        candidate = self.parametrization.spawn_child()
+        self._space.write(candidate, x)
+        return self._cheap_violation(candidate) == 0
 
     def _internal_tell_candidate(self, candidate: Any, loss: float) -> None:
         if self._told is None and loss == math.inf:
             # Discarded by a cheap constraint inside ask: never evaluated, and free of charge.
             if candidate.uid in self._dispatcher:
-                self._dispatcher.take_back(candidate.uid, loss, self._cheap_violation(candidate))
+                violation = self._cheap_violation(candidate)
+                self._region.note(None, violation)
+                self._dispatcher.take_back(candidate.uid, loss, violation)
             self._suggested.discard(candidate.uid)
             return
         self._n_spent += 1
         self._record(candidate, loss)
+        if self._n_spent == self.budget and getattr(self.core.options, "noisy", False):
+            # Spare points may have taken the places of some last repeats.
+            self._dispatcher.flush()
 
     def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
         if candidate.uid in self._suggested:
@@ -125,14 +183,18 @@ class CoreOptimizer(Optimizer):
         raw_loss, violation = self._told or (loss, None)
         f = raw_loss if isinstance(raw_loss, float) else float(np.ravel(raw_loss)[0])
         cv = 0.0 if self.skip_constraints else self._cheap_violation(candidate)
+        asked = candidate.uid in self._dispatcher
+        x = self._dispatcher.point(candidate.uid) if asked else self._space.read(candidate)
+        if cv == 0:
+            self._region.note(x.copy(), cv)
         constraints = None
         if violation is not None:
             constraints = np.ravel(violation).astype(float).tolist()
             cv += float(np.maximum(constraints, 0.0).sum())
-        if candidate.uid in self._dispatcher:
+        if asked:
             self._dispatcher.take_back(candidate.uid, f, cv, constraints)
         else:
-            self.core.offer(Points.of(self._space.read(candidate), f, cv))
+            self.core.bring(Points.of(x, f, cv))
 
     def _cheap_violation(self, candidate: Any) -> float:
         return sum(

@@ -64,7 +64,9 @@ class _Direct:
 
     def write(self, leaf: Any, x: np.ndarray) -> None:
         if self.whole:
-            x = np.clip(np.rint(x), np.ceil(self.box.floor), np.floor(self.box.ceiling)).astype(int)
+            x = np.clip(np.rint(x), np.ceil(self.box.floor), np.floor(self.box.ceiling))
+            # Only a choice wants indices. Other layers may add fractions to what is stored.
+            x = x.astype(int) if _arity(leaf) else x
         leaf.value = x.reshape(self.shape).copy() if self.shape else x.item()
 
     def read(self, leaf: Any) -> np.ndarray:
@@ -96,12 +98,36 @@ def _is_plain(layer: Any) -> bool:
     return type(layer) in (*_CASTS, _datalayers.BoundLayer, _layering.Int)
 
 
+def _arity(leaf: Any) -> int | None:
+    """Return the number of options, if the leaf holds a choice's indices."""
+    return next((layer.arity for layer in leaf._layers if getattr(layer, "arity", None)), None)
+
+
+def _start_of(leaf: Any, part: Any) -> tuple[bool, np.ndarray]:
+    """Return whether the user has set the leaf's start, and its steps if they were set too."""
+    box, unset = part.box, np.full(part.box.n_var, np.nan)
+    if _arity(leaf):
+        return False, unset
+    x = part.read(leaf)
+    central = np.abs(x - (box.lower + box.upper) / 2) <= 1e-9 * box.width + 0.5 * box.integer
+    if not isinstance(part, _Direct):
+        return not central.all(), unset
+    sigma = np.broadcast_to(np.abs(leaf.sigma.value), leaf._value.shape).ravel()
+    closed = (box.floor == box.lower) & (box.ceiling == box.upper)
+    # nevergrad's defaults: zero with a sigma of one, or the middle with a sixth of the range.
+    usual_sigma = (sigma == 1) | (closed & np.isclose(6 * sigma, box.width))
+    usual = ((x == 0) & (sigma == 1)) | (closed & central & usual_sigma) | (~closed & (x == 0))
+    return not usual.all(), np.where(usual_sigma & closed, np.nan, sigma)
+
+
 def _translator(leaf: Any, radius: float) -> _Direct | _Normalized | _Standardized:
-    for layer in _layering.Int.filter_from(leaf):
-        if layer.arity is not None:
-            # Half a step beyond each end gives every option the same share.
-            ends = np.full(np.size(leaf.value), -0.5)
-            return _Direct(leaf, Box(ends, ends + layer.arity, integer=True))
+    if arity := _arity(leaf):
+        # Half a step beyond each end gives every option the same share.
+        ends = np.full(np.size(leaf.value), -0.5)
+        unordered = bool(_datalayers.SoftmaxSampling.filter_from(leaf)) or not any(
+            layer.ordered for layer in _layering.Int.filter_from(leaf)
+        )
+        return _Direct(leaf, Box(ends, ends + arity, integer=True, unordered=unordered))
     bounds = _datalayers.BoundLayer.filter_from(leaf)
     if len(bounds) <= 1 and all(_is_plain(layer) for layer in leaf._layers[1:]):
         return _Direct(leaf, _own_box(leaf, radius))
@@ -129,9 +155,23 @@ class Space:
         self._paths = _paths(scratch)
         self._parts = [_translator(leaf, radius) for leaf in self._leaves(scratch)]
         boxes = [part.box for part in self._parts]
-        fields = ("lower", "upper", "integer", "floor", "ceiling")
+        fields = ("lower", "upper", "integer", "floor", "ceiling", "unordered")
         self.box = Box(*(np.concatenate([getattr(box, name) for box in boxes]) for name in fields))
         self._ends = np.cumsum([box.n_var for box in boxes]).tolist()
+
+    def start(self, parametrization: Any) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Return the initial row, the user's steps or NaN, and whether that row is a design.
+
+        Where a part has no start of its own, its step spans the box.
+        """
+        scratch = parametrization.copy()
+        scratch.random_state = np.random.RandomState(0)
+        starts = list(map(_start_of, self._leaves(scratch), self._parts))
+        steps = [
+            step if chosen else part.box.width / 5
+            for (chosen, step), part in zip(starts, self._parts, strict=True)
+        ]
+        return self.read(scratch), np.concatenate(steps), any(chosen for chosen, _ in starts)
 
     def _leaves(self, candidate: Any) -> list[Any]:
         return [reduce(getitem, path, candidate) for path in self._paths]

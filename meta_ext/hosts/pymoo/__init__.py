@@ -49,7 +49,9 @@ class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
     :param sigma: The first step size, relative to the box.
     :param frame: Learn the frame and sample from it. False is for ablations.
     :param moves: Use the paper's moves. False is for ablations.
-    :param scouts: Use the coordinate scouts, the polish under constraints and the integer walk.
+    :param scouts: Use the probes: the polish, the sweep, the hop and the walk over integers.
+    :param workers: How many points are evaluated at once. Each batch is a multiple of it.
+    :param noisy: The same point gives different values. The result is then a mean of repeats.
     """
 
 

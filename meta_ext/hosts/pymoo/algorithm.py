@@ -20,7 +20,7 @@ from meta_ext.core.points import Points, leader
 from meta_ext.core.progress import DEFAULT_GENERATIONS, Progress
 from meta_ext.hosts.pymoo import individuals as batches
 from meta_ext.hosts.pymoo.ledger import Ledger, Told
-from meta_ext.hosts.pymoo.sampling import read_sampling
+from meta_ext.hosts.pymoo.sampling import contradicts, read_sampling
 from meta_ext.hosts.pymoo.schedule import Reading, Spent, read_caps
 from meta_ext.hosts.pymoo.space import space_of
 from meta_ext.hosts.signature import bind, signature_of
@@ -47,6 +47,9 @@ class CoreAlgorithm(Algorithm):
     core_class: ClassVar[type[Core]]
     __signature__: ClassVar[Signature]
     opt: Any
+    #: Members that came with values, until one of them has been evaluated again.
+    _unchecked: Sequence[Individual] = ()
+    _averaged: Points | None = None
 
     def __init_subclass__(cls, core: type[Core] | None = None, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -85,7 +88,9 @@ class CoreAlgorithm(Algorithm):
         if self.repair is not None and not callable(self.repair):
             raise ValueError(f"repair={self.repair!r} is not allowed: it must be a Repair or None.")
         declared = self.core_class.options_class
-        return declared(**{name: get(getattr(self, name)) for name in declared.defaults()})
+        # A checkpoint lacks the options that are younger than it.
+        given = {name: getattr(self, name, usual) for name, usual in declared.defaults().items()}
+        return declared(**{name: get(value) for name, value in given.items()})
 
     def setup(
         self, problem: Any, verbose: bool = False, progress: bool = False, **kwargs: Any
@@ -116,7 +121,7 @@ class CoreAlgorithm(Algorithm):
 
     def advance(self, infills: Any = None, **kwargs: Any) -> Any:
         """Take evaluated members of the batch, in any order. A partial tell closes it too."""
-        self._told = self._ledger.check(infills)
+        self._told = self._ledger.check(infills, self.problem)
         if not isinstance(infills, Population):
             infills = batches.as_population(self._told.current + self._told.late)
         return super().advance(infills=infills, **kwargs)
@@ -131,10 +136,12 @@ class CoreAlgorithm(Algorithm):
         sampling = self.sampling
         if callable(sampling):
             sampling = sampling(self.problem, self.core.pop_size, random_state=self.random_state)
+        elif sampling is not None:
+            self.core.expect_design()
         if sampling is not None:
-            starts, evaluated = read_sampling(sampling, self._space)
+            starts, evaluated = read_sampling(sampling, self._space, self.problem)
             self.core.start_from(starts)
-        self._prepaid = set(evaluated)
+        self._prepaid, self._unchecked = set(evaluated), list(evaluated.values())
         return self._issue(evaluated)
 
     def _infill(self) -> Population:
@@ -175,16 +182,31 @@ class CoreAlgorithm(Algorithm):
             self._n_counted, self.evaluator.n_eval, self._ledger.n_batches, self.start_time
         )
         reading = read_caps(self.termination, spent)
-        return reading or Reading(Progress.of_generations(self._n_counted, self.horizon))
+        uncapped = Progress.of_generations(self._n_counted, self.horizon)._replace(impatient=True)
+        return reading or Reading(uncapped)
 
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
         self._n_charged -= len(self._prepaid.intersection(self._told.rows.tolist()))
         self._tell_core(self._told)
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        if self._unchecked:
+            self._check_given(self._told.current)
         if self._tolerance_moves():
             self.core.rescore(lambda tags: batches.violations(tags.tolist()))
         self._tell_core(self._told)
+
+    def _check_given(self, fresh: Sequence[Individual]) -> None:
+        """Drop the values that came with `sampling`, if the best point has now given others."""
+        given, self._unchecked = self._unchecked, ()
+        best = self.core.best.tag[0]
+        if not fresh or getattr(self, "noisy", False) or not any(best is m for m in given):
+            return
+        again, x = self._space.encode([fresh[0].X, best.X])
+        if (abs(again - x) <= 1e-15 * self._space.box.width).all() and contradicts(fresh[0], best):
+            for member in given:
+                member.CV = np.array([np.nan])
+            self.core.rescore(lambda tags: batches.violations(tags.tolist()))
 
     def _tolerance_moves(self) -> bool:
         """Whether feasibility can change, as it does under the wrappers that turn off the cache."""
@@ -213,8 +235,13 @@ class CoreAlgorithm(Algorithm):
         return Points(X, batches.objectives(members), batches.violations(members), tags)
 
     def _set_optimum(self) -> None:
+        if self.core.repeats is not None and self.core.repeats is self._averaged:
+            return
+        self._averaged = self.core.repeats
         best = self.core.best.tag
-        if not best[0].config["cache"]:
+        if self.core.repeats is not None:
+            best = batches.as_population([batches.mean_of(self.core.repeats.tag.tolist())])
+        elif not best[0].config["cache"]:
             # The core ranked under a tolerance. Here, outside the hooks, the strict rule holds.
             rivals = [
                 *([] if self.opt is None else self.opt),

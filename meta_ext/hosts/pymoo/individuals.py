@@ -13,7 +13,7 @@ from pymoo.core.individual import Individual, constr_to_cv
 from pymoo.core.population import Population
 
 #: The key in `Individual.data` of the serial number under which a point was asked for.
-TICKET = "ticket"
+TICKET = "_meta_ext_ticket"
 _EVALUATED = attrgetter("evaluated")
 _BLANK = vars(Individual())
 
@@ -35,6 +35,44 @@ def new_individuals(values: Sequence[Any], first_ticket: int, generation: int) -
         individual.evaluated = set()
         individuals.append(individual)
     return as_population(individuals)
+
+
+def ticket_of(individual: Individual) -> int | None:
+    """Return the serial number under which the point was asked for, if it was."""
+    data = individual.data
+    # A checkpoint of version 1 has it under a plain name.
+    return data[TICKET] if TICKET in data else data.get("ticket")
+
+
+def sizes_of(problem: Any) -> dict[str, int]:
+    """Return how many values an evaluated individual of this problem has, by name."""
+    return {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+
+
+def check_shapes(individuals: Sequence[Individual], problem: Any) -> None:
+    """Flatten told values that have the right size, and refuse others by name."""
+    for name, size in sizes_of(problem).items():
+        for index, individual in enumerate(individuals if size else ()):
+            values = getattr(individual, name)
+            if type(values) is np.ndarray and values.shape == (size,):
+                continue
+            if values is None or np.size(values) != size:
+                raise ValueError(
+                    f"infills[{index}].{name}={values!r} is not allowed: this problem needs "
+                    f"{size} value{'s' * (size > 1)} of {name} for each point."
+                )
+            setattr(individual, name, np.ravel(values).astype(float))
+
+
+def mean_of(repeats: Sequence[Individual]) -> Individual:
+    """Return one individual with the means of repeated evaluations, marked as such."""
+    mean, n = repeats[0].copy(), len(repeats)
+    for name in "FGH":
+        setattr(mean, name, np.mean([getattr(repeat, name) for repeat in repeats], axis=0))
+    mean.CV = None
+    error = objectives(repeats).std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    mean.data.update(n_repeats=n, standard_error=float(error))
+    return mean
 
 
 def objectives(individuals: Sequence[Individual]) -> np.ndarray:

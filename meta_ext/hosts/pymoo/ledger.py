@@ -6,7 +6,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from meta_ext.hosts.pymoo.individuals import TICKET
+from meta_ext.hosts.pymoo.individuals import check_shapes, ticket_of
 
 
 class Told(NamedTuple):
@@ -29,14 +29,14 @@ class Ledger:
         self.first_ticket = 0
         self.n_batches = 0
         self._tickets: list[int] = []
-        self._left_out: set[int] = set()
+        self._left_out: set[Any] = set()
 
     def issue(self, X: np.ndarray, rows: np.ndarray, population: Population) -> None:
         """Open a batch of these rows of `X`. A member's ticket is `first_ticket` plus its row."""
         self.X, self._rows, self.open = X, rows, population
         self._tickets = (rows + self.first_ticket).tolist()
 
-    def check(self, infills: Any) -> Told:
+    def check(self, infills: Any, problem: Any) -> Told:
         """Sort the told individuals, or raise a ValueError. Nothing changes yet."""
         if isinstance(infills, Individual):
             infills = [infills]
@@ -48,7 +48,8 @@ class Ledger:
                 raise ValueError(
                     f"infills[{told.index(individual)}] is not evaluated: evaluate it before tell."
                 )
-        tickets = [individual.data.get(TICKET) for individual in told]
+        check_shapes(told, problem)
+        tickets: list[Any] = [ticket_of(individual) for individual in told]
         if tickets == self._tickets:
             return Told(told, self._rows, [])
         awaited = self._left_out.union(self._tickets)
@@ -70,7 +71,7 @@ class Ledger:
     def settle(self, told: Told) -> None:
         """Strike the told members off. Any member of the open batch closes it."""
         for individual in told.late:
-            self._left_out.remove(individual.data[TICKET])
+            self._left_out.remove(ticket_of(individual))
         if not told.current:
             return
         if len(told.current) < len(self._tickets):

@@ -3,15 +3,19 @@
 from typing import Any
 
 import numpy as np
-from pymoo.core.individual import Individual
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
+from pymoo.core.individual import Individual, calc_cv
 from pymoo.core.population import Population
 
 from meta_ext.core.base import MAX_ENTRIES
 from meta_ext.core.options import MAX_POP_SIZE
+from meta_ext.hosts.pymoo.individuals import sizes_of
 from meta_ext.hosts.pymoo.space import ArraySpace
 
 
-def read_sampling(sampling: Any, space: ArraySpace) -> tuple[np.ndarray, dict[int, Individual]]:
+def read_sampling(
+    sampling: Any, space: ArraySpace, problem: Any
+) -> tuple[np.ndarray, dict[int, Individual]]:
     """Return the rows of an array or population, and copies of its evaluated members by row."""
     is_population = isinstance(sampling, Population)
     box = space.box
@@ -36,5 +40,35 @@ def read_sampling(sampling: Any, space: ArraySpace) -> tuple[np.ndarray, dict[in
     # A member with a fraction in an integer variable is rounded, so its value no longer holds.
     legal = (space.snap(X) == X).all(axis=1)
     return X, {
-        row: member.copy() for row, member in enumerate(members) if member.evaluated and legal[row]
+        row: _judged_anew(member)
+        for row, member in enumerate(members)
+        if member.evaluated and legal[row] and _fits(member, problem)
     }
+
+
+def _fits(member: Individual, problem: Any) -> bool:
+    """Return whether the member's values can have come from this problem."""
+    for name, size in sizes_of(problem).items():
+        values = getattr(member, name)
+        if (0 if values is None else np.size(values)) != size:
+            return False
+    raw = member.data.get("__F__")
+    if not isinstance(problem, ConstraintsAsPenalty):
+        return raw is None
+    violation = calc_cv(member.data.get("__G__"), member.data.get("__H__"))
+    return raw is not None and np.allclose(member.F, raw + problem.penalty * violation, 1e-12, 0)
+
+
+def _judged_anew(member: Individual) -> Individual:
+    """Return a copy without the tolerance for violations that an earlier run may have left."""
+    member = member.copy()
+    member.config, member.CV = Individual.default_config(), None
+    return member
+
+
+def contradicts(fresh: Individual, given: Individual) -> bool:
+    """Return whether a new evaluation of a given member's point has other values."""
+    return not all(
+        np.allclose(getattr(fresh, name), getattr(given, name), 1e-6, 1e-6, equal_nan=True)
+        for name in "FGH"
+    )

@@ -58,8 +58,10 @@ def read_caps(termination: Any, spent: Spent) -> Reading | None:
         slowest, reading = min(readings, key=lambda r: (r[0].has_terminated(), r[1].progress.share))
         decides = all(part is slowest or part.has_terminated() for part in parts)
         return reading if decides else Reading(reading.progress)
-    shares, generations, left, total, costs = zip(*(r.progress for _, r in readings), strict=True)
+    progresses = (reading.progress for _, reading in readings)
+    shares, generations, left, total, costs, impatient = zip(*progresses, strict=True)
     soonest = Progress(max(shares), min(generations), min(left), min(total), max(costs))
+    soonest = soonest._replace(impatient=any(impatient) or len(readings) < len(parts))
     return Reading(soonest, min(reading.permitted for _, reading in readings))
 
 

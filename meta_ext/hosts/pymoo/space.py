@@ -45,7 +45,9 @@ class MixedSpace(ArraySpace):
     def __init__(self, variables: dict[Any, Any]) -> None:
         self.variables = variables
         lower, upper = np.array([_range_of(*item) for item in variables.items()], dtype=float).T
-        super().__init__(Box(lower, upper, [not isinstance(v, Real) for v in variables.values()]))
+        integer = [not isinstance(var, Real) for var in variables.values()]
+        unordered = [isinstance(var, Choice) for var in variables.values()]
+        super().__init__(Box(lower, upper, integer, unordered=unordered))
 
     def decode(self, X: np.ndarray) -> Sequence[Any]:
         """Return one dictionary of legal values per row."""
@@ -83,7 +85,8 @@ def space_of(problem: Any) -> ArraySpace:
     mask = getattr(problem, "integrality", None)
     if mask is not None and np.shape(mask) not in ((), (problem.n_var,)):
         raise ValueError(f"integrality={mask!r} is not allowed: it needs {problem.n_var} entries.")
-    box = Box(lower, upper, True if whole else mask is not None and mask)
+    integer = True if whole else mask is not None and mask
+    box = Box(lower, upper, integer, unordered=getattr(problem, "unordered", False))
     for index in np.flatnonzero(box.integer & (np.ceil(lower) > upper))[:1]:
         raise ValueError(
             f"The bounds of variable {index} are xl={lower[index]} and xu={upper[index]}: "

@@ -1,0 +1,55 @@
+"""Evaluated points of the cube, as the stages pass them around."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meta_ext.core.points import RankKey, leader
+
+
+class Found(NamedTuple):
+    """A point of the cube, and how it ranks."""
+
+    u: np.ndarray
+    key: RankKey
+
+
+class Trial(NamedTuple):
+    """A batch with its results. A row that never came back has NaN values."""
+
+    U: np.ndarray
+    f: np.ndarray
+    cv: np.ndarray
+    #: One column per constraint, met where at most zero, if the host knows them.
+    constraints: np.ndarray | None = None
+
+    def best(self) -> Found:
+        """Return the best row."""
+        index, key = leader(self.f, self.cv)
+        return Found(self.U[index].copy(), key)
+
+    def part(self, rows: slice | np.ndarray) -> "Trial":
+        """Return some of the rows."""
+        constraints = None if self.constraints is None else self.constraints[rows]
+        return Trial(self.U[rows], self.f[rows], self.cv[rows], constraints)
+
+    def values(self) -> np.ndarray:
+        """Return the objective and then each constraint, as columns.
+
+        A point that is infeasible for no known constraint has an infinite objective.
+        """
+        if self.constraints is None:
+            return np.where(self.cv == 0, self.f, np.inf)[:, None]
+        unexplained = (self.cv != 0) & (self.constraints <= 0).all(axis=1)
+        return np.column_stack([np.where(unexplained, np.inf, self.f), self.constraints])
+
+    def ranges(self) -> np.ndarray:
+        """Return how much each column of `values` typically varies."""
+        values = np.nan_to_num(self.values(), nan=0.0, posinf=0.0, neginf=0.0)
+        return np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+
+    def deviation(self) -> float:
+        """Return the objective's standard deviation, from its quartiles, which outliers spare."""
+        f = np.sort(self.f[np.isfinite(self.f)])
+        quarter = (len(f) - 1) // 4
+        return float(f[-1 - quarter] - f[quarter]) / 1.35 if len(f) else 0.0
