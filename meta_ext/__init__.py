@@ -1,12 +1,23 @@
 """The Special Forces, Sailfish and Dark Forest algorithms for pymoo and nevergrad."""
 
 from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from wrapt import register_post_import_hook
 
 from meta_ext.hosts.pymoo import DFA, SFA, SFO, AdaptiveDFA, AdaptiveSFA, AdaptiveSFO
 
+if TYPE_CHECKING:
+    from meta_ext.study.commands.solve import solve as solve
+
+#: The algorithms. `solve` is public too, and is loaded when it is first asked for.
 __all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "solve":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("meta_ext.study.commands.solve").solve
 
 
 def _register_in_nevergrad(_: object) -> None:

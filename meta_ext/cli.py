@@ -6,6 +6,8 @@ import os
 import sys
 import textwrap
 from collections.abc import Sequence
+from decimal import Decimal
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,7 +17,8 @@ from meta_ext.study import StudyError
 from meta_ext.study.commands import bias as centre_bias
 from meta_ext.study.commands import compare as comparison
 from meta_ext.study.commands.names import known_names
-from meta_ext.study.storage.study_file import count_failures
+from meta_ext.study.commands.solve import solve
+from meta_ext.study.storage.study_file import open_store
 
 _NAMES = "a name from `meta-ext list`, or file.py:name; also as 'label=name(option=value)'"
 
@@ -27,6 +30,26 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise StudyError(f"{message} (see {self.prog} --help)")
+
+
+def _whole(text: str) -> int:
+    """Read a whole number, also one written as 1e4."""
+    try:
+        number = Decimal(text)
+        if number.adjusted() < 100 and number == int(number):
+            return int(number)
+    except (ArithmeticError, ValueError):
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not allowed: it must be a whole number")
+
+
+def _add_view(add: Any) -> None:
+    add("--tolerance", type=float, metavar="GAP", help="the gap within which a run succeeds (1e-4)")
+    add(
+        "--reference",
+        metavar="LABEL",
+        help="the algorithm that the paper's table tests against (the first)",
+    )
 
 
 def _add_study(commands: Any, name: str, summary: str, runs: int, evals: int | None) -> _Parser:
@@ -42,25 +65,61 @@ def _add_study(commands: Any, name: str, summary: str, runs: int, evals: int | N
             help=_NAMES,
         )
         add(
-            "--evals", type=int, metavar="N", help=f"evaluations per run (the folder's, or {evals})"
+            "--evals",
+            type=_whole,
+            metavar="N",
+            help=f"evaluations per run (the folder's, or {evals})",
         )
-    add("--runs", type=int, metavar="N", help=f"runs per algorithm and problem ({runs})")
-    add("--seed", type=int, metavar="N", help="the study's seed (the folder's, or 0)")
+        add("--redo", action="append", metavar="LABEL", help="make this label's stored runs again")
+    add("--runs", type=_whole, metavar="N", help=f"runs per algorithm and problem ({runs})")
+    add("--seed", type=_whole, metavar="N", help="the study's seed (the folder's, or 0)")
     add("--out", default=f"meta-ext-{name}", metavar="DIR", help="the study's folder (%(default)s)")
-    add("--jobs", type=int, metavar="N", help="local worker processes (one per core)")
+    add(
+        "--jobs",
+        type=_whole,
+        metavar="N",
+        help="local worker processes (-1: one per core, the default)",
+    )
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the runs to")
     return parser
 
 
 def _parser() -> _Parser:
-    parser = _Parser(prog="meta-ext", description="Compare optimizers fairly, and report on it.")
+    parser = _Parser(
+        prog="meta-ext", description="Find the best design, or compare optimizers fairly."
+    )
+    parser.add_argument("--version", action="version", version=f"meta-ext {version('meta-ext')}")
     commands = parser.add_subparsers(dest="command", required=True)
+
+    summary = "find the best design for a program or a problem"
+    add = commands.add_parser("solve", help=summary, description=summary).add_argument
+    add("func", metavar="PROBLEM", help="a TOML file, file.py:name, or a name from `meta-ext list`")
+    add("-a", "--algorithm", help="one of our six (AdaptiveSFA)")
+    add(
+        "--evals", type=_whole, metavar="N", help="evaluations in all (100 for each named variable)"
+    )
+    add("--workers", type=_whole, metavar="N", help="evaluations at once (1; -1: one per core)")
+    add("--timeout", type=float, metavar="S", help="seconds after which an evaluation has failed")
+    add("--noisy", action="store_true", help="the same design gives different outputs")
+    add(
+        "--seed", type=_whole, metavar="N", help="the search's seed (the folder's, or a random one)"
+    )
+    add("--out", default="meta-ext-solve", metavar="DIR", help="the run's folder (%(default)s)")
+    add("--start-from", metavar="DIR", help="start from the best design in this other folder")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the evaluations to")
 
     summary = "compare algorithms at equal numbers of evaluations"
     add = _add_study(
         commands, "compare", summary, comparison.DEFAULT_RUNS, comparison.DEFAULT_EVALS
     ).add_argument
     add("-p", "--problem", dest="problems", action="append", metavar="PROBLEM", help=_NAMES)
+    add(
+        "--evals-per-var",
+        type=_whole,
+        metavar="N",
+        help="in place of --evals: evaluations per variable",
+    )
+    _add_view(add)
 
     add = _add_study(
         commands, "reproduce", "check the papers' tables, row by row", PAPER_RUNS, None
@@ -71,30 +130,38 @@ def _parser() -> _Parser:
     add = _add_study(
         commands, "bias", summary, centre_bias.DEFAULT_RUNS, centre_bias.DEFAULT_EVALS
     ).add_argument
-    add("--n-var", type=int, metavar="N", help=f"variables ({centre_bias.DEFAULT_SIZE})")
+    add("--n-var", type=_whole, metavar="N", help=f"variables ({centre_bias.DEFAULT_SIZE})")
 
     add = commands.add_parser("trace", help="draw the course of one run").add_argument
     add("-a", "--algorithm", required=True, help=_NAMES)
     add("-p", "--problem", required=True, help=_NAMES)
-    add("--generations", type=int, metavar="N", help="the length of the run (200)")
-    add("--seed", type=int, metavar="N", help="the run's seed (0)")
+    add("--generations", type=_whole, metavar="N", help="the length of the run (200)")
+    add("--seed", type=_whole, metavar="N", help="the run's seed (0)")
     add("--out", default="trace.png", metavar="FILE", help="a .png, .svg or .pdf (%(default)s)")
 
     add = commands.add_parser("report", help="rebuild a study's report, and export it").add_argument
     add("folder", metavar="DIR", help="the study's folder")
+    _add_view(add)
 
-    commands.add_parser("list", help="show the names of all algorithms, problems and suites")
+    add = commands.add_parser(
+        "list", help="show the names of algorithms, problems and suites"
+    ).add_argument
+    add("--nevergrad", "--all", action="store_true", help="show all of nevergrad's optimizers too")
     return parser
 
 
 def _run(command: str, **arguments: Any) -> int:
     if command == "list":
-        for heading, names in known_names().items():
+        for heading, names in known_names(**arguments).items():
             lines = textwrap.wrap(
                 "  ".join(names), 96, break_long_words=False, break_on_hyphens=False
             )
             print(heading, *lines, sep="\n  ")
         return 0
+    if command == "solve":
+        result = solve(**arguments, verbose=True)
+        print(f"Report: {Path(arguments['out'], 'report.html')}")
+        return int(not result.success)
     if command == "trace":
         study.trace(**arguments)
         print(f"Figure: {arguments['out']}")
@@ -102,16 +169,17 @@ def _run(command: str, **arguments: Any) -> int:
     getattr(study, command)(**arguments, verbose=True)
     folder = Path(arguments["folder" if command == "report" else "out"])
     print(f"Report: {folder / 'report.html'}")
-    if command == "compare" and "runs" not in arguments:
+    if command == "compare" and not {"runs", "redo"} & set(arguments):
         print(
             f"This was a quick look. For the papers' {PAPER_RUNS} runs, add: "
             f"--runs {PAPER_RUNS} --evals 25000 --out meta-ext-full"
         )
-    return 1 if command != "report" and count_failures(folder) else 0
+    with open_store(folder) as store:
+        return int(command != "report" and store.count_failures() > 0)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. Returns 0, 1 if a run failed, 2 for wrong arguments or 130 after Ctrl-C."""
+    """Return 0; 1 if a run failed or nothing is feasible; 2 on an error; or 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a label that the terminal lacks
     try:

@@ -1,6 +1,7 @@
 """Hands a core's batches out point by point, to workers that answer in any order or never."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Dispatcher:
         self._batch_number = 0
         self._n_out = 0
         self._n_spares_back = 0
-        self._results: dict[int, tuple[float, float, Sequence[float] | None]] = {}
+        self._results: dict[int, tuple[Any, float, Sequence[float] | None]] = {}
         self._open: dict[Hashable, tuple[int, int, np.ndarray]] = {}
 
     def __contains__(self, ticket: Hashable) -> bool:
@@ -64,7 +65,7 @@ class Dispatcher:
             self._close()
 
     def take_back(
-        self, ticket: Hashable, f: float, cv: float, constraints: Sequence[float] | None = None
+        self, ticket: Hashable, f: Any, cv: float, constraints: Sequence[float] | None = None
     ) -> None:
         """Take the result of a point that was handed out."""
         batch_number, row, x = self._open.pop(ticket)
@@ -72,16 +73,30 @@ class Dispatcher:
         if not current or row == _SPARE:
             self._n_spares_back += current
             known = None if constraints is None else np.array([constraints])
-            self.core.offer(Points.of(x, f, cv), known)
+            self.core.offer(
+                Points.of(x, np.broadcast_to(f, (1, *self.core.best.f.shape[1:])), cv), known
+            )
             return
         self._results[row] = (f, cv, constraints)
         if len(self._results) == len(self._batch):
             self._close()
 
-    def _close(self) -> None:
+    def results(self) -> tuple[Points, np.ndarray]:
+        """Return what has come back of the open batch, and its rows in it."""
         rows = np.array(sorted(self._results), dtype=int)
         results = [self._results[row] for row in rows]
-        points = Points.of(self._batch[rows], [r[0] for r in results], [r[1] for r in results])
+        # A point that was discarded before the number of objectives was known has a single value.
+        shape = self.core.best.f.shape[1:]
+        f = np.reshape(
+            [np.broadcast_to(r[0], shape) for r in results] if shape else [r[0] for r in results],
+            (-1, *shape),
+        )
+        points = Points.of(self._batch[rows], f, [r[1] for r in results])
+        return points, rows
+
+    def _close(self) -> None:
+        points, rows = self.results()
+        results = [self._results[row] for row in rows]
         widths = {len(r[2]) for r in results if r[2]}
         constraints = None
         if len(widths) == 1:

@@ -34,6 +34,7 @@ def leader(f: np.ndarray, cv: np.ndarray) -> tuple[int, RankKey]:
 class Points:
     """Rows `X` with their objective values `f` and violations `cv`.
 
+    With several objectives, `f` has a row for each point, and the ranking does not apply.
     `tag` holds whatever the host wants to get back with a point; the core only carries it.
     """
 
@@ -47,7 +48,8 @@ class Points:
         """Return untagged points. A single `f` or `cv` stands for all rows."""
         X = np.array(X, dtype=float, ndmin=2)
         n = len(X)
-        return cls(X, np.full(n, f, dtype=float), np.full(n, cv, dtype=float), np.empty(n, object))
+        f = np.array(f, dtype=float) if np.ndim(f) == 2 else np.full(n, f, dtype=float)
+        return cls(X, f, np.full(n, cv, dtype=float), np.empty(n, object))
 
     @classmethod
     def join(cls, parts: Sequence["Points"]) -> "Points":

@@ -3,10 +3,12 @@
 import csv
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
 from meta_ext.core.names import resolve
+from meta_ext.problems.any_size import ANY_SIZE
 from meta_ext.problems.base import Benchmark
 from meta_ext.problems.catalogue import FUNCTIONS, get_problem
 from meta_ext.problems.designs import DESIGNS
@@ -85,22 +87,59 @@ def suite_names() -> list[str]:
     return ["engineering", *PAPER_SUITES]
 
 
-def get_suite(name: str) -> Suite:
-    """Return the eight designs, or a paper's functions under its labels, sizes and boxes."""
+def get_suite(
+    name: str, n_var: int | None = None, shift: int | None = None, rotate: int | None = None
+) -> Suite:
+    """Return the eight designs, or a paper's functions under its labels, sizes and boxes.
+
+    :param name: A name from `suite_names`.
+    :param n_var: Another size for the functions that have any size. The others keep theirs.
+    :param shift: A seed that moves each function's optimum, as in `get_problem`.
+    :param rotate: A seed that turns each function about its optimum.
+    :returns: The problems by label.
+
+    >>> get_suite("sfa2023", n_var=10, shift=1)["F1"].n_var
+    10
+    """
     suite = Suite(resolve("suite", name, suite_names()))
     if suite.name == "engineering":
-        suite.update({design: get_problem(design) for design in DESIGNS})
-        return suite
-    table = files(__package__).joinpath("data").joinpath("published.csv").read_text("utf-8")
-    for row in csv.DictReader(table.splitlines()):
-        if row["suite"] == suite.name:
-            label, function = row["label"], row["function"]
-            boxed = replace(
-                FUNCTIONS[function], lower=_side(row["lower"]), upper=_side(row["upper"])
-            )
-            suite[label] = boxed.build(function, int(row["n_var"]), None, None)
-            suite.published[label] = PublishedRow(function, row["mean"], row["std"], row["note"])
+        suite.update({design: get_problem(design, n_var, shift, rotate) for design in DESIGNS})
+    for label, row in _table().get(suite.name, {}).items():
+        size = n_var if is_scalable(suite.name, label) else None
+        suite[label] = get_row(suite.name, label, size, shift, rotate)
+        suite.published[label] = PublishedRow(row["function"], row["mean"], row["std"], row["note"])
     return suite
+
+
+def get_row(
+    suite: str,
+    label: str,
+    n_var: int | None = None,
+    shift: int | None = None,
+    rotate: int | None = None,
+) -> Benchmark:
+    """Return one function of a paper's suite, in the paper's box."""
+    row = _table()[suite][label]
+    boxed = replace(
+        FUNCTIONS[row["function"]], lower=_side(row["lower"]), upper=_side(row["upper"])
+    )
+    return boxed.build(
+        row["function"], int(row["n_var"]) if n_var is None else n_var, shift, rotate
+    )
+
+
+def is_scalable(suite: str, label: str) -> bool:
+    """Return whether a function of a paper's suite can have any number of variables."""
+    return _table()[suite][label]["function"] in ANY_SIZE
+
+
+@cache
+def _table() -> dict[str, dict[str, dict[str, str]]]:
+    text = files(__package__).joinpath("data").joinpath("published.csv").read_text("utf-8")
+    table: dict[str, dict[str, dict[str, str]]] = {}
+    for row in csv.DictReader(text.splitlines()):
+        table.setdefault(row["suite"], {})[row["label"]] = row
+    return table
 
 
 def _side(text: str) -> Side:

@@ -18,7 +18,7 @@ _MOVED = {
     "run": {"Outcome": "records", "Task": "records", "execute": "running.run"},
     "statistics": dict.fromkeys(("gap", "scored"), "analysis.statistics"),
     "store": {"open_store": "storage.study_file"},
-    "tables": {"Table": "analysis.table", "to_latex": "reporting.table_formats"},
+    "tables": {"Table": "analysis.table", "to_latex": "reporting.latex"},
 }
 
 

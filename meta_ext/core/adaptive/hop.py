@@ -32,8 +32,8 @@ class Hopping(Tactic):
         if not len(run.cube.whole) or not can_polish(run):
             return 0
         if len(run.cube.choices):
-            return 0.5
-        return 0.3 if run.constrained else 0.01
+            return 0.5 * run.thrift
+        return 0.3 * run.thrift if run.constrained else 0.01
 
     def begin(self, run: Situation, rng: Generator) -> Stage:
         """Return the polish of a design whose integers have not been tried, if one is found."""

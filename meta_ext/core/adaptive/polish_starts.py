@@ -60,7 +60,7 @@ class Finish(Tactic):
             return 0
         if run.closing and run.unpolished.key <= run.best.key:
             return URGENT
-        return _FINISH_SHARE * (3 if run.constrained else 1)
+        return _FINISH_SHARE * run.thrift * (3 if run.constrained else 1)
 
     def begin(self, run: Situation, rng: Generator) -> Stage:
         """Return the polish."""
@@ -82,8 +82,9 @@ class Multistart(Tactic):
         if run.left < _TOO_SHORT * cube.n_var * run.options.workers:
             return 0 if run.start.given else 1
         # It saves up for a whole polish first.
-        affordable = self.spent + 15 * len(cube.real) < _MULTISTART_SHARE * run.spent
-        return _MULTISTART_SHARE if affordable and not run.closing else 0
+        share = _MULTISTART_SHARE * run.thrift
+        affordable = self.spent + 15 * len(cube.real) < share * run.spent
+        return share if affordable and not run.closing else 0
 
     def begin(self, run: Situation, rng: Generator) -> Stage:
         """Return the polish."""

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,13 +18,15 @@ from meta_ext.core.adaptive import (
 )
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.frame import selection_weights
+from meta_ext.core.adaptive.front.search import FrontSearch
 from meta_ext.core.adaptive.moves import Move, MoveShares
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.planner import Planner
 from meta_ext.core.adaptive.situation import NUDGE, Situation, Start
 from meta_ext.core.adaptive.stage import Found, Tactic, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
-from meta_ext.core.options import MAX_POP_SIZE
+from meta_ext.core.box import Box
+from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE, Number
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 
@@ -59,6 +61,15 @@ class AdaptiveSearch(Core):
     _reach: np.ndarray | float = math.nan
     _last_design_at = 0
     _designs = np.empty((0, 0))
+
+    @classmethod
+    def build(cls, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> Core:
+        """Return this search for one objective, and the search for a front for several."""
+        if Number(1, MAX_OBJECTIVES, whole=True).check("n_obj", n_obj) == 1:
+            return cls(box, options, rng)
+        return FrontSearch(
+            box, options, rng, n_obj, cls.paper_moves, cls.population_for(options, box.n_var)
+        )
 
     @classmethod
     def population_for(cls, options: AdaptiveOptions, n_var: int) -> int:
@@ -194,22 +205,12 @@ class AdaptiveSearch(Core):
 
     def _trial(self, results: Results) -> Trial:
         """Return the open batch as it was evaluated, with NaN for rows that never came back."""
-        points, rows, constraints = results.points, results.rows, results.constraints
-        U = self._U
-        repaired = (self._X if len(rows) == len(U) else self._X[rows]) != points.X
-        if repaired.any():
-            U = U.copy()
-            moved = repaired[:, self.box.free]
-            U[rows] = np.where(moved, self._cube.from_box(points.X), U[rows])
-        if len(rows) == len(U):
-            return Trial(U, points.f, points.cv, constraints)
-        f, cv = np.full((2, len(U)), np.nan)
-        f[rows], cv[rows] = points.f, points.cv
-        if constraints is None:
-            return Trial(U, f, cv)
-        padded = np.full((len(U), constraints.shape[1]), np.nan)
-        padded[rows] = constraints
-        return Trial(U, f, cv, padded)
+        moved = self._X[results.rows] != results.points.X
+        if not moved.any():
+            return Trial.padded(self._U, None, results)
+        seen = self._cube.from_box(results.points.X)
+        seen = np.where(moved[:, self.box.free], seen, self._U[results.rows])
+        return Trial.padded(self._U, seen, results)
 
     def _count(self, n_rows: int) -> None:
         """Add small batches up to a generation, or they would eat a cap on generations."""

@@ -95,6 +95,14 @@ class Situation:
         """Whether the run is about to end. One that has outlived its schedule goes on as before."""
         return _CLOSING_SHARE < self.progress.share < 1
 
+    @property
+    def thrift(self) -> float:
+        """A factor on the shares of polishes, which falls as a long run shows evaluations cheap.
+
+        A polish has tiny batches, and under constraints much arithmetic between them.
+        """
+        return min(math.sqrt((200 if self.constrained else 1000) * self.cube.n_var / self.spent), 1)
+
     def far_from_best(self, u: np.ndarray | None) -> bool:
         """Return whether the best point has left the basin of `u`."""
         return u is None or bool(np.abs(self.best.u - u).max() > NUDGE)

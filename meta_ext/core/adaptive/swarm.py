@@ -72,6 +72,8 @@ class Swarm(Stage):
         scale = self._scales[memory] + 0.1 * np.tan(lowest + (np.pi / 2 - lowest) * rng.random(n))
         rate = self._rates[memory] + 0.1 * rng.standard_normal(n)
         least_rate = 0.7 if done < 0.25 else 0.6 if done < 0.5 else 0.0
+        # Changing many variables at once guards against early convergence, but takes long.
+        least_rate *= min(self._budget / (2 * _ENOUGH * self._U.shape[1]), 1) ** 2
         self._scale = np.clip(scale, 1e-9, 0.7 if done < 0.6 else 1.0)
         self._rate = np.clip(rate, least_rate, 1.0)
         return self._scale, self._rate

@@ -1,9 +1,10 @@
 """Evaluated points of the cube, as the stages pass them around."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from meta_ext.core.base import Results
 from meta_ext.core.points import RankKey, leader
 
 
@@ -22,6 +23,22 @@ class Trial(NamedTuple):
     cv: np.ndarray
     #: One column per constraint, met where at most zero, if the host knows them.
     constraints: np.ndarray | None = None
+
+    @classmethod
+    def padded(cls, asked: np.ndarray, seen: np.ndarray | None, results: Results) -> "Trial":
+        """Return the batch that was `asked`, at the places `seen` if a repair has moved any."""
+        points, rows, U = results.points, results.rows, asked if seen is None else asked.copy()
+        if seen is not None:
+            U[rows] = seen
+
+        def filled(values: Any) -> Any:
+            if values is None or len(rows) == len(U):
+                return values
+            whole = np.full((len(U), *values.shape[1:]), np.nan)
+            whole[rows] = values
+            return whole
+
+        return cls(U, filled(points.f), filled(points.cv), filled(results.constraints))
 
     def best(self) -> Found:
         """Return the best row."""

@@ -10,6 +10,8 @@ from nevergrad.optimization.base import Optimizer
 from nevergrad.parametrization import helpers, utils
 
 from meta_ext.core.dispatch import Dispatcher
+from meta_ext.core.fronts import front_of, spread_out
+from meta_ext.core.names import resolve
 from meta_ext.core.options import COUNT, MAX_POP_SIZE, MIN_POP_SIZE, Number
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
@@ -111,12 +113,44 @@ class CoreOptimizer(Optimizer):
         super()._update_archive_and_bests(candidate, loss)
 
     def _num_objectives_set_callback(self) -> None:
-        if self._num_objectives > 1:
-            n_given, self._num_objectives = self._num_objectives, 0
-            raise ValueError(
-                f"A loss with {n_given} objectives is not allowed: {self.name} minimises a single "
-                "objective, so the loss must be one number."
-            )
+        """Turn to the core for a front. Until the first tell, nevergrad does not know of one."""
+        n_obj, old = self._num_objectives, self.core
+        if n_obj > 1:
+            try:
+                self.core = self._dispatcher.core = old.build(old.box, old.options, old.rng, n_obj)
+            except ValueError:
+                self._num_objectives = 0
+                raise
+
+    def _preprocess_multiobjective(self, candidate: Any) -> float:
+        # nevergrad's own score drifts and is slow. The core ranks by the losses themselves.
+        self._no_hypervolume = True
+        candidate._losses = candidate._losses.copy()
+        return 0.0
+
+    def pareto_front(
+        self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12
+    ) -> list[Any]:
+        """Return the feasible candidates that no other dominates; none, if nothing was feasible.
+
+        :param size: The most to return. They are the ends, and others spread evenly between them.
+        :param subset: One of nevergrad's names. All give that same choice.
+        """
+        if self._num_objectives <= 1:
+            return super().pareto_front(size, subset, subset_tentatives)
+        resolve(
+            "subset", subset, ("random", "loss-covering", "domain-covering", "hypervolume", "EPS")
+        )
+        Number(1, whole=True, optional=True).check("size", size)
+        known = Points.join([self.core.best, self._dispatcher.results()[0]])
+        front = known[front_of(known.f, known.cv)]
+        candidates = []
+        for row in spread_out(front.f, size or len(front)):
+            candidate = self.parametrization.spawn_child()
+            self._space.write(candidate, front.X[row])
+            candidate._losses = front.f[row].copy()
+            candidates.append(candidate)
+        return candidates
 
     def _internal_ask_candidate(self) -> Any:
         if not self._seeded:
@@ -168,8 +202,8 @@ class CoreOptimizer(Optimizer):
             return
         self._n_spent += 1
         self._record(candidate, loss)
-        if self._n_spent == self.budget and getattr(self.core.options, "noisy", False):
-            # Spare points may have taken the places of some last repeats.
+        if self._n_spent == self.budget and hasattr(self.core.options, "noisy"):
+            # The budget may end inside a batch, whose results belong to the answer too.
             self._dispatcher.flush()
 
     def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
@@ -181,7 +215,7 @@ class CoreOptimizer(Optimizer):
     def _record(self, candidate: Any, loss: float) -> None:
         # nevergrad's `loss` has a penalty in it, and NaN clipped to a number.
         raw_loss, violation = self._told or (loss, None)
-        f = raw_loss if isinstance(raw_loss, float) else float(np.ravel(raw_loss)[0])
+        f: Any = candidate.losses.tolist() if self._num_objectives > 1 else float(raw_loss)
         cv = 0.0 if self.skip_constraints else self._cheap_violation(candidate)
         asked = candidate.uid in self._dispatcher
         x = self._dispatcher.point(candidate.uid) if asked else self._space.read(candidate)
@@ -194,7 +228,7 @@ class CoreOptimizer(Optimizer):
         if asked:
             self._dispatcher.take_back(candidate.uid, f, cv, constraints)
         else:
-            self.core.bring(Points.of(x, f, cv))
+            self.core.bring(Points.of(x, [f], cv))
 
     def _cheap_violation(self, candidate: Any) -> float:
         return sum(

@@ -19,10 +19,11 @@ from meta_ext.core.options import COUNT, Options
 from meta_ext.core.points import Points, leader
 from meta_ext.core.progress import DEFAULT_GENERATIONS, Progress
 from meta_ext.hosts.pymoo import individuals as batches
+from meta_ext.hosts.pymoo.front_output import FrontOutput
 from meta_ext.hosts.pymoo.ledger import Ledger, Told
 from meta_ext.hosts.pymoo.sampling import contradicts, read_sampling
 from meta_ext.hosts.pymoo.schedule import Reading, Spent, read_caps
-from meta_ext.hosts.pymoo.space import space_of
+from meta_ext.hosts.pymoo.space import ArraySpace, space_of
 from meta_ext.hosts.signature import bind, signature_of
 
 _OWN_KEYWORDS = {"sampling": None, "repair": None, "horizon": DEFAULT_GENERATIONS}
@@ -104,9 +105,15 @@ class CoreAlgorithm(Algorithm):
         if kwargs.get("termination", self.termination) is None:
             kwargs["termination"] = ("n_gen", kwargs.get("horizon", self.horizon))
         space = space_of(problem)
+        if problem.n_obj > 1 and type(self.output) is SingleObjectiveOutput:
+            self.output = FrontOutput()
         super().setup(problem, verbose=verbose or self.verbose, progress=progress, **kwargs)
-        self.core_class(space.box, self.read_options(), self.random_state)
+        self._build_core(space)
         return self
+
+    def _build_core(self, space: ArraySpace) -> Core:
+        options = self.read_options()
+        return self.core_class.build(space.box, options, self.random_state, self.problem.n_obj)
 
     def infill(self) -> Population:
         """Return the next batch; until it is told, every call returns the same one."""
@@ -129,7 +136,7 @@ class CoreAlgorithm(Algorithm):
     def _initialize_infill(self) -> Population:
         # Not in _setup, which the adaptive constraint wrappers never pass on.
         self._space = space_of(self.problem)
-        self._core = self.core_class(self._space.box, self.read_options(), self.random_state)
+        self._core = self._build_core(self._space)
         self._n_counted = 0
         self._n_charged = self.evaluator.n_eval
         evaluated: dict[int, Individual] = {}
@@ -190,7 +197,7 @@ class CoreAlgorithm(Algorithm):
         self._tell_core(self._told)
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
-        if self._unchecked:
+        if self._unchecked and self.problem.n_obj == 1:
             self._check_given(self._told.current)
         if self._tolerance_moves():
             self.core.rescore(lambda tags: batches.violations(tags.tolist()))
@@ -232,9 +239,13 @@ class CoreAlgorithm(Algorithm):
             asked = self._ledger.X[rows]
             X = np.where(self._space.snap(asked) == X, asked, X)
         tags = np.fromiter(members, dtype=object, count=len(members))
-        return Points(X, batches.objectives(members), batches.violations(members), tags)
+        cv = batches.violations(members, strictly=self.problem.n_obj > 1)
+        return Points(X, batches.objectives(members), cv, tags)
 
     def _set_optimum(self) -> None:
+        if self.problem.n_obj > 1:
+            self.opt = self.core.best.tag.copy().view(Population)
+            return
         if self.core.repeats is not None and self.core.repeats is self._averaged:
             return
         self._averaged = self.core.repeats

@@ -76,14 +76,19 @@ def mean_of(repeats: Sequence[Individual]) -> Individual:
 
 
 def objectives(individuals: Sequence[Individual]) -> np.ndarray:
-    """Return the objective values."""
+    """Return the objective values: a row for each individual, if there are several."""
+    if len(individuals) and len(individuals[0].F) > 1:
+        return np.array([individual.F for individual in individuals], dtype=float)
     return np.array([individual.F[0] for individual in individuals], dtype=float)
 
 
-def violations(individuals: Sequence[Individual]) -> np.ndarray:
-    """Return pymoo's `CV`, and zero wherever pymoo counts the individual as feasible."""
+def violations(individuals: Sequence[Individual], strictly: bool = False) -> np.ndarray:
+    """Return pymoo's `CV`, and zero wherever pymoo counts the individual as feasible.
+
+    If `strictly`, a tolerance that changes during the run does not count.
+    """
     cv = np.array([individual.CV[0] for individual in individuals], dtype=float)
-    if np.count_nonzero(cv):
+    if np.count_nonzero(cv) and not (strictly and not individuals[0].config["cache"]):
         cv[cv <= [individual.config.get("cv_eps", 0.0) for individual in individuals]] = 0.0
     return cv
 

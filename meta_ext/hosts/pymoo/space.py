@@ -7,6 +7,7 @@ import numpy as np
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from meta_ext.core.box import Box
+from meta_ext.core.options import MAX_OBJECTIVES, Number
 
 
 class ArraySpace:
@@ -74,8 +75,7 @@ class MixedSpace(ArraySpace):
 
 def space_of(problem: Any) -> ArraySpace:
     """Return the problem's space, or raise a ValueError if no core can search it."""
-    if problem.n_obj != 1:
-        raise ValueError(f"n_obj={problem.n_obj} is not allowed: it must be 1, a single objective.")
+    Number(1, MAX_OBJECTIVES, whole=True).check("n_obj", problem.n_obj)
     if getattr(problem, "vars", None):
         return MixedSpace(problem.vars)
     dtype = np.dtype(problem.vtype) if isinstance(problem.vtype, type | np.dtype) else np.dtype("d")

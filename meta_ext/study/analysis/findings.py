@@ -9,9 +9,11 @@ import pandas as pd
 from scipy import stats
 
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, PAPER_RUNS, SHIFTED, get_suite
-from meta_ext.study.analysis import statistics
+from meta_ext.study.analysis import matrices, statistics
+from meta_ext.study.analysis.ranking import ALL_EQUAL, Ranking, pairwise_tests, rank_algorithms
+from meta_ext.study.analysis.significance import ALPHA, friedman
 from meta_ext.study.analysis.stored_runs import Results
-from meta_ext.study.analysis.table import Table
+from meta_ext.study.analysis.table import Table, in_words
 
 ERROR_FLOOR = 1e-8
 BIASED_ABOVE = 10
@@ -22,67 +24,98 @@ class Findings(NamedTuple):
 
     verdict: str
     tables: list[Table]
+    #: For a comparison, the table that stands beside the verdict, and the ranks behind both.
+    matrix: Table | None = None
+    ranking: Ranking | None = None
+
+    @property
+    def all_tables(self) -> list[Table]:
+        """The tables, and the matrix last."""
+        return [*self.tables, *([self.matrix] if self.matrix else [])]
 
 
-def _summary(results: Results, brief: tuple[str, ...] = ()) -> Table:
+def _summary(results: Results) -> Table:
     note = (
-        "Infeasible runs rank last in the best, the median and the worst. The gap is the median's "
-        "excess over the best known value, relative to it unless that is 0. A run succeeds within "
-        f"a gap of {statistics.SUCCESS_GAP:g}."
+        "Infeasible runs rank last in the best, the median and the worst. The error is the median "
+        "less the best known value. The gap is that error, relative to the best known value for a "
+        f"design and absolute otherwise. A run succeeds within a gap of {results.tolerance:g}."
     )
-    return Table("summary", "Results by problem", statistics.summarise(results), note, brief)
+    return Table("summary", "Results by problem", statistics.summarise(results), note)
 
 
 def _of_comparison(results: Results) -> Findings:
-    tests = statistics.pairwise_tests(results)
-    ranks, friedman = statistics.rank_algorithms(results, tests)
+    tests, summary = pairwise_tests(results), _summary(results)
+    ranking = rank_algorithms(results, tests)
     ranks_note = (
         "The mean rank is over the problems, by median; lower is better. Wins, ties and losses "
         "count the tests against every rival on every problem. The rank-sum ratio ranks the "
-        f"means; 1 is best. {friedman}"
+        f"means; 1 is best. {_friedman(ranking.shared)}"
     )
     tests_note = (
         "Two-sided Mann-Whitney tests with Holm's correction over each problem's pairs, at the "
-        f"level {statistics.ALPHA}. The effect is the chance that a run of the algorithm beats one "
+        f"level {ALPHA}. The effect is the chance that a run of the algorithm beats one "
         "of the rival (Vargha and Delaney's A). The t-test is Welch's, uncorrected."
     )
     return Findings(
-        _comparison_verdict(ranks, tests),
+        _comparison_verdict(ranking, tests, len(results.problems)),
         [
-            Table("ranks", "Ranking", ranks, ranks_note, tuple(ranks.columns[:5])),
-            _summary(results, ("problem", "algorithm", "best", "median", "feasible", "gap")),
+            Table("ranks", "Ranking", ranking.table, ranks_note),
+            summary,
             Table("tests", "Pairwise tests", tests, tests_note),
+            matrices.for_paper(results, summary.frame, tests),
         ],
+        matrices.glance(results, summary.frame, tests, ranking),
+        ranking,
     )
 
 
-def _comparison_verdict(ranks: pd.DataFrame, tests: pd.DataFrame) -> str:
-    if len(ranks) < 2:
+def _friedman(ranks: np.ndarray) -> str:
+    if len(ranks) < 2 or ranks.shape[1] < 2:
+        return "Friedman's test needs two algorithms with results on two problems."
+    if np.ptp(ranks) == 0:
+        return "The algorithms are equal on every problem, so there is nothing for Friedman's test."
+    p = friedman(ranks)
+    differ = "differ" if p < ALPHA else "do not differ"
+    return f"Over {len(ranks)} problems the ranks {differ} significantly (Friedman, p = {p:.2g})."
+
+
+def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) -> str:
+    table, leaders, n_shared = ranking.table, ranking.leaders, len(ranking.shared)
+    if len(table) < 2:
         return "Fewer than two algorithms have results, so there is nothing to compare."
-    first = ranks.iloc[0]
-    if first["mean_rank"] is None:
+    if not n_shared:
         return "No problem has results from every algorithm yet, so there is no ranking."
-    if (tests["note"] == statistics.ALL_EQUAL).all():
+    if (tests["note"] == ALL_EQUAL).all():
         return "All runs gave equal results: no algorithm is better than another."
-    leaders = ranks["algorithm"][ranks["mean_rank"] == first["mean_rank"]].tolist()
-    lead = (
-        f"{leaders[0]} ranks first"
-        if len(leaders) == 1
-        else f"{' and '.join(leaders)} share first place"
+    scope = f" on the {n_shared} of {n_problems} problems that all have run" * (
+        n_shared < n_problems
     )
-    lead += f" (mean rank {first['mean_rank']:.3g} of {len(ranks)})"
+    if len(leaders) == 1:
+        others = (
+            table["algorithm"].iloc[1]
+            if len(table) == 2
+            else f"each of the {len(table) - 1} others"
+        )
+        rank = f"mean rank {table['mean_rank'].iloc[0]:.3g} of {len(table)}"
+        return f"{leaders[0]} ranks first{scope} ({rank}), significantly ahead of {others}."
+    if len(leaders) < len(table):
+        return (
+            f"{in_words(leaders, len(leaders))} form the leading group{scope}: the first in rank "
+            "is not significantly ahead of the rest of them."
+        )
     if (tests["note"] != "").all():
-        return f"{lead}, but there are too few runs for any difference to be significant."
+        return f"No algorithm is ahead{scope}: there are too few runs to tell them apart."
     if (tests["outcome"] == "tie").all():
-        return f"{lead}, but no difference is significant."
-    subject = "it" if len(leaders) == 1 else leaders[0]
-    score = f"wins {first['wins']}, ties {first['ties']} and loses {first['losses']}"
-    return f"{lead}; {subject} {score} of its tests."
+        return f"No algorithm is ahead{scope}: no difference is significant."
+    return (
+        f"{in_words(leaders, len(leaders))} form the leading group{scope}: they differ on single "
+        "problems, but the first in rank is not significantly ahead over all of them."
+    )
 
 
 def _of_reproduction(results: Results) -> Findings:
     suites = {name: get_suite(name) for name in {p.partition("/")[0] for p in results.problems}}
-    finished = {problem: runs for problem, _, runs in results.by_problem()}
+    finished = {case.problem: case.runs for case in results.cases}
     rows = []
     for problem in results.problems:
         suite, label = problem.split("/")

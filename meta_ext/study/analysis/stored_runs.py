@@ -1,17 +1,51 @@
 """A store's contents in memory, in the order of the plan."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from meta_ext.core.fronts import front_of, hypervolume
+from meta_ext.problems.catalogue import ALL_DESIGNS
 from meta_ext.study.storage.study_file import Store
 
 #: The columns of the table of runs that users get.
 RUN_COLUMNS = ["run", "algorithm", "problem", "seed", "f", "cv", "feasible", "n_eval", "x", "error"]
+#: A run succeeds when its gap is at most this, unless the study has its own tolerance.
+DEFAULT_TOLERANCE = 1e-4
+#: Results that differ by less than this gap are tied, so that rounding wins no test.
+TIED_GAP = 1e-8
+_PYMOO_DESIGNS = ("cantilevered_beam", "pymoo:pressure_vessel")
+
+
+class Yardstick(NamedTuple):
+    """How the results on one problem are judged."""
+
+    best_known: float | None
+    #: An error of this size is a gap of one: the best known value of a design, and else one.
+    scale: float
+    tolerance: float
+
+    def gap(self, f: Any) -> Any:
+        """Return the excess over the best known value: relative for a design, else absolute."""
+        return (f - self.best_known) / self.scale
+
+    @property
+    def floor(self) -> float:
+        """The smallest gap that counts as a difference."""
+        return min(TIED_GAP, self.tolerance)
+
+
+class Case(NamedTuple):
+    """One problem with its finished runs."""
+
+    problem: str
+    yardstick: Yardstick
+    runs: pd.DataFrame
+    #: The same runs, by algorithm.
+    samples: dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -27,8 +61,8 @@ class Results:
     versions: dict[str, list[str]]
 
     @classmethod
-    def read(cls, store: Store) -> "Results":
-        """Read a store, which may be unfinished."""
+    def read(cls, store: Store, **view: Any) -> "Results":
+        """Read a store, which may be unfinished. `view` replaces its tolerance or reference."""
         rows: list[dict[str, Any]] = []
         versions: dict[str, set[str]] = {}
         for run in store.runs():
@@ -42,11 +76,13 @@ class Results:
         rows.sort(
             key=lambda run: (problem_place[run["problem"]], place[run["algorithm"]], run["run"])
         )
-        runs = pd.DataFrame(rows, columns=[*RUN_COLUMNS, "g", "h", "trace", "seconds"])
-        runs = runs.astype({"f": float, "cv": float})
+        more = ["g", "h", "trace", "seconds", "edition", "notes"]
+        runs = pd.DataFrame(rows, columns=[*RUN_COLUMNS, *more]).astype({"f": float, "cv": float})
+        if any("objectives" in facts for facts in problems.values()):
+            _score_fronts(runs)
         runs["feasible"] = (runs["cv"] == 0) & runs["f"].notna()
         used = {package: sorted(numbers) for package, numbers in versions.items()}
-        return cls(store.settings(), algorithms, problems, store.plan(), runs, used)
+        return cls(store.settings() | view, algorithms, problems, store.plan(), runs, used)
 
     @cached_property
     def finished(self) -> pd.DataFrame:
@@ -58,7 +94,65 @@ class Results:
         """The runs that ended in an error."""
         return self.runs[self.runs["error"].notna()]
 
-    def by_problem(self) -> Iterator[tuple[str, float | None, pd.DataFrame]]:
-        """Yield each problem that has results, with its best known value and those runs."""
-        for problem, runs in self.finished.groupby("problem", sort=False):
-            yield problem, self.problems[problem]["best_known"], runs
+    @property
+    def has_fronts(self) -> bool:
+        """Whether the problems have several objectives."""
+        return "front" in self.runs
+
+    @property
+    def tolerance(self) -> float:
+        """The gap within which a run succeeds."""
+        return self.settings.get("tolerance", DEFAULT_TOLERANCE)
+
+    @cached_property
+    def contenders(self) -> list[str]:
+        """The algorithms that have a result, in the order of the plan."""
+        seen = set(self.finished["algorithm"])
+        return [label for label in self.algorithms if label in seen]
+
+    @property
+    def reference(self) -> str | None:
+        """The algorithm that the paper's table tests the others against."""
+        return self.settings.get("reference") or next(iter(self.algorithms), None)
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """Each problem that has results."""
+        return [
+            Case(
+                problem,
+                self._yardstick(problem),
+                runs,
+                dict(list(runs.groupby("algorithm", sort=False))),
+            )
+            for problem, runs in self.finished.groupby("problem", sort=False)
+        ]
+
+    def _yardstick(self, problem: str) -> Yardstick:
+        facts = self.problems[problem]
+        # Format 1 did not say which problems are designs.
+        relative = facts.get("relative", facts.get("name") in (*ALL_DESIGNS, *_PYMOO_DESIGNS))
+        scale = abs(facts["best_known"] or 1.0) if relative else 1.0
+        return Yardstick(facts["best_known"], scale, self.tolerance)
+
+
+def _score_fronts(runs: pd.DataFrame) -> None:
+    """Add each run's front and hypervolume, and make `f` its shortfall from the best run's.
+
+    A problem has one scale: from the best to the worst values on the front of all its runs.
+    """
+    runs["front"] = pd.Series([notes.pop("front", []) for notes in runs["notes"]], dtype=object)
+    runs["hypervolume"] = np.nan
+    for _, own in runs[runs["error"].isna()].groupby("problem"):
+        pooled = np.array([point for front in own["front"] for point in front])
+        volumes = np.zeros(len(own))
+        if len(pooled):
+            pooled = pooled[front_of(pooled, np.zeros(len(pooled)))]
+            low, span = pooled.min(axis=0), np.ptp(pooled, axis=0)
+            span = np.where(span > 0, span, np.maximum(np.abs(low), 1))
+            fronts = (np.reshape(front, (-1, len(low))) for front in own["front"])
+            volumes = np.array([hypervolume((front - low) / span) for front in fronts])
+        runs.loc[own.index, "hypervolume"] = volumes
+        found = own["front"].map(len) > 0
+        shortfalls = 1 - volumes / (volumes.max() or 1)
+        runs.loc[own.index, "f"] = np.where(found | (own["cv"] > 0), shortfalls, np.nan)

@@ -1,13 +1,16 @@
 """A table of findings, and its cells as people read them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 _SHARES = ("feasible", "success")
 _PRECISE = ("best", "median", "mean", "worst", "value")
+_USUAL_DIGITS, _MOST_DIGITS = 7, 15
 
 
 @dataclass(frozen=True)
@@ -20,29 +23,50 @@ class Table:
     note: str = ""
     #: The columns that the terminal shows; with none, it leaves the table out.
     brief: tuple[str, ...] = ()
+    #: For a matrix of problems by algorithms, the row and the column of each cell in bold.
+    bold: frozenset[tuple[int, int]] | None = None
+    #: Columns that say the same in every row, and are left out.
+    hidden: tuple[str, ...] = ()
+
+    @cached_property
+    def _shown(self) -> pd.DataFrame:
+        return self.frame.drop(columns=list(self.hidden))
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether the columns after the first are algorithms, and their cells text already."""
+        return self.bold is not None
 
     @property
     def header(self) -> list[str]:
         """The columns' names for people."""
-        return [column.replace("_", " ") for column in self.frame.columns]
+        return [name if self.is_matrix else name.replace("_", " ") for name in self._shown.columns]
 
-    @property
+    @cached_property
     def rows(self) -> list[list[str]]:
-        """The cells as people read them."""
+        """The cells as people read them, with enough digits to tell a problem's medians apart."""
+        frame, digits = self.frame, {}
+        if not self.is_matrix and {"problem", "median"} <= set(frame.columns):
+            for problem, medians in frame.groupby("problem")["median"]:
+                numbers = [value for value in medians if isinstance(value, float)]
+                digits[problem] = digits_to_tell_apart(numbers, _USUAL_DIGITS)
+        keys = frame["problem"] if digits else [None] * len(frame)
         return [
             [
-                cell_text(value, column)
-                for column, value in zip(self.frame.columns, row, strict=True)
+                cell_text(value, column, digits.get(key, _USUAL_DIGITS))
+                for column, value in zip(self._shown.columns, row, strict=True)
             ]
-            for row in self.frame.itertuples(index=False)
+            for key, row in zip(keys, self._shown.itertuples(index=False, name=None), strict=True)
         ]
 
     @property
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers and so aligns to the right."""
+        if self.is_matrix:
+            return [False, *[True] * (self.frame.shape[1] - 1)]
         return [
             any(isinstance(value, int | float) for value in self.frame[column].tolist())
-            for column in self.frame.columns
+            for column in self._shown.columns
         ]
 
 
@@ -51,12 +75,33 @@ def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def cell_text(value: Any, column: str = "value") -> str:
+def cell_text(value: Any, column: str = "value", digits: int = _USUAL_DIGITS) -> str:
     """Return a value as people read it."""
     if is_missing(value):
         return "n/a"
-    if isinstance(value, float):
-        return (
-            f"{value:.0%}" if column in _SHARES else f"{value:.{7 if column in _PRECISE else 3}g}"
-        )
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return (
+        f"{value:.0%}" if column in _SHARES else f"{value:.{digits if column in _PRECISE else 3}g}"
+    )
+
+
+def digits_to_tell_apart(values: Sequence[float], least: int) -> int:
+    """Return the fewest significant digits with which different values look different."""
+
+    def n_looks(digits: int) -> int:
+        return len({f"{value:.{digits}g}" for value in values})
+
+    return next(d for d in range(least, _MOST_DIGITS + 1) if n_looks(d) == n_looks(_MOST_DIGITS))
+
+
+def in_words(names: Sequence[str], most: int = 5) -> str:
+    """Return "a, b and c", with the count of the rest if there are many."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def one_line(text: str) -> str:
+    """Return a text's first line, without the control characters that a terminal would obey."""
+    return "".join(char if char.isprintable() else " " for char in text.partition("\n")[0])[:300]

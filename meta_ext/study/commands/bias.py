@@ -1,14 +1,14 @@
-"""The study behind `meta-ext bias`."""
+"""The command `meta-ext bias`."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from meta_ext.core.options import COUNT
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
-from meta_ext.study.commands.conduct import Plan, conduct
+from meta_ext.study.commands.conduct import Plan, conduct, known_label
+from meta_ext.study.commands.limits import checked
 from meta_ext.study.entries.algorithms import algorithm_entries
 from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.errors import refusing
 from meta_ext.study.records import Folder
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def bias(
     runs: int = DEFAULT_RUNS,
     evals: int | None = None,
     seed: int | None = None,
+    redo: str | Iterable[str] = (),
     out: Folder | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -38,14 +39,17 @@ def bias(
         as in `compare`.
     :returns: One row per algorithm, with the `ratio` of its errors and the `verdict`.
     """
+    n_var = checked(n_var=n_var, runs=runs, evals=evals)["n_var"]
     contenders = algorithm_entries(algorithms)
-    with refusing():
-        n_var = COUNT.check("n_var", n_var)
+    labels = [algorithm.label for algorithm in contenders]
+    redo = [
+        known_label("redo", label, labels) for label in ([redo] if isinstance(redo, str) else redo)
+    ]
     names = {}
     for shift, function in enumerate(CENTRED_FUNCTIONS, 1):
         names[function] = f"{function}(n_var={n_var})"
         names[function + SHIFTED] = f"{function}(n_var={n_var}, shift={shift})"
     cells = [(algorithm, problem) for problem in problem_entries(names) for algorithm in contenders]
     settings = {"evals": evals, "seed": seed, "n_var": n_var}
-    plan = Plan("bias", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0})
+    plan = Plan("bias", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0}, redo)
     return conduct(plan, out, jobs, scheduler, verbose).tables["bias"]

@@ -1,29 +1,41 @@
-"""The study behind `meta-ext compare`."""
+"""The command `meta-ext compare`."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meta_ext.hosts.pymoo import ALGORITHMS
-from meta_ext.study.commands.conduct import Plan, conduct
+from meta_ext.study.commands.conduct import Plan, conduct, known_label
+from meta_ext.study.commands.limits import checked
 from meta_ext.study.entries.algorithms import algorithm_entries
 from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.records import Folder
+from meta_ext.study.errors import StudyError
+from meta_ext.study.records import Entry, Folder
+from meta_ext.study.storage.study_file import STUDY_FILE, open_store
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_ALGORITHMS = (*ALGORITHMS, "GA", "DE", "PSO")
-#: The fewest with which all 36 pairs of nine algorithms can differ significantly.
+DEFAULT_FOR_FRONTS = ("AdaptiveSFA", "AdaptiveSFO", "AdaptiveDFA", "NSGA2", "SMSEMOA")
+DEFAULT_PROBLEMS = "engineering"
+#: One more than the fewest with which all 36 pairs of nine algorithms can differ significantly.
 DEFAULT_RUNS = 8
 DEFAULT_EVALS = 2_500
 
 
 def compare(
-    algorithms: Any = DEFAULT_ALGORITHMS,
-    problems: Any = "engineering",
+    algorithms: Any = None,
+    problems: Any = None,
     *,
-    runs: int = DEFAULT_RUNS,
+    runs: int | None = None,
     evals: int | None = None,
+    evals_per_var: int | None = None,
     seed: int | None = None,
+    tolerance: float | None = None,
+    reference: str | None = None,
+    redo: str | Iterable[str] = (),
     out: Folder | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -31,21 +43,116 @@ def compare(
 ) -> "pd.DataFrame":
     """Run every algorithm on every problem with the same seeds and number of evaluations.
 
-    :param algorithms: Names as on the command line, objects, or a mapping from label to either.
-    :param problems: Names, suites, pymoo problems, or a mapping from label to any of these.
-    :param runs: Runs of each algorithm on each problem.
+    :param algorithms: Names as on the command line, objects, plain functions, or a mapping from
+        label to any of these. By default our six and pymoo's GA, DE and PSO; for several
+        objectives, the adaptive three, NSGA2 and SMSEMOA.
+    :param problems: Names, suites, files, pymoo problems, or a mapping from label to any of these.
+        By default the eight engineering designs.
+    :param runs: Runs of each algorithm on each problem; 8 by default.
     :param evals: Evaluations per run. By default the folder's, or 2,500.
+    :param evals_per_var: In place of `evals`, the evaluations for each of a problem's variables.
     :param seed: The study's seed. By default the folder's, or 0.
+    :param tolerance: The gap within which a run succeeds. By default the folder's, or 1e-4.
+    :param reference: The label that the paper's table tests the others against; else the first.
+    :param redo: Labels whose stored runs are made again. They need not be named once more.
     :param out: The folder for the store and the report. With None, nothing is kept on disk.
-    :param jobs: Local worker processes; by default one per core.
+    :param jobs: Local worker processes; by default, or with -1, one per core.
     :param scheduler: The address of a Dask scheduler, whose workers replace the local ones.
-    :param verbose: Show a progress bar, the tables and the verdict.
+    :param verbose: Show a progress bar, the table of results and the verdict.
     :returns: One row per run in the folder, with `algorithm`, `problem`, `run`, `seed`, `f`,
-        `cv`, `feasible`, `n_eval`, `x` and, if it failed, `error`.
+        `cv`, `feasible`, `n_eval`, `x` and, if it failed, `error`. With several objectives there
+        are also `hypervolume` and `front`, and `f` is the shortfall from the best hypervolume.
     :raises StudyError: For a wrong argument, before any run starts.
+
+    >>> len(compare(["SFA", "DE"], "spring", runs=2, evals=100))
+    4
     """
-    contenders, targets = algorithm_entries(algorithms), problem_entries(problems)
-    cells = [(algorithm, problem) for problem in targets for algorithm in contenders]
-    defaults = {"evals": DEFAULT_EVALS, "seed": 0}
-    plan = Plan("compare", cells, runs, {"evals": evals, "seed": seed}, defaults)
+    checked(runs=runs)
+    settings = checked(evals=evals, evals_per_var=evals_per_var, seed=seed, tolerance=tolerance)
+    if evals and evals_per_var:
+        raise StudyError(
+            f"evals={evals} with evals_per_var={evals_per_var} is not allowed: give one."
+        )
+    redo = [redo] if isinstance(redo, str) else list(redo)
+    stored = _Stored(out, needed=bool(redo))
+    redo = [known_label("redo", label, [*stored.algorithms, *stored.problems]) for label in redo]
+    cells = []
+    if not redo or algorithms is not None or problems is not None:
+        usual = stored.typed() if redo else (DEFAULT_ALGORITHMS, DEFAULT_PROBLEMS)
+        targets = problem_entries(usual[1] if problems is None else problems)
+        if algorithms is None:
+            algorithms = (
+                DEFAULT_FOR_FRONTS if "objectives" in targets[0].facts and not redo else usual[0]
+            )
+        contenders = algorithm_entries(algorithms)
+        _check_objectives(contenders, stored.problems | {p.label: p.facts for p in targets})
+        cells = [(algorithm, problem) for problem in targets for algorithm in contenders]
+    cells += stored.cells_of(redo, cells)
+    if reference is not None:
+        labels = [*(algorithm.label for algorithm, _ in cells), *stored.algorithms]
+        settings["reference"] = known_label("reference", reference, labels)
+    if runs is None:
+        runs = min(stored.plan.values()) if redo else DEFAULT_RUNS
+    plan = Plan("compare", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0}, redo)
     return conduct(plan, out, jobs, scheduler, verbose).runs
+
+
+def _check_objectives(contenders: list[Entry], problems: dict[str, dict[str, Any]]) -> None:
+    """Refuse to mix fronts with single values, or to ask a front of an algorithm that has none."""
+    kinds = {"objectives" in facts: label for label, facts in problems.items()}
+    if len(kinds) > 1:
+        raise StudyError(
+            f"{kinds[True]!r} has several objectives and {kinds[False]!r} has one: a study takes "
+            "only one kind, as their results cannot be ranked together."
+        )
+    for algorithm in contenders if True in kinds else ():
+        if not algorithm.facts["several_objectives"]:
+            raise StudyError(
+                f"{algorithm.label!r} minimises one objective, and {kinds[True]!r} has several "
+                f"objectives. These take them: {', '.join(DEFAULT_FOR_FRONTS)}."
+            )
+
+
+class _Stored:
+    """What a folder's study has planned so far."""
+
+    def __init__(self, out: Folder | None, needed: bool) -> None:
+        self.algorithms: dict[str, Any] = {}
+        self.problems: dict[str, Any] = {}
+        self.plan: dict[tuple[str, str], int] = {}
+        if needed and out is None:
+            raise StudyError("redo is not allowed without out, the folder of a study.")
+        if out is not None and (needed or Path(out, STUDY_FILE.file_name).is_file()):
+            with open_store(Path(out)) as store:
+                self.algorithms, self.problems = (
+                    store.entries("algorithm"),
+                    store.entries("problem"),
+                )
+                self.plan = store.plan()
+
+    def typed(self) -> list[list[str]]:
+        """Return the algorithms and the problems that can be named."""
+        groups = (self.algorithms, self.problems)
+        return [[facts["typed"] for facts in group.values() if facts["typed"]] for group in groups]
+
+    def cells_of(
+        self, labels: list[str], given: list[tuple[Entry, Entry]]
+    ) -> list[tuple[Entry, Entry]]:
+        """Return the stored pairs with these labels that are not among the given ones."""
+        algorithms, problems = {a.label: a for a, _ in given}, {p.label: p for _, p in given}
+        have = {(algorithm.label, problem.label) for algorithm, problem in given}
+        pairs = [pair for pair in self.plan if set(pair) & set(labels) and pair not in have]
+        sides = (
+            (algorithms, self.algorithms, algorithm_entries),
+            (problems, self.problems, problem_entries),
+        )
+        for side, (entries, stored, read) in enumerate(sides):
+            for label in dict.fromkeys(pair[side] for pair in pairs if pair[side] not in entries):
+                if not stored[label]["typed"]:
+                    raise StudyError(
+                        f"{label!r} was given as a Python object: to redo, give it again."
+                    )
+                (entry,) = read(stored[label]["typed"])
+                entries[label] = replace(entry, label=label)
+                entries[label].facts["suite"] = stored[label].get("suite")
+        return [(algorithms[algorithm], problems[problem]) for algorithm, problem in pairs]

@@ -1,27 +1,27 @@
 """Carries a study out: locks its folder, makes the runs that are missing, and reports."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from filelock import FileLock, Timeout
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from meta_ext.core.options import COUNT, SEED, Number
-from meta_ext.study.errors import refusing
+from meta_ext.core.names import resolve
+from meta_ext.study.commands.limits import MAX_PLANNED_RUNS, checked, worker_count
+from meta_ext.study.errors import StudyError, refusing
 from meta_ext.study.records import Entry, Folder, Task
+from meta_ext.study.running.pools import connect
 from meta_ext.study.running.run import run_seed
-from meta_ext.study.running.workers import connect, run_locally, run_on_cluster
+from meta_ext.study.running.workers import run_locally, run_on_cluster
+from meta_ext.study.storage.database import locked
 from meta_ext.study.storage.study_file import Store, open_store
 
 if TYPE_CHECKING:
     from meta_ext.study.reporting.report import Report
-
-_OPTIONAL_COUNT = Number(1, whole=True, optional=True)
 
 
 @dataclass(frozen=True)
@@ -33,31 +33,38 @@ class Plan:
     #: Pairs of an algorithm and a problem.
     cells: Sequence[tuple[Entry, Entry]]
     runs: int
-    #: `seed`, and `evals` or `generations`. None stands for the folder's value, or the default.
-    settings: dict[str, int | None]
+    #: The seed, the budget and so on. None stands for the folder's value, or the default.
+    settings: dict[str, Any]
     defaults: dict[str, int]
+    #: The labels whose stored runs are to be made again.
+    redo: Collection[str] = ()
 
 
 def conduct(
     plan: Plan, out: Folder | None, jobs: int | None, scheduler: str | None, verbose: bool
 ) -> "Report":
     """Make the plan's missing runs, and return the report on all that the folder holds."""
-    with refusing():
-        runs, jobs = COUNT.check("runs", plan.runs), _OPTIONAL_COUNT.check("jobs", jobs)
-        given = {
-            name: (SEED if name == "seed" else COUNT).check(name, value)
-            for name, value in plan.settings.items()
-            if value is not None
-        }
+    runs, given = checked(runs=plan.runs)["runs"], checked(**plan.settings)
+    jobs = None if jobs is None else worker_count("jobs", jobs)
+    if runs * len(plan.cells) > MAX_PLANNED_RUNS:
+        raise StudyError(
+            f"runs={runs} is not allowed for {len(plan.cells):,} pairs of an algorithm and a "
+            f"problem: a command makes at most {MAX_PLANNED_RUNS:,} runs."
+        )
     console = Console(stderr=True, quiet=not verbose)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
-        stack.enter_context(_locked(folder, console))
+        stack.enter_context(locked(folder, console.print))
         store = stack.enter_context(open_store(folder, create=True))
-        settings = plan.defaults | store.settings() | given | {"command": plan.kind}
-        store.extend(settings, plan.cells, runs)
-        _make_missing_runs(store, plan.cells, runs, jobs, client, console)
+        settings = store.settings() | given | {"command": plan.kind}
+        defaults = {
+            k: v
+            for k, v in plan.defaults.items()
+            if k != "evals" or "evals_per_var" not in settings
+        }
+        store.extend(defaults | settings, plan.cells, runs, plan.redo)
+        _make_missing_runs(store, plan, runs, jobs, client, console)
 
         from meta_ext.study.reporting.report import Report  # slow to import, so only now
 
@@ -69,48 +76,45 @@ def conduct(
     return report
 
 
-@contextmanager
-def _locked(folder: Path, console: Console) -> Iterator[None]:
-    """Hold the folder. The system frees the lock if this process is killed."""
-    with refusing(f"out={str(folder)!r} cannot be used as a folder"):
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / ".lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            console.print("Waiting for another command that is using this folder.")
-            lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+def known_label(argument: str, label: str, labels: Collection[str]) -> str:
+    """Return the study's spelling of a label, or refuse it."""
+    with refusing(f"{argument}={label!r} is not allowed"):
+        return resolve("label", label, labels)
+
+
+def _cap(settings: dict[str, Any], problem: Entry) -> tuple[str, int]:
+    if "generations" in settings:
+        return "n_gen", settings["generations"]
+    return "n_eval", settings.get("evals") or settings["evals_per_var"] * len(
+        problem.facts["variables"]
+    )
 
 
 def _make_missing_runs(
-    store: Store,
-    cells: Sequence[tuple[Entry, Entry]],
-    runs: int,
-    jobs: int | None,
-    client: Any,
-    console: Console,
+    store: Store, plan: Plan, runs: int, jobs: int | None, client: Any, console: Console
 ) -> None:
-    settings, finished = store.settings(), store.finished()
-    cap = (
-        ("n_eval", settings["evals"]) if "evals" in settings else ("n_gen", settings["generations"])
-    )
-    # By run first, so that an unfinished study has something of every pair.
-    tasks = [
-        Task(algorithm, problem, number, run_seed(settings["seed"], number), cap)
-        for number in range(1, runs + 1)
-        for algorithm, problem in cells
-        if (algorithm.label, problem.label, number) not in finished
+    settings, finished, planned = store.settings(), store.finished(), store.plan()
+    wanted = [
+        (a, p, planned[a.label, p.label] if {a.label, p.label} & set(plan.redo) else runs)
+        for a, p in plan.cells
     ]
+
+    def missing() -> Iterator[tuple[Entry, Entry, int]]:
+        # By run first, so that an unfinished study has something of every pair.
+        for number in range(1, max(n for *_, n in wanted) + 1):
+            for algorithm, problem, n in wanted:
+                if number <= n and (algorithm.label, problem.label, number) not in finished:
+                    yield algorithm, problem, number
+
+    tasks = (
+        Task(a, p, n, run_seed(settings["seed"], n), _cap(settings, p)) for a, p, n in missing()
+    )
     outcomes = run_locally(tasks, jobs) if client is None else run_on_cluster(tasks, client)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, refresh_per_second=2, disable=console.quiet)
     with closing(outcomes), bar:
-        total = runs * len(cells)
-        line = bar.add_task("Runs", total=total, completed=total - len(tasks))
+        total = sum(n for *_, n in wanted)
+        line = bar.add_task("Runs", total=total, completed=total - sum(1 for _ in missing()))
         for task, outcome in outcomes:
             store.add(task, outcome)
             bar.advance(line)

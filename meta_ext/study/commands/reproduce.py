@@ -1,4 +1,4 @@
-"""The study behind `meta-ext reproduce`."""
+"""The command `meta-ext reproduce`."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING

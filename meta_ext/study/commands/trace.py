@@ -1,4 +1,4 @@
-"""Records one run for the papers' qualitative figures."""
+"""The command `meta-ext trace`, which records one run for the papers' qualitative figures."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from pymoo.core.algorithm import Algorithm
 from pymoo.optimize import minimize
 
-from meta_ext.core.options import COUNT, SEED
-from meta_ext.study.entries.algorithms import algorithm_entries, is_nevergrad
+from meta_ext.study.commands.limits import checked
+from meta_ext.study.entries.algorithms import algorithm_entries
 from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.errors import StudyError, refusing
+from meta_ext.study.errors import StudyError
 from meta_ext.study.records import Folder
 from meta_ext.study.reporting.drawing import render
 from meta_ext.study.reporting.trace_figure import History, Landscape, draw_trace
@@ -54,8 +55,7 @@ def trace(
     :param out: A file to save the figure in.
     :raises StudyError: For a wrong argument, before the run starts.
     """
-    with refusing():
-        generations, seed = COUNT.check("generations", generations), SEED.check("seed", seed)
+    generations, seed = checked(generations=generations, seed=seed).values()
     if out is not None:
         _format_of(out)
     algorithms, problems = algorithm_entries(algorithm), problem_entries(problem)
@@ -63,8 +63,10 @@ def trace(
         raise StudyError(
             f"{algorithm!r} on {problem!r} is not allowed: a trace is of a single run."
         )
+    if "objectives" in problems[0].facts:
+        raise StudyError(f"problem={problem!r} is not allowed: a trace needs a single objective.")
     searcher = algorithms[0].build()
-    if is_nevergrad(searcher):
+    if not isinstance(searcher, Algorithm):
         raise StudyError(
             f"algorithm={algorithms[0].label!r} is not allowed: a trace needs a pymoo algorithm, "
             "which has generations and a population."

@@ -1,4 +1,4 @@
-"""An algorithm or a problem of a study: its label, its identity, and how to build it."""
+"""Turns names, files and objects into entries, each with a label of its own."""
 
 import copy
 import inspect
@@ -11,11 +11,11 @@ from typing import Any
 
 import cloudpickle
 
-from meta_ext.study.entries.fingerprint import describe
+from meta_ext.study.entries.fingerprint import describe, digest
 from meta_ext.study.entries.typed_name import Spec, parse
 from meta_ext.study.entries.user_file import UserFile
 from meta_ext.study.errors import StudyError, refusing
-from meta_ext.study.records import CODE, Entry
+from meta_ext.study.records import CODE, WHOLE_CODE, Entry
 
 
 def named_entry(spec: Spec, name: str, build: Callable[..., Any]) -> Entry:
@@ -24,10 +24,17 @@ def named_entry(spec: Spec, name: str, build: Callable[..., Any]) -> Entry:
     return Entry(spec.text(name), partial(build, **spec.options), identity, spec.text(name))
 
 
+def file_entry(spec: Spec, file: UserFile, build: Callable[..., Any], names: set[str]) -> Entry:
+    """Return the entry for `spec.name` in a file, whose identity is the code behind `names`."""
+    entry = named_entry(spec, spec.name, build)
+    identity = entry.identity | dict(zip((CODE, WHOLE_CODE), file.digests(names), strict=True))
+    return replace(entry, identity=identity, typed=spec.text(), origin=file.path)
+
+
 def gather(
     kind: str,
     given: Any,
-    by_name: Callable[[Spec], list[Entry]],
+    from_text: Callable[[Spec], list[Entry]],
     label_of: Callable[[Any], str],
 ) -> list[Entry]:
     """Return the entries for one item, a list of items, or a mapping from label to item."""
@@ -41,17 +48,20 @@ def gather(
         if isinstance(item, str):
             spec = parse(item)
             label = spec.label if label is None else label
+            spec = spec._replace(label=label)
             with refusing(item if spec.path else ""):
-                found = [_file_entry(spec, spec.path)] if spec.path else by_name(spec)
+                found = from_text(spec)
         else:
             with refusing(f"The {kind} {label or label_of(item)!r} cannot be sent to a worker"):
-                build = partial(_from_pickle, cloudpickle.dumps(item))
-            found = [Entry(label_of(item), build, describe(item))]
+                data = cloudpickle.dumps(item)
+            build = partial(_from_pickle, data)
+            found = [Entry(label_of(item), build, describe(item), origin=digest(data))]
         for entry in found:
             if label is not None:
-                _check_label(label)
                 entry = _relabel(entry, label if len(found) == 1 else f"{label}/{entry.label}")
-            if entries.setdefault(entry.label, entry).identity != entry.identity:
+            _check_label(entry.label)
+            first = entries.setdefault(entry.label, entry)
+            if (first.identity, first.origin) != (entry.identity, entry.origin):
                 raise StudyError(
                     f"Two different {kind}s have the label {entry.label!r}: give each its own, "
                     "as label=name or as the keys of a dictionary."
@@ -59,6 +69,52 @@ def gather(
     if not entries:
         raise StudyError(f"{kind}s={given!r} is not allowed: a study needs at least one.")
     return list(entries.values())
+
+
+def only_name(kind: str, file: UserFile, candidates: list[str]) -> str:
+    """Return the one candidate in a file that was given without a name, or list them all."""
+    if len(candidates) == 1:
+        return candidates[0]
+    has = f"has several: {', '.join(candidates)}" if candidates else "has none that can be seen"
+    raise StudyError(f"Name the {kind}, as {file.path}:name. The file {has}.")
+
+
+def required_arguments(function: Any) -> list[str]:
+    """Return the names of the arguments without which a function cannot be called."""
+    if inspect.isclass(function) or not callable(function):
+        return []
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    return [p.name for p in parameters if p.default is p.empty and p.kind not in starred]
+
+
+def is_plain_algorithm(thing: Any) -> bool:
+    """Return whether this is a function that can take `f, lower, upper, budget, rng`."""
+    if not required_arguments(thing) or hasattr(thing, "set_name"):
+        return False
+    parameters = inspect.signature(thing).parameters.values()
+    return sum(p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters) >= 5
+
+
+def from_file(file: UserFile, name: str, /, **options: Any) -> Any:
+    """Return a fresh instance of what a file has under this name."""
+    return instance(file.get(name), options)
+
+
+def instance(thing: Any, options: dict[str, Any], fresh: bool = False) -> Any:
+    """Call a class or a factory; copy an object. A run calls plain algorithms and nevergrad's."""
+    if is_plain_algorithm(thing) and not set(required_arguments(thing)) <= set(options):
+        inspect.signature(thing).bind(*range(5), **options)
+        return partial(thing, **options) if options else thing
+    is_factory = inspect.isclass(thing) or inspect.isroutine(thing) or isinstance(thing, partial)
+    if is_factory and not hasattr(thing, "_internal_ask_candidate"):
+        return thing(**options)
+    if options:
+        raise TypeError(f"options {options} are not allowed: only a class or a function takes them")
+    return thing if fresh else copy.deepcopy(thing)
 
 
 def _check_label(label: Any) -> None:
@@ -71,28 +127,5 @@ def _relabel(entry: Entry, label: str) -> Entry:
     return replace(entry, label=label, typed=entry.typed and f"{label}={entry.typed}")
 
 
-def _file_entry(spec: Spec, path: str) -> Entry:
-    file = UserFile.read(path)
-    name = file.spelling(spec.name)
-    entry = named_entry(spec, name, partial(_from_file, file, name))
-    return replace(
-        entry, identity=entry.identity | {CODE: file.code_digest(name)}, typed=spec.text()
-    )
-
-
-def _from_file(file: UserFile, name: str, /, **options: Any) -> Any:
-    return _instance(file.get(name), options)
-
-
 def _from_pickle(data: bytes) -> Any:
-    return _instance(pickle.loads(data), {})
-
-
-def _instance(thing: Any, options: dict[str, Any]) -> Any:
-    """Call a class or a factory; copy an object. nevergrad's classes are built by the run."""
-    is_factory = inspect.isclass(thing) or inspect.isroutine(thing) or isinstance(thing, partial)
-    if is_factory and not hasattr(thing, "_internal_ask_candidate"):
-        return thing(**options)
-    if options:
-        raise TypeError(f"options {options} are not allowed: only a class or a function takes them")
-    return copy.deepcopy(thing)
+    return instance(pickle.loads(data), {}, fresh=True)

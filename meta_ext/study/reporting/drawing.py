@@ -1,14 +1,21 @@
-"""The look that all figures share, and how they are saved."""
+"""The look that all figures share, and how they are saved.
 
+Margins are worked out here, because matplotlib's automatic layout doubles the time to draw.
+"""
+
+import math
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib.axis import Axis
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 # Okabe and Ito's colours for the colour-blind, with two of Paul Tol's in place of the yellow.
@@ -23,6 +30,9 @@ COLOURS = (
     "#882255",
     "#999933",
 )
+#: In inches: a figure, a line of text and a character. It fits a journal's column, and a phone.
+WIDTH, LINE, CHARACTER = 4.2, 0.19, 0.075
+_MOST_DOTS = 400
 _MARKERS = "os^Dv<>PX*"
 _DASHES = ("-", "--", "-.", ":")
 _LOOK: Any = {
@@ -59,13 +69,83 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
-def plain_log_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis without mathtext, which is off, and with few ticks."""
+def marked_line(axes: Axes, x: np.ndarray, y: np.ndarray, index: int) -> Line2D:
+    """Draw an algorithm's curve, with its markers at other places than its neighbours'."""
+    return axes.plot(x, y, markevery=(index % 9, 9), ms=4, lw=1.2, **line_style(index))[0]
+
+
+def log_axis(axes: Axes, which: str, *limits: float) -> None:
+    """Make "x" or "y" logarithmic. Its labels are all plain numbers, or all powers of ten."""
+    axes.set(**{f"{which}scale": "log"}, **({f"{which}lim": limits} if limits else {}))
+    axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     subs = (1.0,) if high > 30 * low else (1.0, 2.0, 5.0) if high > 4 * low else None
+    plain = not subs or (low > 1e-4 and high < 1e6 and high < 1e5 * low)
     axis.set_major_locator(LogLocator(subs=subs, numticks=7) if subs else MaxNLocator(4))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:g}" if plain else _power(value))
+    )
     axis.set_minor_locator(NullLocator())
+
+
+def _power(value: float) -> str:
+    """Return a power of ten without mathtext, which is off."""
+    exponent = math.floor(math.log10(value) + 1e-9)
+    factor = f"{value / 10.0**exponent:g}×".removeprefix("1×")
+    return f"{factor}10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def canvas(height: float, left: float, below: float = 0.0) -> tuple[Figure, Axes]:
+    """Return a figure with axes of this height, and these margins, in inches."""
+    total = height + below + 0.6
+    figure = Figure(figsize=(WIDTH, total))
+    box = (left / WIDTH, (below + 0.5) / total, (WIDTH - left - 0.25) / WIDTH, height / total)
+    return figure, figure.add_axes(box)
+
+
+def curves_canvas(names: Sequence[str]) -> tuple[Figure, Axes, Callable[[list[Any]], None]]:
+    """Return axes with room for a legend below, and the function that adds it for the curves."""
+    longest = max(map(len, names))
+    n_columns = 3 if longest <= 11 else 2 if longest <= 20 else 1
+    labels = [textwrap.fill(name, 44) for name in names]
+    n_lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / n_columns)
+    figure, axes = canvas(2.3, 0.8, below=LINE * n_lines + 0.1)
+
+    def finish(curves: list[Any]) -> None:
+        add_legend(figure, curves, labels, loc="lower center", ncols=n_columns, columnspacing=1)
+
+    return figure, axes, finish
+
+
+def draw_fronts(
+    fronts: dict[str, tuple[int, np.ndarray]],
+    objectives: Sequence[str],
+    star: np.ndarray | None = None,
+) -> Figure:
+    """Draw fronts, each with its look's index: a scatter plot for each pair of objectives."""
+    n = len(objectives) - 1
+    with house_style():
+        figure = Figure(figsize=(WIDTH * (1 if n == 1 else 1.4), 3 + 0.9 * n), layout="constrained")
+        grid = figure.subplots(n, n, squeeze=False, sharex="col", sharey="row")
+        for (row, x), axes in np.ndenumerate(grid):
+            if x > row:
+                axes.set_visible(False)
+                continue
+            handles = []
+            for index, F in fronts.values():
+                F, style = (
+                    F[:: 1 + len(F) * n * n // _MOST_DOTS],
+                    line_style(index) | {"linestyle": ""},
+                )
+                handles += axes.plot(F[:, x], F[:, row + 1], ms=3, alpha=0.7, **style)
+            if star is not None:
+                axes.plot(star[x], star[row + 1], "*", ms=14, color="white", mec="black")
+            axes.set(xlabel=objectives[x], ylabel=objectives[row + 1])
+            axes.locator_params(nbins=4)
+            axes.label_outer()
+        if len(fronts) > 1:
+            add_legend(figure, handles, list(fronts), loc="outside lower center", ncols=2)
+    return figure
 
 
 def add_legend(owner: Any, handles: list[Any], labels: list[str], **placement: Any) -> None:

@@ -1,7 +1,4 @@
-"""The figures of a study's report.
-
-Margins are worked out here, because matplotlib's automatic layout doubles the time to draw.
-"""
+"""The figures of one problem, and those with one row for each algorithm."""
 
 import textwrap
 from collections.abc import Sequence
@@ -11,109 +8,106 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from meta_ext.study.analysis.statistics import TIED_GAP, gap, scored
-from meta_ext.study.reporting.drawing import add_legend, house_style, line_style, plain_log_ticks
+from meta_ext.study.analysis.progress_curves import best_so_far
+from meta_ext.study.analysis.statistics import middle, scored
+from meta_ext.study.analysis.stored_runs import Case, Yardstick
+from meta_ext.study.reporting.drawing import (
+    CHARACTER,
+    LINE,
+    canvas,
+    curves_canvas,
+    draw_fronts,
+    house_style,
+    line_style,
+    log_axis,
+    marked_line,
+)
 
-# In inches. The figures are narrow, so that their text can be read on a phone.
-_WIDTH, _LINE, _CHARACTER = 4.6, 0.19, 0.075
-_LABEL_WIDTH = 24
-_N_CHECKPOINTS = 60
+_LABEL_WIDTH = 20
+_N_CHECKPOINTS = 45
 #: Axes cannot be laid out for values near the largest float.
 _LARGEST = 1e150
-
-
-def _canvas(height: float, left: float, below: float = 0.0) -> tuple[Figure, Axes]:
-    total = height + below + 0.6
-    figure = Figure(figsize=(_WIDTH, total))
-    box = (left / _WIDTH, (below + 0.5) / total, (_WIDTH - left - 0.3) / _WIDTH, height / total)
-    return figure, figure.add_axes(box)
 
 
 def _rows_canvas(labels: Sequence[str]) -> tuple[Figure, Axes]:
     """Return axes with one row per label, the first on top."""
     wrapped = [textwrap.wrap(label, _LABEL_WIDTH) for label in labels]
     longest = max(len(line) for lines in wrapped for line in lines)
-    row = _LINE * (0.4 + 0.8 * max(map(len, wrapped)))
-    figure, axes = _canvas(max(row * len(labels), 0.6), 0.25 + _CHARACTER * longest)
+    row = LINE * (0.4 + 0.8 * max(map(len, wrapped)))
+    figure, axes = canvas(max(row * len(labels), 0.6), 0.25 + CHARACTER * longest)
     axes.set_yticks(range(len(labels)), ["\n".join(lines) for lines in wrapped])
     axes.set_ylim(len(labels) - 0.5, -0.5)
     return figure, axes
 
 
-def _shown(f: np.ndarray, best_known: float | None) -> np.ndarray:
+def _shown(f: np.ndarray, yardstick: Yardstick) -> np.ndarray:
     """Return the values to plot: gaps for a logarithmic axis, if the best value is known."""
-    values = f if best_known is None else np.maximum(gap(f, best_known), TIED_GAP)
+    values = f if yardstick.best_known is None else np.maximum(yardstick.gap(f), yardstick.floor)
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
-def _axis_name(best_known: float | None) -> str:
-    return (
-        "best feasible value" if best_known is None else f"gap to best known (floor {TIED_GAP:g})"
-    )
+def _axis_name(yardstick: Yardstick) -> str:
+    if yardstick.best_known is None:
+        return "best feasible value"
+    return "error" if yardstick.scale == 1 else "relative error"
 
 
-def best_so_far(trace: np.ndarray, checkpoints: np.ndarray) -> np.ndarray:
-    """Return a run's best feasible value at each checkpoint, and infinity before the first."""
-    values = np.append(
-        np.inf, np.where((trace[:, 2] == 0) & ~np.isnan(trace[:, 1]), trace[:, 1], np.inf)
-    )
-    return values[trace[:, 0].searchsorted(checkpoints, side="right")]
+def _quartiles(runs: pd.DataFrame, checkpoints: np.ndarray, yardstick: Yardstick) -> np.ndarray:
+    curves = np.sort([best_so_far(trace, checkpoints) for trace in runs["trace"]], axis=0)
+    n = len(curves)
+    return _shown(np.array([curves[n // 4], middle(curves), curves[-1 - n // 4]]), yardstick)
 
 
-def convergence(runs: pd.DataFrame, best_known: float | None, algorithms: Sequence[str]) -> Figure:
+def _eventful(case: Case) -> np.ndarray:
+    """Return checkpoints over the evaluations in which some median moves."""
+    last = max(int(case.runs["n_eval"].max()), 2)
+    coarse = np.geomspace(max(last / 1000, 1), last, _N_CHECKPOINTS).round()
+    medians = [_quartiles(runs, coarse, case.yardstick)[1] for runs in case.samples.values()]
+    moves = np.flatnonzero(np.diff(np.nan_to_num(medians, nan=_LARGEST)).any(axis=0))
+    if not len(moves):
+        return coarse
+    first, end = coarse[moves[0]], min(2 * coarse[moves[-1] + 1], last)
+    return np.geomspace(first, end, _N_CHECKPOINTS).round()
+
+
+def convergence(case: Case, algorithms: Sequence[str]) -> Figure:
     """Draw each algorithm's median and quartiles on one problem against the evaluations."""
-    last = max(int(runs["n_eval"].max()), 2)
-    checkpoints = np.geomspace(max(last / 500, 1), last, _N_CHECKPOINTS).round()
-    groups = dict(list(runs.groupby("algorithm", sort=False)))
-    longest = max(map(len, groups))
-    n_columns = 3 if longest <= 12 else 2 if longest <= 20 else 1
-    labels = [textwrap.fill(name, 2 * _LABEL_WIDTH) for name in groups]
-    n_lines = -(-sum(label.count("\n") + 1 for label in labels) // n_columns)
+    checkpoints, lines, medians = _eventful(case), [], []
     with house_style():
-        figure, axes = _canvas(2.3, 0.85, below=_LINE * n_lines + 0.1)
-        handles, anything = [], False
-        for name, own in groups.items():
-            curves = np.sort([best_so_far(trace, checkpoints) for trace in own["trace"]], axis=0)
-            n = len(curves)
-            with np.errstate(invalid="ignore"):
-                middle = curves[(n - 1) // 2] / 2 + curves[n // 2] / 2
-            low, median, high = (
-                _shown(c, best_known) for c in (curves[n // 4], middle, curves[-1 - n // 4])
-            )
-            index = algorithms.index(name)
-            style = line_style(index)
-            axes.fill_between(checkpoints, low, high, color=style["color"], alpha=0.13, linewidth=0)
-            handles += axes.plot(
-                checkpoints, median, markevery=(index % 9, 9), ms=4, lw=1.2, **style
-            )
-            anything |= bool(np.isfinite(median).any())
-        axes.set(
-            xscale="log",
-            xlim=(checkpoints[0], last),
-            xlabel="evaluations",
-            ylabel=_axis_name(best_known),
-        )
-        plain_log_ticks(axes.xaxis)
-        if not anything:
+        figure, axes, finish = curves_canvas(list(case.samples))
+        for name, runs in case.samples.items():
+            low, median, high = _quartiles(runs, checkpoints, case.yardstick)
+            lines.append(marked_line(axes, checkpoints, median, algorithms.index(name)))
+            axes.fill_between(checkpoints, low, high, color=lines[-1].get_color(), alpha=0.13, lw=0)
+            medians.append(median)
+        axes.set(xlabel="evaluations", ylabel=_axis_name(case.yardstick))
+        log_axis(axes, "x", checkpoints[0], checkpoints[-1])
+        drawn = np.array(medians)[np.isfinite(medians)]
+        if not len(drawn):
             axes.text(0.5, 0.5, "no feasible, finite median", ha="center", transform=axes.transAxes)
-        elif best_known is not None:
-            axes.set_yscale("log")
-            plain_log_ticks(axes.yaxis)
-        add_legend(figure, handles, labels, loc="lower center", ncols=n_columns, columnspacing=1)
+        elif case.yardstick.best_known is not None or 0 < 30 * drawn.min() < drawn.max():
+            log_axis(axes, "y", drawn.min() / 2, drawn.max() * 2)
+        finish(lines)
     return figure
 
 
-def box_plot(runs: pd.DataFrame, best_known: float | None, algorithms: Sequence[str]) -> Figure:
+def fronts(case: Case, algorithms: Sequence[str], objectives: Sequence[str]) -> Figure:
+    """Draw the front of each algorithm's median run."""
+    shown = {}
+    for name, runs in case.samples.items():
+        front = runs["front"].iloc[scored(runs).argsort()[(len(runs) - 1) // 2]]
+        shown[name] = (algorithms.index(name), np.reshape(front, (-1, len(objectives))))
+    return draw_fronts(shown, objectives)
+
+
+def box_plot(case: Case, algorithms: Sequence[str]) -> Figure:
     """Draw the spread of the final values on one problem, and say how many runs are left out."""
     samples, labels = {}, []
-    for name, own in runs.groupby("algorithm", sort=False):
-        values = _shown(scored(own), best_known)
+    for name, runs in case.samples.items():
+        values = _shown(scored(runs), case.yardstick)
         samples[name] = values[np.isfinite(values)]
-        labels.append(
-            name
-            if len(samples[name]) == len(own)
-            else f"{name} ({len(samples[name])} of {len(own)})"
-        )
+        n = len(samples[name])
+        labels.append(name if n == len(runs) else f"{name} ({n} of {len(runs)})")
     with house_style():
         figure, axes = _rows_canvas(labels)
         for row, (name, values) in enumerate(samples.items()):
@@ -121,31 +115,25 @@ def box_plot(runs: pd.DataFrame, best_known: float | None, algorithms: Sequence[
                 style = line_style(algorithms.index(name))
                 least, low, median, high, most = np.percentile(values, [0, 25, 50, 75, 100])
                 axes.plot([least, most], [row, row], color=style["color"], lw=1)
-                axes.fill_between(
-                    [low, high], row - 0.3, row + 0.3, color=style["color"], alpha=0.4
-                )
+                bar = {"lw": 7, "alpha": 0.4, "solid_capstyle": "butt"}
+                axes.plot([low, high], [row, row], color=style["color"], **bar)  # type: ignore[arg-type]
                 axes.plot(median, row, ms=5, **style)
-        axes.set_xlabel(_axis_name(best_known))
-        if best_known is not None and any(map(len, samples.values())):
-            axes.set_xscale("log")
-            plain_log_ticks(axes.xaxis)
+        axes.set_xlabel(_axis_name(case.yardstick))
+        if case.yardstick.best_known is not None and any(map(len, samples.values())):
+            log_axis(axes, "x")
         else:
             axes.locator_params(axis="x", nbins=3)
     return figure
 
 
-def overview(
-    frame: pd.DataFrame, column: str, algorithms: Sequence[str], limit: float | None = None
-) -> Figure:
-    """Draw one value per algorithm; with a `limit`, on a logarithmic axis with a line there."""
+def overview(frame: pd.DataFrame, column: str, algorithms: Sequence[str], limit: float) -> Figure:
+    """Draw one value per algorithm, on a logarithmic axis with a line at `limit`."""
     with house_style():
         figure, axes = _rows_canvas(frame["algorithm"].tolist())
         for row, (name, value) in enumerate(zip(frame["algorithm"], frame[column], strict=True)):
             style = line_style(algorithms.index(name))
             axes.plot([1, min(value, _LARGEST)], [row, row], markevery=[1], **style)
         axes.set_xlabel(column.replace("_", " ") + " (lower is better)")
-        if limit is not None:
-            axes.axvline(limit, color="grey", lw=1)
-            axes.set_xscale("log")
-            plain_log_ticks(axes.xaxis)
+        axes.axvline(limit, color="grey", lw=1)
+        log_axis(axes, "x")
     return figure

@@ -1,50 +1,46 @@
 """A study's report: in the terminal, as a page, and as files for a paper."""
 
-import os
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from rich import box
-from rich.console import Console
-from rich.table import Table as TerminalTable
-from rich.text import Text
 
+from meta_ext.study.analysis.caveats import caveats_of, failures, setups
 from meta_ext.study.analysis.findings import FINDINGS, Findings
+from meta_ext.study.analysis.method import method_paragraph, repeat_command
 from meta_ext.study.analysis.stored_runs import RUN_COLUMNS, Results
-from meta_ext.study.analysis.table import Table
 from meta_ext.study.errors import StudyError
 from meta_ext.study.records import Folder
+from meta_ext.study.reporting import terminal
 from meta_ext.study.reporting.drawing import render
-from meta_ext.study.reporting.page import build_page
-from meta_ext.study.reporting.table_formats import to_csv, to_latex, to_markdown
+from meta_ext.study.reporting.files import file_stem, write
+from meta_ext.study.reporting.iohanalyzer import iohanalyzer_files
+from meta_ext.study.reporting.latex import to_latex
+from meta_ext.study.reporting.study_page import study_page
+from meta_ext.study.reporting.table_formats import to_csv, to_markdown
 from meta_ext.study.storage.study_file import Store
 
 
 @dataclass(frozen=True)
 class Report:
-    """The verdict and the tables of a study."""
+    """The verdict and the tables of a study. `report` returns one."""
 
     results: Results
     findings: Findings
 
     @classmethod
-    def of(cls, store: Store) -> "Report":
-        """Work out the statistics of an open store."""
-        results = Results.read(store)
+    def of(cls, store: Store, **view: Any) -> "Report":
+        """Work out the statistics of an open store, perhaps for another tolerance or reference."""
+        results = Results.read(store, **view)
         if not results.plan:
             raise StudyError(f"The study in {str(store.folder)!r} is empty: run its command again.")
         findings = FINDINGS[results.settings["command"]](results)
+        findings.tables.append(setups(results))
         if len(results.failed):
-            errors = results.failed.assign(error=results.failed["error"].map(_headline))
-            counts = errors.groupby(["problem", "algorithm", "error"], sort=False).size()
-            frame = counts.reset_index(name="runs")
-            note = "These are in no statistic. The tracebacks are in runs.csv."
-            findings.tables.append(
-                Table("failures", "Failed runs", frame, note, tuple(frame.columns))
-            )
+            findings.tables.append(failures(results))
         return cls(results, findings)
 
     @property
@@ -55,82 +51,48 @@ class Report:
     @property
     def runs(self) -> pd.DataFrame:
         """One row per run."""
-        return self.results.runs[RUN_COLUMNS]
+        return self.results.runs[
+            [*RUN_COLUMNS, *["hypervolume", "front"] * self.results.has_fronts]
+        ]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by the names of their files."""
-        return {table.name: table.frame.infer_objects() for table in self.findings.tables}
+        return {table.name: table.frame.infer_objects() for table in self.findings.all_tables}
 
-    @property
+    @cached_property
     def caveats(self) -> list[str]:
         """What a reader must know before trusting the verdict."""
-        results, caveats = self.results, []
-        planned = sum(results.plan.values())
-        if len(results.failed):
-            caveats.append(
-                f"{len(results.failed)} of {planned} runs failed. The same command retries them."
-            )
-        if len(results.runs) < planned:
-            caveats.append(f"The study is unfinished: {len(results.runs)} of {planned} runs made.")
-        if mixed := [package for package, numbers in results.versions.items() if len(numbers) > 1]:
-            caveats.append(f"The runs were made with different versions of {', '.join(mixed)}.")
-        return caveats
+        return caveats_of(self.results)
+
+    @property
+    def method(self) -> str:
+        """A paragraph on the budget, runs, seeds, tests and versions, for a paper."""
+        return method_paragraph(self.results)
 
     def show(self) -> None:
-        """Print the brief tables, and the verdict last."""
-        # Wider than any table: rich would otherwise break numbers to fit a narrow terminal.
-        console = Console(highlight=False, width=1000)
-        # A terminal is read from the bottom, so the most telling table comes last.
-        for table in reversed(self.findings.tables):
-            if table.brief and len(table.frame):
-                brief = _for_terminal(replace(table, frame=table.frame[list(table.brief)]))
-                console.print(brief)
-                console.print()
-        for line in (*self.caveats, self.verdict):
-            console.print(Text(line, style="bold"), soft_wrap=True)
+        """Print the main table, any failures, the caveats, and the verdict last."""
+        tables = [t for t in self.findings.all_tables if t.brief or t is self.findings.matrix]
+        terminal.show((t for t in tables if len(t.frame)), (*self.caveats, self.verdict))
 
     def write(self, folder: Folder, export: bool = False) -> None:
-        """Write the page and the CSV files; with `export` also Markdown, LaTeX and PDF."""
+        """Write the page and the CSV files; with `export` also the files for a paper."""
         folder = Path(folder)
 
         def keep(name: str, figure: Figure) -> None:
             if export:
-                stem = re.sub(r"[^A-Za-z0-9]+", "_", name)
-                stem = stem if len(stem) <= 80 else stem[:60] + stem[-20:]
-                _write(folder / "figures" / f"{stem}.pdf", render(figure, "pdf"))
+                write(folder / "figures" / f"{file_stem(name)}.pdf", render(figure, "pdf"))
 
-        _write(folder / "runs.csv", to_csv(self.runs).encode())
+        write(folder / "runs.csv", to_csv(self.runs))
         for stale in ("failures.csv", "tables/failures.md", "tables/failures.tex"):
             (folder / stale).unlink(missing_ok=True)
-        for table in self.findings.tables:
-            _write(folder / f"{table.name}.csv", to_csv(table.frame).encode())
+        for table in self.findings.all_tables:
+            write(folder / f"{table.name}.csv", to_csv(table.frame))
             if export:
-                _write(folder / "tables" / f"{table.name}.md", to_markdown(table).encode())
-                _write(folder / "tables" / f"{table.name}.tex", to_latex(table).encode())
-        page = build_page(self.results, self.findings, self.caveats, keep)
-        _write(folder / "report.html", page.encode())
-
-
-def _headline(error: str) -> str:
-    """Return an error's first line, without the control characters that a terminal would obey."""
-    return "".join(char if char.isprintable() else " " for char in error.splitlines()[0])[:200]
-
-
-def _for_terminal(table: Table) -> TerminalTable:
-    shown = TerminalTable(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
-    )
-    for name, numeric in zip(table.header, table.numeric, strict=True):
-        shown.add_column(name, justify="right" if numeric else "left")
-    for row in table.rows:
-        shown.add_row(*map(Text, row))
-    return shown
-
-
-def _write(path: Path, data: bytes) -> None:
-    """Replace a file in one step, so that no reader sees half of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_bytes(data)
-    draft.replace(path)
+                write(folder / "tables" / f"{table.name}.md", to_markdown(table))
+                write(folder / "tables" / f"{table.name}.tex", to_latex(table))
+        if export:
+            write(folder / "method.txt", f"{self.method}\n\n{repeat_command(self.results)}\n")
+            for path, text in () if self.results.has_fronts else iohanalyzer_files(self.results):
+                write(folder / "iohanalyzer" / path, text)
+        write(folder / "report.html", study_page(self.results, self.findings, self.caveats, keep))

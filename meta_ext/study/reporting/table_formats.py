@@ -1,4 +1,4 @@
-"""A table's text in each format. Users' labels stay text in all of them."""
+"""Tables as CSV and Markdown. Users' labels stay text in both."""
 
 import csv
 import io
@@ -9,17 +9,6 @@ from typing import Any
 import pandas as pd
 
 from meta_ext.study.analysis.table import Table, is_missing
-
-_LATEX = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*`"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -34,8 +23,8 @@ def to_csv(frame: pd.DataFrame) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(frame.columns)
-    writer.writerows(map(cell, row) for row in frame.itertuples(index=False))
+    writer.writerow(map(cell, frame.columns))
+    writer.writerows(map(cell, row) for row in frame.itertuples(index=False, name=None))
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII does not need.
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
@@ -43,19 +32,12 @@ def to_csv(frame: pd.DataFrame) -> str:
 def to_markdown(table: Table) -> str:
     """Return a pipe table."""
 
-    def line(cells: list[str]) -> str:
-        return "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", c) for c in cells) + " |\n"
+    def line(number: int, cells: list[str]) -> str:
+        plain = [re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in cells]
+        shown = [
+            f"**{c}**" if (number, j) in (table.bold or ()) else c for j, c in enumerate(plain)
+        ]
+        return "| " + " | ".join(shown) + " |\n"
 
     rule = "|" + "|".join("--:" if numeric else "---" for numeric in table.numeric) + "|\n"
-    return line(table.header) + rule + "".join(map(line, table.rows))
-
-
-def to_latex(table: Table) -> str:
-    """Return a `tabular` that needs no package."""
-
-    def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + " \\\\\n"
-
-    columns = "".join("r" if numeric else "l" for numeric in table.numeric)
-    body = "\\hline\n".join(["", line(table.header), "".join(map(line, table.rows)), ""])
-    return f"\\begin{{tabular}}{{{columns}}}\n{body}\\end{{tabular}}\n"
+    return line(-1, table.header) + rule + "".join(line(*row) for row in enumerate(table.rows))

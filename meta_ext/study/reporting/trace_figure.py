@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from scipy.stats import rankdata
 
 from meta_ext.core.box import Box
-from meta_ext.study.reporting.drawing import COLOURS, add_legend, house_style, plain_log_ticks
+from meta_ext.study.reporting.drawing import COLOURS, add_legend, house_style, log_axis
 
 _HATCHES = ("", "//", "..", "\\\\", "xx")
 _MAX_DOTS = 4_000
@@ -70,8 +70,7 @@ def draw_trace(title: str, history: History, landscape: Landscape) -> Figure:
         drawn = np.array([*history.mean, *history.best])
         drawn = drawn[np.isfinite(drawn)]
         if len(drawn) and drawn.min() >= 0 and drawn.max() > 0:
-            values.set_yscale("log", nonpositive="mask")
-            plain_log_ticks(values.yaxis)
+            log_axis(values, "y", drawn[drawn > 0].min() / 2, drawn.max() * 2)
         spread.plot(generations, history.diversity, color="black", lw=1)
         spread.set(title="Diversity", ylabel="mean distance from the centre, in box widths")
         _mark_phases(figure, [path, values, spread], history.phase)

@@ -1,6 +1,7 @@
 """One run of one algorithm on one problem."""
 
 import random
+import sys
 import time
 import traceback
 import warnings
@@ -8,16 +9,17 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from pymoo.core.individual import Individual
-from pymoo.optimize import minimize
+from pymoo.core.algorithm import Algorithm
 
-from meta_ext.study.entries.algorithms import PYMOO_ALGORITHMS, is_nevergrad
-from meta_ext.study.records import Outcome, Task
+from meta_ext.study.records import CODE, Outcome, Task
 from meta_ext.study.running.meter import BudgetSpent, Meter
+from meta_ext.study.running.rivals import Attempt, adapter_for
+from meta_ext.study.running.rivals.pymoo import needs_array
+
+_MAX_WARNINGS = 5
 
 
 def run_seed(study_seed: int, number: int) -> int:
@@ -27,72 +29,64 @@ def run_seed(study_seed: int, number: int) -> int:
 
 def execute(task: Task) -> Outcome:
     """Make the run in this process, whose global generators it reseeds. Never raises."""
-    start = time.perf_counter()
+    start, heard = time.perf_counter(), dict[str, None]()
+
+    def hear(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if len(heard) < _MAX_WARNINGS:
+            heard[f"{category.__name__}: {' '.join(str(message).split())}"[:200]] = None
+
     try:
-        meter = _spend_budget(task)
+        with warnings.catch_warnings():
+            warnings.showwarning = hear  # type: ignore[assignment]
+            attempt = _spend_budget(task)
     except (Exception, SystemExit) as error:
         headline = f"{type(error).__name__}: {error}"
         return Outcome(error=f"{headline}\n{traceback.format_exc()}", versions=_versions())
-    seconds = time.perf_counter() - start
-    return Outcome(meter.best, meter.trace, meter.n_eval, seconds, _versions())
-
-
-def meter_for(algorithm: Any, problem: Any, budget: float) -> Meter:
-    """Return the problem in the form that this algorithm can search."""
-    needs_array = is_nevergrad(algorithm) or (
-        type(algorithm).__name__ in PYMOO_ALGORITHMS
-        and type(algorithm).__module__.startswith("pymoo")
+    meter, seconds = attempt.meter, time.perf_counter() - start
+    notes = {"setup": "; ".join(attempt.setup), "warnings": list(heard), **meter.notes()}
+    edition = "+".join([str(task.algorithm.facts.get("edition", 1)), *attempt.novelties])
+    return Outcome(
+        meter.best, meter.trace, meter.n_eval, seconds, _versions(), None, edition, notes
     )
-    return Meter(problem, budget, named=not needs_array)
 
 
-def _spend_budget(task: Task) -> Meter:
+def meter_for(
+    algorithm: Any, problem: Any, budget: float, best_known: float | None = None
+) -> Meter:
+    """Return the problem in the form that this algorithm can search."""
+    named = isinstance(algorithm, Algorithm) and not needs_array(algorithm)
+    return Meter(problem, budget, named, best_known)
+
+
+def _spend_budget(task: Task) -> Attempt:
     # For problems and algorithms that draw from the global generators.
     np.random.seed(task.seed)  # noqa: NPY002
     random.seed(task.seed)
     kind, cap = task.cap
-    algorithm, seed = task.algorithm.build(), task.seed
-    meter = meter_for(algorithm, task.problem.build(), cap if kind == "n_eval" else np.inf)
+    algorithm, problem, seed = task.algorithm.build(), task.problem.build(), task.seed
+    if hasattr(problem, "for_run"):
+        problem = problem.for_run(task.number)
+    budget = cap if kind == "n_eval" else np.inf
+    meter = meter_for(algorithm, problem, budget, task.problem.facts.get("best_known"))
+    by_name = task.algorithm.typed is not None and CODE not in task.algorithm.identity
     while True:
         before = meter.n_eval
+        attempt = Attempt(meter, seed, (kind, cap - before), by_name)
+        attempt.novelties += ["nan"] * (problem.replace_nan_values_by is not None)
         with suppress(BudgetSpent):
-            if is_nevergrad(algorithm):
-                _run_nevergrad(algorithm, meter, seed)
-            else:
-                left = cap - before
-                minimize(meter, algorithm, (kind, left), seed=seed, copy_algorithm=False)
+            adapter_for(algorithm)(algorithm, attempt)
         if meter.n_eval == before:
             raise RuntimeError("the algorithm stopped without evaluating a point")
         if kind != "n_eval" or meter.n_eval >= cap:
-            return meter
+            return attempt
         # An algorithm that stops early starts afresh, so that it has the same budget as the rest.
         algorithm, seed = task.algorithm.build(), run_seed(seed, meter.n_eval)
 
 
-def _run_nevergrad(optimizer_class: Any, meter: Meter, seed: int) -> None:
-    import nevergrad as ng  # slow to import, and most studies do without
-
-    box = meter.space.box
-    array = ng.p.Array(shape=(len(box.free),), lower=box.lower[box.free], upper=box.upper[box.free])
-    if box.integer[box.free].all():
-        array.set_integer_casting()
-    array.random_state = np.random.RandomState(seed)
-    budget = int(meter.budget - meter.n_eval)
-    band = Individual.default_config()["cv_eq"]["eps"]
-    # A noisy problem draws from the algorithm's generator, under pymoo's name for it.
-    stand_in = SimpleNamespace(random_state=np.random.default_rng(seed))
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", ng.errors.NevergradWarning)
-        optimizer = optimizer_class(parametrization=array, budget=budget)
-        for _ in range(budget):
-            candidate, x = optimizer.ask(), box.lower.copy()
-            x[box.free] = candidate.value
-            F, G, H = meter.evaluate(x, return_values_of=["F", "G", "H"], algorithm=stand_in)
-            constraints = np.concatenate([G, H - band, -H - band])
-            optimizer.tell(candidate, float(F[0]), constraints if len(constraints) else None)
-
-
-@cache
 def _versions() -> dict[str, str]:
-    packages = ("meta-ext", "pymoo", "nevergrad", "numpy", "scipy")
-    return {"python": python_version()} | {name: version(name) for name in packages}
+    optional = [name for name in ("ioh", "minionpy") if name in sys.modules]
+    packages = ("meta-ext", "pymoo", "nevergrad", "numpy", "scipy", *optional)
+    return {"python": python_version()} | {name: _version(name) for name in packages}
+
+
+_version = cache(version)

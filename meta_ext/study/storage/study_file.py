@@ -2,22 +2,28 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from meta_ext.study.errors import StudyError
-from meta_ext.study.records import CODE, Entry, Outcome, Task
+from meta_ext.study.records import CODE, OUTDATED, VIEW_SETTINGS, WHOLE_CODE, Entry, Outcome, Task
+from meta_ext.study.storage.database import (
+    Format,
+    differences,
+    open_database,
+    storable,
+    to_json,
+    version_of,
+)
 
-FILE_NAME = "study.sqlite"
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"MEXT", "big")
-_MAGIC = b"SQLite format 3\0"
-# Columns marked JSON may hold NaN and Infinity, as Python's json module writes them.
-_SCHEMA = f"""
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+STUDY_FILE = Format(
+    "study.sqlite",
+    "study",
+    b"MEXT",
+    2,
+    """
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT /* JSON */);
 CREATE TABLE entries (
     role TEXT, label TEXT, typed TEXT, identity TEXT /* JSON */, facts TEXT /* JSON */,
@@ -28,63 +34,29 @@ CREATE TABLE runs (
     algorithm TEXT, problem TEXT, run INTEGER, seed INTEGER, f REAL, cv REAL, n_eval INTEGER,
     seconds REAL, error TEXT, x TEXT /* JSON */, g TEXT /* JSON */, h TEXT /* JSON */,
     trace TEXT /* JSON */, options TEXT /* JSON */, versions TEXT /* JSON */,
+    edition TEXT, notes TEXT /* JSON */,
     PRIMARY KEY (algorithm, problem, run)
 );
-"""
+""",
+)
+_FROM_FORMAT_1 = (
+    "ALTER TABLE runs ADD COLUMN edition TEXT",
+    "ALTER TABLE runs ADD COLUMN notes TEXT",
+    "PRAGMA user_version = 2",
+)
+#: Options that our algorithms have gained, at the values that older entries stand for.
+_LATER_OPTIONS = {"workers": "1", "noisy": "False"}
 
 
 @contextmanager
 def open_store(folder: Path, create: bool = False) -> Iterator["Store"]:
-    """Open a folder's store. A file that is newer, damaged or no study is refused, untouched."""
-    path = folder / FILE_NAME
-    if not path.exists():
-        if not create:
-            raise StudyError(f"There is no {FILE_NAME} in {str(folder)!r}: give a study's folder.")
-        # Built aside, so that a kill cannot leave half a file behind.
-        draft = path.with_suffix(".new")
-        draft.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft)) as connection:
-            connection.executescript(f"PRAGMA journal_mode = OFF; {_SCHEMA}")
-        draft.replace(path)
-    _check_header(path)
-    try:
-        with closing(sqlite3.connect(path, timeout=60)) as connection:
-            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-            if verdict != "ok":
-                raise sqlite3.DatabaseError(verdict)
-            yield Store(connection, folder)
-    except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
-        raise StudyError(
-            f"{path} is damaged or cannot be written ({error}). It was left as it is."
-        ) from error
-
-
-def count_failures(folder: Path) -> int:
-    """Return how many of a study's runs ended in an error."""
-    with closing(sqlite3.connect(folder / FILE_NAME, timeout=60)) as connection:
-        return connection.execute("SELECT count(error) FROM runs").fetchone()[0]
-
-
-def _check_header(path: Path) -> None:
-    with path.open("rb") as file:
-        header = file.read(100)
-    version, application = (int.from_bytes(header[at : at + 4], "big") for at in (60, 68))
-    if not header.startswith(_MAGIC) or application != _APPLICATION_ID or version < 1:
-        raise StudyError(f"{path} is damaged or is no meta-ext study. It was left as it is.")
-    if version > FORMAT_VERSION:
-        raise StudyError(
-            f"{path} has the newer format version {version}, and this meta-ext reads up to "
-            f"{FORMAT_VERSION}: upgrade meta-ext. The file was left as it is."
-        )
-
-
-def _to_json(value: Any) -> str:
-    # The options of a Choice may be any objects.
-    return json.dumps(value, default=lambda thing: getattr(thing, "tolist", thing.__repr__)())
+    """Open a folder's study. One of an older format is read as it is, and upgraded to extend it."""
+    with open_database(folder, STUDY_FILE, create) as connection:
+        yield Store(connection, folder)
 
 
 class Store:
-    """An open store. Each change is one transaction."""
+    """An open study. Each change is one transaction."""
 
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._db = connection
@@ -95,10 +67,12 @@ class Store:
         return {name: json.loads(text) for name, text in self._db.execute("SELECT * FROM settings")}
 
     def entries(self, role: str) -> dict[str, dict[str, Any]]:
-        """Return the facts and the typed name of each "algorithm" or "problem", by label."""
-        query = "SELECT label, typed, facts FROM entries WHERE role = ? ORDER BY rowid"
-        rows = self._db.execute(query, (role,))
-        return {label: json.loads(facts) | {"typed": typed} for label, typed, facts in rows}
+        """Return the facts, name and typed name of each "algorithm" or "problem", by label."""
+        query = "SELECT label, typed, facts, identity FROM entries WHERE role = ? ORDER BY rowid"
+        return {
+            label: json.loads(facts) | {"typed": typed, "name": _name_in(json.loads(identity))}
+            for label, typed, facts, identity in self._db.execute(query, (role,))
+        }
 
     def plan(self) -> dict[tuple[str, str], int]:
         """Return the number of runs wanted, by algorithm and problem."""
@@ -106,85 +80,133 @@ class Store:
 
     def finished(self) -> set[tuple[str, str, int]]:
         """Return the algorithm, problem and number of each run that needs no further try."""
-        return set(self._db.execute("SELECT algorithm, problem, run FROM runs WHERE error IS NULL"))
+        query = "SELECT algorithm, problem, run FROM runs WHERE error IS NULL AND edition IS NOT ?"
+        return set(self._db.execute(query, (OUTDATED,)))
+
+    def count_failures(self) -> int:
+        """Return how many runs ended in an error."""
+        return self._db.execute("SELECT count(error) FROM runs").fetchone()[0]
 
     def runs(self) -> Iterator[dict[str, Any]]:
-        """Yield every stored run."""
+        """Yield every stored run. One from format 1 has no `edition`, and empty `notes`."""
         cursor = self._db.execute("SELECT * FROM runs")
         names = [column[0] for column in cursor.description]
         for row in cursor:
-            run = dict(zip(names, row, strict=True))
-            yield run | {
-                name: json.loads(run[name]) for name in ("x", "g", "h", "trace", "versions")
-            }
+            run: dict[str, Any] = {"edition": None} | dict(zip(names, row, strict=True))
+            parsed = {name: json.loads(run[name]) for name in ("x", "g", "h", "trace", "versions")}
+            yield run | parsed | {"notes": json.loads(run.get("notes") or "{}")}
 
     def extend(
-        self, settings: Mapping[str, Any], cells: Sequence[tuple[Entry, Entry]], runs: int
+        self,
+        settings: Mapping[str, Any],
+        cells: Sequence[tuple[Entry, Entry]],
+        runs: int,
+        redo: Collection[str] = (),
     ) -> None:
-        """Add to the plan, or refuse what would not be comparable with the stored runs."""
+        """Add to the plan, or refuse what would not be comparable with the stored runs.
+
+        The runs under the labels in `redo` are marked as outdated. They stay until replaced.
+        """
         entries = {("algorithm", a.label): a for a, _ in cells}
         entries |= {("problem", p.label): p for _, p in cells}
-        stored = self.settings()
-        self._refuse_differences("the study", stored, settings if stored else {})
-        for (role, _), entry in entries.items():
-            self._check_entry(role, entry)
+        if stored := self.settings():
+            fixed = [
+                {k: v for k, v in s.items() if k not in VIEW_SETTINGS} for s in (stored, settings)
+            ]
+            self._refuse("the study", differences(*fixed), "Use the stored settings")
+        changes = {key: self._changes(key[0], entry) for key, entry in entries.items()}
+        for (role, label), change in changes.items():
+            if label not in redo:
+                remedy = f"Use the stored settings, or make its runs again (--redo {label!r})"
+                self._refuse(f"the {role} {label!r}", change, remedy)
         with self._db:
-            self._db.executemany(
-                "INSERT OR IGNORE INTO settings VALUES (?, ?)",
-                [(name, _to_json(value)) for name, value in settings.items()],
-            )
-            self._db.executemany(
-                "INSERT INTO entries VALUES (?, ?, ?, ?, ?) ON CONFLICT (role, label) DO UPDATE "
-                "SET typed = excluded.typed, identity = excluded.identity, facts = excluded.facts",
-                [
-                    (*key, e.typed, _to_json(e.identity), _to_json(e.facts))
-                    for key, e in entries.items()
-                ],
-            )
-            self._db.executemany(
-                "INSERT INTO plan VALUES (?, ?, ?) ON CONFLICT (algorithm, problem) DO UPDATE "
-                "SET runs = max(runs, excluded.runs)",
-                [(algorithm.label, problem.label, runs) for algorithm, problem in cells],
-            )
+            self._db.execute("BEGIN IMMEDIATE")
+            for statement in _FROM_FORMAT_1 if version_of(self._db) == 1 else ():
+                self._db.execute(statement)
+            for (role, label), entry in entries.items():
+                if label in redo:
+                    self._outdate(role, entry, wholly=bool(changes[role, label]))
+            self._write_plan(settings, entries, cells, runs)
+
+    def _write_plan(
+        self,
+        settings: Mapping[str, Any],
+        entries: dict[tuple[str, str], Entry],
+        cells: Sequence[tuple[Entry, Entry]],
+        runs: int,
+    ) -> None:
+        self._db.executemany(
+            "INSERT OR REPLACE INTO settings VALUES (?, ?)",
+            [(name, to_json(value)) for name, value in settings.items()],
+        )
+        self._db.executemany(
+            "INSERT INTO entries VALUES (?, ?, ?, ?, ?) ON CONFLICT (role, label) DO UPDATE "
+            "SET typed = excluded.typed, identity = excluded.identity, facts = excluded.facts",
+            [(*key, e.typed, to_json(e.identity), to_json(e.facts)) for key, e in entries.items()],
+        )
+        self._db.executemany(
+            "INSERT INTO plan VALUES (?, ?, ?) ON CONFLICT (algorithm, problem) DO UPDATE "
+            "SET runs = max(runs, excluded.runs)",
+            [(algorithm.label, problem.label, runs) for algorithm, problem in cells],
+        )
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        """Store a run, in place of an earlier try that failed."""
+        """Store a run, in place of an earlier try. A failure replaces no result."""
         best, options = outcome.best, task.algorithm.facts.get("options", task.algorithm.identity)
-        # An error's text is the user's, and may hold what is not valid Unicode.
-        error = outcome.error and outcome.error.encode(errors="backslashreplace").decode()
         row = [task.algorithm.label, task.problem.label, task.number, task.seed]
-        row += [best.get("f"), best.get("cv"), outcome.n_eval, outcome.seconds, error]
-        row += map(_to_json, [*map(best.get, "xgh"), outcome.trace, options, outcome.versions])
+        row += [best.get("f"), best.get("cv"), outcome.n_eval, outcome.seconds]
+        row.append(storable(outcome.error))
+        row += map(to_json, [*map(best.get, "xgh"), outcome.trace, options, outcome.versions])
+        row += [outcome.edition, to_json(outcome.notes)]
+        same = "algorithm = ? AND problem = ? AND run = ? AND error IS NULL"
+        if (
+            outcome.error
+            and self._db.execute(f"SELECT 1 FROM runs WHERE {same}", row[:3]).fetchone()
+        ):
+            return
         with self._db:
             self._db.execute(
                 f"INSERT OR REPLACE INTO runs VALUES ({', '.join('?' * len(row))})", row
             )
 
-    def _check_entry(self, role: str, entry: Entry) -> None:
+    def _outdate(self, role: str, entry: Entry, wholly: bool) -> None:
+        """Mark the runs of an earlier edition; or all, if there are none or the entry changed."""
+        mark = f"UPDATE runs SET edition = ? WHERE {role} = ?"
+        # The cast reads the number before any plus sign, and zero from the mark itself.
+        earlier = " AND (edition IS NULL OR CAST(edition AS INTEGER) != ?)"
+        values = (OUTDATED, entry.label, entry.facts.get("edition", 1))
+        if wholly or role == "problem" or not self._db.execute(mark + earlier, values).rowcount:
+            self._db.execute(mark, values[:2])
+
+    def _changes(self, role: str, entry: Entry) -> str:
+        """Return how an entry differs from the stored one, in what makes runs incomparable."""
         query = "SELECT identity FROM entries WHERE role = ? AND label = ?"
         stored = self._db.execute(query, (role, entry.label)).fetchone()
         query = f"SELECT count(*), count(error) FROM runs WHERE {role} = ?"
         n_runs, n_failed = self._db.execute(query, (entry.label,)).fetchone()
         if stored is None or n_runs == n_failed:
-            return
-        old, new = json.loads(stored[0]), entry.identity
-        if n_failed:
-            # Failed runs can only be tried again if their code may be mended.
-            old, new = (
-                {k: v for k, v in d.items() if k.split(".")[-1] != CODE} for d in (old, new)
-            )
-        self._refuse_differences(f"the {role} {entry.label!r}", old, new)
+            return ""
+        old = json.loads(stored[0])
 
-    def _refuse_differences(
-        self, subject: str, old: Mapping[str, Any], new: Mapping[str, Any]
-    ) -> None:
-        differences = [
-            f"{name} is {old.get(name, 'not set')} there and {new.get(name, 'not set')} here"
-            for name in {**old, **new}
-            if old.get(name) != new.get(name)
-        ]
-        if differences:
+        def counts(key: str, value: str) -> bool:
+            last = key.rpartition(".")[2]
+            if key not in old and (key == WHOLE_CODE or _LATER_OPTIONS.get(last) == value):
+                return False
+            # Failed runs can only be tried again if their code may be mended.
+            return not (key.startswith("best_known") or (n_failed and last == CODE))
+
+        return differences(
+            *({k: v for k, v in given.items() if counts(k, v)} for given in (old, entry.identity))
+        )
+
+    def _refuse(self, subject: str, difference: str, remedy: str) -> None:
+        if difference:
             raise StudyError(
-                f"{str(self.folder)!r} holds other settings for {subject}: "
-                f"{'; '.join(differences[:4])}. Use the stored settings, or another folder (--out)."
+                f"{str(self.folder)!r} holds other settings for {subject}: {difference}. "
+                f"{remedy}, or use another folder (--out)."
             )
+
+
+def _name_in(identity: dict[str, str]) -> str:
+    """Return the name that an entry was given by; for one of our problems, also as an object."""
+    return identity.get("name") or identity.get("_name", "").strip("'")

@@ -42,9 +42,9 @@ def test_a_failed_decomposition_restarts(monkeypatch):
 
     monkeypatch.setattr(np.linalg, "eigh", fail)
     core, stages = new_core(AdaptiveDarkForest), []
-    for _ in range(30):
+    for _ in range(120):
         assert np.isfinite(step(core)).all()
-        stages.append(core.planner.stage if core.planner._stack else None)
+        stages.append(core.planner.population.stage)
     assert len({id(stage) for stage in stages if stage}) > 2
 
 
@@ -102,7 +102,7 @@ def test_quadratic_meets_the_optimality_conditions(seed):
     rng = np.random.default_rng(seed)
     root, A, b = rng.normal(size=(6, 6)), rng.normal(size=(15, 6)), rng.random(15)
     hessian, gradient = root @ root.T + 0.01 * np.eye(6), 10 * rng.normal(size=6)
-    d, multipliers = solve_quadratic(hessian, gradient, A, b)
+    d, multipliers = solve_quadratic(np.linalg.inv(np.linalg.cholesky(hessian)).T, gradient, A, b)
     active = A @ d > b - 1e-9
     assert (A @ d <= b + 1e-10).all()
     expected, residual = nnls(A[active].T, -(gradient + hessian @ d))

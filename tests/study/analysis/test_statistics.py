@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from meta_ext.study.analysis.statistics import holm
+from meta_ext.study.analysis.significance import holm
 from tests.study.support import made_up
 
 LOW, MIDDLE, HIGH = [1, 2, 3, 4, 5], [6, 7, 8, 9, 10], [11, 12, 13, 14, 15]

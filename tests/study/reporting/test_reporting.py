@@ -11,8 +11,8 @@ import pytest
 
 from meta_ext.cli import main
 from meta_ext.study import compare, report
-from meta_ext.study.reporting.figures import best_so_far
-from meta_ext.study.reporting.page import repeat_command
+from meta_ext.study.analysis.method import repeat_command
+from meta_ext.study.analysis.progress_curves import best_so_far
 from tests.study.support import made_up, stored
 
 LABELS = [

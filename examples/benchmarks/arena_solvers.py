@@ -1,0 +1,120 @@
+"""The arena's solvers. Each takes a referee and a seed, and may return the point it chooses."""
+
+from functools import lru_cache, partial
+from itertools import count
+
+import numpy as np
+from pymoo.optimize import minimize
+
+from meta_ext.core.adaptive.search import AdaptiveSearch
+from meta_ext.study.entries.algorithms import algorithm_entries
+from meta_ext.study.records import Entry, Task
+from meta_ext.study.running.run import execute
+
+
+def solver_for(name):
+    """Return a solver from the table below, or for any name that `meta-ext compare` takes.
+
+    "AdaptiveSFA without Swarming" leaves tactics out, by the names of their classes.
+    """
+    if name in OUTSIDERS:
+        return OUTSIDERS[name]
+    name, *left_out = name.split(" without ")
+    (entry,) = algorithm_entries(name)
+    if (
+        issubclass(getattr(entry.build(), "core_class", object), AdaptiveSearch)
+        and name[:3] != "ng:"
+    ):
+        return partial(_adaptive, entry, left_out)
+    return partial(_as_in_compare, entry)
+
+
+def _adaptive(entry, left_out, referee, seed):
+    """Run one of ours, which is told of the workers and of the noise."""
+    algorithm, bout = entry.build(), referee.bout
+    algorithm.workers, algorithm.noisy = bout.workers, bout.noisy
+    core = algorithm.core_class
+    tactics = tuple(tactic for tactic in core.tactics if tactic.__name__ not in left_out)
+    algorithm.core_class = type(core.__name__, (core,), {"tactics": tactics})
+    return minimize(referee, algorithm, ("n_eval", referee.evaluations), seed=seed).X
+
+
+def _as_in_compare(entry, referee, seed):
+    problem = Entry("bout", lambda: referee, {})
+    outcome = execute(Task(entry, problem, 1, seed, ("n_eval", referee.evaluations)))
+    if outcome.error:
+        raise RuntimeError(outcome.error)
+    return np.array(outcome.best["x"])
+
+
+def _in_the_cube(referee):
+    """Return the objective and the constraints of a point of the unit cube, for one evaluation."""
+
+    @lru_cache(10_000)
+    def values(key):
+        x = referee.xl + np.clip(np.frombuffer(key), 0, 1) * (referee.xu - referee.xl)
+        return referee.evaluate(x, return_values_of=["F", "G"])
+
+    def at(u):
+        return values(np.asarray(u, dtype=float).tobytes())
+
+    return (lambda u: float(at(u)[0][0])), (lambda u: at(u)[1])
+
+
+def _start(attempt, n_var, rng):
+    return rng.random(n_var) if attempt else rng.uniform(0.4, 0.6, n_var)
+
+
+def _nlopt(method, referee, seed):
+    """Run one of Powell's methods in NLopt, again and again."""
+    import nlopt
+
+    objective, constraints = _in_the_cube(referee)
+    rng = np.random.default_rng(seed)
+
+    def write_constraints(out, u, _):
+        out[:] = constraints(u) + 1e-10
+
+    for attempt in count():
+        search = nlopt.opt(getattr(nlopt, method), referee.n_var)
+        search.set_min_objective(lambda u, _: objective(u))
+        if referee.n_ieq_constr:
+            search.add_inequality_mconstraint(write_constraints, np.zeros(referee.n_ieq_constr))
+        search.set_lower_bounds(0)
+        search.set_upper_bounds(1)
+        search.set_initial_step(0.2)
+        search.set_xtol_abs(1e-10)
+        search.set_maxeval(referee.evaluations)
+        try:
+            search.optimize(_start(attempt, referee.n_var, rng))
+        except nlopt.RoundoffLimited:
+            continue
+
+
+def _cma(referee, seed, size=0, diagonal=False):
+    """Run Hansen's own CMA-ES with a doubling population. Under noise its centre is its choice."""
+    import cma
+
+    rng, integer = np.random.default_rng(seed), referee.integrality
+    lower, upper = referee.xl - 0.49 * integer, referee.xu + 0.49 * integer
+    size = size or max(4 + int(3 * np.log(referee.n_var)), referee.bout.workers)
+    options = {"bounds": [lower, upper], "CMA_stds": referee.xu - referee.xl, "verbose": -9}
+    options |= {"CMA_diagonal": diagonal, "integer_variables": np.flatnonzero(integer).tolist()}
+    for attempt in count():
+        start = lower + _start(attempt, referee.n_var, rng) * (upper - lower)
+        restart = {"seed": seed + attempt, "popsize": size * 2 ** min(attempt, 7)}
+        strategy = cma.CMAEvolutionStrategy(start, 0.2, options | restart)
+        while not strategy.stop():
+            X = strategy.ask()
+            strategy.tell(X, referee.evaluate(np.array(X), return_values_of=["F"]).ravel().tolist())
+            referee.choice = strategy.result.xfavorite
+
+
+#: The rivals that `compare` lacks. The CMA-ES here is for problems without constraints.
+OUTSIDERS = {
+    "nlopt:COBYLA": partial(_nlopt, "LN_COBYLA"),
+    "nlopt:BOBYQA": partial(_nlopt, "LN_BOBYQA"),
+    "cma": _cma,
+    "cma:40": partial(_cma, size=40),
+    "cma:diagonal": partial(_cma, diagonal=True),
+}

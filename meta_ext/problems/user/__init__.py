@@ -1,0 +1,1 @@
+"""Users' own problems: functions of named variables or of an array, and programs."""

@@ -1,0 +1,186 @@
+"""A design's variables, and the way between their values and the rows that a core searches.
+
+A *design* is a tuple with one number for each variable: its value, or the index of its option.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from meta_ext.core.box import Box
+from meta_ext.core.names import describe_unknown
+from meta_ext.core.options import Flag, Number
+
+Design = tuple[float, ...]
+_KEYS = ("min", "max", "log", "integer", "choices", "unit", "start")
+_MOST_OPTIONS = 100_000
+
+
+@dataclass(frozen=True)
+class DesignVariable:
+    """A real, logarithmic or whole number between two bounds, or one of some options."""
+
+    name: str
+    low: float
+    high: float
+    log: bool = False
+    integer: bool = False
+    options: tuple[Any, ...] = ()
+    unit: str = ""
+    #: In a design's terms: an option by its index.
+    start: float | None = None
+
+    def value(self, number: float) -> Any:
+        """Return what the user's function gets for a design's number."""
+        return (
+            self.options[int(number)] if self.options else int(number) if self.integer else number
+        )
+
+    def number(self, value: Any, argument: str) -> float:
+        """Return a design's number for a user's value, or raise a ValueError."""
+        if not self.options:
+            return Number(self.low, self.high, whole=self.integer).check(argument, value)
+        for index, option in enumerate(self.options):
+            if option is value or np.array_equal(option, value):
+                return index
+        raise ValueError(f"{argument}={value!r} is not allowed: it must be one of {self.options}.")
+
+    @property
+    def unordered(self) -> bool:
+        """Whether its options have no order. Rising numbers, as of a standard series, have one."""
+        numbers = all(isinstance(option, Real) for option in self.options)
+        return not (numbers and all(a < b for a, b in pairwise(self.options)))
+
+    def __str__(self) -> str:
+        if self.options:
+            return f"one of {[getattr(option, '__qualname__', option) for option in self.options]}"
+        kind = "logarithmic " * self.log + "integer " * self.integer
+        return f"{kind}{float(self.low)!r} to {float(self.high)!r}"
+
+
+def read_variable(name: Any, given: Any) -> DesignVariable:
+    """Return the variable for a pair of bounds, a range, a list of options, or a table of keys."""
+    where = f"variables.{name}"
+    if not isinstance(name, str) or not name.strip():
+        raise ValueError(f"The variable name {name!r} is not allowed: it must be text.")
+    if isinstance(given, range) and given.step == 1 and given:
+        given = {"min": given[0], "max": given[-1], "integer": True}
+    elif isinstance(given, list | range | np.ndarray):
+        given = {"choices": given}
+    elif isinstance(given, tuple) and len(given) == 2:
+        given = {"min": given[0], "max": given[1]}
+    elif not isinstance(given, Mapping):
+        raise ValueError(
+            f"{where}={given!r} is not allowed: it must be a pair of bounds, a range, a list of "
+            f"options, or a table with the keys {', '.join(_KEYS)}."
+        )
+    check_keys(where, given, ("choices", "unit", "start") if "choices" in given else _KEYS)
+    variable = (_choice if "choices" in given else _number)(name, given, where)
+    start = variable.number(given["start"], f"{where}.start") if "start" in given else None
+    return replace(variable, unit=unit_in(given, where), start=start)
+
+
+def check_keys(where: str, given: Mapping[str, Any], known: Sequence[str]) -> None:
+    """Refuse a key that is not known, with the nearest that is."""
+    for key in given:
+        if key not in known:
+            raise ValueError(f"{where}: {describe_unknown('key', key, known)}")
+
+
+def unit_in(given: Mapping[str, Any], where: str) -> str:
+    """Return a table's unit, or nothing."""
+    unit = given.get("unit", "")
+    if not isinstance(unit, str):
+        raise ValueError(f"{where}.unit={unit!r} is not allowed: it must be text.")
+    return unit
+
+
+def _choice(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
+    options = given["choices"]
+    listed = isinstance(options, list | tuple | range | np.ndarray)
+    if not (listed and 0 < len(options) <= _MOST_OPTIONS):
+        raise ValueError(
+            f"{where}.choices={options!r} is not allowed: it must be a list of 1 to "
+            f"{_MOST_OPTIONS:,} options."
+        )
+    options = tuple(options.tolist() if isinstance(options, np.ndarray) else options)
+    return DesignVariable(name, 0, len(options) - 1, integer=True, options=options)
+
+
+def _number(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
+    log, integer = (
+        Flag().check(f"{where}.{key}", given.get(key, False)) for key in ("log", "integer")
+    )
+    rule = Number(0, whole=integer, open_low=True) if log else Number(whole=integer)
+    low = rule.check(f"{where}.min", given.get("min"))
+    high = Number(low, whole=integer).check(f"{where}.max", given.get("max"))
+    return DesignVariable(name, low, high, log, integer)
+
+
+class DesignSpace:
+    """All variables together."""
+
+    def __init__(self, variables: Sequence[DesignVariable]) -> None:
+        self.variables = tuple(variables)
+        self.names = [variable.name for variable in variables]
+        self.low, self.high = np.array([(v.low, v.high) for v in variables], dtype=float).T
+        self.log = np.array([variable.log for variable in variables])
+        self.integer = np.array([variable.integer for variable in variables])
+        self._plain = not (self.log.any() or self.integer.any())
+        # Half a step beyond each end gives every whole number the same share.
+        margin = 0.5 * (self.integer & (self.low < self.high))
+        unordered = [variable.unordered for variable in variables]
+        lower, upper = self.rows([self.low - margin, self.high + margin])
+        self.box = Box(lower, upper, self.integer & ~self.log, unordered=unordered)
+
+    @property
+    def size(self) -> float:
+        """How many designs there are."""
+        return math.prod(
+            v.high - v.low + 1.0 if v.integer or v.low == v.high else math.inf
+            for v in self.variables
+        )
+
+    def rows(self, designs: Any) -> np.ndarray:
+        """Return the rows of the box for these designs."""
+        X = np.array(designs, dtype=float).reshape(-1, len(self.variables))
+        X[:, self.log] = np.log(X[:, self.log])
+        return X
+
+    def design(self, x: np.ndarray) -> Design:
+        """Return the legal design for a row of the box."""
+        if not self._plain:
+            x = x.copy()
+            # To 14 digits, so that the way through the logarithm keeps a round value round.
+            x[self.log] = [float(f"{value:.14g}") for value in np.exp(x[self.log])]
+            x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high) + 0.0
+        return tuple(x.tolist())
+
+    def values(self, design: Design) -> dict[str, Any]:
+        """Return the user's values by name."""
+        return {v.name: v.value(number) for v, number in zip(self.variables, design, strict=True)}
+
+    def start(self) -> Design | None:
+        """Return the design of the start values, if any is given. The others are in the middle."""
+        if all(variable.start is None for variable in self.variables):
+            return None
+        middle = self.design((self.box.lower + self.box.upper) / 2)
+        starts = (variable.start for variable in self.variables)
+        return tuple(float(m if s is None else s) for s, m in zip(starts, middle, strict=True))
+
+    def starting_at(self, values: Mapping[str, Any], argument: str) -> "DesignSpace":
+        """Return the space with these start values."""
+        check_keys(argument, values, self.names)
+        return DesignSpace(
+            [
+                replace(v, start=v.number(values[v.name], f"{argument}[{v.name!r}]"))
+                if v.name in values
+                else v
+                for v in self.variables
+            ]
+        )

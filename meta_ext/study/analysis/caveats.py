@@ -1,0 +1,107 @@
+"""What a reader must know before trusting a verdict, and what else the runs had to say."""
+
+import pandas as pd
+
+from meta_ext.study.analysis.statistics import scored
+from meta_ext.study.analysis.stored_runs import Results
+from meta_ext.study.analysis.table import Table, in_words, one_line
+from meta_ext.study.records import OUTDATED
+
+_MOST_WARNINGS = 20
+
+
+def caveats_of(results: Results) -> list[str]:
+    """Return one sentence or two for each reason to doubt the results."""
+    caveats, planned = [], sum(results.plan.values())
+    if len(results.failed):
+        caveats.append(
+            f"{len(results.failed)} of {planned} runs failed. The same command retries them."
+        )
+    if len(results.runs) < planned:
+        caveats.append(f"The study is unfinished: {len(results.runs)} of {planned} runs made.")
+    partial = [
+        case.problem for case in results.cases if len(case.samples) < len(results.contenders)
+    ]
+    if partial and results.settings["command"] == "compare":
+        caveats.append(
+            f"The ranking leaves out {in_words(partial)}, which not all algorithms have run."
+        )
+    if mixed := [package for package, numbers in results.versions.items() if len(numbers) > 1]:
+        caveats.append(f"The runs were made with different versions of {in_words(mixed)}.")
+    return [*caveats, *_mixed_editions(results), *_beaten_values(results), *_causes(results)]
+
+
+def _mixed_editions(results: Results) -> list[str]:
+    runs = results.finished.assign(edition=results.finished["edition"].fillna("1"))
+    mixed = [
+        label
+        for label, own in runs.groupby("algorithm", sort=False)
+        if len({edition.partition("+")[0] for edition in own["edition"]}) > 1
+        or own.groupby("problem")["edition"].nunique().max() > 1
+        or (own["edition"] == OUTDATED).any()
+    ]
+    if not mixed:
+        return []
+    return [
+        f"The runs of {in_words(mixed, len(mixed))} mix two editions of the algorithm or its "
+        "set-up, and are not comparable. Make the older ones again with --redo LABEL."
+    ]
+
+
+def _beaten_values(results: Results) -> list[str]:
+    found = []
+    for problem, yardstick, runs, _ in results.cases:
+        values = scored(runs)
+        if yardstick.best_known is not None and yardstick.gap(values.min()) < -yardstick.floor:
+            found.append(
+                f"On {problem}, {runs['algorithm'].iloc[values.argmin()]} beats the best known "
+                f"value: {values.min():.12g} against {yardstick.best_known:.12g}."
+            )
+    return found
+
+
+def _causes(results: Results) -> list[str]:
+    found = []
+    for problem, _, runs, _ in results.cases:
+        causes = {notes.get("cause") for notes in runs["notes"]} - {None}
+        if causes and not runs["feasible"].any():
+            found.append(f"Nothing is feasible on {problem}, because {min(causes)}.")
+    return found
+
+
+def notes_of(results: Results) -> list[str]:
+    """Return each warning of the runs once, and what an older study lacks."""
+    heard: dict[str, dict[str, None]] = {}
+    for algorithm, notes in zip(results.runs["algorithm"], results.runs["notes"], strict=True):
+        for warning in notes.get("warnings", ()):
+            heard.setdefault(one_line(warning), {})[algorithm] = None
+    found = [f"In runs of {in_words(list(who))}: {warning}" for warning, who in heard.items()]
+    del found[_MOST_WARNINGS:]
+    if n_old := int(results.finished["edition"].isna().sum()):
+        found.append(
+            f"{n_old} runs are from format 1. They lack their set-up and warnings, and their "
+            "traces may show a target as reached up to 5 % of the evaluations late."
+        )
+    return found
+
+
+def setups(results: Results) -> Table:
+    """Return how each algorithm was given the box and the constraints."""
+    rows = []
+    for algorithm, runs in results.finished.groupby("algorithm", sort=False):
+        phrases = [notes.get("setup", "not recorded") for notes in runs["notes"]]
+        parts = dict.fromkeys(
+            part for phrase in dict.fromkeys(phrases) for part in phrase.split("; ")
+        )
+        rows.append((algorithm, "; ".join(parts)))
+    note = "How each algorithm was given the box and, on problems that have them, the constraints."
+    return Table("setup", "Set-up", pd.DataFrame(rows, columns=["algorithm", "given"]), note)
+
+
+def failures(results: Results) -> Table:
+    """Return how many runs failed with each error."""
+    errors = results.failed.assign(error=results.failed["error"].map(one_line))
+    counts = errors.groupby(["problem", "algorithm", "error"], sort=False).size()
+    frame = counts.reset_index(name="runs")
+    note = "These are in no statistic. The tracebacks are in runs.csv."
+    return Table("failures", "Failed runs", frame, note, tuple(frame.columns))

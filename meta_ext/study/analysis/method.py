@@ -1,0 +1,89 @@
+"""A study's method in one paragraph, and the command that repeats it."""
+
+import shlex
+from typing import Any
+
+from meta_ext.study.analysis.significance import ALPHA
+from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
+from meta_ext.study.analysis.table import in_words
+
+_RESULTS = (
+    "A run's result is the best point that it evaluated: feasible points first, and the others "
+    "by their violation.",
+    "A run's result is the hypervolume of the feasible points that it evaluated, with each "
+    "objective scaled from 0 to 1 on the front of all runs, and the reference point at 1.1.",
+)
+_SUITE_NOTES = {
+    "bbob/": "The BBOB functions are those of the ioh package; unless an instance is named, "
+    "the runs take the instances 1 to 15 in turn.",
+    "cec20": "The CEC functions are those of the minionpy package, which follows the contest's "
+    "C code.",
+}
+
+
+def method_paragraph(results: Results) -> str:
+    """Return the budget, the runs, the seeds, the tests and the versions, ready to paste."""
+    settings, counts = results.settings, sorted(set(results.plan.values()))
+    runs = str(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    units = {
+        "evals": "evaluations",
+        "evals_per_var": "evaluations per variable",
+        "generations": "generations",
+    }
+    budget = next(f"{settings[key]:,} {unit}" for key, unit in units.items() if key in settings)
+    problems = list(results.problems)
+    subject = in_words(problems) if len(problems) <= 5 else f"each of {len(problems)} problems"
+    names = [facts.get("name", "") for facts in results.problems.values()]
+    sentences = [
+        f"We made {runs} independent runs of {in_words(list(results.algorithms), 50)} "
+        f"on {subject}, with a budget of {budget} a run.",
+        *(note for start, note in _SUITE_NOTES.items() if any(n.startswith(start) for n in names)),
+        f"Each run's seed was derived from its number and the study's seed, {settings['seed']}, "
+        "and was the same for all algorithms.",
+        _RESULTS[results.has_fronts],
+    ]
+    if "generations" not in settings:
+        sentences.append("An algorithm that stopped early was restarted until the budget was used.")
+    if settings["command"] == "compare":
+        sentences.append(
+            "On each problem, all pairs of algorithms were compared by two-sided Mann-Whitney "
+            "(Wilcoxon rank-sum) tests, exact for small samples, with Holm's correction at the "
+            f"level {ALPHA}; results within a gap of {min(TIED_GAP, results.tolerance):g} counted "
+            "as equal. Over all problems, the medians' ranks were compared by Friedman's test and "
+            "Nemenyi's critical difference, and each pair's tests were combined by Stouffer's "
+            "method, again with Holm's correction."
+        )
+    versions = [f"{package} {' and '.join(found)}" for package, found in results.versions.items()]
+    if versions:
+        sentences.append(f"We used {in_words(versions, 50)}.")
+    return " ".join(sentences)
+
+
+def repeat_command(results: Results) -> str:
+    """Return the command that makes the study again, without what only Python can name."""
+    kind = results.settings["command"]
+    words: list[Any] = ["meta-ext", kind]
+    if kind == "reproduce":
+        words += dict.fromkeys(problem.partition("/")[0] for problem in results.problems)
+    listed = {
+        "compare": (("-a", results.algorithms), ("-p", results.problems)),
+        "bias": (("-a", results.algorithms),),
+    }
+    for flag, entries in listed.get(kind, ()):
+        for typed in _shortest(list(entries.values())):
+            # A value that begins with a dash must be joined to its flag.
+            words += [flag + typed] if typed.startswith("-") else [flag, typed]
+    words += ["--runs", max(results.plan.values())]
+    for name in ("evals", "evals_per_var", "n_var", "seed", "tolerance"):
+        if name in results.settings:
+            words += ["--" + name.replace("_", "-"), results.settings[name]]
+    if "reference" in results.settings:
+        words.append(f"--reference={results.reference}")
+    return shlex.join(map(str, words))
+
+
+def _shortest(entries: list[dict[str, Any]]) -> list[str]:
+    """Return what to type for these entries: a whole suite by its name, the others one by one."""
+    return list(
+        dict.fromkeys(facts.get("suite") or facts["typed"] for facts in entries if facts["typed"])
+    )

@@ -1,0 +1,138 @@
+"""What the page of a study shows, and in which order."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from meta_ext.core.points import rank
+from meta_ext.study.analysis.caveats import notes_of
+from meta_ext.study.analysis.findings import BIASED_ABOVE, Findings
+from meta_ext.study.analysis.method import method_paragraph, repeat_command
+from meta_ext.study.analysis.progress_curves import targets_reached
+from meta_ext.study.analysis.significance import critical_difference
+from meta_ext.study.analysis.stored_runs import Case, Results
+from meta_ext.study.analysis.table import Table, cell_text
+from meta_ext.study.reporting import figures, suite_figures
+from meta_ext.study.reporting.page import Block, build_page, folded, grid, picture, text
+
+#: Is given each figure with a name for its file.
+FigureSink = Callable[[str, Figure], None]
+Draw = Callable[[str, Figure, str], Block]
+_DESIGN_DIGITS = 6
+
+
+def study_page(results: Results, findings: Findings, caveats: list[str], keep: FigureSink) -> str:
+    """Return the page, with its figures inside it."""
+
+    def draw(name: str, figure: Figure, caption: str) -> Block:
+        keep(name, figure)
+        return picture(figure, caption)
+
+    lead = findings.matrix or findings.tables[0]
+    # Tables with rows for each problem are shown under that problem.
+    detailed = [table for table in findings.tables if table.name in ("summary", "tests")]
+    others = [t for t in findings.tables if not any(t is shown for shown in (lead, *detailed))]
+    setup = [grid(table) for table in others if table.name == "setup"]
+    sections = {
+        table.title: [grid(table)] for table in others if table.name != "setup" and len(table.frame)
+    }
+    sections["Figures"] = _overall_figures(results, findings, draw)
+    sections["By problem"] = [
+        *(_problem(n, case, results, detailed, draw) for n, case in enumerate(results.cases, 1)),
+        *(text(table.note) for table in detailed),
+    ]
+    sections["Method"] = [text(method_paragraph(results), "quote"), *setup]
+    sections["How to repeat this study"] = [text(repeat_command(results), "code")]
+    entries = (*results.algorithms.items(), *results.problems.items())
+    if objects := [label for label, facts in entries if not facts["typed"]]:
+        given = (
+            f"These were given as Python objects, and must be given so again: {', '.join(objects)}."
+        )
+        sections["How to repeat this study"].append(text(given))
+    sections["Notes"] = [text(note) for note in notes_of(results)]
+    title = f"meta-ext {results.settings['command']}: {len(results.finished):,} runs"
+    return build_page(title, findings.verdict, caveats, [grid(lead)], sections)
+
+
+def _overall_figures(results: Results, findings: Findings, draw: Draw) -> list[Block]:
+    algorithms, blocks, first = list(results.algorithms), [], findings.tables[0]
+    if "ratio" in first.frame and len(known := first.frame.dropna(subset="ratio")):
+        figure = figures.overview(known, "ratio", algorithms, BIASED_ABOVE)
+        blocks.append(draw(first.name, figure, "The bias ratio of each algorithm."))
+    if findings.ranking is None or not len(findings.ranking.shared):
+        return blocks
+    ranks = findings.ranking.table.set_index("algorithm")["mean_rank"].to_dict()
+    if len(ranks) > 1:
+        n_problems = len(findings.ranking.shared)
+        figure = suite_figures.critical_difference(
+            ranks, critical_difference(len(ranks), n_problems)
+        )
+        caption = (
+            "Mean ranks; lower is better. A bar joins algorithms that lie closer than the critical "
+            "difference (CD) of Nemenyi's test. That test asks whether the order would hold on "
+            "other such problems, so it needs many problems to show a difference."
+        )
+        blocks.append(draw("ranks", figure, caption))
+    per_variable, shares = targets_reached(results)
+    if shares:
+        caption = (
+            "The share of 51 targets for the gap, from 100 down to 1e-8, that the runs have "
+            "reached, over all problems with a best known value."
+        )
+        blocks.append(
+            draw("targets", suite_figures.targets(per_variable, shares, algorithms), caption)
+        )
+    return blocks
+
+
+def _problem(number: int, case: Case, results: Results, tables: list[Table], draw: Draw) -> Block:
+    algorithms, stem = list(results.algorithms), f"{number}_{case.problem}"
+    summary, *tests = (
+        replace(t, frame=t.frame[t.frame["problem"] == case.problem], note="") for t in tables
+    )
+    known = None if results.has_fronts else case.yardstick.best_known
+    blocks = [
+        *([] if known is None else [text(f"Best known value: {known:.12g}")]),
+        grid(replace(summary, hidden=("problem",))),
+        _course(stem, case, results, draw),
+        draw(
+            f"{stem}_boxes",
+            figures.box_plot(case, algorithms),
+            "The feasible final results: their range, their quartiles and their median.",
+        ),
+        _best_design(case.runs, results.problems[case.problem]["variables"], results.has_fronts),
+        *(folded(t.title, [grid(replace(t, hidden=("problem",)))]) for t in tests if len(t.frame)),
+    ]
+    return folded(case.problem, blocks)
+
+
+def _course(stem: str, case: Case, results: Results, draw: Draw) -> Block:
+    """Return the convergence or, for several objectives, the fronts."""
+    algorithms = list(results.algorithms)
+    if results.has_fronts:
+        figure = figures.fronts(case, algorithms, results.problems[case.problem]["objectives"])
+        return draw(f"{stem}_fronts", figure, "The front of each algorithm's median run.")
+    caption = "The median of the runs, in a band from the lower to the upper quartile."
+    return draw(f"{stem}_convergence", figures.convergence(case, algorithms), caption)
+
+
+def _best_design(runs: pd.DataFrame, variables: list[list[str]], of_front: bool) -> Block:
+    run = runs.iloc[int(rank(runs["f"].to_numpy(), runs["cv"].to_numpy())[0])]
+    rows = [
+        (name, cell_text(x, digits=_DESIGN_DIGITS), unit)
+        for (name, unit), x in zip(variables, run["x"], strict=True)
+    ]
+    rows += [
+        (f"g{i}", cell_text(g, "g"), "met" if g <= 0 else "violated")
+        for i, g in enumerate(run["g"], 1)
+    ]
+    rows += [(f"h{i}", cell_text(h, "h"), "equality") for i, h in enumerate(run["h"], 1)]
+    state = "Best design" if run["feasible"] else "Nothing feasible; least infeasible point"
+    title = f"{state}: {cell_text(float(run['f']))}, by {run['algorithm']} in run {run['run']}"
+    if of_front and run["feasible"]:
+        title = f"The balanced design of the best front, by {run['algorithm']} in run {run['run']}"
+    note = "Rounded for reading. A design on a constraint needs all its digits, from runs.csv."
+    frame = pd.DataFrame(rows, columns=["name", "value", "unit or state"])
+    return folded(title, [grid(Table("design", title, frame, note))])

@@ -1,0 +1,97 @@
+"""What an adapter is given: the problem as plain arrays, a seed, and room for its notes."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import SimpleNamespace
+
+import numpy as np
+
+from meta_ext.study.records import EQUALITY_BAND
+from meta_ext.study.running.meter import Meter
+
+RANKED = "constraints as a loss that ranks feasible points first, and the rest by violation"
+#: Objective values pass unchanged up to this size. Infeasible points lie above all of them.
+_LARGE = 1e15
+_INFEASIBLE, _FAILED = 1e18, 1e20
+
+
+@dataclass
+class Attempt:
+    """One go of an algorithm at the metered problem. Only the free variables are shown."""
+
+    meter: Meter
+    seed: int
+    #: `("n_eval", n)` or `("n_gen", n)`: what is left of the run.
+    cap: tuple[str, int]
+    #: Whether the user gave only the algorithm's name, and so left the set-up to us.
+    by_name: bool = False
+    #: How the algorithm was given the box and the constraints, in phrases.
+    setup: list[str] = field(default_factory=list)
+    #: The ways in which that differs from the set-up in studies of format 1.
+    novelties: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        box = self.meter.space.box
+        self.lower, self.upper = box.lower[box.free], box.upper[box.free]
+        self.integer = box.integer[box.free]
+        self.constrained = self.meter.has_constraints()
+
+    @property
+    def budget(self) -> int:
+        """The evaluations that are left."""
+        return int(self.meter.budget - self.meter.n_eval)
+
+    @cached_property
+    def fair_box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The box, widened so that rounding gives the end values of an integer a whole share."""
+        return (
+            np.where(self.integer, np.ceil(self.lower) - 0.499, self.lower),
+            np.where(self.integer, np.floor(self.upper) + 0.499, self.upper),
+        )
+
+    @cached_property
+    def _stand_in(self) -> SimpleNamespace:
+        # A noisy problem draws from the algorithm's generator, under pymoo's name for it.
+        return SimpleNamespace(random_state=np.random.default_rng(self.seed))
+
+    def whole(self, Z: np.ndarray) -> np.ndarray:
+        """Return the rows with the fixed variables put back."""
+        box = self.meter.space.box
+        if len(box.free) == box.n_var:
+            return Z
+        X = np.tile(box.lower, (len(Z), 1))
+        X[:, box.free] = Z
+        return X
+
+    def evaluate(self, Z: np.ndarray) -> list[np.ndarray]:
+        """Return F, G and H for rows of the free variables."""
+        X = self.whole(np.array(Z, dtype=float, ndmin=2))
+        out = self.meter.evaluate(
+            X, return_values_of=["F", "G", "H"], return_as_dictionary=True, algorithm=self._stand_in
+        )
+        return [out[name] for name in "FGH"]
+
+    def values(self, Z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the objective or rows of several, and all constraints as inequalities."""
+        F, G, H = self.evaluate(Z)
+        return F if F.shape[1] > 1 else F[:, 0], np.concatenate(
+            [G, H - EQUALITY_BAND, -H - EQUALITY_BAND], axis=1
+        )
+
+    def losses(self, Z: np.ndarray) -> np.ndarray:
+        """Return one number for each row, for an algorithm that knows no constraints."""
+        f, constraints = self.values(Z)
+        return ranked_loss(f, np.maximum(constraints, 0).sum(axis=1, keepdims=f.ndim > 1))
+
+
+def ranked_loss(f: np.ndarray, cv: np.ndarray) -> np.ndarray:
+    """Return finite losses in the order of the ranking: feasible first, whatever their size.
+
+    They stay below 5e20, from which on nevergrad takes all losses to be equal.
+    """
+    if (f < _LARGE).all() and not cv.any():
+        return f
+    with np.errstate(all="ignore"):
+        feasible = np.where(f > _LARGE, _LARGE * (1 + np.log(np.minimum(f, 1e308) / _LARGE)), f)
+        infeasible = _INFEASIBLE * (9 + np.log(np.minimum(cv, 1e308)) / 100)
+    return np.where(np.isnan(f) | np.isnan(cv), _FAILED, np.where(cv > 0, infeasible, feasible))

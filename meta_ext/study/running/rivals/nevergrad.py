@@ -1,0 +1,54 @@
+"""Runs nevergrad's optimizers, and ours inside nevergrad."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from meta_ext.study.running.rivals.attempt import RANKED, Attempt
+
+#: A standard normal draw spans the box if this many units of it do.
+_UNITS_PER_BOX = 6
+#: Optimizers with these in their names sample a bounded array evenly, or step through integers.
+_WANT_BOUNDS = ("Discrete", "Search", "BO")
+
+
+def run(maker: Any, attempt: Attempt) -> None:
+    """Ask and tell until the budget is used."""
+    import nevergrad as ng  # slow to import, and most studies do without
+
+    ours = hasattr(maker, "core_class")
+    name = getattr(maker, "name", None) or getattr(maker, "__name__", "")
+    is_users = not (maker if isinstance(maker, type) else type(maker)).__module__.startswith(
+        "nevergrad"
+    )
+    # With bounds, nevergrad's PSO bounces from wall to wall, and its CMA turns diagonal.
+    folded = not (is_users or any(part in name for part in _WANT_BOUNDS))
+    if folded:
+        array = ng.p.Array(shape=attempt.lower.shape)
+        attempt.setup.append("an unbounded array, folded into the box")
+    else:
+        array = ng.p.Array(shape=attempt.lower.shape, lower=attempt.lower, upper=attempt.upper)
+        if attempt.integer.all():
+            array.set_integer_casting()
+        attempt.setup.append("the box as the bounds of an array")
+    if attempt.constrained:
+        attempt.setup.append("each constraint's value" if ours else RANKED)
+    array.random_state = np.random.RandomState(attempt.seed)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", ng.errors.NevergradWarning)
+        optimizer = maker(parametrization=array, budget=attempt.budget)
+        for _ in range(attempt.budget):
+            candidate = optimizer.ask()
+            x = _fold(candidate.value, *attempt.fair_box) if folded else candidate.value
+            if ours:
+                (f,), (constraints,) = attempt.values(x)
+                optimizer.tell(candidate, f.tolist(), constraints if len(constraints) else None)
+            else:
+                optimizer.tell(candidate, attempt.losses(x)[0].tolist())
+
+
+def _fold(z: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return the point mirrored at the walls until it lies in the box. Zero is the middle."""
+    u = (z / _UNITS_PER_BOX + 0.5) % 2
+    return np.minimum(lower + np.minimum(u, 2 - u) * (upper - lower), upper)

@@ -1,0 +1,70 @@
+"""Runs SciPy's optimizers, in the unit cube and with the constraints where they take them."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from meta_ext.study.entries.outside_rivals import SCIPY_LOCAL, OutsideRival
+from meta_ext.study.running.rivals.attempt import RANKED, Attempt, ranked_loss
+
+#: The local methods end on a constraint, so they aim this far inside it.
+_MARGIN = 1e-10
+_N_REMEMBERED = 20_000
+
+
+def run(rival: OutsideRival, attempt: Attempt) -> None:
+    """Run it to its own end. A local method starts near the middle, and then from anywhere."""
+    from scipy import optimize
+
+    lower, upper = attempt.fair_box
+    rng, cube = np.random.default_rng(attempt.seed), [(0.0, 1.0)] * len(lower)
+
+    # SciPy asks for the objective and the constraints apart. Together they cost one evaluation.
+    @lru_cache(_N_REMEMBERED)
+    def values_at(key: bytes) -> tuple[np.ndarray, np.ndarray]:
+        return attempt.values(
+            lower + np.clip(np.nan_to_num(np.frombuffer(key)), 0, 1) * (upper - lower)
+        )
+
+    def values(u: Any) -> tuple[np.ndarray, np.ndarray]:
+        return values_at(np.asarray(u, dtype=float).tobytes())
+
+    def objective(u: np.ndarray) -> float:
+        return float(ranked_loss(values(u)[0], np.zeros(1))[0])
+
+    def loss(u: np.ndarray) -> float:
+        f, constraints = values(u)
+        return float(ranked_loss(f, np.maximum(constraints, 0).sum(axis=1))[0])
+
+    def limits(margin: float) -> list[Any]:
+        def excess(u: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(values(u)[1][0], nan=1e20, posinf=1e20) + margin
+
+        return [optimize.NonlinearConstraint(excess, -np.inf, 0)] * attempt.constrained
+
+    takes_constraints = rival.name in ("differential_evolution", "SLSQP", "COBYLA")
+    attempt.setup.append("the box as bounds, scaled to the unit cube")
+    if attempt.constrained:
+        attempt.setup.append("each constraint's value" if takes_constraints else RANKED)
+    if rival.name == "differential_evolution":
+        # Its own last polish would come after the budget, so it goes on to the end instead.
+        options = {"tol": 1e-12, "polish": False, "maxiter": attempt.budget} | rival.options
+        optimize.differential_evolution(objective, cube, constraints=limits(0), seed=rng, **options)
+    elif rival.name == "dual_annealing":
+        optimize.dual_annealing(loss, cube, seed=rng, **rival.options)
+    else:
+        attempt.setup.append("restarts from random points")
+        start = (
+            rng.uniform(0.4, 0.6, len(cube)) if not attempt.meter.n_eval else rng.random(len(cube))
+        )
+        # SLSQP takes its first step as long as the slope, so the objective should be about one.
+        size = max(abs(objective(start)), 1e-12) if rival.name == "SLSQP" else 1.0
+        optimize.minimize(
+            (lambda u: objective(u) / size) if takes_constraints else loss,
+            start,
+            method=rival.name,
+            bounds=cube,
+            constraints=limits(_MARGIN) if takes_constraints else (),
+            options=SCIPY_LOCAL[rival.name] | rival.options,
+        )
