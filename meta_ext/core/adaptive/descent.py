@@ -28,7 +28,7 @@ _SETTLED_AFTER = 10
 #: The multiplications that models may use in a run, times its evaluations: the fewer, the dearer.
 _MODEL_ALLOWANCE = 4e12
 #: What any call of the model costs in the same units, and what an evaluation can always afford.
-_WORK_OF_A_CALL, _NEGLIGIBLE_WORK = 2e5, 3e4
+_WORK_OF_A_CALL, _NEGLIGIBLE_WORK = 5e5, 3e4
 #: From this agreement on a model earns generations of its own, and this many at full agreement.
 _LEAST_TRUST, _MOST_REHEARSALS = 0.5, 3
 

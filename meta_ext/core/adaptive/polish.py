@@ -25,6 +25,8 @@ _MAX_CORRECTIONS = _MAX_FAILURES = 2
 _ROOM_FOR_SCALES = 30
 #: A polish is given up when its recent gains are under this share of its distance from the lead.
 _HOPELESS = 0.1
+#: Once the curvature is learned, steps fall this many decades short only at kinks or jumps.
+_KINK_STEPS, _KINK_DECADES = 8, 1.25
 # No Enum: pymoo's search for hyperparameters would follow its attributes for ever.
 _MEASURE_SLOPES, _MEASURE_SCALES, _TRY_LENGTHS, _TRY_CORRECTION = range(4)
 
@@ -53,6 +55,8 @@ class Polish(Stage):
         self._slopes = Slopes(len(cube.real), run.coarse)
         self._n_values = run.first.values().shape[1]
         self._gains: list[float] = []
+        #: For each step, the decades by which it fell short of its plan.
+        self._shortfalls: list[float] = []
         self._n_failures = 0
         #: The share of the way to a bound that a step may go. Formulas often break down there.
         self._daring = 1.0
@@ -184,7 +188,8 @@ class Polish(Stage):
         self._reach = max(float(np.abs(step).max()), _FADING * self._reach)
         self._daring = min(self._daring + 0.1, 1.0)
         self._gains.append(self._merit - merit)
-        self.finished = self._has_little_to_gain(run, merit)
+        self._shortfalls.append(float(np.log10(np.abs(self._step).max() / np.abs(step).max())))
+        self.finished = self._has_little_to_gain(run, merit) or self._meets_kinks(run)
         self._measure()
 
     def _has_little_to_gain(self, run: Situation, merit: float) -> bool:
@@ -199,6 +204,15 @@ class Polish(Stage):
         # A polish that creeps makes way, if there is enough budget for a descent.
         creeps = len(gains) > 100 + 5 * n and run.left > 100 * n
         return creeps or sum(gains[-window:]) <= max(_HOPELESS * behind, 1e-13 * abs(merit))
+
+    def _meets_kinks(self, run: Situation) -> bool:
+        """Return whether steps still fall far short of the plan, and a descent has time to help."""
+        n = len(self._real)
+        if len(self._shortfalls) < n + _KINK_STEPS or run.left < 100 * n:
+            return False
+        kinked = sum(self._shortfalls[-_KINK_STEPS:]) > _KINK_DECADES * _KINK_STEPS
+        run.rough |= kinked and not run.constrained
+        return kinked
 
     def _fail(self) -> None:
         self._n_failures += 1

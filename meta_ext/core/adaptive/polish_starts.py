@@ -60,6 +60,8 @@ class Finish(Tactic):
             return 0
         if run.closing and run.unpolished.key <= run.best.key:
             return URGENT
+        if run.rough and run.unpolished.key > run.best.key:
+            return 0
         return _FINISH_SHARE * run.thrift * (3 if run.constrained else 1)
 
     def begin(self, run: Situation, rng: Generator) -> Stage:

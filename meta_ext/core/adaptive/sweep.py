@@ -19,8 +19,8 @@ _MAX_COORDINATES = 50
 #: A sweep that has not moved its point after this many lines is given up.
 _LINES_TO_TRY = 4
 _WORKERS_PER_LINE = 3
-#: The evaluations per variable that a descent has first: about the cost of one sweep.
-_FIRST_TURN = 50
+#: The evaluations per variable that a descent has first: about the cost of two sweeps.
+_FIRST_TURN = 100
 
 
 class Scan:

@@ -49,7 +49,13 @@ class Watcher:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.bar.live.stop()
+        self.close()
+
+    def close(self) -> None:
+        """Take the bar off the screen, with its last state left behind."""
+        if self.bar.live.is_started:
+            self.refresh()
+            self.bar.stop()
 
     def goes_on(self) -> bool:
         """Take note of one more evaluation, and return whether the caller wants further ones."""
@@ -109,8 +115,7 @@ def conclude(
     """Return the result, write the files into `out`, and print the design if `verbose`."""
     from meta_ext.study.analysis.solution import Solution  # slow to import, so only now
 
-    watcher.refresh()
-    watcher.bar.live.stop()
+    watcher.close()
     definition, solving = watcher.definition, watcher.solving
     repeats, answer = solving.host.core.repeats, log and log.setting("answer")
     if repeats is not None or solving.host.n_asked:

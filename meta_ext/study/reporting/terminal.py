@@ -12,12 +12,13 @@ from meta_ext.study.analysis.table import Table
 
 #: Stands in for bold type where the output is no terminal.
 _BEST = "*"
-_LEAST_WIDTH = 100
+_WIDTH_OF_A_FILE = 120
 
 
 def show(tables: Iterable[Table], sentences: Iterable[str]) -> None:
     """Print the tables, and the sentences last: a terminal is read from the bottom."""
-    room = max(Console().width, _LEAST_WIDTH)
+    screen = Console()
+    room = screen.width if screen.is_terminal else _WIDTH_OF_A_FILE
     # Wider than any table: rich would otherwise break numbers to fit a narrow terminal.
     console = Console(highlight=False, width=10_000)
     for table in tables:

@@ -97,7 +97,7 @@ class Meter(Problem):
         return out
 
     def notes(self) -> dict[str, Any]:
-        """Return the `instance` that ran, any `front`, and the `cause` if an output never had a number."""
+        """Return the `instance`, any `front`, and the `cause` if an output never had a number."""
         notes = {"instance": self.problem.instance} if hasattr(self.problem, "for_run") else {}
         if self._archive.feasible:
             notes["front"] = self._archive.points.f.tolist()
