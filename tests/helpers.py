@@ -1,11 +1,14 @@
 """Problems and loops that several test modules use."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import nevergrad as ng
 import numpy as np
+import pytest
 from pymoo.core.problem import Problem
 
 from meta_ext.core.box import Box
@@ -87,6 +90,15 @@ def optimizer(name, parametrization=None, budget=200, num_workers=1, seed=1, **o
     made = family(bounded() if parametrization is None else parametrization, budget, num_workers)
     made.parametrization.random_state.seed(seed)
     return made
+
+
+def need_program(*names):
+    """Return the first of these programs that is installed. CI has all; elsewhere, skip."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if found is None:
+        assert not os.environ.get("META_EXT_REQUIRE_PROGRAMS"), f"{names[0]} is required here"
+        pytest.skip(f"{names[0]} is not on the PATH")
+    return found
 
 
 def python(*args, cwd=ROOT, **kwargs):

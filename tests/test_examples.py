@@ -2,10 +2,12 @@
 
 import pytest
 
-from tests.helpers import ROOT, python
+from meta_ext import solve
+from tests.helpers import ROOT, need_program, python
 
 # Each example's further arguments, and what it must print.
 EXAMPLES = {
+    "beam_front": ([], "balanced"),
     "checkpoint": ([], "equal: [ True]"),
     "compare": (["--runs", 1], "circular_antenna"),
     # The radius is at its limit, so the height is 1000 / (π 4.5²).
@@ -25,3 +27,12 @@ def test_example(example, tmp_path):
     assert done.returncode == 0, done.stderr
     assert expected in done.stdout
     assert not expected.endswith(".png") or (tmp_path / expected).exists()
+
+
+def test_the_filter_is_sized_with_ngspice(tmp_path):
+    need_program("ngspice")
+    result = solve(ROOT / "examples" / "filter" / "filter.toml", evals=150, seed=1, out=tmp_path)
+    assert result.success and 950 <= result.outputs["corner"] <= 1050
+    # A Butterworth filter of the fourth order is 56 dB down at five times its corner.
+    assert result.outputs["peak"] <= 0.1 and result.fun < -50
+    assert f"R1 in a {result.x['R1']}" in (tmp_path / "best" / "filter.cir").read_text()

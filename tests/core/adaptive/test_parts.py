@@ -5,8 +5,12 @@ from scipy.optimize import nnls
 
 from meta_ext.core.adaptive import AdaptiveDarkForest, moves
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.curvature import DenseCurvature, LimitedCurvature
 from meta_ext.core.adaptive.frame import DiagonalFrame, FullFrame, new_frame, selection_weights
+from meta_ext.core.adaptive.line import Line
 from meta_ext.core.adaptive.quadratic import solve_quadratic
+from meta_ext.core.adaptive.slopes import Slopes, Stencil
+from meta_ext.core.adaptive.surrogate import Surrogate, agreement
 from meta_ext.core.box import Box
 from tests.helpers import new_core, step
 
@@ -41,11 +45,10 @@ def test_a_failed_decomposition_restarts(monkeypatch):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(np.linalg, "eigh", fail)
-    core, stages = new_core(AdaptiveDarkForest), []
+    core = new_core(AdaptiveDarkForest, scouts=False)
     for _ in range(120):
         assert np.isfinite(step(core)).all()
-        stages.append(core.planner.population.stage)
-    assert len({id(stage) for stage in stages if stage}) > 2
+    assert sum(tactic.spent > 0 for tactic in core.planner.population.tactics) > 2
 
 
 class Halves:
@@ -108,3 +111,55 @@ def test_quadratic_meets_the_optimality_conditions(seed):
     expected, residual = nnls(A[active].T, -(gradient + hessian @ d))
     assert residual < 1e-8
     assert_allclose(multipliers[active], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("spoilt", [np.nan, np.inf])
+def test_quadratic_refuses_what_would_crash_nnls(spoilt):
+    assert solve_quadratic(np.eye(1), np.array([spoilt]), np.array([[-1.0]]), np.ones(1)) is None
+
+
+def test_a_point_unfolds_into_the_mirror_image_where_the_frame_is():
+    cube = Cube(Box([0], [1]))
+    # The images are 1.1 wide, and meet at -0.05 and 1.05.
+    for near, expected in ((0.9, 0.3), (1.2, 1.8), (-0.2, -0.4), (2.3, 2.5)):
+        assert cube.unfold(np.array([0.3]), np.array([near])) == pytest.approx(expected)
+
+
+def test_two_sided_slopes_are_exact_on_a_parabola_also_at_a_bound():
+    slopes, u = Slopes(2, coarse=True), np.array([0.5, 1.0])
+    stencil = Stencil(u, np.arange(2), slopes.steps(u, 1 - u))
+    U = stencil.rows(1)
+    measured = slopes.read(np.array([1.25]), (U**2).sum(axis=1)[:, None], np.array([True]))
+    assert U.max() == 1
+    assert_allclose(measured, [[1, 2]])
+
+
+def test_a_line_finds_the_bottom_of_a_parabola():
+    # (t - 3)² has the slope -6 at zero.
+    line = Line(9.0, -6.0, longest=10)
+    line.note([1.0], [4.0])
+    assert line.next_length() == 3
+    line.note([3.0], [0.0])
+    assert line.next_length() is None
+
+
+@pytest.mark.parametrize("kind", [DenseCurvature, LimitedCurvature])
+def test_curvature_meets_the_secant_equation(kind):
+    curvature, step, change = kind(np.ones(2)), np.array([1.0, 0]), np.array([4.0, 1])
+    curvature.learn(step, change)
+    room = np.full(2, 9.0)
+    assert_allclose(curvature.step(-change[None], np.empty(0), room, room)[0], step, atol=1e-12)
+
+
+def test_the_surrogate_finds_the_minimum_of_a_quadratic():
+    cube, frame = Cube(Box([0, 0], [1, 1])), FullFrame(np.full(2, 0.5), 0.1, 6)
+    U, model = np.random.default_rng(0).random((12, 2)), Surrogate(2)
+    a, b = (U - [0.4, 0.6]).T
+    model.remember(U, (a**2 + a * b + 9 * b**2)[:, None])
+    model.fit(frame, cube)
+    assert_allclose(model.lowest(10), [0.4, 0.6])
+
+
+def test_agreement_is_kendalls_tau():
+    # One of six pairs is the other way round.
+    assert agreement(np.array([0, 1, 2, 3]), np.array([1, 0, 2, 3])) == pytest.approx(2 / 3)

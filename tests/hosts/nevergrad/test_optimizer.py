@@ -211,8 +211,12 @@ def test_bad_input(name):
         with pytest.raises(ValueError, match=f"{option}=0"):
             configured(name, **{option: 0})
     search = optimizer(name)
-    with pytest.raises(ValueError, match="2 objectives"):
-        search.tell(search.ask(), [1.0, 2.0])
+    with pytest.raises(ValueError, match="n_obj=6"):
+        search.tell(search.ask(), [1.0] * 6)
+    with pytest.raises(ValueError, match=r"loss=\[\]"):
+        search.tell(search.ask(), [])
+    for loss in ([1], [[1.0]], np.ones((1, 1), dtype=int)):
+        search.tell(search.ask(), loss)
     assert len(drive(search, 3)) == 3
 
 
@@ -225,3 +229,22 @@ def test_repeats_of_the_best_point_all_reach_the_archive(name):
         (6, 2.5),
     ]
     assert search.current_bests["average"].mean == 2
+
+
+def in_a_pinhole(x):
+    return bool((np.abs(x - 4) < 0.05).all())
+
+
+@pytest.mark.filterwarnings("error::nevergrad.common.errors.FailedConstraintWarning")
+@pytest.mark.parametrize("known", ["init", "told"])
+def test_every_ask_is_allowed_once_an_allowed_point_is_known(name, known):
+    checks, start = [], np.full(3, 4.0)
+    array = ng.p.Array(init=start, lower=-5, upper=5) if known == "init" else bounded()
+    array.register_cheap_constraint(lambda x: checks.append(0) or in_a_pinhole(x))
+    search = optimizer(name, array, budget=60)
+    if known == "told":
+        search.tell(array.spawn_child(new_value=start), bowl(start))
+    seen = drive(search, 60)
+    assert all(map(in_a_pinhole, seen)) and bowl(seen).min() < bowl(start)
+    # nevergrad's own way takes over a thousand checks for each ask.
+    assert len(checks) < 60 * 60

@@ -20,6 +20,10 @@ CASES = {
     "open log": (lambda: p.Log(init=1, exponent=10), lambda x: abs(np.log10(x) + 2)),
     "integer": (lambda: p.Scalar(lower=0, upper=9).set_integer_casting(), lambda x: abs(x - 9)),
     "open integer": (lambda: p.Scalar().set_integer_casting(), lambda x: abs(x + 2)),
+    "random integer": (
+        lambda: ng.ops.Int(deterministic=False)(p.Array(shape=(2,), lower=0, upper=9)),
+        lambda x: abs(x - 7).sum() / 9,
+    ),
     "integer log": (lambda: p.Log(lower=1, upper=999).set_integer_casting(), lambda x: abs(x - 3)),
     "arctan": (lambda: p.Scalar().set_bounds(-3, 3, method="arctan"), lambda x: abs(x - 2)),
     "tanh": (lambda: p.Scalar().set_bounds(-3, 3, method="tanh"), lambda x: abs(x - 3)),
@@ -77,8 +81,8 @@ def test_an_unbounded_search_can_leave_its_radius(name):
 
 
 def test_the_radius_sets_where_the_search_starts(name):
-    search = optimizer(name, p.Array(init=np.full(20, 1000.0)), radius=50)
-    assert 25 < np.abs(search.ask().value - 1000).max() <= 50
+    search = optimizer(name, p.Array(shape=(20,)).set_mutation(sigma=2), radius=50)
+    assert 50 < np.abs(search.ask().value).max() <= 100
 
 
 def test_an_optimum_beyond_a_bound(name):

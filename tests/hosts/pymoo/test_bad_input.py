@@ -57,7 +57,7 @@ def test_options_by_position_and_in_a_subclass():
         ({"xl": 6}, "xl=6.0 and xu=5.0"),
         ({"xu": np.ones(2)}, "n_var=3"),
         ({"xl": 0.2, "xu": 0.8, "vtype": int}, "whole number"),
-        ({"n_obj": 2}, "n_obj=2"),
+        ({"n_obj": 6}, "n_obj=6"),
     ],
 )
 def test_bad_problem(algorithm, bounds, message):

@@ -159,7 +159,7 @@ class OneByOne(ElementwiseProblem):
         super().__init__(n_var=3, xl=-5, xu=5, **kwargs)
 
     def _evaluate(self, x, out, *args, **kwargs):
-        out.update(F=bowl(x), double=2 * x, word="kept")
+        out.update(F=bowl(x), double=2 * x, word="kept", ticket="mine")
 
 
 def test_every_way_of_evaluating_gives_the_same_run(algorithm):
@@ -177,4 +177,4 @@ def test_every_way_of_evaluating_gives_the_same_run(algorithm):
         ]
     assert all(np.array_equal(result.X, expected) for result in results)
     assert np.array_equal(results[0].opt.get("double")[0], 2 * expected)
-    assert results[0].opt.get("word")[0] == "kept"
+    assert results[0].opt.get("word")[0] == "kept" and results[0].opt.get("ticket")[0] == "mine"

@@ -221,3 +221,40 @@ def test_options_can_be_tuned(algorithm):
     result = minimize(tuning, MixedVariableGA(pop_size=5), ("n_gen", 2), seed=1)
     assert set(result.X) <= set(algorithm.core_class.options_class.defaults())
     assert len(set(result.pop.get("F").ravel())) > 1
+
+
+@pytest.mark.parametrize(
+    "earlier",
+    [
+        ConstraintsAsPenalty(Recorded(g=lambda X: X[:, 0]), penalty=0.01),
+        Recorded(),
+        Recorded(h=lambda X: 0 * X[:, 0]),
+    ],
+    ids=["penalised", "unconstrained", "an equality"],
+)
+def test_members_from_another_kind_of_problem_are_evaluated_again(algorithm, earlier):
+    given = Evaluator().eval(earlier, Population.new(X=np.vstack([STARTS[:5], [1.5] * 3])))
+    problem = Recorded(g=lambda X: X[:, 0])
+    result = minimize(problem, algorithm(pop_size=6, sampling=given), ("n_eval", 60), seed=1)
+    assert np.array_equal(problem.seen[:6], given.get("X"))
+    assert result.X[0] <= 0 and result.F[0] == bowl(result.X)
+
+
+def test_a_tolerance_left_on_given_members_does_not_make_them_feasible(algorithm):
+    problem = Recorded(g=lambda X: X[:, 0])
+    given = Evaluator().eval(problem, Population.new(X=np.vstack([STARTS[:5], [1.5] * 3])))
+    given[-1].config = given[-1].config | {"cv_eps": 9.0}
+    result = minimize(problem, algorithm(pop_size=6, sampling=given), ("n_eval", 30), seed=1)
+    assert result.X[0] <= 0
+
+
+def test_told_values_of_another_shape_are_taken_or_refused_by_name(algorithm):
+    search = started(algorithm, problem=Recorded(g=lambda X: X[:, 0]))
+    pop = search.ask()
+    X = pop.get("X")
+    pop.set("F", np.column_stack([bowl(X)] * 2), "G", X[:, 0])
+    with pytest.raises(ValueError, match=r"infills\[0\]\.F=.* 1 value of F"):
+        search.tell(infills=pop)
+    pop.set("F", bowl(X))
+    search.tell(infills=pop)
+    assert search.opt[0].F.tolist() == [bowl(X[X[:, 0] <= 0]).min()]

@@ -136,4 +136,4 @@ def test_verbose_prints_a_line_per_generation(algorithm, capsys):
 def test_a_time_cap_is_counted_in_points_so_that_it_cuts_no_early_batch():
     half_way = Spent(generations=4, evaluations=200, batches=4, start_time=time.time() - 5000)
     progress = read_caps(cap("time", 10_000), half_way).progress
-    assert progress == pytest.approx((0.5, np.inf, 200, 400, 50), rel=0.01)
+    assert progress[:5] == pytest.approx((0.5, np.inf, 200, 400, 50), rel=0.01)

@@ -1,9 +1,7 @@
 import base64
 import csv
-import os
 import re
 import shlex
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +11,7 @@ from meta_ext.cli import main
 from meta_ext.study import compare, report
 from meta_ext.study.analysis.method import repeat_command
 from meta_ext.study.analysis.progress_curves import best_so_far
+from tests.helpers import need_program
 from tests.study.support import made_up, stored
 
 LABELS = [
@@ -55,25 +54,22 @@ def test_labels_stay_text_in_latex_and_markdown(folder):
 
 def test_labels_stay_text_in_the_figures(folder):
     images = re.findall(r"base64,([^\"]+)", (folder / "report.html").read_text("utf-8"))
-    assert len(images) == len(list((folder / "figures").glob("*.pdf"))) == 5
+    assert len(images) == len(list((folder / "figures").glob("*.pdf"))) == 6
     for image in images:
         text = "".join(ElementTree.fromstring(base64.b64decode(image)).itertext())
-        assert all(label in text for label in LABELS)
+        assert all(label.replace(" ", "") in "".join(text.split()) for label in LABELS)
 
 
 def test_labels_stay_text_in_the_terminal(folder, capsys):
     report(folder, write=False, verbose=True)
     shown = capsys.readouterr().out
     assert all(label in shown for label in LABELS)
-    assert shown.splitlines()[-1].startswith("<b>x</b> ranks first")
+    assert shown.splitlines()[-1].startswith("No algorithm is ahead")
 
 
 @pytest.mark.parametrize("width", [360, 1200])
 def test_the_page_in_a_browser(folder, width):
-    browsers = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    if (chromium := next(browsers, None)) is None:
-        assert not os.environ.get("META_EXT_REQUIRE_BROWSER"), "Chromium is required here"
-        pytest.skip("no Chromium on PATH: install it to test the report in a browser")
+    chromium = need_program("chromium", "chromium-browser", "google-chrome")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
@@ -85,10 +81,13 @@ def test_the_page_in_a_browser(folder, width):
         page.goto(address)
         assert [url for url in requests if not url.startswith("data:")] == [address]
         assert page.locator("#verdict").bounding_box()["y"] < 100
+        assert page.locator(".matrix strong").first.bounding_box()["y"] < 400
+        assert not page.get_by_text("Best design").first.is_visible()
+        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
             page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.width > 300)")
-            == [True] * 5
+            == [True] * 6
         )
         assert page.locator("b, i, script").count() == 0
         assert all(

@@ -1,6 +1,10 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
+from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
+from pymoo.core import mixed
 from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Real
@@ -9,10 +13,18 @@ from pymoo.optimize import minimize
 from meta_ext import SFA
 from meta_ext.problems import get_problem
 from meta_ext.study.entries.algorithms import algorithm_entries
+from meta_ext.study.entries.outside_rivals import OUTSIDE_RIVALS
 from meta_ext.study.records import Entry, Task
 from meta_ext.study.running.meter import BudgetSpent, Meter
 from meta_ext.study.running.run import execute
 from tests.helpers import Recorded, bowl, configured
+
+
+def for_ever(f, lower, upper, budget, rng):
+    while True:
+        with suppress(Exception):
+            f(lower + np.random.rand(len(lower)) * (upper - lower))
+
 
 EVERY_KIND = [
     "SFO",
@@ -26,6 +38,9 @@ EVERY_KIND = [
     "ng:SFA",
     configured("DFA"),
     NelderMead(),
+    *(f"scipy:{name}" for name in OUTSIDE_RIVALS["scipy"]),
+    "minion:jSO",
+    for_ever,
 ]
 
 
@@ -68,6 +83,11 @@ def test_integers_are_rounded_for_everyone(contender):
     assert problem.seen.dtype == int
 
 
+UNIQUE = mixed.MixedVariableDuplicateElimination()
+MATING = mixed.MixedVariableMating(eliminate_duplicates=UNIQUE)
+MIXED_GA = GA(20, mixed.MixedVariableSampling(), mating=MATING, eliminate_duplicates=UNIQUE)
+
+
 class Mixed(ElementwiseProblem):
     def __init__(self):
         super().__init__(vars={"c": Choice(options=["a", "b"]), "r": Real(bounds=(0, 1))})
@@ -76,7 +96,9 @@ class Mixed(ElementwiseProblem):
         out["F"] = x["r"] + {"a": 1, "b": 0}[x["c"]]
 
 
-@pytest.mark.parametrize("contender", ["DFA", "PSO", "ng:PSO", MixedVariableGA()])
+@pytest.mark.parametrize(
+    "contender", ["DFA", "PSO", "ng:PSO", "GA", "CMAES", MixedVariableGA(), MIXED_GA]
+)
 def test_mixed_variables_for_everyone(contender):
     best = run(contender, Mixed(), 120).best
     assert best["x"] == ["b", best["f"]]
@@ -90,3 +112,24 @@ def test_the_meter_by_hand():
     assert meter.n_eval == 6
     # The third point is outside the box by a hair less than the second misses the equality.
     np.testing.assert_allclose(meter.trace, [(2, 0, 2), (3, -7, 2), (4, 4, 0), (6, 3, 0)])
+
+
+@pytest.mark.parametrize(
+    "contender", ["GA", "DE", "PSO", "CMAES", "ng:PSO", "minion:jSO", for_ever]
+)
+def test_a_fixed_variable_for_everyone(contender):
+    problem = Recorded(xl=np.array([0.0, 1, 0]), xu=np.array([2.0, 1, 2]))
+    assert run(contender, problem, 200).best["f"] < 0.3 and (problem.seen[:, 1] == 1).all()
+
+
+def test_nan_is_replaced_for_the_judge_as_for_the_algorithm():
+    problem = Recorded(g=lambda X: np.full(len(X), np.nan), replace_nan_values_by=0.0)
+    assert run("DE", problem).best["cv"] == 0
+
+
+def test_the_trace_has_the_first_hit_of_every_target():
+    values = iter(np.append(np.full(1000, 9.0), [1.1, 1.05, 0.9, 0.8, 0.5]))
+    meter = Meter(Recorded(lambda X: np.array([next(values) for _ in X])), 2000, best_known=0)
+    meter.evaluate(np.zeros((1005, 3)))
+    # The targets are at 1.58, 1 and 0.63.
+    assert {1, 1001, 1003, 1005} <= {n for n, *_ in meter.trace}

@@ -1,14 +1,23 @@
 import json
 import sys
+import warnings
 from contextlib import ExitStack
+from fractions import Fraction
+from multiprocessing.pool import ThreadPool
 
+import numpy as np
 import pytest
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.variable import Choice, Real
+from pymoo.parallelization import StarmapParallelization
+from pymoo.problems.functional import FunctionalProblem
 
 from meta_ext import SFA
 from meta_ext.cli import main
-from meta_ext.study import StudyError, compare
+from meta_ext.study import StudyError, compare, report
 from tests.helpers import Recorded, python
-from tests.study.support import HELD_PROBLEM, launch, stored, wait_until
+from tests.study.support import HELD_PROBLEM, launch, local_cluster, stored, wait_until
 
 
 def test_results_depend_on_neither_workers_nor_order():
@@ -126,3 +135,43 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(StudyError, match=r'pip install "\.\[dask\]"'):
         compare("SFA", "spring", scheduler="tcp://127.0.0.1:1")
+
+
+def test_a_run_that_kills_its_dask_worker_takes_no_other_with_it(tmp_path):
+    (tmp_path / "trouble.py").write_text(TROUBLE)
+    problems = [f"{tmp_path / 'trouble.py'}:Dies", "spring"]
+    with local_cluster(threads_per_worker=2) as cluster:
+        runs = compare("SFA", problems, runs=1, evals=60, scheduler=cluster.scheduler_address)
+    assert "worker died" in runs["error"][0] and runs["n_eval"].tolist() == [0, 60]
+
+
+class Models(ElementwiseProblem):
+    def __init__(self):
+        super().__init__(
+            vars={"kind": Choice(options=[np.float64, Fraction]), "x": Real(bounds=(0, 1))}
+        )
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        warnings.warn("mind the gap", stacklevel=1)
+        out["F"] = float(x["kind"](x["x"]))
+
+
+def test_what_runs_in_pymoo_runs_here_and_oddities_are_named(tmp_path, capfd):
+    forgetful = Recorded()
+    forgetful.n_ieq_constr = 1
+    with ThreadPool(2) as pool:
+        runner = StarmapParallelization(pool.starmap)
+        problems = {
+            "classes": Models(),
+            "penalty": ConstraintsAsPenalty(Recorded(g=lambda X: X[:, 0]), penalty=100.0),
+            "starmap": FunctionalProblem(2, sum, xl=0, xu=1, elementwise_runner=runner),
+            "forgetful": forgetful,
+            "nan": Recorded(lambda X: np.full(len(X), np.nan)),
+        }
+        runs = compare(["DE", "ng:TwoPointsDE"], problems, runs=1, evals=30, out=tmp_path, jobs=1)
+    assert runs["error"].isna().all() and runs["x"][0][0] in ("float64", "Fraction")
+    first, second = report(tmp_path, write=False).caveats
+    assert 'out["G"] was never set' in first and 'out["F"] was always NaN' in second
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("mind the gap") == 1 and "mind the gap" not in capfd.readouterr().err
+    assert "an unbounded array, folded into the box" in page

@@ -1,13 +1,16 @@
 import os
 import shutil
 import signal
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import pytest
 
-from meta_ext import DFA
+from meta_ext import DFA, AdaptiveSFA
+from meta_ext.problems import get_problem
 from meta_ext.study import StudyError, bias, compare, report
-from tests.helpers import DATA
+from tests.helpers import DATA, python
 from tests.study.support import HELD_PROBLEM, launch, query, stored, wait_until
 
 
@@ -66,7 +69,7 @@ def test_conflicts_are_refused_with_the_difference(old, study, message):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (lambda data: data[:63] + b"\2" + data[64:], "newer format version 2"),
+        (lambda data: data[:63] + b"\3" + data[64:], "newer format version 3"),
         (lambda data: data[: len(data) // 2], "damaged"),
         (lambda data: data[:8192] + b"\xff" * 8192 + data[16384:], "damaged"),
         (lambda data: data[:68] + bytes(4) + data[72:], "no meta-ext study"),
@@ -132,3 +135,63 @@ def test_a_second_command_waits_for_the_first(tmp_path, held):
         (tmp_path / "hold").unlink()
         second.communicate(timeout=120)
     assert (first.wait(), second.returncode, len(stored(out))) == (0, 0, 10)
+
+
+@pytest.fixture
+def editions(tmp_path):
+    shutil.copy(DATA / "study_v1_editions.sqlite", tmp_path / "study.sqlite")
+    return tmp_path
+
+
+def test_two_editions_under_one_label_are_named_until_they_are_made_again(editions):
+    before = stored(editions)
+    contenders = {"object": AdaptiveSFA()} | {name: name for name in ("ng:PSO", "SFA", "GA")}
+    compare(contenders, ["spring", get_problem("circular_antenna")], runs=3, out=editions)
+    assert set(before) < set(stored(editions)) and query(editions, "PRAGMA user_version") == [(2,)]
+    (caveat,) = (text for text in report(editions, write=False).caveats if "editions" in text)
+    assert "object and ng:PSO mix" in caveat and "--redo" in caveat
+    with pytest.raises(StudyError, match="Python object"):
+        compare(redo="ng:PSO", out=editions)
+    new = query(editions, "SELECT seconds FROM runs WHERE run = 3")
+    targets = ["spring", get_problem("circular_antenna")]
+    compare({"object": AdaptiveSFA()}, targets, redo=["object", "ng:PSO"], out=editions)
+    assert not any("editions" in text for text in report(editions, write=False).caveats)
+    assert sorted(new) == sorted(query(editions, "SELECT seconds FROM runs WHERE run = 3"))
+    assert {run[0] for run in set(before) - set(stored(editions))} == {"object", "ng:PSO"}
+
+
+def test_redo_alone_takes_changed_code(tmp_path):
+    file, out = tmp_path / "mine.py", tmp_path / "out"
+    source = "bounds = [(0, 1)]\ndef f(x): return x[0] + {}"
+    file.write_text(source.format(0))
+    compare("SFA", f"{file}:f", runs=2, evals=9, out=out, jobs=1)
+    file.write_text(source.format(10))
+    with pytest.raises(StudyError, match="code has changed"):
+        compare("SFA", f"{file}:f", runs=2, out=out)
+    assert compare(redo="f", out=out, jobs=1)["f"].between(10, 11).tolist() == [True, True]
+
+
+KILLED_IN_A_WRITE = """
+import os, sqlite3, sys
+db = sqlite3.connect(sys.argv[1])
+db.execute("PRAGMA cache_size = 1")
+db.execute("UPDATE runs SET error = zeroblob(100000)")
+os._exit(1)
+"""
+
+
+def test_the_journal_of_a_deleted_store_is_not_played_into_a_new_one(old):
+    python("-c", KILLED_IN_A_WRITE, old / "study.sqlite")
+    assert (old / "study.sqlite-journal").exists()
+    (old / "study.sqlite").unlink()
+    assert compare("DFA", "i_beam", runs=1, evals=9, out=old)["problem"].tolist() == ["i_beam"]
+
+
+def test_a_report_leaves_the_locks_of_its_process_alone(old):
+    write = (
+        "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
+    )
+    with closing(sqlite3.connect(old / "study.sqlite")) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        report(old, write=False)
+        assert "locked" in python("-c", write, old / "study.sqlite").stderr

@@ -95,19 +95,23 @@ class Errand(NamedTuple):
     #: The least share of the run that it gets, whatever it adds, and the most for one turn.
     share: float
     most: float
-    #: The early turns, which come before all others, for this many objectives.
-    n_early: Callable[[int], int] = lambda n_obj: 0
+    #: The early turns, which come before all others: so many, and so many for each objective.
+    early: tuple[int, int] = (0, 0)
     #: The evaluations per variable that it saves up before a turn.
     deposit: int = 0
     #: The share of the run for which a turn goes on, even if it adds little.
     patience: float = 0.03
 
+    def n_early(self, n_obj: int) -> int:
+        """Return the number of early turns."""
+        return self.early[0] + self.early[1] * n_obj
+
 
 #: In the order of their first turns.
 ERRANDS = (
-    Errand(_past_member, _stride, 0.02, 0.3, n_early=lambda n_obj: 1),
-    Errand(_end, _polish_anew, 0.15, 0.05, n_early=lambda n_obj: n_obj),
-    Errand(_sum, _polish, 0.02, 0.08, n_early=lambda n_obj: 1),
+    Errand(_past_member, _stride, 0.02, 0.3, early=(1, 0)),
+    Errand(_end, _polish_anew, 0.15, 0.05, early=(0, 1)),
+    Errand(_sum, _polish, 0.02, 0.08, early=(1, 0)),
     Errand(_past_member, _sweep, 0.05, 0.3, patience=0.1),
     Errand(_end_or_member, _descent, 0.03, 0.1, deposit=10),
 )

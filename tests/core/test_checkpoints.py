@@ -1,0 +1,71 @@
+"""Checkpoints of the first release, and the version of new ones."""
+
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+from pymoo.termination import get_termination
+
+from meta_ext.core import checkpoints
+from meta_ext.core.sfa import SpecialForces
+from meta_ext.hosts.pymoo import ALGORITHMS
+from meta_ext.problems import get_problem
+from tests.helpers import DATA, bowl, new_core, optimizer
+
+OLD = zipfile.ZipFile(DATA / "checkpoints_v1.zip")
+EXPECTED = json.loads(OLD.read("expected.json"))
+needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="numpy 2 wrote these pickles")
+
+
+@needs_numpy_2
+@pytest.mark.parametrize("key", [key for key in EXPECTED if key.startswith("pymoo")])
+def test_an_old_pymoo_pickle_goes_on(key):
+    search, expected = pickle.loads(OLD.read(key)), EXPECTED[key]
+    assert search.evaluator.n_eval == expected["n_eval"]
+    if "Adaptive" not in key:
+        search.run()
+        assert search.opt[0].X.tolist() == pytest.approx(expected["end"][0], rel=1e-9)
+        return
+    x, f = expected["best"]
+    assert (search.opt[0].X.tolist(), search.opt[0].f) == (x, f)
+    search.termination = get_termination("n_eval", expected["n_eval"] + 400)
+    search.run()
+    assert search.evaluator.n_eval == expected["n_eval"] + 400
+    assert search.core.planner.run.start.given and search.opt[0].feas
+    assert search.opt[0].f <= (f if "gear" in key else 1.001 * search.problem.best_known)
+
+
+@needs_numpy_2
+@pytest.mark.parametrize("key", [key for key in EXPECTED if key.startswith("nevergrad")])
+def test_an_old_nevergrad_dump_goes_on(key):
+    search, expected = pickle.loads(OLD.read(key)), EXPECTED[key]
+    assert (search.num_tell, search.recommend().loss) == (expected["n_eval"], expected["best"])
+    waiting = pickle.loads(OLD.read(f"{key}-open"))
+    while search.num_tell < 400:
+        candidate, waiting = search.ask() if waiting is None else waiting, None
+        search.tell(candidate, float(bowl(candidate.value)), [candidate.value[0] - 1])
+    end = [1, 1.5, 1.5] if "Adaptive" in key else expected["end"]
+    assert search.recommend().value == pytest.approx(end, rel=1e-4 if "Adaptive" in key else 1e-9)
+
+
+@pytest.mark.parametrize("published", ["SFA", "SFO", "DFA"])
+def test_a_seed_gives_the_result_of_the_first_release(published):
+    search = ALGORITHMS[published](pop_size=8)
+    search.setup(get_problem("welded_beam"), termination=("n_eval", 600), seed=1).run()
+    expected = EXPECTED[f"pymoo-{published}-welded_beam-0"]["end"][0]
+    assert search.opt[0].X.tolist() == pytest.approx(expected, rel=1e-9)
+    search = optimizer(published, budget=400, num_workers=2)
+    while search.num_tell < 400:
+        candidate = search.ask()
+        search.tell(candidate, float(bowl(candidate.value)), [candidate.value[0] - 1])
+    assert search.recommend().value == pytest.approx(EXPECTED[f"nevergrad-{published}-0"]["end"])
+
+
+def test_a_newer_checkpoint_is_refused(monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr(checkpoints, "VERSION", 3)
+        data = pickle.dumps(new_core(SpecialForces))
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        pickle.loads(data)

@@ -1,0 +1,139 @@
+"""`solve` with other processes: programs, crashes, timeouts, kills, executors and Dask."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+from meta_ext import solve
+from meta_ext.study import StudyError, compare
+from tests.study.support import launch, local_cluster, query, wait_until
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use POSIX signals")
+
+SIMULATOR = """
+import json, os, subprocess, sys, time
+x, home = json.load(open("input.json"))["x"], sys.argv[1]
+assert open("deck.txt").read() == f"{x} {sys.argv[2]}" and not os.path.exists("left over")
+open("left over", "w")
+with open(home + "/calls", "a") as calls:
+    calls.write(f"{x}\\n")
+held = os.path.exists(home + "/hold") and len(open(home + "/calls").readlines()) == 7
+if held or x == 9:
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(200)"])
+    open(f"{home}/child-{child.pid}", "w")
+    time.sleep(200)
+if x == 8:
+    sys.exit("singular matrix")
+print("working\\r\\n" + ("" if x == 7 else f"y = {(x - 2) ** 2:.4E}".replace("E", "D")))
+"""
+
+
+@pytest.fixture
+def toml(tmp_path):
+    (tmp_path / "sim.py").write_text(SIMULATOR)
+    (tmp_path / "deck.txt").write_text("{{x}} {{ tag }}")
+    command = [sys.executable, "-S", "sim.py", str(tmp_path), "{{ tag }}"]
+    (tmp_path / "a.toml").write_text(
+        f'command = {json.dumps(command)}\ntemplates = ["deck.txt"]\nminimize = "y"\n[variables]\n'
+        'x = { min = -20, max = 6, integer = true }\ntag = { choices = ["$(a); {{ x }} > b"] }'
+    )
+    return tmp_path / "a.toml"
+
+
+def children_are_gone(folder):
+    pids = [int(file.name.partition("-")[2]) for file in folder.glob("child-*")]
+    alive = {p.pid for p in psutil.process_iter(["status"]) if p.info["status"] != "zombie"}
+    return pids and alive.isdisjoint(pids)
+
+
+def test_a_program_that_fails_in_every_way(toml, tmp_path):
+    toml.write_text(toml.read_text().replace("-20, max = 6", "1, max = 9"))
+    result = solve(toml, workers=2, timeout=3, out=(out := tmp_path / "out"))
+    errors = result.history.dropna(subset="error")
+    assert result.x["x"] == 2 and result.nfev == 9 and len(errors) == 3
+    for x, words in ((7, "'y' is missing"), (8, "status 1: singular matrix"), (9, "Timeout")):
+        (number,) = errors.index[errors["x"] == x]
+        assert words in errors["error"][number]
+        assert json.loads((out / "failed" / str(number) / "input.json").read_text())["x"] == x
+    assert (out / "best" / "deck.txt").read_text() == "2 $(a); {{ x }} > b"
+    assert not (out / ".work").exists()
+    wait_until(lambda: children_are_gone(tmp_path))
+    (tmp_path / "deck.txt").write_text("{{ x }}")
+    with pytest.raises(StudyError, match=r"the template deck\.txt has changed"):
+        solve(toml, out=out)
+
+
+def test_compare_takes_a_program(toml):
+    (run,) = compare("DE", str(toml), runs=1, evals=4).itertuples()
+    assert run.problem == "a" and run.f == (run.x[0] - 2) ** 2
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT] if os.name != "nt" else [])
+def test_a_stopped_command_leaves_no_process_and_goes_on(toml, tmp_path, stop):
+    (tmp_path / "hold").touch()
+    command = ["solve", toml, "--evals", 12, "--seed", 1, "--out", out := tmp_path / "out"]
+    process = launch(*command)
+    wait_until(lambda: any(tmp_path.glob("child-*")))
+    process.send_signal(stop)
+    assert process.wait(60) == (130 if stop == signal.SIGINT else -9)
+    wait_until(lambda: children_are_gone(tmp_path))
+    assert query(out, "SELECT count(*) FROM evaluations", "evaluations.sqlite") == [(6,)]
+    resumed = solve(toml, evals=12, out=out).history["x"].tolist()
+    assert len((tmp_path / "calls").read_text().split()) == 13
+    assert resumed == solve(toml, evals=12, seed=1).history["x"].tolist()
+
+
+def crashes_or_hangs(n):
+    if n == 3:
+        os._exit(1)
+    time.sleep(200 * (n == 4))
+    return n
+
+
+def test_a_function_that_crashes_or_hangs_costs_only_its_own_design():
+    history = solve(crashes_or_hangs, {"n": range(6)}, workers=2, timeout=1).history.set_index("n")
+    assert history["error"].dropna().str[:19].sort_index().to_dict() == {
+        3: "The process crashed",
+        4: "Timeout: no result ",
+    }
+
+
+def test_no_worker_waits_for_the_slowest():
+    lock, others_are_done, calls = threading.Lock(), threading.Event(), []
+
+    def function(x):
+        with lock:
+            calls.append(x)
+            number = len(calls)
+        if number == 60:
+            others_are_done.set()
+        # The third evaluation ends only when all the others have begun.
+        assert number != 3 or others_are_done.wait(60)
+        return x @ x
+
+    with ThreadPoolExecutor(4) as executor:
+        result = solve(function, [(-1, 2)] * 2, workers=executor, evals=60, seed=1)
+    assert result.history["error"].isna().all() and result.fun < 0.1
+
+
+def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+    def function(x, mark=str(tmp_path / "died")):
+        if x < 0.5 and not Path(mark).exists():
+            Path(mark).touch()
+            os._exit(1)
+        return x
+
+    with local_cluster(n_workers=2) as cluster:
+        result = solve(
+            function, {"x": (0, 1)}, scheduler=cluster.scheduler_address, evals=30, seed=1
+        )
+    assert (tmp_path / "died").exists() and result.nfev == 30
+    assert result.history["error"].isna().all() and result.fun < 0.01

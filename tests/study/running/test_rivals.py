@@ -1,0 +1,87 @@
+"""Each family does as well inside a study as when it is set up by hand."""
+
+import minionpy
+import nevergrad as ng
+import numpy as np
+import pytest
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.operators.sampling.rnd import IntegerRandomSampling
+from pymoo.optimize import minimize
+from scipy import optimize
+
+from meta_ext.problems import get_problem
+from meta_ext.study.running.rivals.attempt import ranked_loss
+from tests.helpers import Recorded, bowl
+from tests.study.running.test_run import run
+
+TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+
+
+def ellipsoid(X):
+    return ((X - [1, -2, 3]) @ TURN) ** 2 @ [1, 30, 1000]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("rival", ["CMA", "PSO", "TwoPointsDE", "OnePlusOne"])
+def test_nevergrad_against_its_use_without_bounds(rival):
+    by_hand, inside = [], []
+    for seed in (1, 2, 3):
+        array = ng.p.Array(shape=(3,)).set_mutation(sigma=10 / 6)
+        array.random_state.seed(seed)
+        found = ng.optimizers.registry[rival](array, budget=500).minimize(ellipsoid)
+        by_hand.append(ellipsoid(found.value))
+        inside.append(run(f"ng:{rival}", Recorded(ellipsoid), 500, seed).best["f"])
+    assert np.median(inside) < 10 * np.median(by_hand) + 1e-3
+
+
+@pytest.mark.parametrize("rival", ["ng:CMA", "CMAES", "minion:jSO", "scipy:SLSQP", "scipy:COBYLA"])
+@pytest.mark.parametrize("size", [1, 1e12])
+def test_a_small_feasible_region_is_found_whatever_the_objectives_size(rival, size):
+    problem = Recorded(lambda X: size * (X.sum(axis=1) - 100), lambda X: bowl(X) - 0.03)
+    best = run(rival, problem, 900).best
+    # The ball has the radius 0.1 √3, so the sum falls by 0.3 from its centre's 4.5.
+    assert best["cv"] == 0 and sum(best["x"]) < 4.2 + 0.05
+
+
+def test_the_ranked_loss_keeps_the_order_below_nevergrads_ceiling():
+    f = np.array([-1e300, -1, 1e-300, 1e15, 1e16, 1e300, -1e300, 0, 0, 0, np.nan])
+    cv = np.array([0, 0, 0, 0, 0, 0, 5e-324, 1, 1 + 1e-9, 1e300, 0])
+    losses = ranked_loss(f, cv)
+    assert (losses[1:] > losses[:-1]).all() and losses[-1] < 5e20 and losses[2] == 1e-300
+
+
+def test_ga_on_integers_against_pymoos_own_recipe():
+    problems = [Recorded(n_var=10, xl=0, xu=4, vtype=int) for _ in range(2)]
+    whole = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
+    recipe = GA(sampling=IntegerRandomSampling(), crossover=SBX(**whole), mutation=PM(**whole))
+    minimize(problems[0], recipe, ("n_eval", 1500), seed=1)
+    run("GA", problems[1], 1500)
+    by_hand, inside = (len(np.unique(problem.seen, axis=0)) for problem in problems)
+    assert inside > 0.9 * by_hand
+
+
+def test_scipy_against_its_plain_use():
+    alone = optimize.differential_evolution(
+        ellipsoid, [(-5, 5)] * 3, maxiter=39, polish=False, seed=1
+    )
+    inside = run("scipy:differential_evolution", Recorded(ellipsoid), alone.nfev).best["f"]
+    assert inside < 30 * alone.fun
+    beam = get_problem("welded_beam")
+    assert run("scipy:SLSQP", beam, 300).best["f"] == pytest.approx(beam.best_known, rel=1e-6)
+
+
+def test_minion_makes_the_same_run_as_alone():
+    alone = minionpy.Minimizer(
+        lambda X: ellipsoid(np.array(X)).tolist(),
+        [(-5.0, 5.0)] * 3,
+        algo="LSHADE",
+        maxevals=900,
+        seed=1,
+        options={"x_tol": 0.0, "f_tol": 0.0},
+    ).optimize()
+    assert run("minion:LSHADE", Recorded(ellipsoid), 900).best["f"] == pytest.approx(
+        alone.fun, rel=0.5
+    )
