@@ -9,6 +9,7 @@ import argparse
 import math
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from multiprocessing import Pool
 
@@ -61,9 +62,10 @@ def bouts_of(suite, instance, size):
     return SUITES[suite](instance, *[size] * bool(size))
 
 
-def play(suite, solver, instance, size, index):
+def play(suite, solver, instance, size, budget, index):
     """Return the score and the error of one run."""
     bout, seed = bouts_of(suite, instance, size)[index], 100 * instance + index + 1
+    bout = replace(bout, budget=budget or bout.budget)
     referee = Referee(bout, seed)
     with threadpool_limits(1), warnings.catch_warnings(), suppress(BudgetSpent):
         warnings.simplefilter("ignore")
@@ -82,13 +84,14 @@ def main():
     add("solvers", nargs="+", help=f"names as for `meta-ext compare`, or {', '.join(OUTSIDERS)}")
     add("--instances", type=int, nargs="+", default=[1, 2, 3])
     add("--n-var", type=int, help="another size, for the suites of test functions")
+    add("--budget", type=int, help="other evaluations per run; with workers, rounds")
     add("--each", action="store_true", help="also print each problem's median error")
     given = parser.parse_args()
     names = [bout.name for bout in bouts_of(given.suite, given.instances[0], given.n_var)]
     with Pool() as pool:
         for solver in given.solvers:
             runs = [
-                (given.suite, solver, instance, given.n_var, index)
+                (given.suite, solver, instance, given.n_var, given.budget, index)
                 for instance in given.instances
                 for index in range(len(names))
             ]

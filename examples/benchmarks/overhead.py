@@ -9,6 +9,7 @@ from functools import partial
 
 import nevergrad as ng
 import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
@@ -88,6 +89,10 @@ def main():
     for title, problem in problems.items():
         runs = {name: partial(in_pymoo, problem, args.evals, make) for name, make in makers.items()}
         compare(title, runs, args.repeats)
+    for name in ("zdt1", "dtlz2"):
+        makers = {"NSGA2": NSGA2, "AdaptiveSFA": ALGORITHMS["AdaptiveSFA"]}
+        runs = {k: partial(in_pymoo, pymoo_problem(name), args.evals, m) for k, m in makers.items()}
+        compare(f"pymoo, {name} with several objectives", runs, args.repeats)
     spaces = {
         "nevergrad, 30 bounded variables": partial(ng.p.Array, shape=(30,), lower=-5, upper=5),
         "nevergrad, 30 unbounded variables": partial(ng.p.Array, shape=(30,)),

@@ -65,7 +65,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--evals", type=int, default=25_000)
     parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--stored-runs", type=int, default=139, help="per pair, of 72 pairs")
+    parser.add_argument("--stored-runs", type=int, default=51, help="per pair, of 261 pairs")
     args = parser.parse_args()
     counting = cost_of_counting(max(args.runs // 3, 1), args.evals)
     with TemporaryDirectory() as scratch:
@@ -78,9 +78,12 @@ def main():
         print(f"  they are in runs for {in_parallel_runs / two / 2:.0%} of the time")
         print(f"  the same runs take {in_parallel_runs / in_runs:.2f} times as long side by side")
         large = Path(scratch, "large")
-        n_runs = len(compare(DEFAULT_ALGORITHMS, runs=args.stored_runs, evals=100, out=large))
+        sizes = {"runs": args.stored_runs, "evals": 100}
+        n_runs = len(compare(DEFAULT_ALGORITHMS, "cec2017", **sizes, out=large))
         seconds, peak = timed(subprocess.check_output, [sys.executable, "-c", REPORT, large])
+        page = (large / "report.html").stat().st_size / 1e6
         print(f"report on {n_runs} runs: {seconds:.1f} s, {int(peak) / 1e6:.0f} MB")
+        print(f"  its page has {page:.1f} MB")
 
 
 if __name__ == "__main__":

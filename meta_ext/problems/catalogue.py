@@ -25,7 +25,11 @@ def get_problem(
     :param n_var: The size of a test function that has any size; 30 by default.
     :param shift: A seed that moves a test function's optimum to a random place in the box.
     :param rotate: A seed that turns a test function about its optimum.
+    :returns: A `Benchmark`, which knows its best known value and its source.
     :raises ValueError: For an unknown name, or an option that the problem does not have.
+
+    >>> get_problem("rastrigin", n_var=5, shift=1).best_known
+    0.0
     """
     name = resolve("problem", name, problem_names())
     if name in FUNCTIONS:

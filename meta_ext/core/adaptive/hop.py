@@ -19,7 +19,7 @@ _MAX_DRAWS = 12
 class Hopping(Tactic):
     """Polishes neighbours of the best design, and of the best design with each option."""
 
-    is_probe = True
+    is_scout = True
 
     def __init__(self) -> None:
         self._last: Polish | None = None

@@ -116,7 +116,7 @@ class LatticeWalk(Stage):
 class Walking(Tactic):
     """Walks the whole numbers around the best point."""
 
-    is_probe = True
+    is_scout = True
     _walk: LatticeWalk | None = None
 
     def weight(self, run: Situation) -> float:

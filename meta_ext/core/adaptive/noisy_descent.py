@@ -82,7 +82,7 @@ class NoisyDescent(Descent):
 class Averaging(Tactic):
     """Under noise, takes the place of all other populations."""
 
-    is_probe = False
+    is_scout = False
     _n_starts = 0
     _leader: NoisyDescent | None = None
     _growth = 1.0

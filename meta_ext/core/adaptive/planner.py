@@ -10,7 +10,7 @@ from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial, log_unifo
 
 #: The tactic that last moved the best point to another basin gets this many times more.
 _WINNER_BOOST = 2
-#: Probes that are not urgent are considered once in this many small batches.
+#: Scouts that are not urgent are considered once in this many small batches.
 _BATCHES_PER_REVIEW = 3
 
 
@@ -27,17 +27,17 @@ class Lane:
 
 
 class Planner:
-    """Runs one population at a time, and a probe whenever one is due.
+    """Runs one population at a time, and a scout whenever one is due.
 
-    With one worker the probe interrupts the population. With several, the population takes the
-    places that the probe leaves free in a round.
+    With one worker the scout interrupts the population. With several, the population takes the
+    places that the scout leaves free in a round.
     """
 
     def __init__(self, run: Situation, tactics: Iterable[Tactic]) -> None:
         tactics = list(tactics)
         self.run = run
-        self.probe = Lane([tactic for tactic in tactics if tactic.is_probe])
-        self.population = Lane([tactic for tactic in tactics if not tactic.is_probe])
+        self.scout = Lane([tactic for tactic in tactics if tactic.is_scout])
+        self.population = Lane([tactic for tactic in tactics if not tactic.is_scout])
         self._winner: Tactic | None = None
         self._basin = run.best.u
         self._next_review = 0
@@ -46,28 +46,28 @@ class Planner:
     @property
     def stage(self) -> Stage | None:
         """The stage that leads the open batch."""
-        return self.probe.stage or self.population.stage
+        return self.scout.stage or self.population.stage
 
     def propose(self, rng: Generator) -> np.ndarray:
         """Return the next rows of the cube: a whole number of rounds."""
         run, workers = self.run, self.run.options.workers
-        U = self._probe_rows(rng)
-        self.probe.rows = self.population.rows = slice(0)
-        self._n_planned = n_probes = len(U)
-        room = -n_probes % workers
-        if n_probes:
-            self.probe.rows = slice(n_probes)
+        U = self._scout_rows(rng)
+        self.scout.rows = self.population.rows = slice(0)
+        self._n_planned = n_scouts = len(U)
+        room = -n_scouts % workers
+        if n_scouts:
+            self.scout.rows = slice(n_scouts)
             if not room:
                 return U
         stage = self._population_stage(rng)
-        if n_probes and self.probe.urgent and room < stage.size:
-            # The population's batch would take further rounds, and hold the probe up.
+        if n_scouts and self.scout.urgent and room < stage.size:
+            # The population's batch would take further rounds, and hold the scout up.
             return np.vstack([U, *(self.spare(rng) for _ in range(room))])
         n_rows = stage.size + (room - stage.size) % workers
         self._n_planned += n_rows
-        self.population.rows = slice(n_probes, self._n_planned)
+        self.population.rows = slice(n_scouts, self._n_planned)
         rows = stage.propose(run, n_rows, rng)
-        return np.vstack([U, rows]) if n_probes else rows
+        return np.vstack([U, rows]) if n_scouts else rows
 
     def absorb(self, trial: Trial) -> None:
         """Give each stage its results."""
@@ -77,7 +77,7 @@ class Planner:
             run.first = trial
         if len(trial.U) > self._n_planned:
             self.overhear(trial.part(slice(self._n_planned, None)))
-        for lane in (self.population, self.probe):
+        for lane in (self.population, self.scout):
             if lane.stage is None or not lane.rows.stop:
                 continue
             part = trial.part(lane.rows)
@@ -117,28 +117,28 @@ class Planner:
         lane.stage = tactic.begin(self.run, rng)
         return lane.stage
 
-    def _probe_rows(self, rng: Generator) -> np.ndarray:
-        run, lane = self.run, self.probe
-        while stage := lane.stage or self._due_probe(rng):
+    def _scout_rows(self, rng: Generator) -> np.ndarray:
+        run, lane = self.run, self.scout
+        while stage := lane.stage or self._due_scout(rng):
             U = stage.propose(run, run.options.workers, rng)
             if len(U):
                 return U
             self._end(lane)
         return np.empty((0, run.cube.n_var))
 
-    def _due_probe(self, rng: Generator) -> Stage | None:
+    def _due_scout(self, rng: Generator) -> Stage | None:
         run = self.run
         if run.spent < self._next_review and run.left > _BATCHES_PER_REVIEW * run.size:
             return None
         due = [
             (tactic.spent / weight, index)
-            for index, tactic in enumerate(self.probe.tactics)
+            for index, tactic in enumerate(self.scout.tactics)
             if (weight := self._weight(tactic)) and tactic.spent < weight * run.spent
         ]
         if not due:
             self._next_review = run.spent + _BATCHES_PER_REVIEW * run.size
             return None
-        return self._begin(self.probe, self.probe.tactics[min(due)[1]], rng)
+        return self._begin(self.scout, self.scout.tactics[min(due)[1]], rng)
 
     def _population_stage(self, rng: Generator) -> Stage:
         lane = self.population

@@ -36,7 +36,7 @@ class _FirstPolish(Polish):
 class Opening(Tactic):
     """Polishes the start before anything else, and any better design that the user brings."""
 
-    is_probe = True
+    is_scout = True
     _n_starts = 0
 
     def weight(self, run: Situation) -> float:
@@ -52,7 +52,7 @@ class Opening(Tactic):
 class Finish(Tactic):
     """Polishes what a population or a sweep has found."""
 
-    is_probe = True
+    is_scout = True
 
     def weight(self, run: Situation) -> float:
         """Return `URGENT` for the best point in the closing part, and a small share for others."""
@@ -74,7 +74,7 @@ class Finish(Tactic):
 class Multistart(Tactic):
     """Polishes from random points, which finds the other basins of a smooth function."""
 
-    is_probe = True
+    is_scout = True
 
     def weight(self, run: Situation) -> float:
         """Return all of the budget if it is too short for a population, and else a small share."""

@@ -61,7 +61,7 @@ def _estimate(trial: Trial) -> Estimate | None:
 class Repeating(Tactic):
     """Repeats the guess now and then, and with the last evaluations of the run."""
 
-    is_probe = True
+    is_scout = True
 
     def weight(self, run: Situation) -> float:
         """Return a small share, and `URGENT` when just enough of the budget is left."""

@@ -13,7 +13,7 @@ from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, log_uniform
 class FromStart(Tactic):
     """Descends from the start, and from any better design that the user brings."""
 
-    is_probe = False
+    is_scout = False
     _n_starts = 0
 
     def weight(self, run: Situation) -> float:
@@ -29,7 +29,7 @@ class FromStart(Tactic):
 class Closing(Tactic):
     """Gives the end of the run to the best point."""
 
-    is_probe = False
+    is_scout = False
     _done_at = 0.0
 
     def weight(self, run: Situation) -> float:
@@ -46,7 +46,7 @@ class Closing(Tactic):
 class Resume(Tactic):
     """Goes on with a descent that leads, but was paused because it crept."""
 
-    is_probe = False
+    is_scout = False
 
     def weight(self, run: Situation) -> float:
         """Return a large weight while that descent has the best point."""
@@ -72,7 +72,7 @@ def _resumed(run: Situation) -> Stage | None:
 class Wide(Tactic):
     """Descends from the middle part of the box, with a larger population each time."""
 
-    is_probe = False
+    is_scout = False
     _growth = 2
 
     def weight(self, run: Situation) -> float:
@@ -90,7 +90,7 @@ class Wide(Tactic):
 class Narrow(Tactic):
     """Descends from anywhere, with a small population and short steps."""
 
-    is_probe = False
+    is_scout = False
 
     def weight(self, run: Situation) -> float:
         """Return a moderate weight."""
@@ -104,7 +104,7 @@ class Narrow(Tactic):
 class Near(Tactic):
     """Descends from the best point, to find a better basin beside it."""
 
-    is_probe = False
+    is_scout = False
 
     def weight(self, run: Situation) -> float:
         """Return a small weight."""
@@ -118,7 +118,7 @@ class Near(Tactic):
 class OtherOption(Tactic):
     """Descends from the best point with one choice held at another option."""
 
-    is_probe = False
+    is_scout = False
 
     def weight(self, run: Situation) -> float:
         """Return a large weight if there is a choice, and other variables to refit."""

@@ -29,7 +29,7 @@ class Stage(ABC):
     def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the next rows to evaluate. No rows means that the stage has nothing left.
 
-        A population returns exactly `n_rows`. For a probe, they are what one round can hold.
+        A population returns exactly `n_rows`. For a scout, they are what one round can hold.
         """
 
     @abstractmethod
@@ -52,10 +52,10 @@ class Tactic(ABC):
     """A reason to start a stage. It says itself when it applies, and how much it deserves.
 
     A *population* searches with large batches of any size, and one of them is always at hand. A
-    *probe* has small batches of its own size, and interrupts the population when it is due.
+    *scout* has small batches of its own size, and interrupts the population when it is due.
     """
 
-    is_probe: ClassVar[bool]
+    is_scout: ClassVar[bool]
     #: Evaluations that its stages have used.
     spent = 0
 
@@ -63,7 +63,7 @@ class Tactic(ABC):
     def weight(self, run: Situation) -> float:
         """Return zero if it does not apply now, `URGENT`, or its claim on the budget.
 
-        Populations get evaluations in proportion to their weights. A probe's weight is the share
+        Populations get evaluations in proportion to their weights. A scout's weight is the share
         of all evaluations that it may have.
         """
 

@@ -122,7 +122,7 @@ class Swarm(Stage):
 class Swarming(Tactic):
     """Starts a swarm once descents have had their turn, if enough of the budget is left."""
 
-    is_probe = False
+    is_scout = False
 
     def weight(self, run: Situation) -> float:
         """Return a weight that grows with the evaluations left for each variable."""

@@ -125,7 +125,7 @@ class Sweep(Stage):
 class Sweeping(Tactic):
     """Sweeps through the best point now and then, and more often while that moves it."""
 
-    is_probe = True
+    is_scout = True
     _last: Sweep | None = None
 
     def weight(self, run: Situation) -> float:

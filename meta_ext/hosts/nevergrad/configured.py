@@ -22,6 +22,10 @@ class ConfiguredCore(ConfiguredOptimizer):
     :param radius: Where a parameter has no bound, the search samples within this many sigmas of
         its initial value.
     :param horizon: The length of the schedule, in generations, when there is no budget.
+
+    >>> from meta_ext.hosts.nevergrad import ConfiguredSFA
+    >>> ConfiguredSFA(pop_size=20)(parametrization=2, budget=100).ask().value.shape
+    (2,)
     """
 
     core_class: ClassVar[type[Core]]

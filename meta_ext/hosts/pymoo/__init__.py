@@ -17,6 +17,12 @@ class SFA(CoreAlgorithm, core=SpecialForces):
     :param w0: The weight of a raid at the start.
     :param k: The probes' radius, relative to the box.
     :param unmanned: Send one probe per member. False is the version of 2022.
+
+    >>> from pymoo.optimize import minimize
+    >>> from meta_ext.problems import get_problem
+    >>> result = minimize(get_problem("branin"), SFA(pop_size=30), ("n_eval", 3000), seed=1)
+    >>> round(float(result.F[0]), 1)
+    0.4
     """
 
 
@@ -28,6 +34,12 @@ class SFO(CoreAlgorithm, core=Sailfish):
     :param attack_power: The attack power at the start, the paper's A.
     :param epsilon: The paper's ε. With None the attack power fades over the whole run.
     :param per_coordinate: Draw the attack's random factor per coordinate, not per fish.
+
+    >>> from pymoo.optimize import minimize
+    >>> from meta_ext.problems import get_problem
+    >>> result = minimize(get_problem("branin"), SFO(pop_size=20), ("n_eval", 3000), seed=1)
+    >>> round(float(result.F[0]), 1)
+    0.4
     """
 
 
@@ -39,19 +51,31 @@ class DFA(CoreAlgorithm, core=DarkForest):
     :param delta: How far beyond the leaders' centroid a low civilization is mapped.
     :param beta: The first stride of the refined search, in the problem's own units.
     :param n_refine: Generations of refined search at the end of the run.
+
+    >>> from pymoo.optimize import minimize
+    >>> from meta_ext.problems import get_problem
+    >>> result = minimize(get_problem("branin"), DFA(pop_size=30), ("n_eval", 3000), seed=1)
+    >>> round(float(result.F[0]), 1)
+    0.4
     """
 
 
 class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
-    """This project's own variant of SFA for real work: its moves inside a CMA-ES frame.
+    """This project's own variant of SFA for real work, with one to five objectives.
 
-    :param pop_size: Points in a batch of the first descent. None suits the number of variables.
+    :param pop_size: Points in a batch of the first descent. None is 4 + 3 ln(variables), or 6.
     :param sigma: The first step size, relative to the box.
     :param frame: Learn the frame and sample from it. False is for ablations.
     :param moves: Use the paper's moves. False is for ablations.
-    :param scouts: Use the probes: the polish, the sweep, the hop and the walk over integers.
+    :param scouts: Use the polish, the sweep, the hop and the walk. False is for ablations.
     :param workers: How many points are evaluated at once. Each batch is a multiple of it.
     :param noisy: The same point gives different values. The result is then a mean of repeats.
+
+    >>> from pymoo.optimize import minimize
+    >>> from meta_ext.problems import get_problem
+    >>> result = minimize(get_problem("welded_beam"), AdaptiveSFA(), ("n_eval", 3000), seed=1)
+    >>> round(float(result.F[0]), 6)
+    1.724852
     """
 
 

@@ -38,6 +38,9 @@ def bias(
     :param evals: Evaluations per run. By default the folder's, or 10,000. The other arguments are
         as in `compare`.
     :returns: One row per algorithm, with the `ratio` of its errors and the `verdict`.
+
+    >>> bias(["SFA"], n_var=5, runs=2, evals=2000)["verdict"].tolist()
+    ['biased']
     """
     n_var = checked(n_var=n_var, runs=runs, evals=evals)["n_var"]
     contenders = algorithm_entries(algorithms)

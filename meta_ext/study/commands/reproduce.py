@@ -31,6 +31,9 @@ def reproduce(
 
     :param suites: Names of papers' suites, or "all". The other arguments are as in `compare`.
     :returns: One row per published row, with both means and deviations and the `verdict`.
+
+    >>> len(reproduce("sfa2022", runs=1))
+    15
     """
     with refusing():
         given = [suites] if isinstance(suites, str) else list(suites)

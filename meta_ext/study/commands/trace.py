@@ -52,8 +52,13 @@ def trace(
 ) -> Trace:
     """Run one pymoo algorithm on one problem, both given as to `compare`, and record it.
 
+    :param generations: The length of the run.
+    :param seed: The run's seed.
     :param out: A file to save the figure in.
+    :returns: The `Trace`, which has the run's history and draws its figure.
     :raises StudyError: For a wrong argument, before the run starts.
+
+    >>> trace("SFA", "branin", generations=20).save("trace.png")
     """
     generations, seed = checked(generations=generations, seed=seed).values()
     if out is not None:

@@ -1,0 +1,133 @@
+"""Write the reference pages that are made from the code. With --check, fail if one is outdated."""
+
+import argparse
+import inspect
+import re
+import sys
+from dataclasses import fields
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from meta_ext.cli import _parser
+from meta_ext.core.options import Flag
+from meta_ext.hosts.pymoo import ALGORITHMS
+from meta_ext.problems.user.program_file import KEYS
+from meta_ext.study.storage.evaluation_log import LOG_FILE
+from meta_ext.study.storage.study_file import STUDY_FILE
+
+DOCS = Path(__file__).parent
+MARK = "<!-- From here on, docs/make_reference.py writes this page. -->"
+PUBLIC = {
+    "meta_ext": ["solve", *ALGORITHMS],
+    "meta_ext.study": None,
+    "meta_ext.problems": None,
+    "meta_ext.problems.experiment": ["BenchmarkFunction"],
+    "meta_ext.hosts.pymoo.algorithm": ["CoreAlgorithm"],
+    "meta_ext.hosts.nevergrad.configured": ["ConfiguredCore"],
+    "meta_ext.hosts.nevergrad": [f"Configured{name}" for name in ALGORITHMS],
+}
+FIELD = re.compile(r"^:(?:(?:param|ivar) )?([^:\n]+): (.*(?:\n    .*)*)\n?", re.MULTILINE)
+
+
+def table(head: list[str], rows: list[list[str]]) -> str:
+    """Return a Markdown table."""
+    lines = [head, ["---"] * len(head), *rows]
+    cells = ((" ".join(cell.replace("|", "\\|").split()) for cell in line) for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+
+
+def commands() -> list[str]:
+    """Return each command's flags."""
+    (choice,) = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
+    parts = []
+    for summary, (name, parser) in zip(
+        choice._choices_actions, choice.choices.items(), strict=True
+    ):
+        rows = []
+        for action in parser._actions[1:]:
+            value = "" if action.nargs == 0 else action.metavar or action.dest.upper()
+            typed = f"{', '.join(action.option_strings)} {value}".strip()
+            rows.append([f"`{typed}`", action.help % {"default": action.default}])
+        parts += [f"## meta-ext {name}", f"Use it to {summary.help}."]
+        parts.append(table(["argument", "meaning (and default)"], rows))
+    return parts
+
+
+def options() -> list[str]:
+    """Return each algorithm's options. The adaptive variants share theirs."""
+    parts = []
+    for name in ("AdaptiveSFA", "SFA", "SFO", "DFA"):
+        meanings, rows = dict(FIELD.findall(inspect.getdoc(ALGORITHMS[name]))), []
+        for option in fields(ALGORITHMS[name].core_class.options_class):
+            rule = option.metadata["rule"]
+            allowed = "True or False" if isinstance(rule, Flag) else str(rule)
+            rows.append([f"`{option.name}`", f"`{option.default}`", allowed, meanings[option.name]])
+        parts += [f"## {name}", table(["option", "default", "allowed", "meaning"], rows)]
+    return parts
+
+
+def signature(thing: Any) -> str:
+    """Return the parameters with their defaults, and without their types."""
+    given = inspect.signature(thing).parameters.values()
+    plain = [p.replace(annotation=p.empty) for p in given if p.name not in ("self", "cls")]
+    return str(inspect.Signature(plain))
+
+
+def entry(name: str, thing: Any) -> list[str]:
+    """Return a docstring as Markdown, and a class's members."""
+    text, prompt, example = inspect.getdoc(thing).partition(">>>")
+    parts = [f"### {name}"]
+    if inspect.isfunction(thing):
+        parts.append(f"`{name}{signature(thing)}`")
+    parts.append(FIELD.sub("", text).strip())
+    if name in ALGORITHMS:
+        parts.append("See its [options](options.md).")
+    elif rows := [[f"`{key}`", meaning] for key, meaning in FIELD.findall(text)]:
+        parts.append(table(["name", "meaning"], rows))
+    members = []
+    for key, member in vars(thing).items() if inspect.isclass(thing) else ():
+        is_method = inspect.isfunction(member)
+        if key[0] != "_" and (is_method or "property" in type(member).__name__) and member.__doc__:
+            summary = inspect.getdoc(member).partition("\n\n")[0]
+            members.append([f"`{key}{signature(member) if is_method else ''}`", summary])
+    parts += [table(["member", "meaning"], members)] * bool(members)
+    return parts + [f"```pycon\n{prompt}{example}\n```"] * bool(example)
+
+
+def api() -> list[str]:
+    """Return every public name."""
+    parts = []
+    for home, names in PUBLIC.items():
+        module = import_module(home)
+        parts.append(f"## {home}")
+        for name in names or module.__all__:
+            parts += entry(name, getattr(module, name))
+    return parts
+
+
+def formats() -> list[str]:
+    """Return the tables of each database."""
+    return [
+        f"### {file.file_name}, format {file.version}\n\n```sql{file.tables}```"
+        for file in (STUDY_FILE, LOG_FILE)
+    ]
+
+
+def main() -> None:
+    """Write or check the pages."""
+    keys_page = (DOCS / "program-file.md").read_text("utf-8")
+    faults = [f"program-file.md lacks {key}" for key in KEYS if f"| `{key}` |" not in keys_page]
+    for make in (commands, options, api, formats):
+        page = DOCS / f"{make.__name__}.md"
+        old = page.read_text("utf-8")
+        new = "\n\n".join([old.partition(MARK)[0].rstrip(), MARK, *make()]) + "\n"
+        if "--check" not in sys.argv:
+            page.write_text(new, "utf-8")
+        elif new != old:
+            faults.append(f"{page.name} is outdated: run python docs/make_reference.py")
+    sys.exit("\n".join(faults) or 0)
+
+
+if __name__ == "__main__":
+    main()
