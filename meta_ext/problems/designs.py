@@ -226,7 +226,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
             *(Variable(f"phase {n}", "degrees", -180, 180) for n in range(1, 7)),
         ],
         "objective": circular_antenna,
-        "best_known": -21.84235039852554,
+        "best_known": -21.8423504,
         "best_known_x": [
             *(0.9999919, 0.3984468, 0.4193671, 0.2, 0.4144139, 0.6254838),
             *(-30.8278172, 30.6586078, -89.8792406, -53.8388426, 85.1888141, -17.0740046),
