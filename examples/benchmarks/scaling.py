@@ -37,9 +37,11 @@ def main():
     """Print ratios of the larger case to the smaller."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--evals", type=int, default=3000)
-    n = parser.parse_args().evals
+    parser.add_argument("algorithms", nargs="*", default=["SFA", "SFO", "DFA", "AdaptiveSFA"])
+    given = parser.parse_args()
+    n, chosen = given.evals, {name: ALGORITHMS[name] for name in given.algorithms}
     print("x10 in       variables  members  budget  memory by budget  memory by variables")
-    for name, make in ALGORITHMS.items():
+    for name, make in chosen.items():
         ratios = [
             seconds(make, n, 2000) / seconds(make, n, 200),
             # Ten times the members for as many generations.
@@ -50,7 +52,7 @@ def main():
         ]
         print(f"{name:12}", *(f"{ratio:9.1f}" for ratio in ratios))
     print(f"\nThe shifted sphere in 1,000 variables, {20 * n} evaluations: error, time against DE")
-    results = {name: run(make, 20 * n, 1000) for name, make in {"DE": DE, **ALGORITHMS}.items()}
+    results = {name: run(make, 20 * n, 1000) for name, make in {"DE": DE, **chosen}.items()}
     for name, (taken, error) in results.items():
         print(f"{name:12} {error:9.2g} {taken / results['DE'][0]:6.2f}")
 

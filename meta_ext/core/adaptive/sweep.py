@@ -19,6 +19,9 @@ _MAX_COORDINATES = 50
 #: A sweep that has not moved its point after this many lines is given up.
 _LINES_TO_TRY = 4
 _WORKERS_PER_LINE = 3
+#: A best point this near to a sweep's is that sweep's point, refined by other stages.
+_REFINED = 0.03
+_THOROUGH_TRIES = 2
 #: The evaluations per variable that a descent has first: about the cost of two sweeps.
 _FIRST_TURN = 100
 
@@ -79,12 +82,14 @@ class Sweep(Stage):
     """Scans the lines through the best point, and moves it to the best place on each.
 
     With workers it scans several lines at once, and then tries all their gains together.
+
+    :param thorough: Scan all lines, even if the first few do not move the point.
     """
 
     name = "sweep"
 
-    def __init__(self, run: Situation, rng: Generator) -> None:
-        self.best, self.moved = run.best, False
+    def __init__(self, run: Situation, rng: Generator, thorough: bool = False) -> None:
+        self.best, self.moved, self._thorough = run.best, False, thorough
         self._columns = rng.permutation(run.cube.n_var)[:_MAX_COORDINATES].tolist()
         self._scans: list[Scan] = []
         self._n_lines = 0
@@ -100,12 +105,13 @@ class Sweep(Stage):
                 self.best = min(self.best, scan.best, key=lambda found: found.key)
             if len(gains) > 1:
                 return combined[None]
-            if not self._columns or (self._n_lines >= _LINES_TO_TRY and not self.moved):
+            on_trial = not (self.moved or self._thorough)
+            if not self._columns or (on_trial and self._n_lines >= _LINES_TO_TRY):
                 # A sweep finds the basin but not its bottom.
                 run.unpolished = self.best if self.moved else run.unpolished
                 return combined[:0]
             n = max(n_rows // _WORKERS_PER_LINE, 1)
-            n = n if self.moved else min(n, _LINES_TO_TRY)
+            n = min(n, _LINES_TO_TRY) if on_trial else n
             columns, self._columns = self._columns[:n], self._columns[n:]
             self._scans = [Scan(run, self.best, column, rng) for column in columns]
             self._n_lines += n
@@ -127,17 +133,28 @@ class Sweeping(Tactic):
 
     is_scout = True
     _last: Sweep | None = None
+    #: Where the last sweep that found a better basin left the best point, and the sweeps since.
+    _found: np.ndarray | None = None
+    _n_since = 0
 
     def weight(self, run: Situation) -> float:
         """Return a small share, or a large one while sweeps keep the lead."""
         if not run.options.scouts or run.options.noisy or run.spent < _FIRST_TURN * run.cube.n_var:
             return 0
-        last = self._last
-        if last is not None and not run.far_from_best(last.best.u):
-            return 0.3 if last.moved else 0.03
-        return 0.07
+        if self._last is not None and self._last.moved:
+            self._found, self._n_since = self._last.best.u, 0
+        if self._leads(run):
+            return 0.15 if self._n_since else 0.3
+        return 0.07 if self._last is None or run.far_from_best(self._last.best.u) else 0.03
+
+    def _leads(self, run: Situation) -> bool:
+        """Return whether a recent sweep found the best basin, so that another may pay too."""
+        if self._found is None or self._n_since >= _THOROUGH_TRIES:
+            return False
+        return bool(np.abs(run.best.u - self._found).max() < _REFINED)
 
     def begin(self, run: Situation, rng: Generator) -> Stage:
         """Return the sweep."""
-        self._last = Sweep(run, rng)
+        self._last = Sweep(run, rng, thorough=self._leads(run))
+        self._n_since += 1
         return self._last

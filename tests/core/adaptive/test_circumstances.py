@@ -154,3 +154,9 @@ def test_the_swarm_gets_far_on_a_rugged_constrained_problem():
     )
     # The optimum is -0.8036, and descents alone end near -0.67.
     assert "swarm" in phases and result.F[0] < -0.76
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_sweeps_go_on_until_every_variable_is_in_its_best_basin(seed):
+    problem = get_problem("rastrigin", n_var=12, shift=seed)
+    assert minimize(problem, AdaptiveSFA(), ("n_eval", 10_000), seed=seed).F[0] < 0.5
