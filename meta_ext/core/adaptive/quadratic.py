@@ -14,8 +14,6 @@ def solve_quadratic(
     `inverse_root @ inverse_root.T` is the inverse of `H`, and no row of `A` is zero. Returns `d`
     and one multiplier per row of `A`, or None if the rows contradict each other.
     """
-    from scipy.optimize import nnls
-
     # In these coordinates the problem is to find the feasible point nearest to `free`.
     free = -gradient @ inverse_root
     normals = A @ inverse_root
@@ -32,7 +30,9 @@ def solve_quadratic(
     target = np.zeros(len(free) + 1)
     target[-1] = 1.0
     try:
-        weights, residual = nnls(np.vstack([normals[near].T, excess[near] / scale]), target)
+        weights, residual = _non_negative_fit(
+            np.vstack([normals[near].T, excess[near] / scale]), target
+        )
     except (RuntimeError, ValueError):
         return None
     if not residual > 1e-7:
@@ -43,3 +43,16 @@ def solve_quadratic(
     # Rounding leaves the active rows off by a share of the free step, which may be long.
     w -= np.linalg.lstsq(normals[active], normals[active] @ w - limits[active], rcond=1e-10)[0]
     return inverse_root @ w, multipliers / lengths
+
+
+def _non_negative_fit(matrix: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float]:
+    from scipy.optimize import lsq_linear, nnls
+
+    weights, _ = nnls(matrix, target)
+    miss = target - matrix @ weights
+    # The `nnls` of SciPy 1.15, the last release for Python 3.10, sometimes misses the optimum.
+    slopes = miss @ matrix
+    if np.where(weights > 0, np.abs(slopes), slopes).max() > 1e-8 * max(weights.max(), 1):
+        weights = lsq_linear(matrix, target, (0, np.inf), method="bvls", tol=1e-14).x
+        miss = target - matrix @ weights
+    return weights, float(np.sqrt(miss @ miss))
