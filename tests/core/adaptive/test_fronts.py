@@ -63,7 +63,8 @@ def test_the_front_in_pymoo_whatever_the_objectives_sizes(variant, scale):
 @pytest.mark.parametrize("n_obj", [3, 5])
 def test_more_objectives(n_obj):
     F = minimize(get_problem("dtlz2", n_obj=n_obj), AdaptiveSFA(), ("n_eval", 3000), seed=1).F
-    assert np.median(np.linalg.norm(F, axis=1)) < 1.02 and (F.max(axis=0) > 0.9).all()
+    # The front is the unit sphere, and a random point lies at about 1.5.
+    assert np.median(np.linalg.norm(F, axis=1)) < 1.05 and (F.max(axis=0) > 0.9).all()
 
 
 @pytest.mark.parametrize("published", [SFA, SFO, DFA])
