@@ -5,16 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 from wrapt import register_post_import_hook
 
+from meta_ext._version import __version__ as __version__
 from meta_ext.hosts.pymoo import DFA, SFA, SFO, AdaptiveDFA, AdaptiveSFA, AdaptiveSFO
 
 if TYPE_CHECKING:
-    from meta_ext.study.commands.solve import solve as solve
+    from meta_ext.study.commands.solve import solve
 
-#: The algorithms. `solve` is public too, and is loaded when it is first asked for.
-__all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO"]
+__all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO", "solve"]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:
+    # `solve` is slow to import, so it is loaded when it is first asked for.
     if name != "solve":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return import_module("meta_ext.study.commands.solve").solve

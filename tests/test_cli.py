@@ -2,6 +2,7 @@ from importlib.metadata import version
 
 import pytest
 
+import meta_ext
 from meta_ext.cli import main
 from tests.helpers import python
 
@@ -64,6 +65,7 @@ def test_version(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"meta-ext {version('meta-ext')}\n"
+    assert meta_ext.__version__ == version("meta-ext")
 
 
 def test_the_default_comparison_covers_nine_algorithms_and_eight_designs(tmp_path):

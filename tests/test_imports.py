@@ -1,5 +1,6 @@
 import pytest
 
+import meta_ext
 from meta_ext.hosts.pymoo import ALGORITHMS
 from tests.helpers import python
 
@@ -8,6 +9,12 @@ def test_a_pymoo_user_pays_for_nothing_else():
     done = python("-c", "import sys, meta_ext, meta_ext.problems; print(*sys.modules)")
     assert "pymoo" in done.stdout.split()
     assert not {"nevergrad", "pandas", "matplotlib"} & set(done.stdout.split())
+
+
+def test_a_star_import_brings_the_algorithms_and_solve():
+    names = {}
+    exec("from meta_ext import *", names)
+    assert set(names) - {"__builtins__"} == {*ALGORITHMS, "solve"} and "solve" in dir(meta_ext)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +40,7 @@ for module in ("experiments", "frozenexperiments", "gymexperiments"):
     stub = sys.modules["nevergrad.benchmark." + module] = types.ModuleType(module)
     stub.registry = {}
 from nevergrad.benchmark.xpbase import Experiment
-for name in meta_ext.__all__:
+for name in meta_ext.hosts.pymoo.ALGORITHMS:
     result = Experiment(get_problem("spring").to_nevergrad(), name, budget=20).run()
     print(result["optimizer_name"], result["elapsed_budget"], repr(result["error"]))
 """

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
+from meta_ext._version import __version__
 from meta_ext.study.records import CODE, Outcome, Task
 from meta_ext.study.running.meter import BudgetSpent, Meter
 from meta_ext.study.running.rivals import Attempt, adapter_for
@@ -85,8 +86,9 @@ def _spend_budget(task: Task) -> Attempt:
 
 def _versions() -> dict[str, str]:
     optional = [name for name in ("ioh", "minionpy") if name in sys.modules]
-    packages = ("meta-ext", "pymoo", "nevergrad", "numpy", "scipy", *optional)
-    return {"python": python_version()} | {name: _version(name) for name in packages}
+    packages = ("pymoo", "nevergrad", "numpy", "scipy", *optional)
+    own = {"python": python_version(), "meta-ext": __version__}
+    return own | {name: _version(name) for name in packages}
 
 
 _version = cache(version)

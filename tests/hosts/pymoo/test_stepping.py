@@ -183,8 +183,8 @@ def test_a_pickle_at_any_step_resumes_in_a_new_process(algorithm, tmp_path):
 def test_a_run_with_a_progress_bar_can_be_pickled():
     code = (
         "import pickle, meta_ext; from meta_ext.problems import get_problem\n"
-        "for name in meta_ext.__all__:\n"
-        "    search = getattr(meta_ext, name)()\n"
+        "for make in meta_ext.hosts.pymoo.ALGORITHMS.values():\n"
+        "    search = make()\n"
         "    search.setup(get_problem('spring'), termination=('n_eval', 300), progress=True)\n"
         "    search.next()\n"
         "    assert pickle.loads(pickle.dumps(search)).run().F == search.run().F\n"
