@@ -7,11 +7,10 @@ import sys
 import textwrap
 from collections.abc import Sequence
 from decimal import Decimal
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from meta_ext import study
+from meta_ext import __version__, study
 from meta_ext.problems.suites import PAPER_RUNS
 from meta_ext.study import StudyError
 from meta_ext.study.commands import bias as centre_bias
@@ -88,7 +87,7 @@ def _parser() -> _Parser:
     parser = _Parser(
         prog="meta-ext", description="Find the best design, or compare optimizers fairly."
     )
-    parser.add_argument("--version", action="version", version=f"meta-ext {version('meta-ext')}")
+    parser.add_argument("--version", action="version", version=f"meta-ext {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     summary = "find the best design for a program or a problem"
@@ -124,7 +123,12 @@ def _parser() -> _Parser:
     add = _add_study(
         commands, "reproduce", "check the papers' tables, row by row", PAPER_RUNS, None
     ).add_argument
-    add("suites", nargs="+", metavar="SUITE", help="a paper's suite from `meta-ext list`, or all")
+    add(
+        "suites",
+        nargs="+",
+        metavar="SUITE",
+        help="a paper's suite from `meta-ext list`, designs for the engineering results, or all",
+    )
 
     summary = "measure what moving the optimum from the origin does to algorithms"
     add = _add_study(

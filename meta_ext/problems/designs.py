@@ -271,3 +271,23 @@ VARIANTS: dict[str, dict[str, Any]] = {
         "source": SFO_2019,
     },
 }
+
+_VESSEL = DESIGNS["pressure_vessel"]
+#: The continuous vessel in two papers' own boxes and units. The optimum is the same, but the steps
+#: of the published algorithms depend on the scale, so their results need these.
+PAPER_VESSELS: dict[str, dict[str, Any]] = {
+    "pressure_vessel_sfa": {
+        **_VESSEL,
+        "variables": [variable._replace(lower=0) for variable in _VESSEL["variables"]],
+    },
+    "pressure_vessel_dfa": {
+        **VARIANTS["pressure_vessel_discrete"],
+        "variables": [
+            Variable("shell thickness", "1/16 in", 0, 99),
+            Variable("head thickness", "1/16 in", 0, 99),
+            *_VESSEL_BODY,
+        ],
+        "best_known": _VESSEL["best_known"],
+        "best_known_x": _VESSEL["best_known_x"] / _SIXTEENTHS,
+    },
+}

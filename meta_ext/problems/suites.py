@@ -40,6 +40,11 @@ SHIFTED = " shifted"
 _CLOSE = 1e-4
 
 
+def half_last_digit(printed: Decimal) -> float:
+    """Return how far rounding may have moved a printed number. A printed zero counts as exact."""
+    return 0.5 * 10.0 ** int(printed.as_tuple().exponent) if printed else 0.0
+
+
 @dataclass(frozen=True)
 class PublishedRow:
     """One row of a paper's table. `mean` and `std` are text, as printed."""
@@ -53,8 +58,7 @@ class PublishedRow:
     def threshold(self) -> float:
         """The highest mean that still reaches this row."""
         mean = Decimal(self.mean)
-        half_digit = 0.5 * 10.0 ** int(mean.as_tuple().exponent) if mean else 0.0
-        return float(mean) + max(1e-8, 3 * float(self.std) + half_digit)
+        return float(mean) + max(1e-8, 3 * float(self.std) + half_last_digit(mean))
 
     def verdict(self, mean: float) -> str:
         """Return "reached", "close", "missed" or "not comparable" for a measured mean."""

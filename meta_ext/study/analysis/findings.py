@@ -1,6 +1,5 @@
 """What each kind of study has found: a verdict of one line, and the tables behind it."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from meta_ext.problems.suites import CENTRED_FUNCTIONS, PAPER_RUNS, SHIFTED, get_suite
+from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
 from meta_ext.study.analysis import matrices, statistics
 from meta_ext.study.analysis.ranking import ALL_EQUAL, Ranking, pairwise_tests, rank_algorithms
+from meta_ext.study.analysis.reproduction import reproduction_tables, reproduction_verdict
 from meta_ext.study.analysis.significance import ALPHA, friedman
 from meta_ext.study.analysis.stored_runs import Results
 from meta_ext.study.analysis.table import Table, in_words
@@ -114,47 +114,8 @@ def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) 
 
 
 def _of_reproduction(results: Results) -> Findings:
-    suites = {name: get_suite(name) for name in {p.partition("/")[0] for p in results.problems}}
-    finished = {case.problem: case.runs for case in results.cases}
-    rows = []
-    for problem in results.problems:
-        suite, label = problem.split("/")
-        published, runs = suites[suite].published[label], finished.get(problem)
-        f = np.empty(0) if runs is None else statistics.scored(runs)
-        mean, deviation = statistics.mean_and_deviation(f)
-        rows.append(
-            {
-                "row": problem,
-                "function": published.function,
-                "n_var": suites[suite][label].n_var,
-                "paper_mean": published.mean,
-                "paper_std": published.std,
-                "mean": mean,
-                "std": deviation,
-                "runs": len(f),
-                "evals": None if runs is None else round(runs["n_eval"].mean()),
-                "verdict": "not run"
-                if runs is None
-                else published.verdict(np.inf if mean is None else mean),
-                "note": published.note,
-            }
-        )
-    count = Counter(row["verdict"] for row in rows)
-    verdict = (
-        f"Of {count['reached'] + count['close'] + count['missed']} comparable rows, "
-        f"{count['reached']} are reached, {count['close']} close and {count['missed']} missed."
-    )
-    note = (
-        "A row is reached when our mean is at most the paper's plus the larger of 1e-8 and three "
-        "of its deviations with half a unit of its last digit. It is close within 1e-4 of the "
-        f"paper's mean. The papers made {PAPER_RUNS} runs. Sources: "
-        f"{'; '.join(sorted({suite.source for suite in suites.values()}))}."
-    )
-    brief = ("row", "paper_mean", "paper_std", "mean", "std", "evals", "verdict")
-    table = Table(
-        "reproduction", "Published and measured", pd.DataFrame(rows, dtype=object), note, brief
-    )
-    return Findings(verdict, [table, _summary(results)])
+    tables = reproduction_tables(results)
+    return Findings(reproduction_verdict(tables), [*tables, _summary(results)])
 
 
 def _typical_error(runs: pd.DataFrame) -> float:

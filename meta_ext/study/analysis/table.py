@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 _SHARES = ("feasible", "success")
-_PRECISE = ("best", "median", "mean", "worst", "value")
+_PRECISE = ("best", "median", "mean", "worst", "value", "evaluated", "best_known")
 _USUAL_DIGITS, _MOST_DIGITS = 7, 15
 
 

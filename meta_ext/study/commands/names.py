@@ -3,6 +3,7 @@
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.problems.catalogue import ALL_DESIGNS, FUNCTIONS
 from meta_ext.problems.contests import CONTESTS
+from meta_ext.problems.published_designs import DESIGN_SUITE
 from meta_ext.problems.suites import suite_names
 from meta_ext.study.entries.algorithms import NEVERGRAD_PREFIX, PYMOO_ALGORITHMS, nevergrad_registry
 from meta_ext.study.entries.outside_rivals import OUTSIDE_RIVALS
@@ -19,7 +20,7 @@ def known_names(nevergrad: bool = False) -> dict[str, list[str]]:
         "Algorithms of meta_ext": list(ALGORITHMS),
         "Engineering designs": list(ALL_DESIGNS),
         "Test functions": list(FUNCTIONS),
-        "Suites": [*suite_names(), *CONTESTS],
+        "Suites": [*suite_names(), DESIGN_SUITE, *CONTESTS],
         "Problems of pymoo": pymoo_names(),
         "Algorithms of pymoo": list(PYMOO_ALGORITHMS),
         "Algorithms of SciPy and minionpy": [

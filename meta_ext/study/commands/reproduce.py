@@ -1,10 +1,11 @@
 """The command `meta-ext reproduce`."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from meta_ext.core.names import resolve
 from meta_ext.core.progress import DEFAULT_GENERATIONS
+from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
 from meta_ext.problems.suites import PAPER_RUNS, PAPER_SUITES
 from meta_ext.study.commands.conduct import Plan, conduct
 from meta_ext.study.entries.algorithms import algorithm_entries
@@ -15,6 +16,8 @@ from meta_ext.study.records import Entry, Folder
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SUITES = (*PAPER_SUITES, DESIGN_SUITE)
 
 
 def reproduce(
@@ -29,22 +32,45 @@ def reproduce(
 ) -> "pd.DataFrame":
     """Run the papers' suites as the papers did, and set the results beside the published ones.
 
-    :param suites: Names of papers' suites, or "all". The other arguments are as in `compare`.
-    :returns: One row per published row, with both means and deviations and the `verdict`.
+    :param suites: Names of papers' suites of test functions, "designs" for their engineering
+        results, or "all". The other arguments are as in `compare`.
+    :returns: One row per published row, with its `verdict`. A test function has both means and
+        deviations. A design has the `paper_best`, what the paper's design gives when `evaluated`,
+        the `best_known` value, and our `best` and `median`.
 
     >>> len(reproduce("sfa2022", runs=1))
     15
     """
     with refusing():
         given = [suites] if isinstance(suites, str) else list(suites)
-        names = [resolve("suite", name, [*PAPER_SUITES, "all"]) for name in given]
+        names = [resolve("suite", name, [*_SUITES, "all"]) for name in given]
     if not names:
         raise StudyError(f"suites={given!r} is not allowed: name at least one.")
-    cells: list[tuple[Entry, Entry]] = []
-    for name in PAPER_SUITES if "all" in names else dict.fromkeys(names):
-        algorithm, options, _ = PAPER_SUITES[name]
-        (entry,) = algorithm_entries(Spec(None, None, algorithm, options).text())
-        cells += [(entry, problem) for problem in problem_entries(name)]
+    chosen = _SUITES if "all" in names else dict.fromkeys(names)
+    cells = [cell for name in chosen for cell in _cells(name)]
     defaults = {"generations": DEFAULT_GENERATIONS, "seed": 0}
     plan = Plan("reproduce", cells, runs, {"seed": seed}, defaults)
-    return conduct(plan, out, jobs, scheduler, verbose).tables["reproduction"]
+    tables = conduct(plan, out, jobs, scheduler, verbose).tables
+
+    import pandas as pd  # slow to import, so only now
+
+    parts = [tables[name] for name in ("reproduction", "designs") if name in tables]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _cells(suite: str) -> list[tuple[Entry, Entry]]:
+    """Return each row's problem, with the algorithm as its paper set it up."""
+    problems = problem_entries(suite)
+    if suite in PAPER_SUITES:
+        name, options, _ = PAPER_SUITES[suite]
+        algorithm = _algorithm(name, options)
+        return [(algorithm, problem) for problem in problems]
+    return [
+        (_algorithm(design.algorithm, design.options), problem)
+        for design, problem in zip(published_designs().values(), problems, strict=True)
+    ]
+
+
+def _algorithm(name: str, options: dict[str, Any]) -> Entry:
+    (entry,) = algorithm_entries(Spec(None, None, name, options).text())
+    return entry

@@ -11,6 +11,7 @@ from pymoo.core.problem import Problem
 from meta_ext.hosts.pymoo.space import space_of
 from meta_ext.problems import Benchmark
 from meta_ext.problems.catalogue import ALL_DESIGNS
+from meta_ext.problems.designs import PAPER_VESSELS
 
 _PYMOO_DESIGNS = ("CantileveredBeam", "PressureVessel")
 
@@ -36,7 +37,7 @@ def facts_of(problem: Problem) -> dict[str, Any]:
             best_known = np.asarray(problem.pareto_front(), dtype=float).item()
     if best_known is not None:
         best_known = float(best_known) if math.isfinite(best_known) else None
-    ours = isinstance(problem, Benchmark) and problem.name() in ALL_DESIGNS
+    ours = isinstance(problem, Benchmark) and problem.name() in ALL_DESIGNS | PAPER_VESSELS
     is_design = ours or type(problem).__name__ in _PYMOO_DESIGNS
     return {
         "variables": named_variables(problem),

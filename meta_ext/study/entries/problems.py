@@ -13,7 +13,8 @@ from pymoo.problems import get_problem as get_pymoo_problem
 from meta_ext.core.names import describe_unknown, resolve
 from meta_ext.problems import get_problem, get_suite, problem_names, suite_names
 from meta_ext.problems.contests import CONTESTS, ContestProblem
-from meta_ext.problems.suites import get_row, is_scalable
+from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
+from meta_ext.problems.suites import PAPER_SUITES, get_row, is_scalable
 from meta_ext.problems.user.definition import DefinedProblem
 from meta_ext.problems.user.program_file import read_program_file
 from meta_ext.problems.user.variables import check_keys
@@ -89,7 +90,7 @@ def _from_text(spec: Spec) -> list[Entry]:
 
 
 def _by_name(spec: Spec) -> list[Entry]:
-    suites = [*suite_names(), *CONTESTS]
+    suites = [*suite_names(), DESIGN_SUITE, *CONTESTS]
     rows = [row for suite in suites for row in _rows(suite)] if "/" in spec.name else []
     prefixed = [PYMOO_PREFIX + name for name in PYMOO_PROBLEMS]
     name = resolve(
@@ -102,6 +103,9 @@ def _by_name(spec: Spec) -> list[Entry]:
         entries = [entry for row in _rows(name) for entry in _by_name(_for_row(spec, row))]
         whole = spec.text(name) if spec.label is None else f"{spec.label}={spec.text(name)}"
         return [replace(entry, facts={"suite": whole}) for entry in entries]
+    if name in published_designs():
+        _check_options(spec, [])
+        return [named_entry(spec, name, published_designs()[name].problem)]
     if name in rows:
         suite, label = name.split("/")
         if suite in CONTESTS:
@@ -120,6 +124,8 @@ def _by_name(spec: Spec) -> list[Entry]:
 def _rows(suite: str) -> list[str]:
     if suite in CONTESTS:
         return [f"{suite}/F{number}" for number in CONTESTS[suite].functions]
+    if suite == DESIGN_SUITE:
+        return list(published_designs())
     problems = get_suite(suite)
     return [f"{suite}/{label}" if problems.published else label for label in problems]
 
@@ -127,7 +133,7 @@ def _rows(suite: str) -> list[str]:
 def _for_row(spec: Spec, row: str) -> Spec:
     """Return a suite's spec for one of its rows. A function of fixed size keeps that size."""
     suite, _, label = row.partition("/")
-    fixed = label and suite not in CONTESTS and not is_scalable(suite, label)
+    fixed = label and suite in PAPER_SUITES and not is_scalable(suite, label)
     options = {key: value for key, value in spec.options.items() if key != "n_var" or not fixed}
     return spec._replace(name=row, options=options)
 
