@@ -1,6 +1,6 @@
 """Hands a core's batches out point by point, to workers that answer in any order or never."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,11 @@ class Dispatcher:
 
     def __contains__(self, ticket: Hashable) -> bool:
         return ticket in self._open
+
+    @property
+    def tickets(self) -> Collection[Hashable]:
+        """The tickets of the points that are out, the oldest first."""
+        return self._open.keys()
 
     @property
     def batch_is_out(self) -> bool:

@@ -16,6 +16,7 @@ from meta_ext.core.options import COUNT, MAX_POP_SIZE, MIN_POP_SIZE, Number
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 from meta_ext.hosts.nevergrad.allowed import AllowedRegion
+from meta_ext.hosts.nevergrad.inbox import Inbox, Result
 from meta_ext.hosts.nevergrad.space import Space
 
 #: The default population shrinks until the budget holds this many generations.
@@ -142,7 +143,8 @@ class CoreOptimizer(Optimizer):
             "subset", subset, ("random", "loss-covering", "domain-covering", "hypervolume", "EPS")
         )
         Number(1, whole=True, optional=True).check("size", size)
-        known = Points.join([self.core.best, self._dispatcher.results()[0]])
+        waiting = [result.as_points() for result in self._inbox.waiting]
+        known = Points.join([self.core.best, self._dispatcher.results()[0], *waiting])
         front = known[front_of(known.f, known.cv)]
         candidates = []
         for row in spread_out(front.f, size or len(front)):
@@ -155,6 +157,8 @@ class CoreOptimizer(Optimizer):
     def _internal_ask_candidate(self) -> Any:
         if not self._seeded:
             self._begin()
+        # The worker that asks has finished its last point.
+        self._n_spent += self._inbox.deliver(n_busy=self.num_workers - 1)
         if self.budget:
             progress = Progress.of_evaluations(self._n_spent, self.budget)
         else:
@@ -183,6 +187,10 @@ class CoreOptimizer(Optimizer):
     def _region(self) -> AllowedRegion:
         return AllowedRegion()
 
+    @cached_property
+    def _inbox(self) -> Inbox:
+        return Inbox(self._dispatcher)
+
     def _has_cheap_constraints(self) -> bool:
         return any(part._constraint_checkers for _, part in helpers.flatten(self.parametrization))
 
@@ -201,23 +209,35 @@ class CoreOptimizer(Optimizer):
             self._suggested.discard(candidate.uid)
             return
         self._n_spent += 1
-        self._record(candidate, loss)
+        self._inbox.put(self._result(candidate, loss))
+        self._close_budget()
+
+    def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
+        result = self._result(candidate, loss)
+        if candidate.uid in self._suggested:
+            self._suggested.remove(candidate.uid)
+            self._n_spent += 1
+        elif "optim_index" not in candidate._meta:
+            # A portfolio leaves that mark on the candidates of its other optimizers.
+            result = result._replace(may_stand_in=True, parents=candidate.parents_uids)
+        self._inbox.put(result)
+        if self._inbox.waiting:
+            self._close_budget()
+
+    def _close_budget(self) -> None:
+        """Pass on the last results, as no further ask will come to do so."""
+        if self.budget and self.num_ask >= self.budget and self._inbox.may_be_complete:
+            self._n_spent += self._inbox.deliver(n_busy=0)
         if self._n_spent == self.budget and hasattr(self.core.options, "noisy"):
             # The budget may end inside a batch, whose results belong to the answer too.
             self._dispatcher.flush()
 
-    def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
-        if candidate.uid in self._suggested:
-            self._suggested.remove(candidate.uid)
-            self._n_spent += 1
-        self._record(candidate, loss)
-
-    def _record(self, candidate: Any, loss: float) -> None:
+    def _result(self, candidate: Any, loss: float) -> Result:
         # nevergrad's `loss` has a penalty in it, and NaN clipped to a number.
         raw_loss, violation = self._told or (loss, None)
         f: Any = candidate.losses.tolist() if self._num_objectives > 1 else float(raw_loss)
         cv = 0.0 if self.skip_constraints else self._cheap_violation(candidate)
-        asked = candidate.uid in self._dispatcher
+        asked = self._inbox.awaits(candidate.uid)
         x = self._dispatcher.point(candidate.uid) if asked else self._space.read(candidate)
         if cv == 0:
             self._region.note(x.copy(), cv)
@@ -225,10 +245,7 @@ class CoreOptimizer(Optimizer):
         if violation is not None:
             constraints = np.ravel(violation).astype(float).tolist()
             cv += float(np.maximum(constraints, 0.0).sum())
-        if asked:
-            self._dispatcher.take_back(candidate.uid, f, cv, constraints)
-        else:
-            self.core.bring(Points.of(x, [f], cv))
+        return Result(x, f, cv, constraints, candidate.uid if asked else None)
 
     def _cheap_violation(self, candidate: Any) -> float:
         return sum(
