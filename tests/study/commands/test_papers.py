@@ -1,12 +1,16 @@
 """The studies about the papers: reproduction, bias and the trace of a run."""
 
+import sys
+
 import numpy as np
 import pytest
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
+from pymoo.optimize import minimize
 
+from meta_ext import SFA
 from meta_ext.study import bias, reproduce, trace
-from tests.helpers import Recorded
+from tests.helpers import Recorded, bowl
 from tests.study.support import made_up
 
 
@@ -27,6 +31,48 @@ def test_a_missed_row_is_reported_as_missed(tmp_path):
     }
     result = made_up(tmp_path, {row: {"DFA": f} for row, f in values.items()}, command="reproduce")
     assert result.verdict == "Of 3 comparable rows, 1 are reached, 1 close and 1 missed."
+
+
+def test_reproduce_runs_the_designs_as_their_papers_did(tmp_path):
+    table = reproduce("designs", runs=1, out=tmp_path).set_index("row")
+    assert len(table) == 13 and (table["best"] > table["best_known"] - 1e-9).all()
+    # 30 members with a probe each; and 490 generations of 50, then 10 of 3 probes a variable.
+    evals = table["evals"]
+    assert evals["designs/sfa_truss"] == 500 * 60 and evals["designs/dfa_vessel"] == 24_620
+    assert 50_000 < evals["designs/sfo_gear"] < 62_000
+    assert "meta-ext reproduce designs --runs 1" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_all_has_the_test_functions_and_the_designs(monkeypatch):
+    monkeypatch.setattr(sys.modules[reproduce.__module__], "DEFAULT_GENERATIONS", 1)
+    table = reproduce(runs=1, jobs=1)
+    assert len(table) == 114 + 13 and table["verdict"].notna().all()
+    assert (table["paper_mean"].notna().sum(), table["paper_best"].notna().sum()) == (114, 13)
+
+
+def test_a_design_is_judged_by_its_best_feasible_run(tmp_path):
+    values = {
+        "designs/sfa_vessel": [(5000, 1.0), 5885.5, 7000, 9000, 9500],
+        "designs/sfo_welded_beam": [1.70, (1.0, 1.0), (1.0, 2.0)],
+        "designs/sfo_antenna": [-14],
+        "designs/dfa_cantilever": [(1.0, 1.0)],
+        "dfa2023/F4": [-1],
+    }
+    result = made_up(tmp_path, {row: {"a": f} for row, f in values.items()}, command="reproduce")
+    table = result.tables["designs"]
+    assert table[["best", "median", "target", "verdict"]].to_numpy().tolist() == [
+        [5885.5, 9000, "best known", "reached"],
+        [1.70, "infeasible", "best known", "close"],
+        [-14, -14, "best known", "missed"],
+        ["infeasible", "infeasible", "paper", "missed"],
+    ]
+    assert "g3 is broken by 1.7e+05" in table["note"][0] and "1.3 % above" in table["note"][1]
+    # 1296000 less the volume of a radius of 40 and a length of 170.
+    assert table["violation"][0] == pytest.approx(1296000 - np.pi * 1600 * (170 + 160 / 3))
+    assert result.verdict == (
+        "Of 1 comparable rows, 1 are reached, 0 close and 0 missed. "
+        "Of 4 engineering results, 1 are reached, 1 close and 2 missed."
+    )
 
 
 class Sampler(Algorithm):
@@ -73,6 +119,13 @@ def test_the_bias_ratio_by_hand(tmp_path, centred, shifted, ratio):
 def test_trace_formats(tmp_path, extension, magic):
     trace("SFO", "three_bar_truss", generations=5, out=tmp_path / f"t.{extension}")
     assert (tmp_path / f"t.{extension}").read_bytes().startswith(magic)
+
+
+def test_trace_draws_the_members_and_not_the_best_point_in_place_of_one():
+    problem = Recorded(n_var=2)
+    means = trace(SFA(unmanned=False), problem, generations=9).history.mean
+    minimize(problem, SFA(unmanned=False), ("n_gen", 9), seed=0)
+    assert means == pytest.approx([bowl(batch).mean() for batch in problem.batches])
 
 
 def test_trace_records_phases_and_the_feasible_region():
