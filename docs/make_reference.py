@@ -74,6 +74,17 @@ def signature(thing: Any) -> str:
     return str(inspect.Signature(plain))
 
 
+def own_members(thing: Any) -> dict[str, Any]:
+    """Return a class's members, with those of its bases that are ours and have no entry."""
+    listed = {name for names in PUBLIC.values() for name in names or ()}
+    members: dict[str, Any] = {}
+    for part in getattr(thing, "__mro__", ()):
+        if part is not thing and (part.__name__ in listed or "meta_ext" not in part.__module__):
+            break
+        members = {**vars(part), **members}
+    return members
+
+
 def entry(name: str, thing: Any) -> list[str]:
     """Return a docstring as Markdown, and a class's members."""
     text, prompt, example = inspect.getdoc(thing).partition(">>>")
@@ -86,7 +97,7 @@ def entry(name: str, thing: Any) -> list[str]:
     elif rows := [[f"`{key}`", meaning] for key, meaning in FIELD.findall(text)]:
         parts.append(table(["name", "meaning"], rows))
     members = []
-    for key, member in vars(thing).items() if inspect.isclass(thing) else ():
+    for key, member in own_members(thing).items():
         is_method = inspect.isfunction(member)
         if key[0] != "_" and (is_method or "property" in type(member).__name__) and member.__doc__:
             summary = inspect.getdoc(member).partition("\n\n")[0]

@@ -1,7 +1,7 @@
 """The ask/tell base of every algorithm: the first batch, the best point, outside points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from meta_ext.core import checkpoints
 from meta_ext.core.box import Box
 from meta_ext.core.options import MAX_OBJECTIVES, Options
-from meta_ext.core.points import LAST, Points, leader
+from meta_ext.core.points import LAST, Points, leader, rank
 from meta_ext.core.progress import Progress
 
 MAX_ENTRIES = 20_000_000
@@ -46,13 +46,7 @@ class Core(ABC):
         self.box = box
         self.options = options
         self.rng = rng
-        self.pop_size = self.population_for(options, box.n_var)
-        n_rows = self.pop_size + self.extra_members(options)
-        if n_rows * box.n_var > MAX_ENTRIES:
-            raise ValueError(
-                f"pop_size={self.pop_size} needs {n_rows:,} members × {box.n_var:,} variables = "
-                f"{n_rows * box.n_var:,} entries: at most {MAX_ENTRIES:,} (20 million) are allowed."
-            )
+        self.pop_size = self._checked_size(options)
         nobody = Points.of(np.empty((0, box.n_var)), np.nan)
         self.members = nobody
         #: The best point ever told: one row, or none before the first result.
@@ -151,23 +145,83 @@ class Core(ABC):
 
     def rescore(self, violations_of: Callable[[np.ndarray], np.ndarray]) -> None:
         """Read the violations of all stored points again from their tags."""
-        for points in vars(self).values():
-            if isinstance(points, Points):
-                tagged = np.flatnonzero([tag is not None for tag in points.tag])
-                points.cv[tagged] = violations_of(points.tag[tagged])
+        for points in self._stored():
+            tagged = np.flatnonzero([tag is not None for tag in points.tag])
+            points.cv[tagged] = violations_of(points.tag[tagged])
         if len(self.best):
             self._best_key = self.best.key()
             self._note_best(self.members)
 
     def population(self) -> np.ndarray:
-        """Return the members' tags. A member that was never evaluated has None."""
-        return self.members.tag
+        """Return the members' tags. A member without a known value has None."""
+        return np.concatenate([group.tag for group in self._groups()])
+
+    def worst_place(self) -> int:
+        """Return the index of the worst member in `population`."""
+        f = np.concatenate([group.f for group in self._groups()])
+        cv = np.concatenate([group.cv for group in self._groups()])
+        return int(rank(f, cv)[-1])
+
+    def exchange(self, leaving: Sequence[Any], arriving: Points) -> None:
+        """Put the user's points in the places of the members with these tags, even worse ones.
+
+        Further points are offered. Places that are left over get uniform points.
+        """
+        n_placed = 0
+        for group in self._groups():
+            rows = np.flatnonzero(group.tagged(leaving))
+            placed = arriving[n_placed : n_placed + len(rows)]
+            group[rows] = self._filled_up(placed, len(rows))
+            n_placed += len(placed)
+        self._note_best(arriving)
+        # An open batch is about to overwrite those places.
+        self.offer(arriving if self._asked else arriving[n_placed:])
+
+    def revalue(self, known: Points) -> None:
+        """Take note that the objective has changed, and that only these values hold.
+
+        Stored points that are not among them, by their tags, stay where they are without a value.
+        """
+        row_of = {id(tag): row for row, tag in enumerate(known.tag)}
+        for points in self._stored():
+            rows = np.array([row_of.get(id(tag), -1) for tag in points.tag], dtype=int)
+            points.f = np.where(rows < 0, np.nan, known.f[rows])
+            points.cv = np.where(rows < 0, 0.0, known.cv[rows])
+            points.tag = np.where(rows < 0, np.array(None), points.tag)
+        self.best = self.best[:0]
+        self._note_best(known)
+
+    def reconfigure(self, options: Any) -> None:
+        """Go on with other options, between two batches. Those for the start must be the same."""
+        size = self._checked_size(options)
+        self.options = options
+        if size != self.pop_size:
+            self.pop_size, self.members = size, self._filled_up(self.members.top(size), size)
 
     def __getstate__(self) -> dict[str, Any]:
         return checkpoints.marked(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(checkpoints.upgraded(state))
+
+    def _checked_size(self, options: Any) -> int:
+        """Return the number of members, or raise a ValueError if they would take too much room."""
+        size, n_var = self.population_for(options, self.box.n_var), self.box.n_var
+        n_rows = size + self.extra_members(options)
+        if n_rows * n_var > MAX_ENTRIES:
+            raise ValueError(
+                f"pop_size={size} needs {n_rows:,} members × {n_var:,} variables = "
+                f"{n_rows * n_var:,} entries: at most {MAX_ENTRIES:,} (20 million) are allowed."
+            )
+        return size
+
+    def _stored(self) -> list[Points]:
+        return [points for points in vars(self).values() if isinstance(points, Points)]
+
+    def _filled_up(self, points: Points, size: int) -> Points:
+        """Return the points, followed by uniform ones without a value up to this size."""
+        unevaluated = self.box.sample(size - len(points), self.rng)
+        return Points.join([points, Points.of(unevaluated, np.nan)])
 
     def _note_best(self, points: Points) -> int | None:
         if not len(points):
@@ -191,8 +245,7 @@ class Core(ABC):
         members = Points.join([results.points[is_member], self._waiting])
         if len(members) > self.pop_size:
             members = members.top(self.pop_size)
-        unevaluated = self.box.sample(self.pop_size - len(members), self.rng)
-        self.members = Points.join([members, Points.of(unevaluated, np.nan)])
+        self.members = self._filled_up(members, self.pop_size)
         self._waiting, self._starts = self._waiting[:0], self._starts[:0].copy()
         if not len(self.best):
             self.best = self.members.row(0)
@@ -204,6 +257,10 @@ class Core(ABC):
             if not points.key(index) < self.members.key(worst):
                 break
             self.members[[worst]] = points.row(index)
+
+    def _groups(self) -> list[Points]:
+        """Return the parts of the population."""
+        return [self.members]
 
     def _companions(self, starts: np.ndarray, progress: Progress) -> np.ndarray:
         """Return the rows that follow the members in the first batch."""

@@ -39,7 +39,10 @@ class Box:
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Return `n` uniform points."""
-        return np.minimum(self.lower + rng.random((n, self.n_var)) * self.width, self.upper)
+        X = rng.random((n, self.n_var))
+        X *= self.width
+        X += self.lower
+        return np.minimum(X, self.upper, out=X)
 
     def clip(self, X: np.ndarray) -> np.ndarray:
         """Return the nearest allowed points. A NaN, left by an overflow, goes to the floor."""

@@ -1,7 +1,8 @@
 """The version of a pickled core, and the way up from earlier ones.
 
 Version 1 had no mark. Its pickles name the classes of the adaptive search by module, so those
-names must stay importable, although what they held is thrown away here.
+names must stay importable, although what they held is thrown away here. Version 2 differs from
+3 only in what the hosts keep beside the core, and they fill that in themselves.
 """
 
 from enum import Enum
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 2
+VERSION = 3
 _MARK = "checkpoint_version"
 #: Version 1 knows this as `polish._Task`.
 FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")

@@ -6,6 +6,7 @@ Optimization Problems", 2023. Equation numbers are that paper's, and `u` is its 
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -57,25 +58,31 @@ def spiral(X: np.ndarray, reference: np.ndarray, b: float, turn: np.ndarray) -> 
 
 def reflect(X: np.ndarray, leaders: np.ndarray, delta: float, step: float) -> np.ndarray:
     """Return the low civilizations mapped through the leaders' centroid (Eq. 14 and 15)."""
-    centroid = leaders.sum(axis=0) / len(leaders)
+    centroid = np.add.reduce(leaders) / len(leaders)
     return centroid + delta * (centroid - X) * step
 
 
 def linear_rank(n: int, rand: np.ndarray) -> np.ndarray:
     """Return ranks from a roulette wheel with the weights n, n - 1, ..., 1."""
-    wheel = np.arange(n, 0, -1).cumsum()
+    wheel = _wheel(n)
     return wheel.searchsorted(rand * wheel[-1], side="right")
+
+
+@lru_cache(maxsize=8)
+def _wheel(n: int) -> np.ndarray:
+    return np.arange(n, 0, -1).cumsum().astype(float)
 
 
 def choose_leaders(
     X: np.ndarray, leaders: np.ndarray, ranks: np.ndarray, by_nearness: np.ndarray
 ) -> np.ndarray:
     """Return for each row the index of the leader at its rank, by fitness or by nearness."""
+    near = by_nearness.nonzero()[0]
     # Centred, because the expanded square cancels badly far from the origin.
-    rows, centred = X[by_nearness] - leaders[0], leaders - leaders[0]
-    distance = (centred**2).sum(axis=1) - 2 * rows @ centred.T
+    rows, centred = X.take(near, axis=0) - leaders[0], leaders - leaders[0]
+    distance = np.add.reduce(centred * centred, axis=1) - 2 * rows @ centred.T
     chosen = ranks.copy()
-    chosen[by_nearness] = distance.argsort(axis=1)[np.arange(len(rows)), ranks[by_nearness]]
+    chosen[near] = distance.argsort(axis=1)[np.arange(len(near)), ranks[near]]
     return chosen
 
 
@@ -153,7 +160,7 @@ class DarkForest(Core):
         references = np.zeros(len(X), dtype=int)
         ranks = linear_rank(len(leaders), partner[normal])
         references[normal] = choose_leaders(X[normal], leaders, ranks, choice[normal] < 0.2)
-        moved = spiral(X, X[references], self.options.b, 2 * rand[:, None] - 1)
+        moved = spiral(X, X.take(references, axis=0), self.options.b, 2 * rand[:, None] - 1)
 
         if choice[0] < 0.5:
             mate = X[advanced][int(partner[0] * (first_normal - 1))]
@@ -162,8 +169,8 @@ class DarkForest(Core):
             moved[0] = wander(X[0], step, rand[0], 2 * rng.random(self.box.n_var) - 1)
 
         crossing = 1 + (choice[advanced] < 0.2).nonzero()[0]
-        mates = X[normal][(partner[crossing] * (first_low - first_normal)).astype(int)]
-        moved[crossing] = crossover(X[crossing], mates, rng.random(mates.shape))
+        mates = X[normal].take((partner[crossing] * (first_low - first_normal)).astype(int), axis=0)
+        moved[crossing] = crossover(X.take(crossing, axis=0), mates, rng.random(mates.shape))
 
         moved[low] = reflect(X[low], leaders, self.options.delta, step)
         # Half of the low class starts afresh, as does any coordinate that has left the box.
@@ -182,7 +189,8 @@ class DarkForest(Core):
             return
         # The highest civilization alone keeps its move only when it is better (Eq. 5).
         first = int(len(rows) > 0 and rows[0] == 0 and not points.key(0) < self.members.key(0))
-        self.members[rows[first:]] = points[first:]
+        is_whole = len(rows) == self.pop_size
+        self.members[slice(first, None) if is_whole else rows[first:]] = points[first:]
 
     def _spare(self) -> np.ndarray:
         if self.refinement is None:

@@ -65,9 +65,18 @@ SHARE = Number(0, 1)
 POSITIVE = Number(0, open_low=True)
 
 
-def option(default: Any, rule: Number | Flag, tune: tuple[float, float] | None = None) -> Any:
-    """Declare an option. `tune` is the range that a hyperparameter search should try."""
-    return field(default=default, metadata={"rule": rule, "tune": tune})
+def option(
+    default: Any,
+    rule: Number | Flag,
+    tune: tuple[float, float] | None = None,
+    at_start: bool = False,
+) -> Any:
+    """Declare an option.
+
+    :param tune: The range that a hyperparameter search should try.
+    :param at_start: It is read only at the start of a run, and cannot be changed later.
+    """
+    return field(default=default, metadata={"rule": rule, "tune": tune, "at_start": at_start})
 
 
 @dataclass(frozen=True)

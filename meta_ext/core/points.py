@@ -72,8 +72,15 @@ class Points:
 
     def row(self, index: int) -> "Points":
         """Return a copy of one point."""
-        part = self[index : index + 1]
-        return Points(part.X.copy(), part.f.copy(), part.cv.copy(), part.tag.copy())
+        one = slice(index, index + 1)
+        return Points(
+            self.X[one].copy(), self.f[one].copy(), self.cv[one].copy(), self.tag[one].copy()
+        )
+
+    def tagged(self, tags: Sequence[Any]) -> np.ndarray:
+        """Return for each point whether its tag is one of these very objects."""
+        wanted = set(map(id, tags))
+        return np.array([id(tag) in wanted for tag in self.tag], dtype=bool)
 
     def order(self) -> np.ndarray:
         """Return the indices from best to worst."""
@@ -81,7 +88,8 @@ class Points:
 
     def top(self, n: int) -> "Points":
         """Return the best `n` points, ranked."""
-        return self[self.order()[:n]]
+        rows = self.order()[:n]
+        return Points(self.X.take(rows, axis=0), self.f[rows], self.cv[rows], self.tag[rows])
 
     def key(self, index: int = 0) -> RankKey:
         """Return one point's key: the lower key is the better point."""

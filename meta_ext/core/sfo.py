@@ -20,7 +20,7 @@ class SFOOptions(Options):
     """The paper's settings; it gives no value for `pp`."""
 
     pop_size: int = option(30, POP_SIZE)
-    pp: float = option(0.3, Number(0.001, 1), tune=(0.1, 0.9))
+    pp: float = option(0.3, Number(0.001, 1), tune=(0.1, 0.9), at_start=True)
     attack_power: float = option(4.0, POSITIVE, tune=(0.5, 8.0))
     epsilon: float | None = option(None, Number(0, optional=True))
     per_coordinate: bool = option(True, Flag())
@@ -72,9 +72,8 @@ class Sailfish(Core):
         """Return the number of sardines at the start."""
         return round(options.pop_size / options.pp)
 
-    def population(self) -> np.ndarray:
-        """Return the tags of the sailfish, then of the sardines."""
-        return np.concatenate([self.members.tag, self.sardines.tag])
+    def _groups(self) -> list[Points]:
+        return [self.members, self.sardines]
 
     def _companions(self, starts: np.ndarray, progress: Progress) -> np.ndarray:
         school = self.box.sample(self.extra_members(self.options), self.rng)

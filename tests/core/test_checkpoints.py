@@ -1,4 +1,4 @@
-"""Checkpoints of the first release, and the version of new ones."""
+"""Checkpoints of earlier releases, and the version of new ones."""
 
 import json
 import pickle
@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from pymoo.core.population import Population
 from pymoo.termination import get_termination
 
 from meta_ext.core import checkpoints
@@ -16,6 +17,8 @@ from tests.helpers import DATA, bowl, new_core, optimizer
 
 OLD = zipfile.ZipFile(DATA / "checkpoints_v1.zip")
 EXPECTED = json.loads(OLD.read("expected.json"))
+V2 = zipfile.ZipFile(DATA / "checkpoints_v2.zip")
+EXPECTED_V2 = json.loads(V2.read("expected.json"))
 needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="numpy 2 wrote these pickles")
 
 
@@ -63,9 +66,38 @@ def test_a_seed_gives_the_result_of_the_first_release(published):
     assert search.recommend().value == pytest.approx(EXPECTED[f"nevergrad-{published}-0"]["end"])
 
 
+@needs_numpy_2
+@pytest.mark.parametrize("key", EXPECTED_V2)
+def test_a_checkpoint_of_version_2_goes_on(key):
+    search, expected = pickle.loads(V2.read(key)), EXPECTED_V2[key]
+    if key.startswith("pymoo"):
+        assert search.opt[0] in list(search.pop)
+        first, end = search.ask().get("X"), search.run().F
+    else:
+        search, waiting = search
+        search.tell(waiting, float(bowl(waiting.value)))
+        first = (candidate := search.ask()).value
+        search.tell(candidate, float(bowl(candidate.value)))
+        end = search.minimize(bowl).loss
+    assert first == pytest.approx(np.array(expected["next"]), rel=1e-6, abs=1e-9)
+    if "Adaptive" in key:
+        # Its later points depend on the last digits of the processor's linear algebra.
+        assert np.min(end) <= expected["best"] or "noisy" in key
+    else:
+        assert end == pytest.approx(expected["end"], rel=1e-9)
+
+
+@needs_numpy_2
+def test_a_member_put_into_an_old_checkpoint_is_used():
+    search = pickle.loads(V2.read("pymoo-SFA-welded_beam-9"))
+    best = Population.new(X=search.problem.best_known_x[None] * [1, 1.001, 1, 1.001])
+    search.pop[0] = search.evaluator.eval(search.problem, best)[0]
+    assert search.run().F[0] <= best[0].f < 1.73
+
+
 def test_a_newer_checkpoint_is_refused(monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(checkpoints, "VERSION", 3)
+        future.setattr(checkpoints, "VERSION", 99)
         data = pickle.dumps(new_core(SpecialForces))
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         pickle.loads(data)

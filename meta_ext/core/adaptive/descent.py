@@ -177,6 +177,13 @@ class Descent(Stage):
         if self._model is not None and (trial.constraints is not None) == run.constrained:
             self._model.remember(run.cube.snap(trial.U), trial.values())
 
+    def forget_values(self, run: Situation) -> None:
+        """Keep the frame, which has learned from the ranks within single batches alone."""
+        self.best = Found(self.best.u, LAST)
+        self.patience = Patience(run.cube.n_var, max(self.size, run.options.workers))
+        if self._model is not None:
+            self._model, self._trust = Surrogate(run.cube.n_var), 0.0
+
     def _tolerate(self, cv: np.ndarray, order: np.ndarray) -> np.ndarray:
         """Forgive the smaller violations, so that the objective guides the way to a thin region."""
         typical = float(cv[order[int(_TOLERATED_SHARE * len(order))]])

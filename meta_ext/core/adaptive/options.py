@@ -9,13 +9,13 @@ from meta_ext.core.options import MAX_POP_SIZE, POP_SIZE, Flag, Number, Options,
 class AdaptiveOptions(Options):
     """None of these needs tuning. `frame`, `moves` and `scouts` are there for ablations."""
 
-    pop_size: int | None = option(None, replace(POP_SIZE, optional=True))
-    sigma: float = option(0.2, Number(0, 1, open_low=True), tune=(0.02, 0.5))
-    frame: bool = option(True, Flag())
-    moves: bool = option(True, Flag())
-    scouts: bool = option(True, Flag())
+    pop_size: int | None = option(None, replace(POP_SIZE, optional=True), at_start=True)
+    sigma: float = option(0.2, Number(0, 1, open_low=True), tune=(0.02, 0.5), at_start=True)
+    frame: bool = option(True, Flag(), at_start=True)
+    moves: bool = option(True, Flag(), at_start=True)
+    scouts: bool = option(True, Flag(), at_start=True)
     workers: int = option(1, Number(1, MAX_POP_SIZE, whole=True))
-    noisy: bool = option(False, Flag())
+    noisy: bool = option(False, Flag(), at_start=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -100,6 +100,14 @@ class Planner:
         if self.population.stage is not None:
             self.population.stage.overhear(self.run, trial)
 
+    def forget_values(self) -> None:
+        """Take note that the objective has changed, and end the stages that cannot follow it."""
+        for lane in (self.population, self.scout):
+            if lane.stage is not None:
+                lane.stage.forget_values(self.run)
+                if lane.stage.finished:
+                    self._end(lane)
+
     def _end(self, lane: Lane) -> None:
         lane.stage = None
         self._next_review = 0

@@ -1,6 +1,7 @@
 """The core of the adaptive variants: translates between the box and the planner's cube."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -27,7 +28,7 @@ from meta_ext.core.adaptive.stage import Found, Tactic, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
 from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE, Number
-from meta_ext.core.points import Points
+from meta_ext.core.points import Points, RankKey
 from meta_ext.core.progress import Progress
 
 _MAX_BLIND_GENERATIONS = 10
@@ -35,6 +36,8 @@ _MAX_BLIND_GENERATIONS = 10
 _NEAR_REACH = 0.02
 #: The evaluations in a generation of pymoo's own GA and DE.
 _USUAL_GENERATION = 100
+#: An objective that changes more often than this leaves no time for a new plan to pay.
+_STEADY_GENERATIONS = 20
 
 
 class AdaptiveSearch(Core):
@@ -60,6 +63,7 @@ class AdaptiveSearch(Core):
     _has_design = False
     _reach: np.ndarray | float = math.nan
     _last_design_at = 0
+    _last_change_at = -math.inf
     _designs = np.empty((0, 0))
 
     @classmethod
@@ -92,6 +96,36 @@ class AdaptiveSearch(Core):
         """Take the user's points, and turn to one that is the best so far."""
         before = self._best_key
         self.offer(points)
+        self._turn_to(points, before)
+
+    def exchange(self, leaving: Sequence[Any], arriving: Points) -> None:
+        """Take the user's points as `bring` does. The stages do not search with the members."""
+        before = self._best_key
+        super().exchange(leaving, arriving)
+        self._turn_to(arriving, before)
+
+    def revalue(self, known: Points) -> None:
+        """Plan anew from the best point; or, if the objective keeps changing, go on descending."""
+        super().revalue(known)
+        if self.planner is None:
+            return
+        run = self.planner.run
+        run.best, run.unpolished, run.paused = self._best_found(), None, None
+        if run.spent - self._last_change_at >= _STEADY_GENERATIONS * self.pop_size:
+            run.start = Start(run.best.u, self._design_reach(self.best.X), True)
+            self.planner = Planner(run, [tactic() for tactic in self.tactics])
+        else:
+            self.planner.forget_values()
+        self._last_change_at = run.spent
+
+    def reconfigure(self, options: AdaptiveOptions) -> None:
+        """Go on with another number of workers."""
+        super().reconfigure(options)
+        if self.planner is not None:
+            self.planner.run.options = options
+
+    def _turn_to(self, points: Points, before: RankKey) -> None:
+        """Start anew from the user's points, if they have beaten the best that there was."""
         if self.planner is None:
             self._has_design = True
             return

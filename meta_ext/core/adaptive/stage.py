@@ -47,6 +47,10 @@ class Stage(ABC):
     def overhear(self, run: Situation, trial: Trial) -> None:  # noqa: B027
         """Learn from spare points."""
 
+    def forget_values(self, run: Situation) -> None:
+        """Take note that the objective has changed. A stage that compares with old values ends."""
+        self.finished = True
+
 
 class Tactic(ABC):
     """A reason to start a stage. It says itself when it applies, and how much it deserves.

@@ -2,39 +2,26 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import fields
-from inspect import Signature, signature
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from pymoo.core.algorithm import Algorithm
+from pymoo.core.callback import Callback
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
-from pymoo.core.variable import Integer, Real, Variable, get
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from meta_ext.core.base import Core
-from meta_ext.core.names import describe_unknown, nearest
-from meta_ext.core.options import COUNT, Options
-from meta_ext.core.points import Points, leader
-from meta_ext.core.progress import DEFAULT_GENERATIONS, Progress
+from meta_ext.core.base import MAX_ENTRIES, Core
+from meta_ext.core.progress import Progress
 from meta_ext.hosts.pymoo import individuals as batches
 from meta_ext.hosts.pymoo.front_output import FrontOutput
-from meta_ext.hosts.pymoo.ledger import Ledger, Told
+from meta_ext.hosts.pymoo.ledger import Told
+from meta_ext.hosts.pymoo.population import PopulationAlgorithm
 from meta_ext.hosts.pymoo.sampling import contradicts, read_sampling
 from meta_ext.hosts.pymoo.schedule import Reading, Spent, read_caps
 from meta_ext.hosts.pymoo.space import ArraySpace, space_of
-from meta_ext.hosts.signature import bind, signature_of
-
-_OWN_KEYWORDS = {"sampling": None, "repair": None, "horizon": DEFAULT_GENERATIONS}
-_PYMOO_KEYWORDS = {
-    name: parameter.default
-    for name, parameter in signature(Algorithm).parameters.items()
-    if parameter.kind is not parameter.VAR_KEYWORD
-}
 
 
-class CoreAlgorithm(Algorithm):
+class CoreAlgorithm(PopulationAlgorithm):
     """Base of our pymoo algorithms: `class SFA(CoreAlgorithm, core=SpecialForces)`.
 
     Each takes its core's options, the keywords of pymoo's `Algorithm`, and these:
@@ -45,63 +32,25 @@ class CoreAlgorithm(Algorithm):
         under a termination without a cap.
     """
 
-    core_class: ClassVar[type[Core]]
-    __signature__: ClassVar[Signature]
-    opt: Any
+    off: Any
+    n_iter: Any
     #: Members that came with values, until one of them has been evaluated again.
     _unchecked: Sequence[Individual] = ()
-    _averaged: Points | None = None
-
-    def __init_subclass__(cls, core: type[Core] | None = None, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if core is not None:
-            cls.core_class = core
-            keywords = _OWN_KEYWORDS | _PYMOO_KEYWORDS
-            cls.__signature__ = signature_of(core.options_class.defaults(), keywords)
+    #: Whether the user's code can reach this object at any step, and not only in the callback.
+    _exposed = True
+    #: Whether the open batch is of the user's members, and not of the core's points.
+    _catching_up = False
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        given = bind(type(self).__name__, self.__signature__, args, kwargs)
-        super().__init__(**{name: given[name] for name in _PYMOO_KEYWORDS})
-        self.output: Any = given["output"] or SingleObjectiveOutput()
-        self.evaluator: Any = given["evaluator"] or batches.BatchEvaluator()
-        self.sampling, self.repair = given["sampling"], given["repair"]
-        self.horizon = given["horizon"]
-        for spec in fields(self.core_class.options_class):
-            value, tune = given[spec.name], spec.metadata["tune"]
-            if tune and not isinstance(value, Variable):
-                # pymoo's hyperparameter search sees only attributes that are Variables.
-                value = (Integer if spec.metadata["rule"].whole else Real)(value, bounds=tune)
-            setattr(self, spec.name, value)
-        self.read_options()
-        self._ledger = Ledger()
-        self._core: Core | None = None
-
-    @property
-    def core(self) -> Core:
-        """The state of the search, with its `phase`, `members` and `best`."""
-        if self._core is None:
-            raise AttributeError("The core is built by the first step of the run.")
-        return self._core
-
-    def read_options(self) -> Options:
-        """Return the core's options as they are set now, or raise a ValueError."""
-        COUNT.check("horizon", self.horizon)
-        if self.repair is not None and not callable(self.repair):
-            raise ValueError(f"repair={self.repair!r} is not allowed: it must be a Repair or None.")
-        declared = self.core_class.options_class
-        # A checkpoint lacks the options that are younger than it.
-        given = {name: getattr(self, name, usual) for name, usual in declared.defaults().items()}
-        return declared(**{name: get(value) for name, value in given.items()})
+        super().__init__(*args, **kwargs)
+        #: What this generation has evaluated so far.
+        self._offspring: list[Individual] = []
 
     def setup(
         self, problem: Any, verbose: bool = False, progress: bool = False, **kwargs: Any
     ) -> Any:
         """Set up as pymoo does, with a plain cap by default and an early check of the input."""
-        options = self.core_class.options_class.defaults()
-        for name in kwargs:
-            # pymoo stores any keyword as an attribute, so a misspelt option would go unseen.
-            if not hasattr(self, name) and nearest(name, options, cutoff=0.8):
-                raise TypeError(describe_unknown("keyword", name, options))
+        self._refuse_misspelt(kwargs)
         if kwargs.get("termination", self.termination) is None:
             kwargs["termination"] = ("n_gen", kwargs.get("horizon", self.horizon))
         space = space_of(problem)
@@ -115,6 +64,27 @@ class CoreAlgorithm(Algorithm):
         options = self.read_options()
         return self.core_class.build(space.box, options, self.random_state, self.problem.n_obj)
 
+    def run(self) -> Any:
+        """Run to the end, as pymoo does."""
+        # Looking for the user's changes costs as much as a step, so it is done only where needed.
+        self._exposed = bool(
+            self._is_extended or self.problem.requires_kwargs or self.evaluator.callback
+        )
+        try:
+            return super().run()
+        finally:
+            self._exposed = True
+            self._watch()
+
+    @property
+    def _is_extended(self) -> bool:
+        """Whether this is of a user's subclass, or of the one that a pymoo wrapper makes."""
+        return "core_class" not in vars(type(self))
+
+    @property
+    def _has_callback(self) -> bool:
+        return type(self.callback) is not Callback
+
     def infill(self) -> Population:
         """Return the next batch; until it is told, every call returns the same one."""
         if self._ledger.open is None:
@@ -122,13 +92,20 @@ class CoreAlgorithm(Algorithm):
                 raise RuntimeError("Call setup(problem) before asking for points.")
             if not self.is_initialized:
                 self._initialize()
+            self._take_changes()
             # pymoo's own method would only add the generation tags, which the batch has already.
             return self._infill() if self.is_initialized else self._initialize_infill()
         return self._ledger.open
 
     def advance(self, infills: Any = None, **kwargs: Any) -> Any:
         """Take evaluated members of the batch, in any order. A partial tell closes it too."""
-        self._told = self._ledger.check(infills, self.problem)
+        # Inside `run`, our own evaluator has just filled in the whole batch.
+        untouched = not self._exposed and infills is self._ledger.open and self.repair is None
+        if untouched and self.is_initialized and type(self.evaluator) is batches.BatchEvaluator:
+            self._told = self._ledger.whole()
+        else:
+            self._told = self._ledger.check(infills, self.problem)
+        self._take_changes()
         if not isinstance(infills, Population):
             infills = batches.as_population(self._told.current + self._told.late)
         return super().advance(infills=infills, **kwargs)
@@ -137,6 +114,7 @@ class CoreAlgorithm(Algorithm):
         # Not in _setup, which the adaptive constraint wrappers never pass on.
         self._space = space_of(self.problem)
         self._core = self._build_core(self._space)
+        self._sizes = batches.sizes_of(self.problem)
         self._n_counted = 0
         self._n_charged = self.evaluator.n_eval
         evaluated: dict[int, Individual] = {}
@@ -153,13 +131,18 @@ class CoreAlgorithm(Algorithm):
 
     def _infill(self) -> Population:
         # A pickle taken in a callback missed pymoo's increment, which comes after the callback.
+        # Any other number is the user's.
+        if self.n_iter != self._n_counted:
+            self._n_counted = self.n_iter - 1
         self.n_iter = self._n_counted + 1
         return self._issue({})
 
     def _issue(self, evaluated: dict[int, Individual]) -> Population:
         """Open the next batch. `evaluated` holds members, by row, that cost nothing."""
         progress, permitted = self._read_caps()
-        X = self.core.ask(progress)
+        self._catching_up = len(self._unevaluated) > 0
+        X = np.array(self._unevaluated) if self._catching_up else self.core.ask(progress)
+        self._unevaluated = ()
         pop = batches.new_individuals(self._space.decode(X), self._ledger.first_ticket, self.n_iter)
         rows = np.delete(np.arange(len(X)), list(evaluated)) if evaluated else np.arange(len(X))
         # Past the cap, an ask is still served in full: an empty batch would break the user's loop.
@@ -188,16 +171,17 @@ class CoreAlgorithm(Algorithm):
         spent = Spent(
             self._n_counted, self.evaluator.n_eval, self._ledger.n_batches, self.start_time
         )
-        reading = read_caps(self.termination, spent)
-        uncapped = Progress.of_generations(self._n_counted, self.horizon)._replace(impatient=True)
-        return reading or Reading(uncapped)
+        if reading := read_caps(self.termination, spent):
+            return reading
+        uncapped = Progress.of_generations(self._n_counted, self.horizon)
+        return Reading(uncapped._replace(impatient=True))
 
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
         self._n_charged -= len(self._prepaid.intersection(self._told.rows.tolist()))
         self._tell_core(self._told)
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
-        if self._unchecked and self.problem.n_obj == 1:
+        if self._unchecked and self.problem.n_obj == 1 and not self._catching_up:
             self._check_given(self._told.current)
         if self._tolerance_moves():
             self.core.rescore(lambda tags: batches.violations(tags.tolist()))
@@ -215,15 +199,11 @@ class CoreAlgorithm(Algorithm):
                 member.CV = np.array([np.nan])
             self.core.rescore(lambda tags: batches.violations(tags.tolist()))
 
-    def _tolerance_moves(self) -> bool:
-        """Whether feasibility can change, as it does under the wrappers that turn off the cache."""
-        return not self.opt[0].config["cache"]
-
     def _tell_core(self, told: Told) -> None:
         if told.late:
-            self.core.offer(self._points(told.late, None))
-        if told.current:
-            points = self._points(told.current, told.rows)
+            self.core.offer(self._points(told.late))
+        if told.current and not self._catching_up:
+            points = self._points(told.current, self._places(told))
             wanted = self.core.reads_constraints and self.problem.has_constraints()
             constraints = batches.constraint_values(told.current) if wanted else None
             self.core.tell(points, told.rows, constraints)
@@ -231,55 +211,68 @@ class CoreAlgorithm(Algorithm):
         # A user's own evaluator, or the epsilon wrapper, leaves this count behind.
         self._n_charged += len(told.current) + len(told.late)
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._n_charged)
+        self._contenders = told.current + told.late
+        if self._is_extended:
+            # Its own `_advance` may go on to work with the new population.
+            self._show(self.core.best.tag)
 
-    def _points(self, members: Sequence[Individual], rows: np.ndarray | None) -> Points:
-        """Return what was evaluated, with the fractions that only rounding took away."""
-        X = self._space.encode([member.X for member in members])
-        if rows is not None and self._space.rounds:
-            asked = self._ledger.X[rows]
-            X = np.where(self._space.snap(asked) == X, asked, X)
-        tags = np.fromiter(members, dtype=object, count=len(members))
-        cv = batches.violations(members, strictly=self.problem.n_obj > 1)
-        return Points(X, batches.objectives(members), cv, tags)
-
-    def _set_optimum(self) -> None:
-        if self.problem.n_obj > 1:
-            self.opt = self.core.best.tag.copy().view(Population)
-            return
-        if self.core.repeats is not None and self.core.repeats is self._averaged:
-            return
-        self._averaged = self.core.repeats
-        best = self.core.best.tag
-        if self.core.repeats is not None:
-            best = batches.as_population([batches.mean_of(self.core.repeats.tag.tolist())])
-        elif not best[0].config["cache"]:
-            # The core ranked under a tolerance. Here, outside the hooks, the strict rule holds.
-            rivals = [
-                *([] if self.opt is None else self.opt),
-                *self._told.current,
-                *self._told.late,
-            ]
-            index, _ = leader(batches.objectives(rivals), batches.violations(rivals))
-            best = batches.as_population([rivals[index]])
-        if self.opt is None or self.opt[0] is not best[0]:
-            self.opt = best.copy().view(Population)
+    def _places(self, told: Told) -> np.ndarray:
+        """Return where the batch was evaluated, with the fractions that only rounding took away."""
+        asked = self._ledger.X.take(told.rows, axis=0)
+        if told.as_asked:
+            return asked
+        X = self._space.encode([member.X for member in told.current])
+        return np.where(self._space.snap(asked) == X, asked, X) if self._space.rounds else X
 
     def _post_advance(self) -> None:
+        told = self._told
+        if self._is_extended:
+            self._take_changes()
+        self._set_optimum()
+        if self._catching_up and told.current:
+            self._take_in(told.current)
+        self._offspring += told.current + told.late
         # Decided here and not by _advance's return value, which the epsilon wrapper drops.
         unfinished = self.core.mid_generation and not self.termination.force_termination
-        if (unfinished or not self._told.current) and self._read_caps().permitted > 0:
-            self._set_optimum()
-            return
-        tags = self.core.population()
-        evaluated = tags[tags.nonzero()]
-        self.pop = (evaluated if len(evaluated) else self.core.best.tag.copy()).view(Population)
+        goes_on = unfinished or self._catching_up or not told.current
+        if goes_on and self._read_caps().permitted > 0:
+            self._between_batches()
+        else:
+            self._end_generation()
+
+    def _between_batches(self) -> None:
+        if self._exposed:
+            self._show(self.opt)
+        else:
+            self._snapshot = None
+        # A generation of DFA's refined search has 3 n points, each of n variables.
+        is_read = self._has_callback or self.save_history
+        if not is_read and len(self._offspring) * self._space.box.n_var > MAX_ENTRIES:
+            self._offspring.clear()
+
+    def _end_generation(self) -> None:
+        """Let pymoo count, print and call back, with all of the generation in `off`."""
+        self._show(self.opt, watched=self._exposed or self._has_callback)
         self._n_counted = self.n_iter
+        last_batch, offspring, self._offspring = self.off, self._offspring, []
+        if len(offspring) > len(last_batch):
+            self.off = batches.as_population(offspring)
         super()._post_advance()
+        # A user's own loop has seen the earlier batches already.
+        self.off = last_batch
+        self._take_changes()
+        if not self._exposed:
+            self._snapshot = None
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self).copy()
+        state: dict[str, Any] = {**vars(self), "_exposed": True}
         if getattr(self.display, "progress", None):
             # The bar holds a running generator, which cannot be pickled.
             state["display"] = copy.copy(self.display)
             state["display"].progress = None
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Checkpoints before version 3 lack the first.
+        self.__dict__.update({"_offspring": []} | state)
+        self._watch()

@@ -1,6 +1,7 @@
 """Building, evaluating and reading pymoo's individuals a batch at a time.
 
-pymoo's own per-individual bookkeeping costs several times more than a core does.
+pymoo's own per-individual bookkeeping costs several times more than a core does. So the loops that
+every evaluation passes through use the attributes behind its properties, such as `_X` for `X`.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,6 @@ from pymoo.core.population import Population
 #: The key in `Individual.data` of the serial number under which a point was asked for.
 TICKET = "_meta_ext_ticket"
 _EVALUATED = attrgetter("evaluated")
-_BLANK = vars(Individual())
 
 
 def as_population(individuals: Sequence[Individual]) -> Population:
@@ -25,15 +25,17 @@ def as_population(individuals: Sequence[Individual]) -> Population:
 
 def new_individuals(values: Sequence[Any], first_ticket: int, generation: int) -> Population:
     """Return unevaluated individuals with these values of `X` and consecutive tickets."""
-    blank, create = {**_BLANK, "config": Individual.default_config()}, Individual.__new__
-    individuals = []
+    config, empty, individuals = Individual.default_config(), np.empty(0), []
     for ticket, x in enumerate(values, first_ticket):
-        individual = create(Individual)
-        individual.__dict__ = blank.copy()
-        individual.X = x
-        individual.data = {TICKET: ticket, "n_gen": generation, "n_iter": generation}
-        individual.evaluated = set()
-        individuals.append(individual)
+        # What `Individual.__init__` sets, in its order, at a fifth of its cost.
+        new: Any = object.__new__(Individual)
+        new._X = x
+        new._F = new._G = new._H = empty
+        new._dF = new._dG = new._dH = new._ddF = new._ddG = new._ddH = empty
+        new._CV, new.evaluated = None, set()
+        new.data = {TICKET: ticket, "n_gen": generation, "n_iter": generation}
+        new.config = config
+        individuals.append(new)
     return as_population(individuals)
 
 
@@ -47,6 +49,15 @@ def ticket_of(individual: Individual) -> int | None:
 def sizes_of(problem: Any) -> dict[str, int]:
     """Return how many values an evaluated individual of this problem has, by name."""
     return {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+
+
+def has_values_for(individual: Individual, problem: Any) -> bool:
+    """Return whether the individual has as many values of each kind as this problem gives."""
+    for name, size in sizes_of(problem).items():
+        values = getattr(individual, name)
+        if (0 if values is None else np.size(values)) != size:
+            return False
+    return True
 
 
 def check_shapes(individuals: Sequence[Individual], problem: Any) -> None:
@@ -79,7 +90,7 @@ def objectives(individuals: Sequence[Individual]) -> np.ndarray:
     """Return the objective values: a row for each individual, if there are several."""
     if len(individuals) and len(individuals[0].F) > 1:
         return np.array([individual.F for individual in individuals], dtype=float)
-    return np.array([individual.F[0] for individual in individuals], dtype=float)
+    return np.array([individual._F[0] for individual in individuals], dtype=float)
 
 
 def violations(individuals: Sequence[Individual], strictly: bool = False) -> np.ndarray:
@@ -131,38 +142,39 @@ class BatchEvaluator(Evaluator):
 
     def _eval(self, problem: Any, pop: Any, evaluate_values_of: list[str], **kwargs: Any) -> None:
         individuals = pop.tolist()
-        X = np.array([individual.X for individual in individuals])
+        X = np.array([individual._X for individual in individuals])
         out = problem.evaluate(
             X, return_values_of=evaluate_values_of, return_as_dictionary=True, **kwargs
         )
-        names = set(out)
         for name, values in out.items():
             if values is None:
                 continue
             if name not in ("F", "G", "H"):
                 pop.set(name, values)
             elif values.size:
-                for individual, row in zip(individuals, values, strict=True):
-                    setattr(individual, name, row)
+                key = f"_{name}"
+                for individual, row in zip(individuals, values, strict=False):
+                    setattr(individual, key, row)
+        names = set(out)
         for individual in individuals:
-            individual.evaluated.update(names)
+            individual.evaluated |= names
         if "CV" not in out and {"G", "H"} <= names:
             _store_violations(individuals, out["G"], out["H"])
 
 
 def _store_violations(individuals: list[Individual], G: np.ndarray, H: np.ndarray) -> None:
     """Fill each individual's cache of `CV`, where pymoo's rule is a plain sum shared by all."""
-    config = individuals[0].config
-    if len({id(individual.config) for individual in individuals}) > 1:
-        return
-    cv = np.zeros((len(individuals), 1))
-    for values, rule in ((G, config["cv_ieq"]), (abs(H), config["cv_eq"])):
-        if values.size:
-            if rule["func"] is not np.sum:
-                return
-            cv += constr_to_cv(values, **{**rule, "func": _sum_rows})
-    for individual, row in zip(individuals, cv, strict=True):
-        individual.CV = row
+    config, cv = individuals[0].config, np.zeros((len(individuals), 1))
+    if G.size or H.size:
+        if len({id(individual.config) for individual in individuals}) > 1:
+            return
+        for values, rule in ((G, config["cv_ieq"]), (abs(H), config["cv_eq"])):
+            if values.size:
+                if rule["func"] is not np.sum:
+                    return
+                cv += constr_to_cv(values, **{**rule, "func": _sum_rows})
+    for individual, row in zip(individuals, cv, strict=False):
+        individual._CV = row
 
 
 def _sum_rows(values: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ class Told(NamedTuple):
     rows: np.ndarray
     #: Members of earlier batches that a partial tell had left out.
     late: list[Individual]
+    #: Whether it is certain that no member was moved from the place asked for.
+    as_asked: bool = False
 
 
 class Ledger:
@@ -35,6 +37,11 @@ class Ledger:
         """Open a batch of these rows of `X`. A member's ticket is `first_ticket` plus its row."""
         self.X, self._rows, self.open = X, rows, population
         self._tickets = (rows + self.first_ticket).tolist()
+
+    def whole(self) -> Told:
+        """Return the open batch as told in full, without a check."""
+        assert self.open is not None
+        return Told(self.open.tolist(), self._rows, [], as_asked=True)
 
     def check(self, infills: Any, problem: Any) -> Told:
         """Sort the told individuals, or raise a ValueError. Nothing changes yet."""

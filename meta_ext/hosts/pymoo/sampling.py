@@ -9,7 +9,7 @@ from pymoo.core.population import Population
 
 from meta_ext.core.base import MAX_ENTRIES
 from meta_ext.core.options import MAX_POP_SIZE
-from meta_ext.hosts.pymoo.individuals import sizes_of
+from meta_ext.hosts.pymoo.individuals import has_values_for
 from meta_ext.hosts.pymoo.space import ArraySpace
 
 
@@ -48,10 +48,8 @@ def read_sampling(
 
 def _fits(member: Individual, problem: Any) -> bool:
     """Return whether the member's values can have come from this problem."""
-    for name, size in sizes_of(problem).items():
-        values = getattr(member, name)
-        if (0 if values is None else np.size(values)) != size:
-            return False
+    if not has_values_for(member, problem):
+        return False
     raw = member.data.get("__F__")
     if not isinstance(problem, ConstraintsAsPenalty):
         return raw is None

@@ -39,6 +39,16 @@ class ArraySpace:
         """Return the rows for values of the problem's variables."""
         return np.array(values, dtype=float)
 
+    def check_unchanged(self, problem: Any) -> None:
+        """Raise a ValueError if the problem no longer has the bounds that a run began with."""
+        box, now = self.box, space_of(problem).box
+        if not (np.array_equal(now.lower, box.lower) and np.array_equal(now.upper, box.upper)):
+            raise ValueError(
+                f"The bounds xl={now.lower} and xu={now.upper} are not allowed: they must stay as "
+                f"the run began, xl={box.lower} and xu={box.upper}. Start a new run, with the "
+                "members of algorithm.pop that lie within the new bounds as its sampling."
+            )
+
 
 class MixedSpace(ArraySpace):
     """Named `vars`. A Binary is an integer in [0, 1], and a Choice the index of its option."""

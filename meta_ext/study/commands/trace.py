@@ -80,8 +80,10 @@ def trace(
 
     def record(state: Any) -> None:
         core = getattr(state, "core", None)
-        X = meter.space.encode(state.pop.get("X").tolist())
-        F = state.pop.get("F")[:, 0]
+        # The papers draw the members themselves, where `pop` may have the best point for one.
+        members = list(filter(None, core.population()) if core else state.pop)
+        X = meter.space.encode([member.X for member in members])
+        F = np.array([member.F[0] for member in members])
         best = meter.best["f"] if meter.best["cv"] == 0 else np.nan
         history.add(X, F, best, meter.space.box, core.phase if core else "")
 

@@ -137,3 +137,23 @@ def test_a_time_cap_is_counted_in_points_so_that_it_cuts_no_early_batch():
     half_way = Spent(generations=4, evaluations=200, batches=4, start_time=time.time() - 5000)
     progress = read_caps(cap("time", 10_000), half_way).progress
     assert progress[:5] == pytest.approx((0.5, np.inf, 200, 400, 50), rel=0.01)
+
+
+@pytest.mark.parametrize("published", [SFA, SFO, DFA])
+def test_a_generous_time_limit_stretches_the_schedule_unless_a_cap_stands_beside_it(published):
+    def last_phase(termination):
+        search = published(pop_size=10).setup(Recorded(), termination=termination, seed=1)
+        while search.has_next() and (search.n_gen or 0) <= 60:
+            search.next()
+        return search.core.phase
+
+    assert last_phase(("time", 1e6)) in ("exploration", "full attack", "civilizations")
+    both = TerminationCollection(cap("time", 1e6), cap("n_gen", 60))
+    assert last_phase(both) in ("exploitation", "partial attack", "refined search")
+
+
+@pytest.mark.parametrize("clipping", [SFA, SFO])
+def test_the_published_clipping_repeats_points_on_a_bound(clipping):
+    problem = Recorded(xl=10, xu=11)
+    minimize(problem, clipping(), ("n_eval", 1000), seed=1)
+    assert (problem.seen == 10).all(axis=1).sum() > 100

@@ -1,6 +1,7 @@
 """The core for several objectives: errands and the spread share the budget by what they add."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -122,6 +123,24 @@ class FrontSearch(Core):
 
     def rescore(self, violations_of: Any) -> None:
         """Do nothing: the front is always judged by the strict rule."""
+
+    def exchange(self, leaving: Sequence[Any], arriving: Points) -> None:
+        """Take the points with these tags off the front, unless none is left, and add the new."""
+        staying = self.best[~self.best.tagged(leaving)]
+        if len(staying) < len(self.best) and len(staying) + len(arriving):
+            self._rebuild_archive(staying)
+        self.offer(arriving)
+
+    def revalue(self, known: Points) -> None:
+        """Take note that the objectives have changed, and that only these values hold."""
+        self._rebuild_archive(known)
+        self._turn = None
+
+    def _rebuild_archive(self, points: Points) -> None:
+        self.archive = Archive(self.box.n_var, points.f.shape[1])
+        with np.errstate(all="ignore"):
+            self.archive.add(points)
+        self.best = self.members = self.archive.points
 
     def _propose(self, progress: Progress) -> np.ndarray:
         workers = self.options.workers
