@@ -1,4 +1,9 @@
-"""The Special Forces, Sailfish and Dark Forest algorithms for pymoo and nevergrad."""
+"""The Special Forces, Sailfish and Dark Forest algorithms for pymoo and nevergrad.
+
+`SFA`, `SFO` and `DFA` are as published. `AdaptiveSFA`, which `solve` runs, is this project's own: a
+portfolio of CMA-ES, SQP, L-SHADE and other known methods, to which SFA's moves add nothing that we
+can measure. `AdaptiveSFO` and `AdaptiveDFA` are the same with the other papers' moves.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -22,7 +22,11 @@ class ConfiguredDFA(ConfiguredCore, core=DarkForest):
 
 
 class ConfiguredAdaptiveSFA(ConfiguredCore, core=AdaptiveSpecialForces):
-    """`AdaptiveSFA` for nevergrad, with the same options."""
+    """`AdaptiveSFA` for nevergrad, with the same options.
+
+    It is a portfolio of CMA-ES, SQP, L-SHADE and other known methods, to which SFA's moves add
+    nothing that we can measure.
+    """
 
 
 class ConfiguredAdaptiveSFO(ConfiguredCore, core=AdaptiveSailfish):

@@ -61,7 +61,10 @@ class DFA(CoreAlgorithm, core=DarkForest):
 
 
 class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
-    """This project's own variant of SFA for real work, with one to five objectives.
+    """A portfolio of CMA-ES, SQP, L-SHADE and other known methods, for one to five objectives.
+
+    It is this project's own, and the one to use for real work. It mixes in SFA's moves, which add
+    nothing that we can measure.
 
     :param pop_size: Points in a batch of the first descent. None is 4 + 3 ln(variables), or 6.
     :param sigma: The first step size, relative to the box.
@@ -80,11 +83,11 @@ class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
 
 
 class AdaptiveSFO(CoreAlgorithm, core=AdaptiveSailfish):
-    """This project's own variant of SFO for real work. It has the options of `AdaptiveSFA`."""
+    """The portfolio of `AdaptiveSFA`, with its options, and with SFO's moves in place of SFA's."""
 
 
 class AdaptiveDFA(CoreAlgorithm, core=AdaptiveDarkForest):
-    """This project's own variant of DFA for real work. It has the options of `AdaptiveSFA`."""
+    """The portfolio of `AdaptiveSFA`, with its options, and with DFA's moves in place of SFA's."""
 
 
 #: Every algorithm by name.

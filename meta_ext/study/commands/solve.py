@@ -64,7 +64,8 @@ def solve(
     :param limits: For each output that has a limit, `(min, max)` with None for an open side.
     :param evals: The evaluations, those already in `out` included. By default 1,000 for each
         variable of an array, and 100 for each named one.
-    :param algorithm: One of our six, by name or as an object. By default `AdaptiveSFA`.
+    :param algorithm: One of our six, by name or as an object. By default `AdaptiveSFA`, a
+        portfolio of CMA-ES, SQP, L-SHADE and others, to which SFA's moves add nothing measurable.
     :param noisy: The same design gives different outputs. The result is then a mean.
     :param seed: A whole number or a numpy generator. With one worker it repeats a run.
     :param rng: SciPy's newer name for `seed`.
