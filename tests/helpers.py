@@ -15,9 +15,14 @@ from meta_ext.core.box import Box
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 from meta_ext.hosts import nevergrad as families
+from meta_ext.hosts.pymoo import ALGORITHMS
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+# The adaptive variants share one search, so a slow test of a host's plumbing needs only one.
+EACH_SEARCH = pytest.mark.parametrize(
+    "name", [name for name in ALGORITHMS if name not in ("AdaptiveSFO", "AdaptiveDFA")]
+)
 
 
 def bowl(X):
@@ -75,6 +80,27 @@ def step(core, progress=0.0, f=bowl):
     X = core.ask(progress if isinstance(progress, Progress) else Progress(progress))
     core.tell(Points.of(X, f(X)))
     return X
+
+
+def for_most_seeds(holds, n=5):
+    """Return whether `holds(seed)` for most of `n` seeds, and stop once that is decided.
+
+    A bound that one run in twenty misses is missed by most of five once in 860 times.
+    """
+    votes = []
+    while max(votes.count(True), votes.count(False)) <= n // 2:
+        votes.append(bool(holds(len(votes) + 1)))
+    return votes[-1]
+
+
+def reaches(problem, search, evals, target, seed=7):
+    """Return whether a feasible value at most `target` is found within the budget."""
+    search.setup(problem, termination=("n_eval", evals), seed=seed)
+    while search.has_next():
+        search.next()
+        if search.opt[0].feas and search.opt[0].f <= target:
+            return True
+    return False
 
 
 def configured(name, **options):

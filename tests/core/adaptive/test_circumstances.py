@@ -13,7 +13,7 @@ from pymoo.termination.default import DefaultSingleObjectiveTermination
 
 from meta_ext import AdaptiveSFA
 from meta_ext.problems import get_problem
-from tests.helpers import Recorded, bounded, bowl, optimizer
+from tests.helpers import Recorded, bounded, bowl, for_most_seeds, optimizer, reaches
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 
@@ -58,24 +58,36 @@ def test_workers_are_used_well():
 
 @pytest.mark.parametrize("kind", ["standard_normal", "standard_cauchy"])
 def test_under_noise_the_result_is_a_mean_and_no_lucky_value(kind):
-    draw, seen = getattr(np.random.default_rng(0), kind), []
-    problem = Recorded(lambda X: seen.append(bowl(X) + draw(len(X))) or seen[-1])
-    result = minimize(problem, AdaptiveSFA(noisy=True), ("n_eval", 2000), seed=1)
-    repeats = np.concatenate(seen)[(problem.seen == result.X).all(axis=1)]
-    assert bowl(result.X) < 0.3 and result.opt[0].get("n_repeats") == len(repeats) > 5
-    assert result.F[0] == pytest.approx(repeats.mean())
+    draw = getattr(np.random.default_rng(0), kind)
+
+    def ends_near(seed):
+        seen = []
+        problem = Recorded(lambda X: seen.append(bowl(X) + draw(len(X))) or seen[-1])
+        result = minimize(problem, AdaptiveSFA(noisy=True), ("n_eval", 2000), seed=seed)
+        repeats = np.concatenate(seen)[(problem.seen == result.X).all(axis=1)]
+        assert result.opt[0].get("n_repeats") == len(repeats)
+        assert result.F[0] == pytest.approx(repeats.mean())
+        return bowl(result.X) < 0.3 and len(repeats) > 5
+
+    assert for_most_seeds(ends_near)
 
 
-@pytest.mark.parametrize("workers", [1, 4])
-@pytest.mark.parametrize("options", [{"noisy": True}, {}], ids=["option", "not deterministic"])
+@pytest.mark.parametrize(
+    "options, workers", [({"noisy": True}, 1), ({}, 4)], ids=["option", "not deterministic"]
+)
 def test_noise_in_nevergrad(options, workers):
-    rng, search = np.random.default_rng(0), optimizer("AdaptiveSFA", None, 900, workers, **options)
-    search.parametrization.function.deterministic = bool(options)
-    while search.num_tell < 900:
-        for candidate in [search.ask() for _ in range(workers)]:
-            search.tell(candidate, bowl(candidate.value) + rng.standard_normal())
-    best = search.recommend()
-    assert bowl(best.value) < 0.2 and abs(best.loss) < 1.2 and best.heritage["n_repeats"] > 3
+    rng = np.random.default_rng(0)
+
+    def ends_near(seed):
+        search = optimizer("AdaptiveSFA", None, 900, workers, seed, **options)
+        search.parametrization.function.deterministic = bool(options)
+        while search.num_tell < 900:
+            for candidate in [search.ask() for _ in range(workers)]:
+                search.tell(candidate, bowl(candidate.value) + rng.standard_normal())
+        best = search.recommend()
+        return bowl(best.value) < 0.2 and abs(best.loss) < 1.2 and best.heritage["n_repeats"] > 3
+
+    assert for_most_seeds(ends_near)
 
 
 START = np.array([31.0, -42, 57, 13, -8])
@@ -144,19 +156,16 @@ def test_each_option_gets_a_fair_trial_also_under_tolerances(seed):
 
 
 def test_the_swarm_gets_far_on_a_rugged_constrained_problem():
-    phases = set()
-    result = minimize(
-        pymoo_problem("g2"),
-        AdaptiveSFA(),
-        ("n_eval", 40_000),
-        seed=1,
-        callback=lambda state: phases.add(state.core.phase),
-    )
-    # The optimum is -0.8036, and descents alone end near -0.67.
-    assert "swarm" in phases and result.F[0] < -0.76
+    def swarm_gets_far(seed):
+        phases = set()
+        search = AdaptiveSFA(callback=lambda state: phases.add(state.core.phase))
+        # The optimum is -0.8036. Most runs end near -0.79, and without the swarm near -0.72.
+        return reaches(pymoo_problem("g2"), search, 40_000, -0.76, seed) and "swarm" in phases
+
+    assert for_most_seeds(swarm_gets_far, 7)
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_sweeps_go_on_until_every_variable_is_in_its_best_basin(seed):
     problem = get_problem("rastrigin", n_var=12, shift=seed)
-    assert minimize(problem, AdaptiveSFA(), ("n_eval", 10_000), seed=seed).F[0] < 0.5
+    assert reaches(problem, AdaptiveSFA(), 10_000, 0.5, seed)

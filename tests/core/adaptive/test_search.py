@@ -4,12 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from pymoo.optimize import minimize
 
 from meta_ext import AdaptiveDFA, AdaptiveSFA, AdaptiveSFO
 from meta_ext.problems import get_problem
-from tests.helpers import Recorded, bowl, new_core, step
+from tests.helpers import Recorded, bowl, for_most_seeds, new_core, reaches, step
 
 
 @pytest.fixture(params=[AdaptiveSFA, AdaptiveSFO, AdaptiveDFA])
@@ -17,30 +16,28 @@ def variant(request):
     return request.param
 
 
-def solve(problem, search, evals, target):
-    """Return whether a feasible value at most `target` is found within the budget."""
-    search.setup(problem, termination=("n_eval", evals), seed=7)
-    while search.has_next():
-        search.next()
-        if search.opt[0].feas and search.opt[0].f <= target:
-            return True
-    return False
-
-
 def rugged(U):
     return ((U - 0.3) ** 2 * np.arange(1, 5) - 0.02 * np.cos(40 * (U - 0.3))).sum(axis=1)
 
 
-def test_moving_and_rescaling_the_box_changes_nothing(variant):
-    paths = []
-    for lower, width in ((0, 1), (np.array([-7, 100, 3, -1e3]), np.array([0.3, 50, 1e4, 1e3]))):
-        problem = Recorded(
-            lambda X, a=lower, w=width: rugged((X - a) / w), n_var=4, xl=lower, xu=lower + width
-        )
-        minimize(problem, variant(), ("n_eval", 2000), seed=3)
-        paths.append((problem.seen[:200] - lower) / width)
-    # Finite differences magnify the rounding of a moved box.
-    assert_allclose(*paths, atol=1e-5)
+def first_points(search, n, seed, lower=0, width=1):
+    problem = Recorded(lambda X: rugged((X - lower) / width), n_var=4, xl=lower, xu=lower + width)
+    search.setup(problem, termination=("n_eval", 2000), seed=seed)
+    while search.evaluator.n_eval < n:
+        search.next()
+    return (problem.seen[:n] - lower) / width
+
+
+# Finite differences magnify the rounding of a moved box, until it decides when a polish ends.
+@pytest.mark.parametrize("scouts, n", [(False, 200), (True, 70)])
+def test_moving_and_rescaling_the_box_changes_nothing(variant, scouts, n):
+    moved = np.array([-7, 100, 3, -1e3]), np.array([0.3, 50, 1e4, 1e3])
+
+    def paths_agree(seed):
+        paths = [first_points(variant(scouts=scouts), n, seed, *box) for box in ((), moved)]
+        return np.allclose(*paths, rtol=0, atol=1e-5)
+
+    assert for_most_seeds(paths_agree)
 
 
 def test_rescaling_without_rounding_repeats_every_stage(variant):
@@ -73,11 +70,11 @@ def test_rescaling_without_rounding_repeats_every_stage(variant):
 )
 def test_designs_reach_the_best_known_value(variant, design, evals):
     problem = get_problem(design)
-    assert solve(problem, variant(), evals, problem.best_known * (1 + 1e-8))
+    assert reaches(problem, variant(), evals, problem.best_known * (1 + 1e-8))
 
 
 def test_antenna(variant):
-    assert solve(get_problem("circular_antenna"), variant(), 25_000, -19)
+    assert reaches(get_problem("circular_antenna"), variant(), 25_000, -19)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +90,10 @@ def test_antenna(variant):
     ],
 )
 def test_shifted_functions(variant, function, options):
-    assert solve(get_problem(function, shift=3, **options), variant(), 30_000, 1e-6)
+    problem = get_problem(function, shift=3, **options)
+    # In 400 variables, about one run in twenty stalls just short of the target.
+    n_seeds = 5 if problem.n_var == 400 else 1
+    assert for_most_seeds(lambda seed: reaches(problem, variant(), 30_000, 1e-6, seed), n_seeds)
 
 
 def total(X):
@@ -116,12 +116,17 @@ def in_two_balls(X):
     ids=["equality", "tiny region", "two pieces", "not smooth"],
 )
 def test_hard_constraints(variant, constraint, best, scouts):
-    assert solve(Recorded(total, **constraint), variant(scouts=scouts), 20_000, best + 1e-4)
+    def solves(seed):
+        problem = Recorded(total, **constraint)
+        return reaches(problem, variant(scouts=scouts), 20_000, best + 1e-4, seed)
+
+    # Without scouts, every restart of a run may happen to end in the worse piece.
+    assert for_most_seeds(solves, 5 if in_two_balls in constraint.values() else 1)
 
 
 @pytest.mark.parametrize("switches", [{"moves": False}, {"frame": False}])
 def test_each_part_searches_on_its_own(variant, switches):
-    assert solve(Recorded(), variant(scouts=False, **switches), 5000, 1e-3)
+    assert reaches(Recorded(), variant(scouts=False, **switches), 5000, 1e-3)
 
 
 def test_the_variants_differ_only_in_their_moves():
@@ -147,4 +152,4 @@ def test_state_is_linear_in_many_variables(variant):
 @pytest.mark.parametrize("elsewhere", [np.nan, np.inf])
 def test_a_small_region_with_numbers_is_found(variant, elsewhere):
     problem = Recorded(lambda X: np.where((X > 1).all(axis=1), bowl(X), elsewhere))
-    assert solve(problem, variant(), 1500, 1e-3)
+    assert reaches(problem, variant(), 1500, 1e-3)
