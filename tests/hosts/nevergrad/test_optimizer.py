@@ -8,7 +8,7 @@ import pytest
 from nevergrad.optimization import optimizerlib
 from nevergrad.optimization.test_optimizerlib import check_optimizer
 
-from tests.helpers import AWKWARD, bounded, bowl, configured, optimizer
+from tests.helpers import AWKWARD, EACH_SEARCH, bounded, bowl, configured, optimizer
 
 registry = ng.optimizers.registry
 
@@ -99,6 +99,7 @@ def test_an_executor(name):
     assert search.num_tell == 60 and best.loss == bowl(best.value) <= search.core.best.f[0]
 
 
+@EACH_SEARCH
 def test_dump_and_load_after_every_tell_with_an_ask_open(name, tmp_path):
     def run(reload):
         search, seen = optimizer(name, budget=90, num_workers=2), []
@@ -176,6 +177,7 @@ def below_two(x):
     return 2 - x[0]
 
 
+@EACH_SEARCH
 @pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize("kind", ["chain", "portfolio", "split"])
 def test_inside_other_optimizers(name, kind, constrained):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from meta_ext.hosts.nevergrad.space import Space
-from tests.helpers import bounded, bowl, optimizer
+from tests.helpers import EACH_SEARCH, bounded, bowl, for_most_seeds, optimizer
 
 p = ng.p
 # A parametrization, and a loss that is small only near its optimum.
@@ -45,14 +45,25 @@ CASES = {
 }
 
 
+@EACH_SEARCH
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_each_kind_is_searched(name, case):
     make, loss = CASES[case]
     # SFA pulls towards a choice's first option, and takes longer to find the others.
-    budget = 400 if case == "choice" else 250
-    best = optimizer(name, make(), budget=budget).minimize(loss)
-    assert loss(*best.args, **best.kwargs) == best.loss < 0.3
+    budget, n_seeds = (400, 7) if case == "choice" else (250, 5)
+
+    def finds_the_optimum(seed):
+        search, losses = optimizer(name, make(), budget=budget, seed=seed), [np.inf]
+        search.register_callback("tell", lambda _, __, value: losses.append(value))
+        # One whole run goes through every phase; the others need only get there.
+        if seed > 1:
+            search.register_callback("ask", ng.callbacks.EarlyStopping(lambda _: losses[-1] < 0.3))
+        best = search.minimize(loss)
+        assert loss(*best.args, **best.kwargs) == best.loss
+        return best.loss < 0.3
+
+    assert for_most_seeds(finds_the_optimum, n_seeds)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -75,6 +86,7 @@ def test_plain_arrays_keep_their_own_coordinates_to_the_last_bit():
     assert candidate.value.tolist() == [6e-21, 100] and not np.shares_memory(candidate.value, x)
 
 
+@EACH_SEARCH
 def test_an_unbounded_search_can_leave_its_radius(name):
     best = optimizer(name, p.Scalar(), budget=600).minimize(lambda x: abs(x - 8))
     assert best.value > 4
