@@ -1,5 +1,8 @@
 """`solve` loses no evaluation: stops, larger budgets, changed problems."""
 
+import sys
+from types import ModuleType
+
 import pytest
 from scipy.optimize import rosen
 
@@ -120,7 +123,9 @@ def f(x):
 
 
 @pytest.mark.parametrize("old", ["= 1, np", "[2.0]", ": 3}", "* 4 *", "= 5, 0"])
-def test_the_code_is_all_that_a_function_reaches_but_not_its_own_counts(old):
+def test_the_code_is_all_that_a_function_reaches_but_not_its_own_counts(old, monkeypatch):
+    # As at a prompt. Under `python -m pytest` the main module is installed, and so not the user's.
+    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))
     scopes = [{"__name__": "__main__"}, {"__name__": "__main__"}]
     exec(SOURCE, scopes[0])
     exec(SOURCE.replace(old, old.translate(str.maketrans("12345", "99999"))), scopes[1])
