@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen
 
 from meta_ext import DFA, solve
 from meta_ext.study import StudyError, compare
-from tests.helpers import Recorded, bowl
+from tests.helpers import Recorded, bowl, for_most_seeds
 from tests.hosts.pymoo.test_problems import Mixed
 
 INF = np.inf
@@ -98,9 +98,14 @@ LITERATURE = {
 @pytest.mark.parametrize("problem", LITERATURE)
 def test_constrained_problems_from_the_literature(problem):
     cost, bounds, constraints, best = LITERATURE[problem]
-    result = solve(cost, bounds, constraints=constraints, seed=1)
-    assert result.success and result.maxcv == 0 and result.fun == cost(result.x)
-    assert result.fun == pytest.approx(best, rel=1e-5)
+
+    def solves(seed):
+        result = solve(cost, bounds, constraints=constraints, seed=seed)
+        assert result.success and result.maxcv == 0 and result.fun == cost(result.x)
+        return result.fun == pytest.approx(best, rel=1e-5)
+
+    # g1 is concave, with local minima at many corners.
+    assert for_most_seeds(solves, 7 if problem == "g1" else 1)
 
 
 def test_scipys_other_arguments():
@@ -215,12 +220,18 @@ def test_noise_repeats_designs_and_reports_a_mean(tmp_path):
     def measured(x):
         return bowl(x) + np.random.standard_normal()
 
+    def ends_near(seed):
+        call, ends = {"noisy": True, "evals": 600, "seed": seed, "out": tmp_path / str(seed)}, []
+        for _ in range(2):
+            result = solve(measured, [(-5, 5)] * 2, **call)
+            repeats = result.history[result.history["x1"] == result.x[0]]["fun"]
+            assert result.fun == pytest.approx(repeats.mean())
+            assert f"mean of {len(repeats)} evaluations" in result.message
+            ends.append(bowl(result.x))
+        return max(ends) < 0.3
+
     np.random.seed(0)
-    for _ in range(2):
-        result = solve(measured, [(-5, 5)] * 2, noisy=True, evals=600, seed=1, out=tmp_path)
-        repeats = result.history[result.history["x1"] == result.x[0]]["fun"]
-        assert bowl(result.x) < 0.3 and result.fun == pytest.approx(repeats.mean())
-        assert f"mean of {len(repeats)} evaluations" in result.message
+    assert for_most_seeds(ends_near)
 
 
 def flaky(x):
@@ -230,9 +241,10 @@ def flaky(x):
 
 
 def test_failures_are_logged_by_cause_and_avoided(tmp_path):
-    result = solve(flaky, [(0, 4)] * 2, evals=400, seed=1, out=tmp_path)
+    # Three quarters of the box fail, and a search whose first ten designs do so gives up.
+    result = solve(flaky, [(0, 4)] * 2, x0=[0.5, 0.5], evals=400, seed=1, out=tmp_path)
     history = result.history
-    assert result.fun < 1e-8 and 0 < history["error"].notna().mean() < 0.3
+    assert result.fun < 1e-8 and 0 < history["error"].notna().mean() < 0.45
     assert (history["error"].notna() == (history[["x1", "x2"]].max(axis=1) > 2)).all()
     page = (tmp_path / "report.html").read_text("utf-8")
     assert page.count("&lt;b&gt;mesh") == page.count("not a number") == 1

@@ -14,7 +14,7 @@ from scipy import optimize
 
 from meta_ext.problems import get_problem
 from meta_ext.study.running.rivals.attempt import ranked_loss
-from tests.helpers import Recorded, bowl
+from tests.helpers import Recorded, bowl, for_most_seeds
 from tests.study.running.test_run import run
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
@@ -28,7 +28,8 @@ def ellipsoid(X):
 @pytest.mark.parametrize("rival", ["CMA", "PSO", "TwoPointsDE", "OnePlusOne"])
 def test_nevergrad_against_its_use_without_bounds(rival):
     by_hand, inside = [], []
-    for seed in (1, 2, 3):
+    # CMA converges, whereas the others' results scatter over orders of magnitude.
+    for seed in range(1, 4 if rival == "CMA" else 8):
         array = ng.p.Array(shape=(3,)).set_mutation(sigma=10 / 6)
         array.random_state.seed(seed)
         found = ng.optimizers.registry[rival](array, budget=500).minimize(ellipsoid)
@@ -64,11 +65,14 @@ def test_ga_on_integers_against_pymoos_own_recipe():
 
 
 def test_scipy_against_its_plain_use():
-    alone = optimize.differential_evolution(
-        ellipsoid, [(-5, 5)] * 3, maxiter=39, polish=False, seed=1
-    )
-    inside = run("scipy:differential_evolution", Recorded(ellipsoid), alone.nfev).best["f"]
-    assert inside < 30 * alone.fun
+    def keeps_up(seed):
+        alone = optimize.differential_evolution(
+            ellipsoid, [(-5, 5)] * 3, maxiter=39, polish=False, seed=seed
+        )
+        inside = run("scipy:differential_evolution", Recorded(ellipsoid), alone.nfev, seed)
+        return inside.best["f"] < 30 * alone.fun
+
+    assert for_most_seeds(keeps_up)
     beam = get_problem("welded_beam")
     assert run("scipy:SLSQP", beam, 300).best["f"] == pytest.approx(beam.best_known, rel=1e-6)
 

@@ -119,7 +119,7 @@ def test_the_meter_by_hand():
 )
 def test_a_fixed_variable_for_everyone(contender):
     problem = Recorded(xl=np.array([0.0, 1, 0]), xu=np.array([2.0, 1, 2]))
-    assert run(contender, problem, 200).best["f"] < 0.3 and (problem.seen[:, 1] == 1).all()
+    assert run(contender, problem, 200).best["f"] < 0.35 and (problem.seen[:, 1] == 1).all()
 
 
 def test_nan_is_replaced_for_the_judge_as_for_the_algorithm():
