@@ -12,8 +12,8 @@ from typing import Any
 from meta_ext.cli import _parser
 from meta_ext.core.options import Flag
 from meta_ext.hosts.pymoo import ALGORITHMS
-from meta_ext.problems.user.program_file import KEYS
-from meta_ext.study.storage.evaluation_log import LOG_FILE
+from meta_ext.simulators.program_file import KEYS
+from meta_ext.solver.evaluation_log import LOG_FILE
 from meta_ext.study.storage.study_file import STUDY_FILE
 
 DOCS = Path(__file__).parent

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 from wrapt import register_post_import_hook
 
 from meta_ext._version import __version__ as __version__
+from meta_ext.former_names import install_former_modules
 from meta_ext.hosts.pymoo import DFA, SFA, SFO, AdaptiveDFA, AdaptiveSFA, AdaptiveSFO
 
 if TYPE_CHECKING:
-    from meta_ext.study.commands.solve import solve
+    from meta_ext.solver.solve import solve
 
 __all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO", "solve"]
 
@@ -27,12 +28,13 @@ def __getattr__(name: str) -> Any:
     # `solve` is slow to import, so it is loaded when it is first asked for.
     if name != "solve":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("meta_ext.study.commands.solve").solve
+    return import_module("meta_ext.solver.solve").solve
 
 
 def _register_in_nevergrad(_: object) -> None:
     import_module("meta_ext.hosts.nevergrad")
 
 
+install_former_modules()
 # Importing nevergrad takes seconds, so the names are registered only once the user imports it.
 register_post_import_hook(_register_in_nevergrad, "nevergrad")

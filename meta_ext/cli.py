@@ -12,11 +12,11 @@ from typing import Any, NoReturn
 
 from meta_ext import __version__, study
 from meta_ext.problems.suites import PAPER_RUNS
+from meta_ext.solver.solve import solve
 from meta_ext.study import StudyError
 from meta_ext.study.commands import bias as centre_bias
 from meta_ext.study.commands import compare as comparison
 from meta_ext.study.commands.names import known_names
-from meta_ext.study.commands.solve import solve
 from meta_ext.study.storage.study_file import open_store
 
 _NAMES = "a name from `meta-ext list`, or file.py:name; also as 'label=name(option=value)'"

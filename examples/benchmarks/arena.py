@@ -19,8 +19,8 @@ from arena_suites import SUITES
 from pymoo.core.problem import Problem
 from threadpoolctl import threadpool_limits
 
-from meta_ext.study.records import EQUALITY_BAND
-from meta_ext.study.running.meter import BudgetSpent
+from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
+from meta_ext.study.running.budgeted_problem import BudgetSpent
 
 
 class Referee(Problem):

@@ -17,7 +17,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from threadpoolctl import threadpool_limits
 
-from meta_ext.study.entries.algorithms import algorithm_entries
+from meta_ext.loading.algorithms import algorithm_entries
 
 #: Each reference front's ideal point, its nadir, and its hypervolume between them up to 1.1. They
 #: are exact or from dense samples of the known optimal sets; the last four are from long runs.

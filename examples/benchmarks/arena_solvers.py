@@ -7,8 +7,9 @@ import numpy as np
 from pymoo.optimize import minimize
 
 from meta_ext.core.adaptive.search import AdaptiveSearch
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.records import Entry, Task
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.entry import Entry
+from meta_ext.study.records import Task
 from meta_ext.study.running.run import execute
 
 

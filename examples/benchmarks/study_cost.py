@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.problems import problem_entries
 from meta_ext.study import compare, report
 from meta_ext.study.commands.compare import DEFAULT_ALGORITHMS
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.entries.problems import problem_entries
 from meta_ext.study.records import Task
 from meta_ext.study.running.run import execute
 

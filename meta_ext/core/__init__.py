@@ -1,1 +1,1 @@
-"""The mathematics, in numpy alone. Nothing here knows pymoo or nevergrad."""
+"""The searches themselves, in numpy and SciPy. Nothing here knows pymoo or nevergrad."""

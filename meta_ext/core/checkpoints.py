@@ -5,15 +5,12 @@ names must stay importable, although what they held is thrown away here. Version
 3 only in what the hosts keep beside the core, and they fill that in themselves.
 """
 
-from enum import Enum
 from typing import Any
 
 import numpy as np
 
 VERSION = 3
 _MARK = "checkpoint_version"
-#: Version 1 knows this as `polish._Task`.
-FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")
 
 
 def marked(state: dict[str, Any]) -> dict[str, Any]:

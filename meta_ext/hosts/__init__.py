@@ -1,1 +1,1 @@
-"""Thin adapters between the cores and the two hosts, pymoo and nevergrad."""
+"""The adapters between a core and the two hosts, pymoo and nevergrad."""

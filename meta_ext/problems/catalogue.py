@@ -1,11 +1,11 @@
 """Every problem by name."""
 
 from meta_ext.core.names import resolve
-from meta_ext.problems.any_size import ANY_SIZE
 from meta_ext.problems.base import Benchmark
 from meta_ext.problems.designs import DESIGNS, VARIANTS
-from meta_ext.problems.fixed_size import FIXED_SIZE
-from meta_ext.problems.function import fixed_size
+from meta_ext.problems.functions.any_size import ANY_SIZE
+from meta_ext.problems.functions.fixed_size import FIXED_SIZE
+from meta_ext.problems.functions.function import fixed_size
 
 FUNCTIONS = ANY_SIZE | FIXED_SIZE
 ALL_DESIGNS = DESIGNS | VARIANTS

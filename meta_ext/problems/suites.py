@@ -8,11 +8,11 @@ from importlib.resources import files
 from typing import Any
 
 from meta_ext.core.names import resolve
-from meta_ext.problems.any_size import ANY_SIZE
 from meta_ext.problems.base import Benchmark
 from meta_ext.problems.catalogue import FUNCTIONS, get_problem
 from meta_ext.problems.designs import DESIGNS
-from meta_ext.problems.function import Side
+from meta_ext.problems.functions.any_size import ANY_SIZE
+from meta_ext.problems.functions.function import Side
 from meta_ext.problems.sources import DFA_2023, SFA_2022, SFA_2023, SFO_2019
 
 #: Each paper's suite, with its algorithm, that algorithm's options, and its source.

@@ -1,11 +1,9 @@
 """Fair, resumable comparisons of algorithms, with statistics and a report."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from meta_ext.study.errors import StudyError
-from meta_ext.study.former_modules import register_former_modules
+from meta_ext.errors import StudyError
 
 if TYPE_CHECKING:
     from meta_ext.study.commands.bias import bias
@@ -22,13 +20,10 @@ _HOMES = {
     "Trace": "commands.trace",
     **{name: f"commands.{name}" for name in ("bias", "compare", "report", "reproduce", "trace")},
 }
-register_former_modules()
 
 
 def __getattr__(name: str) -> Any:
     # Every worker imports this package, and should not wait for pandas and matplotlib.
-    if former := sys.modules.get(f"{__name__}.{name}"):
-        return former
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

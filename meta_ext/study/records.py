@@ -1,44 +1,17 @@
-"""The records that the rooms hand on to each other."""
+"""The records that the rooms of a study hand on to each other."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
-from meta_ext.core.options import Number
+from meta_ext.former_names import find_former
+from meta_ext.loading.entry import Entry
 
-Folder = str | PathLike[str]
-#: The parts of an identity with this ending are digests of the user's code.
-CODE = "code"
-#: The part that covers all code that can affect a name in a file, its neighbours' too.
-WHOLE_CODE = f"whole.{CODE}"
 #: The edition of a run that is to be made again.
 OUTDATED = "outdated"
 #: Settings that change only what a report shows, and so may change at any time.
 VIEW_SETTINGS = ("tolerance", "reference")
 #: Targets for the error lie at these many steps of each decade, as in COCO.
 TARGETS_PER_DECADE = 5
-#: pymoo counts an equality as met within this distance.
-EQUALITY_BAND = 1e-4
-#: A design with fewer digits may stand for the best one if it is worse by at most this share.
-AS_GOOD_SHARE = 1e-4
-MAX_VARIABLES = Number(1, 100_000, whole=True)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """Picklable, so that each run builds its own fresh copy in whichever worker it lands."""
-
-    label: str
-    build: Callable[[], Any]
-    #: What must stay the same for stored runs to be comparable with new ones.
-    identity: dict[str, str]
-    #: What to type on the command line, or None for a Python object.
-    typed: str | None = None
-    #: What the report shows about it.
-    facts: dict[str, Any] = field(default_factory=dict)
-    #: Tells apart two files or objects that look alike. It is not stored.
-    origin: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,11 +41,5 @@ class Outcome:
     notes: dict[str, Any] = field(default_factory=dict)
 
 
-class Evaluation(NamedTuple):
-    """One evaluation of `solve`. One that failed has an `error` and no `outputs`."""
-
-    #: One number for each variable: its value, or the index of its option.
-    design: tuple[float, ...]
-    outputs: dict[str, Any] | None
-    error: str | None
-    seconds: float
+def __getattr__(name: str) -> Any:
+    return find_former(__name__, name)

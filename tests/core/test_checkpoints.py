@@ -10,7 +10,7 @@ from pymoo.core.population import Population
 from pymoo.termination import get_termination
 
 from meta_ext.core import checkpoints
-from meta_ext.core.sfa import SpecialForces
+from meta_ext.core.published.sfa import SpecialForces
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.problems import get_problem
 from tests.helpers import DATA, bowl, new_core, optimizer

@@ -8,8 +8,9 @@ import sys
 import time
 from contextlib import closing, contextmanager
 
+from meta_ext.loading.entry import Entry
 from meta_ext.study import report
-from meta_ext.study.records import Entry, Outcome, Task
+from meta_ext.study.records import Outcome, Task
 from meta_ext.study.storage.study_file import open_store
 
 

@@ -4,7 +4,7 @@ These are this project's own algorithms, not the papers'. The frame is CMA-ES (H
 Ostermeier, "Completely Derandomized Self-Adaptation in Evolution Strategies", 2001).
 """
 
-from meta_ext.core.adaptive import moves
+from meta_ext.core.adaptive import paper_moves as moves
 from meta_ext.core.adaptive.search import AdaptiveSearch
 
 

@@ -7,24 +7,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meta_ext.core.adaptive import (
-    hop,
-    lattice,
-    noisy_descent,
-    polish_starts,
-    repeats,
-    restarts,
-    swarm,
-    sweep,
-)
+from meta_ext.core.adaptive import coordinate_search as sweep
+from meta_ext.core.adaptive import lshade as swarm
+from meta_ext.core.adaptive.cmaes import restarts
+from meta_ext.core.adaptive.cmaes.distribution import selection_weights
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.frame import selection_weights
-from meta_ext.core.adaptive.front.search import FrontSearch
-from meta_ext.core.adaptive.moves import Move, MoveShares
+from meta_ext.core.adaptive.discrete import best_first as lattice
+from meta_ext.core.adaptive.discrete import iterated_local_search as hop
+from meta_ext.core.adaptive.multiobjective.search import FrontSearch
+from meta_ext.core.adaptive.noise import cmaes as noisy_descent
+from meta_ext.core.adaptive.noise import resampling as repeats
 from meta_ext.core.adaptive.options import AdaptiveOptions
-from meta_ext.core.adaptive.planner import Planner
-from meta_ext.core.adaptive.situation import NUDGE, Situation, Start
+from meta_ext.core.adaptive.paper_moves import Move, MoveShares
+from meta_ext.core.adaptive.scheduler import Planner
+from meta_ext.core.adaptive.sqp import starts as polish_starts
 from meta_ext.core.adaptive.stage import Found, Tactic, Trial
+from meta_ext.core.adaptive.state import NUDGE, Situation, Start
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
 from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE, Number

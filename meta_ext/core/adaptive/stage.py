@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.situation import Situation
+from meta_ext.core.adaptive.state import Situation
 from meta_ext.core.adaptive.trial import Found, Trial
 
 __all__ = ["URGENT", "Found", "Stage", "Tactic", "Trial", "log_uniform"]

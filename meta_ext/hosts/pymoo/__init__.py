@@ -1,9 +1,9 @@
 """The algorithms as pymoo `Algorithm` classes."""
 
 from meta_ext.core.adaptive import AdaptiveDarkForest, AdaptiveSailfish, AdaptiveSpecialForces
-from meta_ext.core.dfa import DarkForest
-from meta_ext.core.sfa import SpecialForces
-from meta_ext.core.sfo import Sailfish
+from meta_ext.core.published.dfa import DarkForest
+from meta_ext.core.published.sfa import SpecialForces
+from meta_ext.core.published.sfo import Sailfish
 from meta_ext.hosts.pymoo.algorithm import CoreAlgorithm
 
 

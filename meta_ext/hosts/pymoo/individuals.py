@@ -13,6 +13,8 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual, constr_to_cv
 from pymoo.core.population import Population
 
+#: pymoo counts an equality as met within this distance.
+EQUALITY_BAND = 1e-4
 #: The key in `Individual.data` of the serial number under which a point was asked for.
 TICKET = "_meta_ext_ticket"
 _EVALUATED = attrgetter("evaluated")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from meta_ext.display.table import Table, in_words
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
 from meta_ext.study.analysis import matrices, statistics
 from meta_ext.study.analysis.ranking import ALL_EQUAL, Ranking, pairwise_tests, rank_algorithms
 from meta_ext.study.analysis.reproduction import reproduction_tables, reproduction_verdict
 from meta_ext.study.analysis.significance import ALPHA, friedman
 from meta_ext.study.analysis.stored_runs import Results
-from meta_ext.study.analysis.table import Table, in_words
 
 ERROR_FLOOR = 1e-8
 BIASED_ABOVE = 10

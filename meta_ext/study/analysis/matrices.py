@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from meta_ext.display.table import Table, digits_to_tell_apart, is_missing
 from meta_ext.study.analysis.ranking import Ranking, outcomes, places
 from meta_ext.study.analysis.statistics import INFEASIBLE
 from meta_ext.study.analysis.stored_runs import Results, Yardstick
-from meta_ext.study.analysis.table import Table, digits_to_tell_apart, is_missing
 
 #: Follows a result that no test tells from the best.
 AS_GOOD = "≈"

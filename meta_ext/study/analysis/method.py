@@ -3,9 +3,9 @@
 import shlex
 from typing import Any
 
+from meta_ext.display.table import in_words
 from meta_ext.study.analysis.significance import ALPHA
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
-from meta_ext.study.analysis.table import in_words
 
 _RESULTS = (
     "A run's result is the best point that it evaluated: feasible points first, and the others "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from meta_ext.display.table import Table, in_words
 from meta_ext.problems.published_designs import (
     CLOSE_WITHIN,
     REACHED_WITHIN,
@@ -16,7 +17,6 @@ from meta_ext.problems.published_designs import (
 from meta_ext.problems.suites import PAPER_RUNS, get_suite
 from meta_ext.study.analysis import statistics
 from meta_ext.study.analysis.stored_runs import Results
-from meta_ext.study.analysis.table import Table, in_words
 
 #: The names of the two tables: of the test functions, and of the engineering designs.
 FUNCTIONS, DESIGNS = "reproduction", "designs"

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from meta_ext.database import Folder
 from meta_ext.hosts.pymoo import ALGORITHMS
+from meta_ext.limits import checked
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.problems import problem_entries
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
-from meta_ext.study.commands.conduct import Plan, conduct, known_label
-from meta_ext.study.commands.limits import checked
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.records import Folder
+from meta_ext.study.commands.run_study import Plan, conduct, known_label
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from meta_ext.database import Folder
+from meta_ext.errors import StudyError
 from meta_ext.hosts.pymoo import ALGORITHMS
-from meta_ext.study.commands.conduct import Plan, conduct, known_label
-from meta_ext.study.commands.limits import checked
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.errors import StudyError
-from meta_ext.study.records import Entry, Folder
+from meta_ext.limits import checked
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.entry import Entry
+from meta_ext.loading.problems import problem_entries
+from meta_ext.study.commands.run_study import Plan, conduct, known_label
 from meta_ext.study.storage.study_file import STUDY_FILE, open_store
 
 if TYPE_CHECKING:

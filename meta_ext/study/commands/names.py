@@ -1,13 +1,13 @@
 """The command `meta-ext list`: the names that a study accepts."""
 
 from meta_ext.hosts.pymoo import ALGORITHMS
+from meta_ext.loading.algorithms import NEVERGRAD_PREFIX, PYMOO_ALGORITHMS, nevergrad_registry
+from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS
+from meta_ext.loading.problems import pymoo_names
 from meta_ext.problems.catalogue import ALL_DESIGNS, FUNCTIONS
 from meta_ext.problems.contests import CONTESTS
 from meta_ext.problems.published_designs import DESIGN_SUITE
 from meta_ext.problems.suites import suite_names
-from meta_ext.study.entries.algorithms import NEVERGRAD_PREFIX, PYMOO_ALGORITHMS, nevergrad_registry
-from meta_ext.study.entries.outside_rivals import OUTSIDE_RIVALS
-from meta_ext.study.entries.problems import pymoo_names
 
 _USUAL_IN_NEVERGRAD = ("CMA", "DiagonalCMA", "TwoPointsDE", "PSO", "OnePlusOne")
 

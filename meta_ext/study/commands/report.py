@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from meta_ext.study.commands.conduct import known_label
-from meta_ext.study.commands.limits import checked
-from meta_ext.study.records import Folder
+from meta_ext.database import Folder
+from meta_ext.limits import checked
+from meta_ext.study.commands.run_study import known_label
 from meta_ext.study.reporting.report import Report
 from meta_ext.study.storage.study_file import open_store
 

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from meta_ext.core.names import resolve
 from meta_ext.core.progress import DEFAULT_GENERATIONS
+from meta_ext.database import Folder
+from meta_ext.errors import StudyError, refusing
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.entry import Entry
+from meta_ext.loading.problems import problem_entries
+from meta_ext.loading.typed_name import Spec
 from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
 from meta_ext.problems.suites import PAPER_RUNS, PAPER_SUITES
-from meta_ext.study.commands.conduct import Plan, conduct
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.entries.typed_name import Spec
-from meta_ext.study.errors import StudyError, refusing
-from meta_ext.study.records import Entry, Folder
+from meta_ext.study.commands.run_study import Plan, conduct
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from pymoo.core.algorithm import Algorithm
 from pymoo.optimize import minimize
 
-from meta_ext.study.commands.limits import checked
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.entries.problems import problem_entries
-from meta_ext.study.errors import StudyError
-from meta_ext.study.records import Folder
-from meta_ext.study.reporting.drawing import render
+from meta_ext.database import Folder
+from meta_ext.display.drawing import render
+from meta_ext.errors import StudyError
+from meta_ext.limits import checked
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.problems import problem_entries
 from meta_ext.study.reporting.trace_figure import History, Landscape, draw_trace
-from meta_ext.study.running.meter import Meter
+from meta_ext.study.running.budgeted_problem import Meter
 from meta_ext.study.running.run import meter_for
 
 #: The length of the runs in the SFA papers' qualitative figures.

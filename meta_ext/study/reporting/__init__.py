@@ -1,1 +1,1 @@
-"""Findings as people see them: the terminal, the page, figures and exports."""
+"""The report of a study: its page, its figures and its exports."""

@@ -8,10 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from meta_ext.study.analysis.progress_curves import best_so_far
-from meta_ext.study.analysis.statistics import middle, scored
-from meta_ext.study.analysis.stored_runs import Case, Yardstick
-from meta_ext.study.reporting.drawing import (
+from meta_ext.display.drawing import (
     CHARACTER,
     LINE,
     canvas,
@@ -22,6 +19,9 @@ from meta_ext.study.reporting.drawing import (
     log_axis,
     marked_line,
 )
+from meta_ext.study.analysis.progress_curves import best_so_far
+from meta_ext.study.analysis.statistics import middle, scored
+from meta_ext.study.analysis.stored_runs import Case, Yardstick
 
 _LABEL_WIDTH = 20
 _N_CHECKPOINTS = 45

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from meta_ext.display.files import file_stem
 from meta_ext.study.analysis.stored_runs import Results
-from meta_ext.study.reporting.files import file_stem
 
 #: The release of IOHexperimenter whose format this is.
 _FORMAT = "0.3.18"

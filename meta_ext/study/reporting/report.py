@@ -8,19 +8,19 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from meta_ext.database import Folder
+from meta_ext.display import terminal
+from meta_ext.display.drawing import render
+from meta_ext.display.files import file_stem, write
+from meta_ext.display.latex import to_latex
+from meta_ext.display.table_formats import to_csv, to_markdown
+from meta_ext.errors import StudyError
 from meta_ext.study.analysis.caveats import caveats_of, failures, setups
 from meta_ext.study.analysis.findings import FINDINGS, Findings
 from meta_ext.study.analysis.method import method_paragraph, repeat_command
 from meta_ext.study.analysis.stored_runs import RUN_COLUMNS, Results
-from meta_ext.study.errors import StudyError
-from meta_ext.study.records import Folder
-from meta_ext.study.reporting import terminal
-from meta_ext.study.reporting.drawing import render
-from meta_ext.study.reporting.files import file_stem, write
 from meta_ext.study.reporting.iohanalyzer import iohanalyzer_files
-from meta_ext.study.reporting.latex import to_latex
 from meta_ext.study.reporting.study_page import study_page
-from meta_ext.study.reporting.table_formats import to_csv, to_markdown
 from meta_ext.study.storage.study_file import Store
 
 

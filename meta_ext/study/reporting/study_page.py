@@ -7,15 +7,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from meta_ext.core.points import rank
+from meta_ext.display.page import Block, build_page, folded, grid, picture, text
+from meta_ext.display.table import Table, cell_text
 from meta_ext.study.analysis.caveats import notes_of
 from meta_ext.study.analysis.findings import BIASED_ABOVE, Findings
 from meta_ext.study.analysis.method import method_paragraph, repeat_command
 from meta_ext.study.analysis.progress_curves import targets_reached
 from meta_ext.study.analysis.significance import critical_difference
 from meta_ext.study.analysis.stored_runs import Case, Results
-from meta_ext.study.analysis.table import Table, cell_text
 from meta_ext.study.reporting import figures, suite_figures
-from meta_ext.study.reporting.page import Block, build_page, folded, grid, picture, text
 
 #: Is given each figure with a name for its file.
 FigureSink = Callable[[str, Figure], None]

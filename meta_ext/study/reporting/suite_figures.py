@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from meta_ext.study.reporting.drawing import (
+from meta_ext.display.drawing import (
     CHARACTER,
     LINE,
     WIDTH,

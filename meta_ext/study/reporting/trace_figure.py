@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from scipy.stats import rankdata
 
 from meta_ext.core.box import Box
-from meta_ext.study.reporting.drawing import COLOURS, add_legend, house_style, log_axis
+from meta_ext.display.drawing import COLOURS, add_legend, house_style, log_axis
 
 _HATCHES = ("", "//", "..", "\\\\", "xx")
 _MAX_DOTS = 4_000

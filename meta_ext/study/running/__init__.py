@@ -1,1 +1,1 @@
-"""One run, the meter that counts it, and the workers that make it."""
+"""One run, the budget that cuts it off, the set-up of each rival, and many runs at once."""

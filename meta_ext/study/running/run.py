@@ -15,8 +15,9 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from meta_ext._version import __version__
-from meta_ext.study.records import CODE, Outcome, Task
-from meta_ext.study.running.meter import BudgetSpent, Meter
+from meta_ext.loading.entry import CODE
+from meta_ext.study.records import Outcome, Task
+from meta_ext.study.running.budgeted_problem import BudgetSpent, Meter
 from meta_ext.study.running.rivals import Attempt, adapter_for
 from meta_ext.study.running.rivals.pymoo import needs_array
 

@@ -10,8 +10,8 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from meta_ext.study.records import Outcome, Task
-from meta_ext.study.running.pools import Worker, has_died, threads_of
 from meta_ext.study.running.run import execute
+from meta_ext.workers import Worker, has_died, threads_of
 
 Finished = Generator[tuple[Task, Outcome], None, None]
 

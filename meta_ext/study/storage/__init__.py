@@ -1,1 +1,1 @@
-"""SQLite files, with their locks, versions and migrations."""
+"""The file `study.sqlite`, with its versions and migrations."""

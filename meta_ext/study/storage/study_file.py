@@ -7,16 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from meta_ext.study.errors import StudyError
-from meta_ext.study.records import CODE, OUTDATED, VIEW_SETTINGS, WHOLE_CODE, Entry, Outcome, Task
-from meta_ext.study.storage.database import (
-    Format,
-    differences,
-    open_database,
-    storable,
-    to_json,
-    version_of,
-)
+from meta_ext.database import Format, differences, open_database, storable, to_json, version_of
+from meta_ext.errors import StudyError
+from meta_ext.loading.entry import CODE, WHOLE_CODE, Entry
+from meta_ext.study.records import OUTDATED, VIEW_SETTINGS, Outcome, Task
 
 STUDY_FILE = Format(
     "study.sqlite",

@@ -3,14 +3,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
-from meta_ext.core.adaptive import AdaptiveDarkForest, moves
+from meta_ext.core.adaptive import AdaptiveDarkForest
+from meta_ext.core.adaptive import paper_moves as moves
+from meta_ext.core.adaptive.cmaes.distribution import (
+    DiagonalFrame,
+    FullFrame,
+    new_frame,
+    selection_weights,
+)
+from meta_ext.core.adaptive.cmaes.surrogate import Surrogate, agreement
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.curvature import DenseCurvature, LimitedCurvature
-from meta_ext.core.adaptive.frame import DiagonalFrame, FullFrame, new_frame, selection_weights
-from meta_ext.core.adaptive.line import Line
-from meta_ext.core.adaptive.quadratic import solve_quadratic
-from meta_ext.core.adaptive.slopes import Slopes, Stencil
-from meta_ext.core.adaptive.surrogate import Surrogate, agreement
+from meta_ext.core.adaptive.sqp.bfgs import DenseCurvature, LimitedCurvature
+from meta_ext.core.adaptive.sqp.finite_differences import Slopes, Stencil
+from meta_ext.core.adaptive.sqp.line_search import Line
+from meta_ext.core.adaptive.sqp.qp import solve_quadratic
 from meta_ext.core.box import Box
 from tests.helpers import new_core, step
 

@@ -6,9 +6,9 @@ import subprocess
 import numpy as np
 import pytest
 
+from meta_ext.display.latex import to_latex
 from meta_ext.study import compare, report
 from meta_ext.study.analysis.progress_curves import targets_reached
-from meta_ext.study.reporting.latex import to_latex
 from tests.helpers import need_program
 from tests.study.support import made_up
 

@@ -11,11 +11,12 @@ from pymoo.core.variable import Choice, Real
 from pymoo.optimize import minimize
 
 from meta_ext import SFA
+from meta_ext.loading.algorithms import algorithm_entries
+from meta_ext.loading.entry import Entry
+from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS
 from meta_ext.problems import get_problem
-from meta_ext.study.entries.algorithms import algorithm_entries
-from meta_ext.study.entries.outside_rivals import OUTSIDE_RIVALS
-from meta_ext.study.records import Entry, Task
-from meta_ext.study.running.meter import BudgetSpent, Meter
+from meta_ext.study.records import Task
+from meta_ext.study.running.budgeted_problem import BudgetSpent, Meter
 from meta_ext.study.running.run import execute
 from tests.helpers import Recorded, bowl, configured
 

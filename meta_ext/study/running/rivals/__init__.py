@@ -8,8 +8,8 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
-from meta_ext.study.entries.algorithms import is_nevergrad
-from meta_ext.study.entries.outside_rivals import OutsideRival
+from meta_ext.loading.algorithms import is_nevergrad
+from meta_ext.loading.outside_rivals import OutsideRival
 from meta_ext.study.running.rivals import minion, nevergrad, plain, pymoo, scipy
 from meta_ext.study.running.rivals.attempt import Attempt
 

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from meta_ext.study.records import EQUALITY_BAND
-from meta_ext.study.running.meter import Meter
+from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
+from meta_ext.study.running.budgeted_problem import Meter
 
 RANKED = "constraints as a loss that ranks feasible points first, and the rest by violation"
 #: Objective values pass unchanged up to this size. Infeasible points lie above all of them.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from meta_ext.loading.outside_rivals import OutsideRival
 from meta_ext.problems.extras import require
-from meta_ext.study.entries.outside_rivals import OutsideRival
 from meta_ext.study.running.rivals.attempt import RANKED, Attempt
 
 

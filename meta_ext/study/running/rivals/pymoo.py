@@ -10,7 +10,7 @@ from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
 
-from meta_ext.study.entries.algorithms import PYMOO_ALGORITHMS
+from meta_ext.loading.algorithms import PYMOO_ALGORITHMS
 from meta_ext.study.running.rivals.attempt import RANKED, Attempt
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meta_ext.study.entries.outside_rivals import SCIPY_LOCAL, OutsideRival
+from meta_ext.loading.outside_rivals import SCIPY_LOCAL, OutsideRival
 from meta_ext.study.running.rivals.attempt import RANKED, Attempt, ranked_loss
 
 #: The local methods end on a constraint, so they aim this far inside it.

@@ -1,0 +1,1 @@
+"""Local searches over integers and choices."""

@@ -1,0 +1,1 @@
+"""The search for a front: scalarized subproblems, and infill between their solutions."""

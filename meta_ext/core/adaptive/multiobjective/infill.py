@@ -1,0 +1,91 @@
+"""Fills the front with steps between its neighbours, and with changes to single variables.
+
+The steps follow Loshchilov and Glasmachers, "Anytime Bi-Objective Optimization with a Hybrid
+Multi-Objective CMA-ES (HMO-CMA-ES)", 2016. Each kind gets a share by the hypervolume that it adds.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.multiobjective.normalized_front import View
+
+_BETWEEN, _BEYOND, _SHAKEN, _ONE_VARIABLE, _MIXED, _FROM_NEWEST = _KINDS = range(6)
+#: This share of the points is divided evenly among the kinds, and this much of a gain is kept.
+_EVEN_SHARE, _MEMORY = 0.3, 0.9
+_N_NEIGHBOURS = 16
+#: Each pair of neighbours is the widest of up to this many; of fewer, the larger the front.
+_MOST_DRAWS, _DRAWS_BY_MEMBERS = 12, 2_500
+
+
+class Spread:
+    """Proposes points from the front alone, so any number of them at any time."""
+
+    def __init__(self, cube: Cube) -> None:
+        self._cube = cube
+        self._gained, self._tried = np.zeros(len(_KINDS)), np.ones(len(_KINDS))
+        #: For each variable: its changes, and those of them that led along the front.
+        self._n_changes, self._n_trades = np.ones((2, cube.n_var))
+
+    def propose(self, view: View, n: int, rng: Generator, remember: bool = True) -> np.ndarray:
+        """Return `n` rows of the cube. Only those that it is to `remember` can be absorbed."""
+        cube, rates = self._cube, self._gained / self._tried + 1e-300
+        odds = _EVEN_SHARE / len(rates) + (1 - _EVEN_SHARE) * rates / rates.sum()
+        kinds = rng.choice(len(odds), n, p=odds) if len(view.U) > 1 else np.full(n, _ONE_VARIABLE)
+        first, second, t = _pairs(view, n, rng)
+        at_end = (kinds == _BEYOND) & (rng.random(n) < 0.3)
+        first = np.where(at_end, rng.choice(view.ends, n), first)
+        t = np.where(kinds == _BEYOND, -t * np.where(at_end, rng.random(n) ** 4, 1), t)
+        a, b = view.U[first], view.U[second]
+        U = a + t[:, None] * (b - a) + (kinds == _SHAKEN)[:, None] * _shakes(b - a, rng)
+        coin, along = rng.random(a.shape), self._n_trades / self._n_changes
+        U = np.where((kinds == _MIXED)[:, None], np.where(coin < 0.5, a, b), U)
+        # The newest members have the best values of the variables that do not lead along the front.
+        newest = view.U[-1 - rng.integers(min(len(view.U), 3), size=n)]
+        U = np.where((kinds == _FROM_NEWEST)[:, None] & (coin > along / along.max()), newest, U)
+        rows = np.flatnonzero(kinds == _ONE_VARIABLE)
+        columns = rng.choice(cube.n_var, len(rows), p=(along + 0.1) / (along + 0.1).sum())
+        U[rows] = a[rows]
+        U[rows, columns] = self._changed(a[rows, columns], columns, rng)
+        if remember:
+            self._kinds, self._singles = kinds, (rows, columns, view.F[first[rows]])
+        return np.clip(U, cube.floor, cube.ceiling)
+
+    def _changed(self, values: np.ndarray, columns: np.ndarray, rng: Generator) -> np.ndarray:
+        """Return values anywhere in the range, or steps of any size that an integer can feel."""
+        n, cube = len(values), self._cube
+        steps = np.maximum(10 ** rng.uniform(-3, -0.5, n), cube.cell[columns]) * rng.choice(
+            [-1, 1], n
+        )
+        anywhere = (rng.random(n) < 0.5) | (columns[:, None] == cube.choices).any(axis=1)
+        return np.where(anywhere, rng.random(n), values + steps)
+
+    def absorb(self, F: np.ndarray, gains: np.ndarray) -> None:
+        """Take the scaled objectives of the last rows, and what each has added."""
+        # By their roots, so that one lucky point does not decide the shares.
+        self._gained = _MEMORY * self._gained + np.bincount(
+            self._kinds, np.sqrt(gains), len(_KINDS)
+        )
+        self._tried = _MEMORY * self._tried + np.bincount(self._kinds, minlength=len(_KINDS)) + 0.01
+        rows, columns, parents = self._singles
+        trades = (F[rows] > parents).any(axis=1) & (F[rows] < parents).any(axis=1)
+        self._n_trades += np.bincount(columns, trades, self._cube.n_var)
+        self._n_changes += np.bincount(columns, minlength=self._cube.n_var)
+
+
+def _pairs(view: View, n: int, rng: Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return members, a neighbour of each, and a share of the way to it, mostly at wide gaps."""
+    F, n_drawn = view.F, n * min(_DRAWS_BY_MEMBERS // len(view.F), _MOST_DRAWS)
+    first, t = rng.integers(len(F), size=n_drawn), rng.uniform(0.1, 0.9, n_drawn)
+    # Near neighbours are the likeliest, but a far one can bridge a gap.
+    second = view.neighbours(first, (_N_NEIGHBOURS ** rng.random(n_drawn)).astype(int), rng)
+    leads = view.leads(F[first] + t[:, None] * (F[second] - F[first]))
+    chosen = leads.reshape(-1, n).argmax(axis=0) * n + np.arange(n)
+    return first[chosen], second[chosen], t[chosen]
+
+
+def _shakes(differences: np.ndarray, rng: Generator) -> np.ndarray:
+    """Return noise up to the length of each difference, or else half of another difference."""
+    n, lengths = len(differences), np.sqrt((differences**2).mean(axis=1, keepdims=True))
+    noise = lengths * 10 ** rng.uniform(-2, 0, (n, 1)) * rng.standard_normal(differences.shape)
+    return np.where(rng.random((n, 1)) < 0.5, noise, 0.5 * np.roll(differences, 1, axis=0))

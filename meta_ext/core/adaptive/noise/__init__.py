@@ -1,0 +1,1 @@
+"""The stages for a noisy objective: a CMA-ES that averages, and resampling."""

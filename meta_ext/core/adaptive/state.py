@@ -1,0 +1,108 @@
+"""What the stages of one run know together."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.options import AdaptiveOptions
+from meta_ext.core.adaptive.paper_moves import MoveShares
+from meta_ext.core.adaptive.trial import Found, Trial
+from meta_ext.core.progress import Progress
+
+#: A point that moves less than this, in the cube, stays in its basin.
+NUDGE = 1e-3
+#: The rest of the run, from this share on, goes into the best point's last digits.
+_CLOSING_SHARE = 0.92
+
+
+class Start(NamedTuple):
+    """Where the search begins, and how far its first steps reach in each variable."""
+
+    u: np.ndarray
+    reach: np.ndarray
+    #: Whether it is the user's design, and not the outcome of a random sample.
+    given: bool
+
+
+class Estimate(NamedTuple):
+    """A point with the means of its repeated evaluations."""
+
+    u: np.ndarray
+    f: float
+    cv: float
+    standard_error: float
+
+
+@dataclass
+class Situation:
+    """The state that tactics read to say whether they apply, and that stages leave notes in."""
+
+    cube: Cube
+    options: AdaptiveOptions
+    shares: MoveShares
+    #: The size of a small population, and the most rows that any batch may have.
+    size: int
+    most: int
+    #: The first batch, which shows how much the values vary.
+    first: Trial
+    start: Start
+    best: Found
+    progress: Progress
+    spent: int
+    #: How many starts there have been. The user may bring a better design at any time.
+    n_starts: int = 1
+    #: The best point of a population that has paused or ended, until it has been polished.
+    unpolished: Found | None = None
+    #: A descent that leads, but was set aside because it crept.
+    paused: Any = None
+    #: Whether values are rounded or jitter, so that tiny steps say nothing.
+    coarse: bool = False
+    #: Whether slopes have proved to be a poor guide.
+    rough: bool = False
+    #: The multiplications that quadratic models have used so far.
+    model_work: float = 0.0
+    #: Under noise: its deviation, the descent that guesses the optimum, and the answer so far.
+    noise: float = 0.0
+    guesser: Any = None
+    answer: Estimate | None = None
+
+    @property
+    def constrained(self) -> bool:
+        """Whether the host gives each constraint's value."""
+        return self.first.constraints is not None
+
+    @property
+    def left(self) -> float:
+        """The evaluations that are left; estimated, where the cap counts something else."""
+        progress = self.progress
+        if progress.share >= 1:
+            # The run has outlived its schedule, and may well go on for as long again.
+            return self.spent
+        if progress.evaluations_left < math.inf:
+            return progress.evaluations_left
+        return self.spent * (1 - progress.share) / progress.share if progress.share else math.inf
+
+    @property
+    def total(self) -> float:
+        """The evaluations of the whole run."""
+        return self.spent + self.left
+
+    @property
+    def closing(self) -> bool:
+        """Whether the run is about to end. One that has outlived its schedule goes on as before."""
+        return _CLOSING_SHARE < self.progress.share < 1
+
+    @property
+    def thrift(self) -> float:
+        """A factor on the shares of polishes, which falls as a long run shows evaluations cheap.
+
+        A polish has tiny batches, and under constraints much arithmetic between them.
+        """
+        return min(math.sqrt((200 if self.constrained else 1000) * self.cube.n_var / self.spent), 1)
+
+    def far_from_best(self, u: np.ndarray | None) -> bool:
+        """Return whether the best point has left the basin of `u`."""
+        return u is None or bool(np.abs(self.best.u - u).max() > NUDGE)

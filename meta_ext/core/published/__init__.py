@@ -1,0 +1,1 @@
+"""The three algorithms as their papers give them: SFA, SFO and DFA."""

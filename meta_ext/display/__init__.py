@@ -1,0 +1,1 @@
+"""Tables, the terminal, the page and the figures' style, for every command."""

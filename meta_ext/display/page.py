@@ -1,0 +1,63 @@
+"""The one page that every command writes: a verdict, its caveats, and sections of blocks."""
+
+import base64
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from meta_ext.display.drawing import render
+from meta_ext.display.table import Table
+
+
+class Block(NamedTuple):
+    """A part of the page. Build one with the functions below."""
+
+    kind: str
+    content: Any
+    title: str = ""
+
+
+def text(words: str, kind: str = "note") -> Block:
+    """Return a paragraph: a small "note", a "quote" to copy, or "code"."""
+    return Block(kind, words)
+
+
+def grid(table: Table) -> Block:
+    """Return a table with its note."""
+    return Block("table", table)
+
+
+def picture(figure: Figure, caption: str) -> Block:
+    """Return a figure, which the page holds within itself."""
+    # A hundredth of a point is finer than any screen, and halves the size.
+    svg = re.sub(rb'(?<=[ "(])(-?\d+\.\d\d)\d+(?=[ "\n)])', rb"\1", render(figure, "svg"))
+    svg = re.sub(rb"\n *", b" ", svg)
+    return Block("figure", "data:image/svg+xml;base64," + base64.b64encode(svg).decode(), caption)
+
+
+def folded(title: str, blocks: Sequence[Block]) -> Block:
+    """Return blocks that show when the reader opens them."""
+    return Block("folded", blocks, title)
+
+
+def build_page(
+    title: str,
+    verdict: str,
+    caveats: Sequence[str],
+    lead: Sequence[Block],
+    sections: dict[str, list[Block]],
+) -> str:
+    """Return the page: `lead` on the first screen, then the contents and the sections."""
+    templates = Environment(
+        loader=PackageLoader("meta_ext.display"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    filled = {heading: blocks for heading, blocks in sections.items() if blocks}
+    return templates.get_template("report.html").render(
+        title=title, verdict=verdict, caveats=caveats, lead=lead, sections=filled
+    )

@@ -1,0 +1,146 @@
+"""The names that earlier releases had, for their pickles and for scripts that import them."""
+
+import sys
+from collections.abc import Sequence
+from enum import Enum
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+#: By what it was, what it is, both below `meta_ext`. A `module:Name` that has no line of its own
+#: went where its module went. None stands for a folder, or a module that has no single heir.
+FORMER_NAMES: dict[str, str | None] = {
+    "core.adaptive.curvature": "core.adaptive.sqp.bfgs",
+    "core.adaptive.descent": "core.adaptive.cmaes.run",
+    "core.adaptive.frame": "core.adaptive.cmaes.distribution",
+    "core.adaptive.front": None,
+    "core.adaptive.front.aims": "core.adaptive.multiobjective.subproblems",
+    "core.adaptive.front.search": "core.adaptive.multiobjective.search",
+    "core.adaptive.front.spread": "core.adaptive.multiobjective.infill",
+    "core.adaptive.front.stride": "core.adaptive.multiobjective.pattern_search",
+    "core.adaptive.front.view": "core.adaptive.multiobjective.normalized_front",
+    "core.adaptive.hop": "core.adaptive.discrete.iterated_local_search",
+    "core.adaptive.lattice": "core.adaptive.discrete.best_first",
+    "core.adaptive.line": "core.adaptive.sqp.line_search",
+    "core.adaptive.local_model": "core.adaptive.sqp.local_model",
+    "core.adaptive.moves": "core.adaptive.paper_moves",
+    "core.adaptive.noisy_descent": "core.adaptive.noise.cmaes",
+    "core.adaptive.patience": "core.adaptive.cmaes.termination",
+    "core.adaptive.planner": "core.adaptive.scheduler",
+    "core.adaptive.polish": "core.adaptive.sqp.run",
+    "core.adaptive.polish:_Task": "former_names:FormerTask",
+    "core.adaptive.polish_starts": "core.adaptive.sqp.starts",
+    "core.adaptive.quadratic": "core.adaptive.sqp.qp",
+    "core.adaptive.repeats": "core.adaptive.noise.resampling",
+    "core.adaptive.restarts": "core.adaptive.cmaes.restarts",
+    "core.adaptive.situation": "core.adaptive.state",
+    "core.adaptive.slopes": "core.adaptive.sqp.finite_differences",
+    "core.adaptive.surrogate": "core.adaptive.cmaes.surrogate",
+    "core.adaptive.swarm": "core.adaptive.lshade",
+    "core.adaptive.sweep": "core.adaptive.coordinate_search",
+    "core.dfa": "core.published.dfa",
+    "core.sfa": "core.published.sfa",
+    "core.sfo": "core.published.sfo",
+    "hosts.direct": "solver.host",
+    "problems.any_size": "problems.functions.any_size",
+    "problems.fixed_size": "problems.functions.fixed_size",
+    "problems.function": "problems.functions.function",
+    "problems.user": None,
+    "problems.user.definition": "simulators.definition",
+    "problems.user.goals": "simulators.goals",
+    "problems.user.printed": "simulators.printed",
+    "problems.user.program": "simulators.program",
+    "problems.user.program_file": "simulators.program_file",
+    "problems.user.scipy_style": "simulators.scipy_style",
+    "problems.user.variables": "simulators.variables",
+    "study.algorithms": "loading.algorithms",
+    "study.analysis.solution": "solver.answer.solution",
+    "study.analysis.table": "display.table",
+    "study.commands.conduct": "study.commands.run_study",
+    "study.commands.limits": "limits",
+    "study.commands.solve": "solver.solve",
+    "study.commands.solve_call": "solver.call",
+    "study.commands.solve_result": "solver.answer.result",
+    "study.comparison": "study.commands.compare",
+    "study.entries": None,
+    "study.entries.algorithms": "loading.algorithms",
+    "study.entries.code_reach": "loading.fingerprints.code_reach",
+    "study.entries.code_use": "loading.fingerprints.code_use",
+    "study.entries.definitions": "loading.definitions",
+    "study.entries.fingerprint": "loading.fingerprints.fingerprint",
+    "study.entries.gathering": "loading.resolve",
+    "study.entries.outside_rivals": "loading.outside_rivals",
+    "study.entries.problem_facts": "loading.problem_facts",
+    "study.entries.problems": "loading.problems",
+    "study.entries.typed_name": "loading.typed_name",
+    "study.entries.user_file": "loading.user_file",
+    "study.entry": "loading.entry",
+    "study.errors": "errors",
+    "study.findings": "study.analysis.findings",
+    "study.problems": "loading.problems",
+    "study.records:AS_GOOD_SHARE": "solver.rounding",
+    "study.records:CODE": "loading.entry",
+    "study.records:EQUALITY_BAND": "hosts.pymoo.individuals",
+    "study.records:Evaluation": "solver.evaluation_log",
+    "study.records:Folder": "database",
+    "study.records:MAX_VARIABLES": "limits",
+    "study.records:WHOLE_CODE": "loading.entry",
+    "study.reporting.drawing": "display.drawing",
+    "study.reporting.files": "display.files",
+    "study.reporting.latex": "display.latex",
+    "study.reporting.page": "display.page",
+    "study.reporting.solution": "solver.answer.report",
+    "study.reporting.solution_figures": "solver.answer.figures",
+    "study.reporting.table_formats": "display.table_formats",
+    "study.reporting.terminal": "display.terminal",
+    "study.results": "study.analysis.stored_runs",
+    "study.run": "study.running.run",
+    "study.running.evaluators": "solver.evaluators",
+    "study.running.meter": "study.running.budgeted_problem",
+    "study.running.pools": "workers",
+    "study.running.rounding": "solver.rounding",
+    "study.running.solving": "solver.segment",
+    "study.statistics": "study.analysis.statistics",
+    "study.storage.database": "database",
+    "study.storage.design_folders": "solver.design_folders",
+    "study.storage.evaluation_log": "solver.evaluation_log",
+    "study.store": "study.storage.study_file",
+    "study.tables": "display.table",
+    "study.tables:to_latex": "display.latex",
+}
+#: The first release's pickles hold members of this. Nothing reads them.
+FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")
+
+
+def find_former(module: str, name: str) -> Any:
+    """Return what a module once had under this name, or raise an AttributeError."""
+    former = module.removeprefix("meta_ext.")
+    heir = FORMER_NAMES.get(f"{former}:{name}") or FORMER_NAMES.get(former)
+    if heir is None or name.startswith("__"):
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    home, _, new_name = heir.partition(":")
+    return getattr(import_module(f"meta_ext.{home}"), new_name or name)
+
+
+class _FormerModules:
+    """Lets Python import a former module. A name's new home is loaded when the name is used."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, former = name.partition(".")
+        if package != "meta_ext" or former not in FORMER_NAMES:
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Leave it to Python to make the empty module."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = lambda name: find_former(module.__name__, name)
+
+
+def install_former_modules() -> None:
+    """Make the former modules importable. Python asks for them only after all that exist."""
+    sys.meta_path.append(_FormerModules())

@@ -1,0 +1,107 @@
+"""From what a user gives to `solve`, or names in a file, to a definition and its identity."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
+from meta_ext.hosts.pymoo.space import space_of
+from meta_ext.loading.fingerprints.code_reach import digest_of
+from meta_ext.loading.problem_facts import named_variables
+from meta_ext.simulators.definition import FUN, DefinedProblem, Definition, Model, named_function
+from meta_ext.simulators.goals import Limit, Objective
+from meta_ext.simulators.scipy_style import array_function
+from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
+
+_FOR_NAMED = ("args", "minimize", "maximize", "limits")
+
+
+def function_definition(function: Any, bounds: Any = None, **given: Any) -> Definition:
+    """Return the definition for a function of named variables, or of an array."""
+    if not isinstance(given.get("args", ()), tuple):
+        given["args"] = (
+            tuple(given["args"]) if isinstance(given["args"], list) else (given["args"],)
+        )
+    if not isinstance(bounds, Mapping):
+        return array_function(function, bounds, **given)
+    check_keys("With named variables", given, _FOR_NAMED)
+    return named_function(function, bounds, **given)
+
+
+class PymooModel(Model):
+    """Evaluates a pymoo problem, one design at a time."""
+
+    def __init__(self, problem: Problem, objectives: Sequence[str]) -> None:
+        self._problem, self._objectives, self._space = problem, objectives, space_of(problem)
+
+    def __call__(
+        self, design: Design, folder: Path | None, timeout: float | None
+    ) -> dict[str, Any]:
+        """Return the objectives, `g` and `h`, and the problem's further outputs."""
+        X = np.array(self._space.decode(np.array([design])))
+        out = self._problem.evaluate(X, return_values_of=["F", "G", "H"], return_as_dictionary=True)
+        outputs = dict(zip(self._objectives, out.pop("F")[0], strict=True))
+        for name, values in out.items():
+            if name in "GH":
+                outputs |= {f"{name.lower()}{n}": value for n, value in enumerate(values[0], 1)}
+            elif not name.startswith("_"):
+                outputs.setdefault(name, values[0])
+        return outputs
+
+
+def problem_definition(problem: Problem, source: Any) -> Definition:
+    """Return the definition for a pymoo problem, whose outputs depend on `source`."""
+    if isinstance(problem, DefinedProblem):
+        return problem.definition
+    box, mixed = space_of(problem).box, getattr(problem, "vars", None)
+    variables = []
+    for j, (name, unit) in enumerate(named_variables(problem)):
+        low, high = box.lower[j], box.upper[j]
+        low, high = (np.ceil(low) + 0.0, np.floor(high)) if box.integer[j] else (low, high)
+        kind = list(mixed.values())[j] if mixed else None
+        options = (
+            (False, True) if getattr(kind, "vtype", None) is bool else getattr(kind, "options", ())
+        )
+        variables.append(
+            DesignVariable(
+                name, float(low), float(high), False, bool(box.integer[j]), tuple(options), unit
+            )
+        )
+    names = [FUN] if problem.n_obj == 1 else [f"f{n}" for n in range(1, problem.n_obj + 1)]
+    limits = (
+        *(Limit(f"g{n}", high=0.0) for n in range(1, problem.n_ieq_constr + 1)),
+        *(Limit(f"h{n}", -EQUALITY_BAND, EQUALITY_BAND) for n in range(1, problem.n_eq_constr + 1)),
+    )
+    model, objectives = PymooModel(problem, names), tuple(map(Objective, names))
+    return Definition(
+        DesignSpace(variables), model, objectives, limits, bool(mixed), {"code": source}
+    )
+
+
+def starting_at(definition: Definition, x0: Any) -> Definition:
+    """Return the definition with the start `x0`: values by name, or one for each variable."""
+    space = definition.space
+    if not isinstance(x0, Mapping):
+        x0 = x0.ravel().tolist() if isinstance(x0, np.ndarray) else x0
+        if not isinstance(x0, list | tuple) or len(x0) != len(space.names):
+            raise ValueError(f"x0={x0!r} is not allowed: it needs {len(space.names)} values.")
+        # As in SciPy, the start of an integer in an array may have a fraction.
+        rounds = space.integer & (not definition.named)
+        x0 = {n: round(x) if r else x for n, x, r in zip(space.names, x0, rounds, strict=True)}
+    return replace(definition, space=space.starting_at(x0, "x0"))
+
+
+def identity_of(definition: Definition) -> dict[str, str]:
+    """Return what must stay the same for stored evaluations to be mixed with new ones."""
+    sides = {1: "minimize", -1: "maximize"}
+    return {
+        "the order of the variables": ", ".join(definition.space.names),
+        **{f"the variable {v.name}": str(v) for v in definition.space.variables},
+        "the objective": ", ".join(f"{sides[sign]} {name}" for name, sign in definition.objectives),
+        **{f"the limit on {limit.name}": str(limit) for limit in definition.limits},
+        **{f"the {name}": digest_of(source) for name, source in definition.sources.items()},
+    }

@@ -1,0 +1,131 @@
+"""Turns names, files and objects into entries, each with a label of its own."""
+
+import copy
+import inspect
+import pickle
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cloudpickle
+
+from meta_ext.errors import StudyError, refusing
+from meta_ext.loading.entry import CODE, WHOLE_CODE, Entry
+from meta_ext.loading.fingerprints.fingerprint import describe, digest
+from meta_ext.loading.typed_name import Spec, parse
+from meta_ext.loading.user_file import UserFile
+
+
+def named_entry(spec: Spec, name: str, build: Callable[..., Any]) -> Entry:
+    """Return the entry for a known name, built with the spec's options."""
+    identity = {"name": name} | {key: repr(value) for key, value in spec.options.items()}
+    return Entry(spec.text(name), partial(build, **spec.options), identity, spec.text(name))
+
+
+def file_entry(spec: Spec, file: UserFile, build: Callable[..., Any], names: set[str]) -> Entry:
+    """Return the entry for `spec.name` in a file, whose identity is the code behind `names`."""
+    entry = named_entry(spec, spec.name, build)
+    identity = entry.identity | dict(zip((CODE, WHOLE_CODE), file.digests(names), strict=True))
+    return replace(entry, identity=identity, typed=spec.text(), origin=file.path)
+
+
+def gather(
+    kind: str,
+    given: Any,
+    from_text: Callable[[Spec], list[Entry]],
+    label_of: Callable[[Any], str],
+) -> list[Entry]:
+    """Return the entries for one item, a list of items, or a mapping from label to item."""
+    if isinstance(given, Mapping):
+        items = list(given.items())
+    else:
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        items = [(None, item) for item in (given if several else [given])]
+    entries: dict[str, Entry] = {}
+    for label, item in items:
+        if isinstance(item, str):
+            spec = parse(item)
+            label = spec.label if label is None else label
+            spec = spec._replace(label=label)
+            with refusing(item if spec.path else ""):
+                found = from_text(spec)
+        else:
+            with refusing(f"The {kind} {label or label_of(item)!r} cannot be sent to a worker"):
+                data = cloudpickle.dumps(item)
+            build = partial(_from_pickle, data)
+            found = [Entry(label_of(item), build, describe(item), origin=digest(data))]
+        for entry in found:
+            if label is not None:
+                entry = _relabel(entry, label if len(found) == 1 else f"{label}/{entry.label}")
+            _check_label(entry.label)
+            first = entries.setdefault(entry.label, entry)
+            if (first.identity, first.origin) != (entry.identity, entry.origin):
+                raise StudyError(
+                    f"Two different {kind}s have the label {entry.label!r}: give each its own, "
+                    "as label=name or as the keys of a dictionary."
+                )
+    if not entries:
+        raise StudyError(f"{kind}s={given!r} is not allowed: a study needs at least one.")
+    return list(entries.values())
+
+
+def only_name(kind: str, file: UserFile, candidates: list[str]) -> str:
+    """Return the one candidate in a file that was given without a name, or list them all."""
+    if len(candidates) == 1:
+        return candidates[0]
+    has = f"has several: {', '.join(candidates)}" if candidates else "has none that can be seen"
+    raise StudyError(f"Name the {kind}, as {file.path}:name. The file {has}.")
+
+
+def required_arguments(function: Any) -> list[str]:
+    """Return the names of the arguments without which a function cannot be called."""
+    if inspect.isclass(function) or not callable(function):
+        return []
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    return [p.name for p in parameters if p.default is p.empty and p.kind not in starred]
+
+
+def is_plain_algorithm(thing: Any) -> bool:
+    """Return whether this is a function that can take `f, lower, upper, budget, rng`."""
+    if not required_arguments(thing) or hasattr(thing, "set_name"):
+        return False
+    parameters = inspect.signature(thing).parameters.values()
+    return sum(p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters) >= 5
+
+
+def from_file(file: UserFile, name: str, /, **options: Any) -> Any:
+    """Return a fresh instance of what a file has under this name."""
+    return instance(file.get(name), options)
+
+
+def instance(thing: Any, options: dict[str, Any], fresh: bool = False) -> Any:
+    """Call a class or a factory; copy an object. A run calls plain algorithms and nevergrad's."""
+    if is_plain_algorithm(thing) and not set(required_arguments(thing)) <= set(options):
+        inspect.signature(thing).bind(*range(5), **options)
+        return partial(thing, **options) if options else thing
+    is_factory = inspect.isclass(thing) or inspect.isroutine(thing) or isinstance(thing, partial)
+    if is_factory and not hasattr(thing, "_internal_ask_candidate"):
+        return thing(**options)
+    if options:
+        raise TypeError(f"options {options} are not allowed: only a class or a function takes them")
+    return thing if fresh else copy.deepcopy(thing)
+
+
+def _check_label(label: Any) -> None:
+    is_text = isinstance(label, str) and label.strip()
+    if not is_text or any(unicodedata.category(char) in ("Cc", "Cs") for char in label):
+        raise StudyError(f"The label {label!r} is not allowed: it must be one line of text.")
+
+
+def _relabel(entry: Entry, label: str) -> Entry:
+    return replace(entry, label=label, typed=entry.typed and f"{label}={entry.typed}")
+
+
+def _from_pickle(data: bytes) -> Any:
+    return instance(pickle.loads(data), {}, fresh=True)

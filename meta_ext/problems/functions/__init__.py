@@ -1,0 +1,1 @@
+"""The papers' test functions, and how one is shifted and rotated."""

@@ -1,1 +1,0 @@
-"""Users' own problems: functions of named variables or of an array, and programs."""

@@ -1,0 +1,1 @@
+"""A user's function or program, with its variables, goals and outputs."""

@@ -1,0 +1,182 @@
+"""A user's problem: its variables, how to get a design's outputs, and what is wanted of them."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from meta_ext.simulators.goals import (
+    Judge,
+    Limit,
+    Objective,
+    numbers_of,
+    read_limits,
+    read_objectives,
+)
+from meta_ext.simulators.variables import Design, DesignSpace, read_variable
+
+#: The output's name if a function returns a single number.
+FUN = "fun"
+
+
+class EvaluationFailed(Exception):
+    """A failure whose message says all, so that no traceback is needed."""
+
+
+class Model:
+    """Gives the outputs of designs. This one calls a function with the variables by name."""
+
+    #: Whether it wants many designs at once, and whether it wants a folder for each.
+    vectorized = needs_folder = False
+
+    def __init__(self, function: Callable[..., Any], space: DesignSpace, args: tuple = ()) -> None:
+        self.function, self.space, self.args = function, space, args
+
+    def __call__(self, design: Design, folder: Path | None, timeout: float | None) -> Any:
+        """Return a number, or outputs by name."""
+        return self.function(*self.args, **self.space.values(design))
+
+    def many(self, designs: Sequence[Design]) -> list[Any]:
+        """Return the outputs of several designs."""
+        return [self(design, None, None) for design in designs]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """All that `solve` needs to know of a problem."""
+
+    space: DesignSpace
+    model: Model
+    objectives: tuple[Objective, ...]
+    limits: tuple[Limit, ...] = ()
+    #: Whether the user knows a design by its variables' names, and not as an array.
+    named: bool = True
+    #: What the outputs depend on, by a word for messages: code, data, or the text of a file.
+    sources: dict[str, Any] = field(default_factory=dict)
+    #: Defaults for the arguments of `solve`, from a file.
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def checked(self, result: Any) -> dict[str, Any]:
+        """Return a model's result as flat outputs, or fail by the name of one that is lacking."""
+        outputs = _flat(result if isinstance(result, Mapping) else {FUN: result})
+        for name in self.wanted:
+            for key in (name,) if name in outputs else numbers_of(name, outputs) or (name,):
+                value = outputs.get(key)
+                if key not in outputs:
+                    given = ", ".join(list(outputs)[:20]) or "none"
+                    raise EvaluationFailed(f"The output {name!r} is missing (there are: {given})")
+                if type(value) is not float or math.isnan(value):
+                    raise EvaluationFailed(
+                        f"The output {key!r} is {value!r}, which is not a number"
+                    )
+        for name, _ in self.objectives:
+            if name not in outputs:
+                raise EvaluationFailed(f"The output {name!r} is an array, and not one number")
+        return outputs
+
+    @property
+    def wanted(self) -> list[str]:
+        """The outputs that every evaluation must give."""
+        return [*(name for name, _ in self.objectives), *(limit.name for limit in self.limits)]
+
+    def unit_of(self, output: str) -> str:
+        """Return an output's unit, if its limit gives one."""
+        return next((limit.unit for limit in self.limits if limit.name == output), "")
+
+
+def _flat(outputs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return numbers as floats, each element of an array under its own name, and else text."""
+    flat: dict[str, Any] = {}
+    for name, value in outputs.items():
+        if isinstance(value, float | Real | np.bool_):
+            flat[str(name)] = float(value)
+        elif isinstance(value, list | tuple) or hasattr(value, "__array__"):
+            try:
+                numbers = np.asarray(value, dtype=float).ravel().tolist()
+            except (TypeError, ValueError):
+                flat[str(name)] = str(value)
+                continue
+            single = len(numbers) == 1
+            flat |= {str(name) if single else f"{name}[{i}]": v for i, v in enumerate(numbers)}
+        else:
+            flat[str(name)] = None if value is None else str(value)
+    return flat
+
+
+def read_space(variables: Any) -> DesignSpace:
+    """Return the space for a mapping from name to variable."""
+    if not isinstance(variables, Mapping) or not variables:
+        raise ValueError(f"variables={variables!r} is not allowed: it must name one at least.")
+    return DesignSpace([read_variable(name, given) for name, given in variables.items()])
+
+
+def named_function(
+    function: Callable[..., Any],
+    variables: Mapping[str, Any],
+    args: tuple = (),
+    minimize: Any = None,
+    maximize: Any = None,
+    limits: Any = None,
+) -> Definition:
+    """Return the definition for a function of named variables."""
+    space = read_space(variables)
+    objectives = read_objectives(minimize, maximize)
+    if limits and not objectives:
+        raise ValueError("limits without minimize or maximize are not allowed: name an objective.")
+    try:
+        inspect.signature(function).bind(*args, **dict.fromkeys(space.names))
+    except TypeError as error:
+        names = ", ".join(space.names)
+        raise ValueError(
+            f"The function cannot be called with the variables {names}: {error}."
+        ) from None
+    model, sources = Model(function, space, args), {"code": function, "args": args}
+    return Definition(
+        space, model, objectives or (Objective(FUN),), read_limits(limits or {}), True, sources
+    )
+
+
+class DefinedProblem(Problem):
+    """A definition as a pymoo problem. A design whose evaluation fails has NaN values."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition, box = definition, definition.space.box
+        self.integrality, self.unordered = box.integer, box.unordered
+        self.variables = definition.space.variables
+        # One scale for all runs, so that their violations can be compared.
+        self._judge = Judge(definition.objectives, definition.limits)
+        self._judge(self._example_outputs())
+        sizes = {"n_obj": len(definition.objectives), "n_ieq_constr": len(self._judge.sides or ())}
+        super().__init__(n_var=box.n_var, xl=box.lower, xu=box.upper, **sizes)
+        #: The first failure, which a study names if nothing else comes of a run.
+        self.first_failure: str | None = None
+
+    def _example_outputs(self) -> dict[str, float]:
+        """Return outputs of one, in the shapes that any constraints of an array have."""
+        box, model = self.definition.space.box, self.definition.model
+        middle = (box.lower + box.upper) / 2
+        arrays = {limit.name: call(middle) for limit, call in getattr(model, "constraints", ())}
+        return dict.fromkeys(_flat(dict.fromkeys(self.definition.wanted, 1.0) | arrays), 1.0)
+
+    def values_of(self, x: Sequence[float]) -> list[Any]:
+        """Return the user's values for a row."""
+        space = self.definition.space
+        return list(space.values(space.design(np.array(x, dtype=float))).values())
+
+    def _evaluate(self, X: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        F, G = np.full((len(X), self.n_obj), np.nan), np.full((len(X), self.n_ieq_constr), np.nan)
+        definition, timeout = self.definition, self.definition.settings.get("timeout")
+        for row, x in enumerate(X):
+            try:
+                result = definition.model(definition.space.design(x), None, timeout)
+                F[row], _, excess = self._judge(definition.checked(result))
+                G[row] = excess or []
+            except Exception as error:
+                self.first_failure = self.first_failure or f"{type(error).__name__}: {error}"
+        out["F"], out["G"] = F, G

@@ -1,0 +1,154 @@
+"""Reads the TOML file that defines a problem around a program."""
+
+import os
+import shutil
+import sys
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from meta_ext.core.names import describe_unknown
+from meta_ext.simulators.definition import Definition, read_space
+from meta_ext.simulators.goals import read_limits, read_objectives
+from meta_ext.simulators.printed import encoding_of
+from meta_ext.simulators.program import INPUT_FILE, PLACEHOLDER, CopiedFile, Program
+from meta_ext.simulators.variables import check_keys
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+#: The keys that stand for arguments of `solve`.
+SETTINGS = ("evals", "workers", "timeout", "seed", "noisy", "algorithm")
+KEYS = (
+    "command",
+    "templates",
+    "files",
+    "output",
+    "minimize",
+    "maximize",
+    "variables",
+    "limits",
+    *SETTINGS,
+)
+_MOST_BYTES = 500_000_000
+
+
+def read_program_file(path: str | os.PathLike[str]) -> Definition:
+    """Return the definition, or raise a ValueError that names the key at fault."""
+    file = Path(path).expanduser().resolve()
+    if not file.is_file():
+        raise ValueError(f"There is no file {str(path)!r}.")
+    given = _parse(file)
+    check_keys(file.name, given, KEYS)
+    space, limits = read_space(given.get("variables")), read_limits(given.get("limits", {}))
+    objectives = read_objectives(given.get("minimize"), given.get("maximize"))
+    if not objectives:
+        raise ValueError("The key minimize or maximize is missing: it names an output.")
+    output = given.get("output")
+    if output is not None and not (isinstance(output, str) and _stays_inside(output)):
+        raise ValueError(
+            f"output={output!r} is not allowed: it must name a file in the program's folder."
+        )
+    files = _files(given, "files", file.parent) | _files(given, "templates", file.parent)
+    command, outside = _command(given, file.parent, files)
+    texts = {"command": "\n".join(command)} | {
+        name: f.text for name, f in files.items() if f.is_template
+    }
+    for where, text in texts.items():
+        for name in PLACEHOLDER.findall(text):
+            if name not in space.names:
+                raise ValueError(f"{where}: {describe_unknown('variable', name, space.names)}")
+    wanted = [*(name for name, _ in objectives), *(limit.name for limit in limits)]
+    sources: dict[str, Any] = {"command": given["command"], "output": output}
+    for name, copied in (files | outside).items():
+        # Without regard to line ends, which an editor or git may change on their own.
+        content = "\n".join(copied.text.splitlines()) if copied.is_template else copied.data
+        sources[f"{'template' if copied.is_template else 'file'} {name}"] = content
+    settings = {key: given[key] for key in SETTINGS if key in given}
+    program = Program(command, files, output, space, wanted)
+    return Definition(space, program, objectives, limits, True, sources, settings)
+
+
+def _parse(file: Path) -> dict[str, Any]:
+    data = file.read_bytes()
+    try:
+        text = data.decode(encoding_of(data))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"Line {line} of {file.name} is not UTF-8 text: save it as UTF-8."
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{file.name} is not valid TOML: {error}.") from None
+
+
+def _words(given: dict[str, Any], key: str) -> list[str]:
+    words = given.get(key, [])
+    if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
+        raise ValueError(
+            f'{key}={words!r} is not allowed: it must be a list of texts, as ["a", "b"].'
+        )
+    return words
+
+
+def _stays_inside(name: str) -> bool:
+    return not (Path(name).is_absolute() or ".." in Path(name).parts)
+
+
+def _copied(path: Path, is_template: bool = False) -> CopiedFile:
+    return CopiedFile(path.read_bytes(), path.stat().st_mode & 0o777, is_template)
+
+
+def _files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]:
+    """Return the files by their paths in the program's folder. One from elsewhere lies on top."""
+    paths = {}
+    for word in _words(given, key):
+        name = word.replace("\\", "/")
+        source = home / name
+        if not source.exists():
+            raise ValueError(f"{key} names {word!r}, which is not in {str(home)!r}.")
+        target = PurePosixPath(name if _stays_inside(name) else source.resolve().name)
+        for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
+            if path.is_file():
+                paths[str(target / path.relative_to(source).as_posix())] = path
+    if sum(path.stat().st_size for path in paths.values()) > _MOST_BYTES:
+        raise ValueError(
+            f"{key}={given[key]!r} is not allowed: at most {_MOST_BYTES // 10**6} MB are copied. "
+            "Let the program read larger files by their full paths."
+        )
+    return {name: _copied(path, key == "templates") for name, path in paths.items()}
+
+
+def _command(
+    given: dict[str, Any], home: Path, files: dict[str, CopiedFile]
+) -> tuple[list[str], dict[str, CopiedFile]]:
+    """Return the command, and the files outside its folder that it names.
+
+    A file beside the TOML file that the command names is added to `files`.
+    """
+    command, outside = list(_words(given, "command")), {}
+    if not command:
+        raise ValueError(
+            'The key command is missing: give a list such as ["ngspice", "-b", "a.cir"].'
+        )
+    for index, word in enumerate(command):
+        name, source = str(PurePosixPath(word)), home / word
+        if name in (given.get("output"), INPUT_FILE) or not os.path.isfile(source):  # noqa: PTH113
+            continue
+        if _stays_inside(word):
+            files.setdefault(name, _copied(source))
+            command[index] = word if index else os.path.join(os.curdir, name)  # noqa: PTH118
+        else:
+            command[index] = str(source.absolute())
+            if (index or home in source.parents) and source.stat().st_size < _MOST_BYTES:
+                outside[word] = _copied(source)
+    program = str(PurePosixPath(command[0]))
+    runs = files[program].mode & 0o100 if program in files else shutil.which(command[0])
+    if not (runs or PLACEHOLDER.search(program)):
+        raise ValueError(
+            f"command begins with {given['command'][0]!r}, which is no program on the PATH, and "
+            f"no executable file in {str(home)!r}. Give each word of the command its own quotes."
+        )
+    return command, outside

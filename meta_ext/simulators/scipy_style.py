@@ -1,0 +1,160 @@
+"""A function of an array, with bounds and constraints as SciPy's optimizers take them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meta_ext.simulators.definition import FUN, Definition, Model
+from meta_ext.simulators.goals import Limit, Objective, read_limits, read_objectives
+from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
+
+Constraint = tuple[Limit, Callable[[np.ndarray], Any]]
+
+
+class ArrayModel(Model):
+    """Calls the objective and each constraint with an array; if vectorized, a column a design."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        args: tuple,
+        constraints: list[Constraint],
+        vectorized: bool,
+    ) -> None:
+        self.function, self.args, self.constraints = function, args, constraints
+        self.vectorized = vectorized
+
+    def __call__(self, design: Design, folder: Path | None, timeout: float | None) -> Any:
+        """Return the objective, and the values of any constraints."""
+        if self.vectorized:
+            return self.many([design])[0]
+        if not self.constraints:
+            return self.function(np.array(design), *self.args)
+        values = {limit.name: _dense(call(np.array(design))) for limit, call in self.constraints}
+        try:
+            result = self.function(np.array(design), *self.args)
+        except Exception:
+            if not self._breaks(values):
+                raise
+            result = math.nan
+        return self._with(result, values)
+
+    def many(self, designs: Sequence[Design]) -> list[Any]:
+        """Return the outputs of several designs from one call of each function."""
+        n, X = len(designs), np.array(designs).T
+        f = np.ravel(self.function(X.copy(), *self.args))
+        if len(f) != n:
+            raise ValueError(
+                f"A vectorized function must return {n} values for {n} columns, not {len(f)}"
+            )
+        values = {
+            limit.name: _dense(call(X.copy())).reshape(-1, n) for limit, call in self.constraints
+        }
+        return [self._with(f[i], {name: v[:, i] for name, v in values.items()}) for i in range(n)]
+
+    def _with(self, result: Any, values: dict[str, np.ndarray]) -> dict[str, Any]:
+        # SciPy never calls the objective outside the constraints, so it need not work there.
+        if isinstance(result, float) and math.isnan(result) and self._breaks(values):
+            result = math.inf
+        return {**(result if isinstance(result, Mapping) else {FUN: result}), **values}
+
+    def _breaks(self, values: dict[str, np.ndarray]) -> bool:
+        return any(
+            ((values[limit.name] < limit.low) | (values[limit.name] > limit.high)).any()
+            for limit, _ in self.constraints
+        )
+
+
+def _dense(values: Any) -> np.ndarray:
+    return np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
+
+
+def array_function(
+    function: Callable[..., Any],
+    bounds: Any,
+    args: tuple = (),
+    constraints: Any = (),
+    integrality: Any = None,
+    vectorized: bool = False,
+    minimize: Any = None,
+    maximize: Any = None,
+    limits: Any = None,
+) -> Definition:
+    """Return the definition for the arguments of SciPy's `differential_evolution`."""
+    space = _space(bounds, integrality)
+    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    read = [
+        _constraint(f"constraint {n}", given, len(space.names)) for n, given in enumerate(listed, 1)
+    ]
+    return Definition(
+        space,
+        ArrayModel(function, args, read, vectorized),
+        read_objectives(minimize, maximize) or (Objective(FUN),),
+        (*(limit for limit, _ in read), *read_limits(limits or {})),
+        named=False,
+        sources={"code": function, "args": args, **{limit.name: call for limit, call in read}},
+    )
+
+
+def _space(bounds: Any, integrality: Any) -> DesignSpace:
+    try:
+        pairs = (
+            np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+            if hasattr(bounds, "lb")
+            else bounds
+        )
+        pairs = np.array(pairs, dtype=float)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError(
+            f"bounds={bounds!r} is not allowed: it must be one pair (min, max) for each variable, "
+            "a scipy.optimize.Bounds, or a dictionary of named variables."
+        )
+    if np.size(integrality) not in (1, len(pairs)):
+        raise ValueError(
+            f"integrality={integrality!r} is not allowed: it needs {len(pairs)} entries."
+        )
+    variables = []
+    whole = np.broadcast_to(np.ravel(integrality).astype(bool), len(pairs)).tolist()
+    for index, integer in enumerate(whole):
+        low, high = map(float, pairs[index])
+        least, most = (float(np.ceil(low)), float(np.floor(high))) if integer else (low, high)
+        if not (math.isfinite(high - low) and least <= most):
+            raise ValueError(
+                f"bounds[{index}]=({low}, {high}) is not allowed: both must be finite, the lower "
+                f"first{', with a whole number between them' * integer}."
+            )
+        variables.append(DesignVariable(f"x{index + 1}", least, most, integer=integer))
+    return DesignSpace(variables)
+
+
+def _constraint(name: str, given: Any, n_var: int) -> Constraint:
+    if isinstance(given, Mapping):
+        check_keys(name, given, ("type", "fun", "args", "jac"))
+        if given.get("type") not in ("eq", "ineq") or not callable(given.get("fun")):
+            raise ValueError(
+                f"{name}={given!r} is not allowed: it needs a fun, and the type 'eq' or 'ineq'."
+            )
+        call = partial(_with_args, given["fun"], tuple(given.get("args", ())))
+        return Limit(name, 0.0, 0.0 if given["type"] == "eq" else math.inf), call
+    if not (hasattr(given, "lb") and hasattr(given, "ub")):
+        raise ValueError(
+            f"{name}={given!r} is not allowed: it must be a LinearConstraint, a "
+            "NonlinearConstraint, a Bounds, or a dictionary with type and fun."
+        )
+    limit = Limit(name, np.array(given.lb, dtype=float), np.array(given.ub, dtype=float))
+    if not hasattr(given, "A"):
+        return limit, getattr(given, "fun", np.asarray)
+    A = np.atleast_2d(_dense(given.A))
+    if A.shape[1] != n_var:
+        raise ValueError(f"{name} has a matrix of shape {A.shape}: it needs {n_var} columns.")
+    return limit, partial(np.dot, A)
+
+
+def _with_args(function: Callable[..., Any], args: tuple, x: np.ndarray) -> Any:
+    return function(x, *args)

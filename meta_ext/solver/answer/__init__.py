@@ -1,0 +1,1 @@
+"""What `solve` has found, and how that is returned, printed and written."""

@@ -1,0 +1,153 @@
+"""Shows what `solve` has found: in the terminal, as a page, and as files."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from meta_ext.database import to_json
+from meta_ext.display import terminal
+from meta_ext.display.files import write
+from meta_ext.display.page import build_page, grid, picture
+from meta_ext.display.table import Table
+from meta_ext.display.table_formats import to_csv
+from meta_ext.simulators.variables import DesignVariable
+from meta_ext.solver.answer import figures as solution_figures
+from meta_ext.solver.answer.solution import BINDING, Solution
+
+_DIGITS = 6
+_MOST_CAUSES = 20
+
+
+def show(solution: Solution, verdict: str) -> None:
+    """Print the design, its outputs, any failures, and the verdict last."""
+    tables = [*_answer(solution), _failures(solution)]
+    terminal.show([table for table in tables if len(table.frame)], [verdict])
+
+
+def write_files(solution: Solution, verdict: str, folder: Path) -> None:
+    """Write `evaluations.csv`, `best.json` and `report.html`; for a front, also `front.csv`."""
+    write(folder / "evaluations.csv", to_csv(solution.history.reset_index()))
+    # Strict JSON has no NaN and no infinity.
+    outputs = {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v
+        for k, v in solution.outputs.items()
+    }
+    variables = solution.definition.space.values(solution.design)
+    best = {"variables": variables, "outputs": outputs, "feasible": solution.feasible}
+    write(folder / "best.json", to_json(best, indent=2) + "\n")
+    sections: dict[str, list[Any]] = {}
+    if solution.several:
+        write(folder / "front.csv", to_csv(solution.front.reset_index()))
+        if len(solution.front_rows):
+            caption = (
+                "The designs that no other beats in every objective. The star is the balanced one."
+            )
+            sections["Front"] = [picture(solution_figures.front(solution), caption)]
+    else:
+        caption = "The best feasible value so far. Marks along the top are failed evaluations."
+        sections["Convergence"] = [picture(solution_figures.convergence(solution), caption)]
+    if solution.n_failed:
+        sections["Failures"] = [grid(_failures(solution))]
+    lead = [grid(table) for table in _answer(solution)]
+    write(folder / "report.html", build_page("meta-ext solve", verdict, [], lead, sections))
+
+
+def _answer(solution: Solution) -> list[Table]:
+    if len(solution.front_rows):
+        return [_ends(solution)]
+    design, outputs = solution.shown
+    # With limits, only a design that was evaluated digit for digit is known to keep them.
+    exact = bool(solution.judge.sides) and solution.feasible
+    variables = [
+        (v.name, _value(v, number, exact), v.unit, _place(v, number))
+        for v, number in zip(solution.definition.space.variables, design, strict=True)
+    ]
+    note = (
+        ""
+        if design == solution.design
+        else (
+            "This design was evaluated as it stands here, and is within 0.01 % of the best one, "
+            "which best.json has with all its digits."
+        )
+    )
+    frame = pd.DataFrame(variables, columns=["variable", "value", "unit", "note"])
+    return [Table("design", "Design", frame, note), _outputs(solution, outputs)]
+
+
+def _value(variable: DesignVariable, number: float, exact: bool) -> str:
+    if variable.integer:
+        return str(variable.value(number))
+    return repr(number).removesuffix(".0") if exact else f"{number:.{_DIGITS}g}"
+
+
+def _place(variable: DesignVariable, number: float) -> str:
+    if variable.options or variable.low == variable.high:
+        return ""
+    scale = math.log if variable.log else float
+    share = (scale(number) - scale(variable.low)) / (scale(variable.high) - scale(variable.low))
+    return (
+        "on its lower bound" if share < 1e-6 else "on its upper bound" if share > 1 - 1e-6 else ""
+    )
+
+
+def _outputs(solution: Solution, outputs: dict[str, Any]) -> Table:
+    definition = solution.definition
+    rows = [
+        (name, f"{outputs[name]:.{_DIGITS}g}", definition.unit_of(name), goal, "", "")
+        for name, sign in definition.objectives
+        for goal in ["minimised" if sign > 0 else "maximised"]
+    ]
+    for side in solution.tightest(outputs):
+        name, excess = side.limit.name, side.excess(outputs)
+        state = "broken" if excess > 0 else "binds" if excess > -BINDING else ""
+        margin = side.sign * (side.bound - outputs[name]) + 0.0
+        rows.append(
+            (
+                name,
+                f"{outputs[name]:.{_DIGITS}g}",
+                side.limit.unit,
+                str(side.limit),
+                f"{margin:.3g}",
+                state,
+            )
+        )
+    frame = pd.DataFrame(rows, columns=["output", "value", "unit", "wanted", "margin", "note"])
+    return Table("outputs", "Outputs", frame)
+
+
+def _ends(solution: Solution) -> Table:
+    """Return the best design in each objective and the balanced one, side by side."""
+    definition, rows = solution.definition, solution.front_rows
+    ends = [solution.evaluations[row] for row in rows[solution.F[rows].argmin(axis=0)]]
+    chosen = [*((e.design, e.outputs or {}) for e in ends), (solution.design, solution.outputs)]
+    exact = bool(solution.judge.sides)
+    names = dict.fromkeys(
+        [
+            *(name for name, _ in definition.objectives),
+            *(s.limit.name for s in solution.judge.sides or ()),
+        ]
+    )
+    lines = [
+        *(
+            [v.name, v.unit, *(_value(v, d[j], exact) for d, _ in chosen)]
+            for j, v in enumerate(definition.space.variables)
+        ),
+        *([n, definition.unit_of(n), *(f"{o[n]:.{_DIGITS}g}" for _, o in chosen)] for n in names),
+    ]
+    heads = [
+        f"{'lowest' if sign > 0 else 'highest'} {name}" for name, sign in definition.objectives
+    ]
+    note = "The balanced design gives up the least share of the range in its worst objective."
+    return Table(
+        "ends",
+        "Ends of the front",
+        pd.DataFrame(lines, columns=["name", "unit", *heads, "balanced"]),
+        note,
+    )
+
+
+def _failures(solution: Solution) -> Table:
+    note = "The first is the number of an evaluation. Every error is whole in evaluations.csv."
+    return Table("failures", "Failures", solution.failures().head(_MOST_CAUSES), note)

@@ -1,0 +1,91 @@
+"""The file `evaluations.sqlite`: a problem's identity, the calls of `solve`, every evaluation."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from meta_ext.database import Format, open_database, storable, to_json
+from meta_ext.simulators.variables import Design
+
+LOG_FILE = Format(
+    "evaluations.sqlite",
+    "log of evaluations",
+    b"MEXE",
+    1,
+    """
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT /* JSON */);
+CREATE TABLE evaluations (
+    number INTEGER PRIMARY KEY, design TEXT /* JSON */, outputs TEXT /* JSON */, error TEXT,
+    seconds REAL
+);
+""",
+)
+
+
+class Evaluation(NamedTuple):
+    """One evaluation of `solve`. One that failed has an `error` and no `outputs`."""
+
+    #: One number for each variable: its value, or the index of its option.
+    design: Design
+    outputs: dict[str, Any] | None
+    error: str | None
+    seconds: float
+
+
+@contextmanager
+def open_log(folder: Path, create: bool = False) -> Iterator["EvaluationLog"]:
+    """Open a folder's log."""
+    with open_database(folder, LOG_FILE, create) as connection:
+        try:
+            yield EvaluationLog(connection)
+        finally:
+            # At rest it is one file, which can be copied and read from a read-only place.
+            with suppress(sqlite3.OperationalError):
+                connection.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+
+
+class EvaluationLog:
+    """An open log. What has been added is on the disk, also after a power cut."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+
+    def setting(self, name: str) -> Any:
+        """Return a stored setting, or None."""
+        row = self._db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()
+        return row and json.loads(row[0])
+
+    def note(self, **settings: Any) -> None:
+        """Store settings."""
+        with self._db:
+            rows = [(name, to_json(value)) for name, value in settings.items()]
+            self._db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
+
+    def evaluations(self) -> list[Evaluation]:
+        """Return all evaluations, in the order in which they ended."""
+        query = "SELECT design, outputs, error, seconds FROM evaluations ORDER BY number"
+        return [
+            Evaluation(tuple(json.loads(design)), json.loads(outputs), error, seconds)
+            for design, outputs, error, seconds in self._db.execute(query)
+        ]
+
+    def begin(self, afresh: bool) -> None:
+        """Get ready to add evaluations; if `afresh`, in place of those that there are."""
+        # A log written ahead needs one flush for each evaluation, where a journal needs four.
+        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        if afresh:
+            self._db.executescript("BEGIN; DELETE FROM evaluations; DELETE FROM settings; COMMIT")
+
+    def add(self, evaluation: Evaluation, best: dict[str, Any] | None) -> None:
+        """Store one evaluation; and its variables by name, if it is the best so far."""
+        design, outputs, error, seconds = evaluation
+        with self._db:
+            row = (json.dumps(design), json.dumps(outputs), storable(error), seconds)
+            self._db.execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?)", row)
+            if best is not None:
+                self._db.execute(
+                    "INSERT OR REPLACE INTO settings VALUES ('best', ?)", [to_json(best)]
+                )

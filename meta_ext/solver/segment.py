@@ -1,0 +1,131 @@
+"""The loop of `solve`: keeps the workers busy, and takes each evaluation as it ends.
+
+The search is decided by the order of the results alone. So a stopped run goes on by taking its
+logged results in their order, and pays only for what comes after them.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from pathlib import Path
+
+from meta_ext.core.points import LAST, rank_key
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.goals import Judge
+from meta_ext.simulators.variables import Design
+from meta_ext.solver.evaluation_log import Evaluation
+from meta_ext.solver.evaluators import Evaluator, Finished
+from meta_ext.solver.host import DirectHost, Score
+from meta_ext.solver.rounding import AS_GOOD_SHARE, DIGITS, rounded_design
+
+#: One evaluation in this many may go into finding a design with few digits.
+_EVALUATIONS_PER_ROUNDING = 40
+
+
+class Solving:
+    """One stretch of a search, after the evaluations `earlier`.
+
+    :param places: How many designs may be out at once; with None, all of the core's batch.
+    """
+
+    def __init__(
+        self,
+        definition: Definition,
+        host: DirectHost,
+        places: int | None,
+        earlier: Sequence[Evaluation],
+        rounds: bool,
+    ) -> None:
+        self.host, self._space, self._places = host, definition.space, places
+        self._judge = Judge(definition.objectives, definition.limits)
+        self.evaluations: list[Evaluation] = []
+        self._scores: list[Score] = []
+        #: The index of the best evaluation. With several objectives, the first decides here.
+        self.best: int | None = None
+        self._best_key = LAST
+        self.n_failed = 0
+        self._out: list[Design] = []
+        self._fresh: list[Design] = []
+        for evaluation in earlier:
+            self._note(evaluation)
+        if earlier:
+            host.bring([evaluation.design for evaluation in earlier], self._scores)
+        worthwhile = rounds and bool(definition.limits) and not self._space.integer.all()
+        self._digits = list(DIGITS[: host.budget // _EVALUATIONS_PER_ROUNDING * worthwhile])
+        self._rounded: set[Design] = set()
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether the best evaluation keeps every limit."""
+        return self._best_key[:2] == (False, 0)
+
+    def replay(self, logged: Sequence[Evaluation]) -> bool:
+        """Take logged evaluations as if they ended now, and return whether all were asked for."""
+        for evaluation in logged:
+            self._fill()
+            if evaluation.design not in self._out:
+                return False
+            self._take(evaluation)
+        self._fresh = list(self._out)
+        return True
+
+    def run(self, evaluator: Evaluator, work: Path | None) -> Iterator[Finished]:
+        """Yield each new evaluation, until the budget or the space is used up."""
+        numbers = count(1)
+        while True:
+            self._fill()
+            for design in self._fresh:
+                evaluator.submit(design, work and work / str(next(numbers)))
+            self._fresh.clear()
+            if not self._out:
+                return
+            finished = evaluator.finished()
+            # First to the log: the search may take a while over it.
+            score = self._note(finished[0])
+            yield finished
+            self._tell(finished[0].design, score)
+
+    def _fill(self) -> None:
+        host, places = self.host, self._places
+        while len(self._out) < places if places else not (self._out and host.batch_is_out):
+            design = (self._digits and self._rounding()) or host.ask()
+            if design is None:
+                return
+            self._out.append(design)
+            self._fresh.append(design)
+
+    def _rounding(self) -> Design | None:
+        """Return a rounded best design, if it is time for one."""
+        host = self.host
+        if (
+            host.budget - host.n_asked > len(self._digits)
+            or self.best is None
+            or not self.is_feasible
+        ):
+            return None
+        if not (self._scores[self.best][2] and abs(self._best_key[2]) < float("inf")):
+            return None
+        designs = [evaluation.design for evaluation in self.evaluations]
+        design = rounded_design(self._space, designs, self._scores, self.best, self._digits.pop(0))
+        self._rounded.add(design)
+        return design if host.insert(design) else None
+
+    def _take(self, evaluation: Evaluation) -> None:
+        self._tell(evaluation.design, self._note(evaluation))
+
+    def _tell(self, design: Design, score: Score) -> None:
+        self._out.remove(design)
+        self.host.tell(design, score)
+        if design in self._rounded and score[1] == 0:
+            best = self._best_key[2]
+            if score[0] <= best + AS_GOOD_SHARE * abs(best):
+                self._digits.clear()
+
+    def _note(self, evaluation: Evaluation) -> Score:
+        f, cv, _ = score = self._judge(evaluation.outputs)
+        key = rank_key(f[0] if isinstance(f, list) else f, cv)
+        if key < self._best_key:
+            self.best, self._best_key = len(self.evaluations), key
+        self.evaluations.append(evaluation)
+        self._scores.append(score)
+        self.n_failed += evaluation.error is not None
+        return score

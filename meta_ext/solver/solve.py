@@ -1,0 +1,147 @@
+"""The command `meta-ext solve`, and the function `meta_ext.solve`."""
+
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pymoo.core.problem import Problem
+
+from meta_ext.database import Folder
+from meta_ext.errors import StudyError, refusing
+from meta_ext.limits import MAX_VARIABLES
+from meta_ext.loading.definitions import function_definition, problem_definition, starting_at
+from meta_ext.loading.problems import problem_entries
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.program_file import read_program_file
+from meta_ext.solver.call import Call, carry_out
+from meta_ext.solver.evaluation_log import open_log
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+def solve(
+    func: Any,
+    bounds: Any = None,
+    args: Any = (),
+    *,
+    x0: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    vectorized: bool = False,
+    callback: Callable[..., Any] | None = None,
+    minimize: str | list[str] | None = None,
+    maximize: str | list[str] | None = None,
+    limits: Mapping[str, Any] | None = None,
+    evals: int | None = None,
+    algorithm: Any = None,
+    noisy: bool | None = None,
+    seed: Any = None,
+    rng: Any = None,
+    workers: int | Executor | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+    out: Folder | None = None,
+    start_from: Folder | None = None,
+    verbose: bool = False,
+) -> "OptimizeResult":
+    """Find the best feasible design of a function, a program or a pymoo problem.
+
+    :param func: A function, the path of a TOML file, a pymoo problem, or a problem's name.
+    :param bounds: For a function of an array, pairs or a `Bounds`. For a function of named
+        variables, a dictionary: a tuple `(min, max)` is real, a `range` whole, a list a choice,
+        and a dictionary has the keys of a TOML file.
+    :param args: Further arguments of the function.
+    :param x0: A design to start from: one value for each variable, or values by name.
+    :param constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dictionaries.
+    :param integrality: True for each variable of the array that is a whole number.
+    :param vectorized: The function takes an array with one column for each design.
+    :param callback: Called after each generation, as by SciPy. True or `StopIteration` stops.
+    :param minimize: The output to make small. Several names, here or in `maximize`, give a front.
+    :param maximize: The output to make large.
+    :param limits: For each output that has a limit, `(min, max)` with None for an open side.
+    :param evals: The evaluations, those already in `out` included. By default 1,000 for each
+        variable of an array, and 100 for each named one.
+    :param algorithm: One of our six, by name or as an object. By default `AdaptiveSFA`, a
+        portfolio of CMA-ES, SQP, L-SHADE and others, to which SFA's moves add nothing measurable.
+    :param noisy: The same design gives different outputs. The result is then a mean.
+    :param seed: A whole number or a numpy generator. With one worker it repeats a run.
+    :param rng: SciPy's newer name for `seed`.
+    :param workers: How many designs are evaluated at once (-1: one per core), or an `Executor`.
+    :param scheduler: The address of a Dask scheduler, whose workers evaluate the designs.
+    :param timeout: The seconds after which an evaluation counts as failed.
+    :param out: A folder for the log and the report. The same call goes on from what it holds.
+    :param start_from: The folder of another run, whose best design is the start.
+    :param verbose: Show a progress bar, and then the design.
+    :returns: An `OptimizeResult` with `x`, `fun`, `nfev`, `nit`, `success`, `message`, `maxcv`,
+        `outputs`, the table `history` and, for several objectives, the table `front`.
+    :raises StudyError: For a wrong argument, or if the first evaluations all fail.
+
+    >>> def can(radius, height):
+    ...     return {"metal": radius * (radius + height), "volume": 3.14159 * radius**2 * height}
+    >>> sizes = {"radius": (1, 10), "height": (1, 30)}
+    >>> result = solve(can, sizes, minimize="metal", limits={"volume": (330, None)}, seed=1)
+    >>> round(result.x["radius"], 2), result.success
+    (3.74, True)
+    """
+    defining = {"bounds": bounds, "integrality": integrality, "minimize": minimize}
+    defining |= {"maximize": maximize, "limits": limits, "vectorized": vectorized or None}
+    defining |= {
+        k: v for k, v in (("args", args), ("constraints", constraints)) if not _is_empty(v)
+    }
+    with refusing():
+        definition = _definition(func, {k: v for k, v in defining.items() if v is not None})
+        MAX_VARIABLES.check("the number of variables", len(definition.space.names))
+        if start_from is not None:
+            definition = starting_at(definition, _best_in(Path(start_from), definition))
+        if x0 is not None:
+            definition = starting_at(definition, x0)
+    given = {"evals": evals, "algorithm": algorithm, "noisy": noisy, "workers": workers}
+    given |= {"seed": rng if seed is None else seed, "timeout": timeout}
+    settings = definition.settings | {k: v for k, v in given.items() if v is not None}
+    call = Call.checked(definition, scheduler, callback, **settings)
+    return carry_out(call, None if out is None else Path(out), verbose)
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, tuple | list) and not value)
+
+
+def _definition(func: Any, defining: dict[str, Any]) -> Definition:
+    if callable(func) and not isinstance(func, Problem | type):
+        return function_definition(func, **defining)
+    for name, value in defining.items():
+        raise StudyError(
+            f"{name}={value!r} is not allowed: it defines a problem around a function."
+        )
+    if isinstance(func, Problem):
+        return problem_definition(func, func)
+    if isinstance(func, os.PathLike) or str(func).lower().endswith(".toml"):
+        return read_program_file(func)
+    entry, *others = problem_entries(func)
+    if others:
+        raise StudyError(f"func={func!r} is not allowed: it must be one problem, not a suite.")
+    return problem_definition(entry.build(), entry.identity)
+
+
+def _best_in(folder: Path, definition: Definition) -> dict[str, Any]:
+    """Return the values of another run's best design, as far as they fit these variables."""
+    with open_log(folder) as log:
+        old = log.setting("best") or {}
+    values = {}
+    for variable in (v for v in definition.space.variables if v.name in old):
+        with suppress(ValueError, TypeError):
+            value = old[variable.name]
+            if not variable.options:
+                value = min(
+                    max(round(value) if variable.integer else value, variable.low), variable.high
+                )
+            values[variable.name] = variable.value(variable.number(value, variable.name))
+    if not values:
+        raise StudyError(
+            f"start_from={str(folder)!r} has no best design with any of these variables."
+        )
+    return values

@@ -1,0 +1,121 @@
+"""Carries a study out: locks its folder, makes the runs that are missing, and reports."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from meta_ext.core.names import resolve
+from meta_ext.database import Folder, locked
+from meta_ext.errors import StudyError, refusing
+from meta_ext.limits import MAX_PLANNED_RUNS, checked, worker_count
+from meta_ext.loading.entry import Entry
+from meta_ext.study.records import Task
+from meta_ext.study.running.run import run_seed
+from meta_ext.study.running.workers import run_locally, run_on_cluster
+from meta_ext.study.storage.study_file import Store, open_store
+from meta_ext.workers import connect
+
+if TYPE_CHECKING:
+    from meta_ext.study.reporting.report import Report
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The runs of one command."""
+
+    #: The command's name, which selects the kind of report.
+    kind: str
+    #: Pairs of an algorithm and a problem.
+    cells: Sequence[tuple[Entry, Entry]]
+    runs: int
+    #: The seed, the budget and so on. None stands for the folder's value, or the default.
+    settings: dict[str, Any]
+    defaults: dict[str, int]
+    #: The labels whose stored runs are to be made again.
+    redo: Collection[str] = ()
+
+
+def conduct(
+    plan: Plan, out: Folder | None, jobs: int | None, scheduler: str | None, verbose: bool
+) -> "Report":
+    """Make the plan's missing runs, and return the report on all that the folder holds."""
+    runs, given = checked(runs=plan.runs)["runs"], checked(**plan.settings)
+    jobs = None if jobs is None else worker_count("jobs", jobs)
+    if runs * len(plan.cells) > MAX_PLANNED_RUNS:
+        raise StudyError(
+            f"runs={runs} is not allowed for {len(plan.cells):,} pairs of an algorithm and a "
+            f"problem: a command makes at most {MAX_PLANNED_RUNS:,} runs."
+        )
+    console = Console(stderr=True, quiet=not verbose)
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connect(scheduler))
+        folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        stack.enter_context(locked(folder, console.print))
+        store = stack.enter_context(open_store(folder, create=True))
+        settings = store.settings() | given | {"command": plan.kind}
+        defaults = {
+            k: v
+            for k, v in plan.defaults.items()
+            if k != "evals" or "evals_per_var" not in settings
+        }
+        store.extend(defaults | settings, plan.cells, runs, plan.redo)
+        _make_missing_runs(store, plan, runs, jobs, client, console)
+
+        from meta_ext.study.reporting.report import Report  # slow to import, so only now
+
+        report = Report.of(store)
+        if out is not None:
+            report.write(folder)
+    if verbose:
+        report.show()
+    return report
+
+
+def known_label(argument: str, label: str, labels: Collection[str]) -> str:
+    """Return the study's spelling of a label, or refuse it."""
+    with refusing(f"{argument}={label!r} is not allowed"):
+        return resolve("label", label, labels)
+
+
+def _cap(settings: dict[str, Any], problem: Entry) -> tuple[str, int]:
+    if "generations" in settings:
+        return "n_gen", settings["generations"]
+    return "n_eval", settings.get("evals") or settings["evals_per_var"] * len(
+        problem.facts["variables"]
+    )
+
+
+def _make_missing_runs(
+    store: Store, plan: Plan, runs: int, jobs: int | None, client: Any, console: Console
+) -> None:
+    settings, finished, planned = store.settings(), store.finished(), store.plan()
+    wanted = [
+        (a, p, planned[a.label, p.label] if {a.label, p.label} & set(plan.redo) else runs)
+        for a, p in plan.cells
+    ]
+
+    def missing() -> Iterator[tuple[Entry, Entry, int]]:
+        # By run first, so that an unfinished study has something of every pair.
+        for number in range(1, max(n for *_, n in wanted) + 1):
+            for algorithm, problem, n in wanted:
+                if number <= n and (algorithm.label, problem.label, number) not in finished:
+                    yield algorithm, problem, number
+
+    tasks = (
+        Task(a, p, n, run_seed(settings["seed"], n), _cap(settings, p)) for a, p, n in missing()
+    )
+    outcomes = run_locally(tasks, jobs) if client is None else run_on_cluster(tasks, client)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(*columns, console=console, refresh_per_second=2, disable=console.quiet)
+    with closing(outcomes), bar:
+        total = sum(n for *_, n in wanted)
+        line = bar.add_task("Runs", total=total, completed=total - sum(1 for _ in missing()))
+        for task, outcome in outcomes:
+            store.add(task, outcome)
+            bar.advance(line)

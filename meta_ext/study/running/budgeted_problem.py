@@ -1,0 +1,198 @@
+"""Counts a run's evaluations at the problem, cuts it off, and keeps its best point."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
+
+from meta_ext.core.archive import Archive
+from meta_ext.core.fronts import balanced
+from meta_ext.core.points import LAST, Points, rank, rank_key
+from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
+from meta_ext.hosts.pymoo.space import MixedSpace, space_of
+from meta_ext.study.records import TARGETS_PER_DECADE
+
+#: The trace keeps one improvement per this many steps of the evaluations' logarithm.
+_TRACE_STEPS = 20
+#: A point may lie outside the box by this share of its width, which is rounding.
+_BOX_SLACK = 1e-12
+
+
+class BudgetSpent(BaseException):
+    """Ends a run. Not an `Exception`, so that no algorithm swallows it."""
+
+
+class Meter(Problem):
+    """Stands between an algorithm and the problem, and judges all algorithms by one rule.
+
+    Integer variables are rounded, and a point outside the box counts as infeasible.
+    Mixed variables are shown as an array, unless `named` asks for the problem's `vars`.
+    """
+
+    def __init__(
+        self, problem: Problem, budget: float, named: bool = False, best_known: float | None = None
+    ) -> None:
+        use_own_process(problem)
+        self.problem, self.budget = problem, budget
+        self.space = space = space_of(problem)
+        self._mixed = isinstance(space, MixedSpace)
+        shape = {"n_var": problem.n_var, "xl": space.box.lower, "xu": space.box.upper}
+        super().__init__(
+            n_obj=problem.n_obj,
+            n_ieq_constr=problem.n_ieq_constr,
+            n_eq_constr=problem.n_eq_constr,
+            vtype=problem.vtype,
+            requires_kwargs=problem.requires_kwargs,
+            replace_nan_values_by=problem.replace_nan_values_by,
+            callback=problem.callback,
+            **({"vars": problem.vars} if self._mixed and named else shape),
+        )
+        self.data = problem.data
+        self.integrality = space.box.integer
+        self.n_eval = 0
+        #: The best point's `x`, `f`, `cv`, `g` and `h`.
+        self.best: dict[str, Any] = {}
+        self._best_key = LAST
+        self._best_known = best_known
+        self._trace: dict[tuple[int, int], tuple[int, float, float]] = {}
+        self._n_levels, self._level = 0, math.inf
+        self._archive = Archive(problem.n_var, problem.n_obj)
+        self._has_number = dict.fromkeys("FGH", False)
+
+    def __getattr__(self, name: str) -> Any:
+        # A user's own operators may read their problem's attributes.
+        if name.startswith("_") or name in ("problem", "vars"):
+            raise AttributeError(name)
+        return getattr(self.problem, name)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Meter":
+        # A copy would count on its own.
+        return self
+
+    @property
+    def trace(self) -> list[tuple[int, float, float]]:
+        """The improvements, thinned out, as evaluations, objective and violation."""
+        return list(self._trace.values())
+
+    def do(self, X: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
+        """Evaluate as many rows as the budget allows, and end the run if that is not all."""
+        n_asked, left = len(X), self.budget - self.n_eval
+        if left <= 0:
+            raise BudgetSpent
+        X = X[: int(left)] if n_asked > left else X
+        values = X = self.space.encode(X) if isinstance(X[0], dict) else X
+        if self._mixed or self.space.rounds:
+            values = np.array(self.space.decode(np.asarray(X, dtype=float)))
+        wanted = list(dict.fromkeys([*return_values_of, "F", "G", "H"]))
+        # A copy, as an objective may write to its input.
+        out = self.problem.do(values.copy(), wanted, *args, **kwargs)
+        for name in "GH":
+            # pymoo's penalty wrapper leaves them out.
+            out.setdefault(name, np.empty((len(X), 0)))
+        self._note(X, values, {name: self._as_seen(out[name]) for name in "FGH"})
+        self.n_eval += len(X)
+        if len(X) < n_asked:
+            raise BudgetSpent
+        return out
+
+    def notes(self) -> dict[str, Any]:
+        """Return the `instance`, any `front`, and the `cause` if an output never had a number."""
+        notes = {"instance": self.problem.instance} if hasattr(self.problem, "for_run") else {}
+        if self._archive.feasible:
+            notes["front"] = self._archive.points.f.tolist()
+        for name, size in (("F", self.n_obj), ("G", self.n_ieq_constr), ("H", self.n_eq_constr)):
+            if size and not self._has_number[name]:
+                # pymoo fills an output that was never set with infinity.
+                unset = np.isposinf(self.best[name.lower()]).all()
+                why = "was never set, or was always infinite" if unset else "was always NaN"
+                failure = getattr(self.problem, "first_failure", None)
+                cause = (
+                    f"every evaluation failed ({failure})" if failure else f'out["{name}"] {why}'
+                )
+                return notes | {"cause": cause}
+        return notes
+
+    def _as_seen(self, values: Any) -> np.ndarray:
+        """Return an output as the algorithm will get it from pymoo."""
+        values = np.asarray(values, dtype=float)
+        if self.replace_nan_values_by is None:
+            return values
+        return np.where(np.isnan(values), self.replace_nan_values_by, values)
+
+    def _note(self, X: np.ndarray, values: np.ndarray, out: dict[str, np.ndarray]) -> None:
+        for name, seen in self._has_number.items():
+            if not seen and out[name].size:
+                self._has_number[name] = bool((out[name] < np.inf).any(axis=0).all())
+        f, G, H = out["F"][:, 0], out["G"], out["H"]
+        if self.n_obj > 1:
+            self._note_front(X, values, out)
+            return
+        is_nan, best_cv, best_f = self._best_key
+        if not is_nan and best_cv == 0 and not np.count_nonzero(f < best_f):
+            return
+        cv = self._violations(self.space.snap(np.asarray(X, dtype=float)), G, H)
+        # From the batch's best, back through each point that was the best until the next.
+        records: list[int] = []
+        end = len(f)
+        for index in rank(f, cv).tolist():
+            if index < end:
+                if (self.best or records) and not rank_key(f[index], cv[index]) < self._best_key:
+                    break
+                records.append(end := index)
+        for index in reversed(records):
+            self._record(self.n_eval + index + 1, float(f[index]), float(cv[index]))
+        for index in records[:1]:
+            self._best_key = rank_key(f[index], cv[index])
+            self.best = self._described(values[index], f[index], cv[index], G[index], H[index])
+
+    def _note_front(self, X: np.ndarray, values: np.ndarray, out: dict[str, np.ndarray]) -> None:
+        """Keep the front. Its balanced point stands for it as the `best`, without a value."""
+        points = Points.of(
+            X,
+            out["F"],
+            self._violations(self.space.snap(np.asarray(X, dtype=float)), out["G"], out["H"]),
+        )
+        points.tag[:] = [
+            partial(self._described, x, np.nan, *rest)
+            for x, *rest in zip(values, points.cv, out["G"], out["H"], strict=True)
+        ]
+        self._archive.add(points)
+        front = self._archive.points
+        self.best = front.tag[balanced(front.f) if self._archive.feasible else 0]()
+
+    def _described(
+        self, x: Any, f: float, cv: float, g: np.ndarray, h: np.ndarray
+    ) -> dict[str, Any]:
+        x = getattr(self.problem, "values_of", list)(
+            list(x.values()) if self._mixed else x.tolist()
+        )
+        return {"x": x, "f": float(f), "cv": float(cv), "g": g.tolist(), "h": h.tolist()}
+
+    def _record(self, n: int, f: float, cv: float) -> None:
+        """Keep an improvement: the last of each stretch, and the first to reach each target."""
+        level = math.inf
+        if cv == 0 and self._best_known is not None and f < math.inf:
+            level = math.ceil(TARGETS_PER_DECADE * math.log10(max(f - self._best_known, 1e-12)))
+        first = level < self._level
+        self._n_levels += first
+        self._trace[-n if first else int(_TRACE_STEPS * math.log(n)), self._n_levels] = (n, f, cv)
+        self._level = min(level, self._level)
+
+    def _violations(self, X: np.ndarray, G: np.ndarray, H: np.ndarray) -> np.ndarray:
+        """Return pymoo's violation, plus the distance to the box."""
+        box = self.space.box
+        outside = np.maximum(box.lower - X, X - box.upper) - _BOX_SLACK * box.width
+        parts = np.concatenate([G, np.abs(H) - EQUALITY_BAND, outside], axis=1)
+        return np.maximum(parts, 0).sum(axis=1)
+
+
+def use_own_process(problem: Problem) -> None:
+    """Let a problem evaluate in a loop if copying has cost its parallel runner its pool."""
+    runner = problem.elementwise_runner
+    needs = {"StarmapParallelization": "starmap", "DaskParallelization": "client"}
+    if not hasattr(runner, needs.get(type(runner).__name__, "__call__")):
+        problem.elementwise_runner = LoopedElementwiseEvaluation()
+    if wrapped := vars(problem).get("__object__"):
+        use_own_process(wrapped)

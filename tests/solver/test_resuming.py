@@ -1,0 +1,134 @@
+"""`solve` loses no evaluation: stops, larger budgets, changed problems."""
+
+import sys
+from types import ModuleType
+
+import pytest
+from scipy.optimize import rosen
+
+from meta_ext import solve
+from meta_ext.loading.fingerprints.code_reach import digest_of
+from meta_ext.study import StudyError
+from tests.study.support import query
+
+BOX = [(-2, 2)] * 3
+
+
+def counted(stops):
+    """Return a function that is interrupted at these counts of its calls, and its calls."""
+    calls = []
+
+    def function(x):
+        calls.append(x.tolist())
+        if stops and len(calls) == stops[0]:
+            stops.pop(0)
+            raise KeyboardInterrupt
+        return {"y": rosen(x), "z": x.sum()}
+
+    return function, calls
+
+
+@pytest.mark.parametrize("options", [{}, {"noisy": True}, {"algorithm": "SFA"}, {"maximize": "z"}])
+def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(tmp_path, options):
+    call = {"minimize": "y", "limits": {"z": (None, 2)}, "evals": 200, "seed": 1, **options}
+    function, calls = counted([30, 80, 201])
+    for _ in range(3):
+        with pytest.raises(KeyboardInterrupt):
+            solve(function, BOX, **call, out=tmp_path)
+    result, unbroken = (
+        solve(function, BOX, **call, out=tmp_path),
+        solve(counted([])[0], BOX, **call),
+    )
+    assert len(calls) == 203 and result.x.tolist() == unbroken.x.tolist()
+    assert result.history.drop(columns="seconds").equals(unbroken.history.drop(columns="seconds"))
+
+
+def test_ctrl_c_without_a_folder_still_hands_over_the_result():
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(counted([30])[0], BOX, minimize="y")
+    assert caught.value.result.nfev == 29
+
+
+def test_a_larger_budget_or_another_edition_goes_on_from_all(tmp_path, monkeypatch):
+    function, calls = counted([])
+    first = solve(function, BOX, minimize="y", evals=40, out=tmp_path)
+    assert solve(function, BOX, minimize="y", evals=30, out=tmp_path).fun == first.fun
+    monkeypatch.setattr("meta_ext.core.adaptive.search.AdaptiveSearch.edition", 99)
+    second = solve(function, BOX, minimize="y", evals=500, out=tmp_path)
+    assert len(calls) == len(set(map(tuple, calls))) == second.nfev == 500
+    assert second.fun < 1e-6 and query(tmp_path, "PRAGMA user_version", "evaluations.sqlite") == [
+        (1,)
+    ]
+
+
+def test_a_log_that_the_search_no_longer_follows_is_kept_all_the_same(tmp_path):
+    function, calls = counted([50])
+    with pytest.raises(KeyboardInterrupt):
+        solve(function, BOX, minimize="y", evals=80, out=tmp_path)
+    change = "UPDATE evaluations SET design = '[1.0, 1.0, 1.0]',"
+    change += " outputs = '{\"y\": 0.0}' WHERE number = 9"
+    query(tmp_path, change, "evaluations.sqlite")
+    result = solve(function, BOX, minimize="y", evals=80, out=tmp_path)
+    assert (result.fun, result.nfev, len(calls)) == (0, 80, 81)
+
+
+def line(x, slope=1):
+    return {"y": slope * x, "z": x}
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"bounds": {"x": (0, 3)}}, "the variable x is 0.0 to 2.0 there and 0.0 to 3.0 here"),
+        (
+            {"limits": {"z": (0.5, None)}},
+            "the limit on z is at least 1 there and at least 0.5 here",
+        ),
+        ({"minimize": "z"}, "the objective is minimize y there"),
+        ({"func": lambda x: line(x, 2)}, "the code has changed"),
+    ],
+)
+def test_a_changed_problem_is_never_mixed_in_but_can_start_from_the_old_best(
+    tmp_path, change, message
+):
+    call = {"func": line, "bounds": {"x": (0, 2)}, "minimize": "y", "limits": {"z": (1, None)}}
+    old = solve(**call, evals=20, out=tmp_path / "old")
+    with pytest.raises(StudyError, match=f"{message}.*start_from"):
+        solve(**call | change, evals=30, out=tmp_path / "old")
+    new = solve(**call | change, evals=5, out=tmp_path / "new", start_from=tmp_path / "old")
+    assert (
+        new.history["x"][1] == old.x["x"]
+        and solve(**call, evals=1, out=tmp_path / "old").nfev == 20
+    )
+
+
+SOURCE = """
+import numpy as np
+LOAD, TABLE, PARTS = 1, np.array([2.0]), {"steel": 3}
+count, seen, state = 0, [], {"n": 0}
+def helper(x): return x * 4 * LOAD
+class Rig:
+    def __init__(self): self.gain, self.n = 5, 0
+    def read(self):
+        self.n += 1
+        return self.gain
+rig = Rig()
+def f(x):
+    global count
+    count += 1
+    state["n"] += 1
+    seen.append(x)
+    return helper(x) + TABLE[0] + PARTS["steel"] + rig.read()
+"""
+
+
+@pytest.mark.parametrize("old", ["= 1, np", "[2.0]", ": 3}", "* 4 *", "= 5, 0"])
+def test_the_code_is_all_that_a_function_reaches_but_not_its_own_counts(old, monkeypatch):
+    # As at a prompt. Under `python -m pytest` the main module is installed, and so not the user's.
+    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))
+    scopes = [{"__name__": "__main__"}, {"__name__": "__main__"}]
+    exec(SOURCE, scopes[0])
+    exec(SOURCE.replace(old, old.translate(str.maketrans("12345", "99999"))), scopes[1])
+    before = digest_of(scopes[0]["f"])
+    scopes[0]["f"](1.0)
+    assert before == digest_of(scopes[0]["f"]) != digest_of(scopes[1]["f"])
