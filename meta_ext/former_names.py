@@ -8,37 +8,83 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-#: By what it was, what it is, both below `meta_ext`. A `module:Name` that has no line of its own
-#: went where its module went. None stands for a folder, or a module that has no single heir.
+#: By what it was, what it is: a module below `meta_ext`, or `module:name`. What a line does not
+#: say is as for the former module, under the former name. None stands for a folder that is gone.
 FORMER_NAMES: dict[str, str | None] = {
     "core.adaptive.curvature": "core.adaptive.sqp.bfgs",
+    "core.adaptive.curvature:DenseCurvature": ":DampedBFGS",
+    "core.adaptive.curvature:LimitedCurvature": ":LimitedBFGS",
     "core.adaptive.descent": "core.adaptive.cmaes.run",
+    "core.adaptive.descent:Descent": ":CMAES",
     "core.adaptive.frame": "core.adaptive.cmaes.distribution",
+    "core.adaptive.frame:Frame": ":Distribution",
+    "core.adaptive.frame:FullFrame": ":FullCovariance",
+    "core.adaptive.frame:DiagonalFrame": ":DiagonalCovariance",
+    "core.adaptive.frame:PlainSpread": ":IsotropicEMNA",
+    "core.adaptive.frame:new_frame": ":new_distribution",
     "core.adaptive.front": None,
     "core.adaptive.front.aims": "core.adaptive.multiobjective.subproblems",
+    "core.adaptive.front.aims:Aim": ":Scalarization",
+    "core.adaptive.front.aims:Errand": ":Subproblem",
+    "core.adaptive.front.aims:ERRANDS": ":SUBPROBLEMS",
+    "core.adaptive.front.aims:_polish": ":_sqp",
+    "core.adaptive.front.aims:_polish_anew": ":_sqp_anew",
+    "core.adaptive.front.aims:_stride": ":_pattern_search",
+    "core.adaptive.front.aims:_sweep": ":_coordinate_search",
+    "core.adaptive.front.aims:_descent": ":_cmaes",
     "core.adaptive.front.search": "core.adaptive.multiobjective.search",
     "core.adaptive.front.spread": "core.adaptive.multiobjective.infill",
+    "core.adaptive.front.spread:Spread": ":Infill",
     "core.adaptive.front.stride": "core.adaptive.multiobjective.pattern_search",
+    "core.adaptive.front.stride:Stride": ":PatternSearch",
     "core.adaptive.front.view": "core.adaptive.multiobjective.normalized_front",
+    "core.adaptive.front.view:View": ":NormalizedFront",
     "core.adaptive.hop": "core.adaptive.discrete.iterated_local_search",
+    "core.adaptive.hop:Hopping": ":IteratedLocalSearch",
     "core.adaptive.lattice": "core.adaptive.discrete.best_first",
+    "core.adaptive.lattice:LatticeWalk": ":BestFirstSearch",
+    "core.adaptive.lattice:Walking": ":BestFirstTactic",
     "core.adaptive.line": "core.adaptive.sqp.line_search",
+    "core.adaptive.line:Line": ":LineSearch",
     "core.adaptive.local_model": "core.adaptive.sqp.local_model",
     "core.adaptive.moves": "core.adaptive.paper_moves",
     "core.adaptive.noisy_descent": "core.adaptive.noise.cmaes",
+    "core.adaptive.noisy_descent:NoisyDescent": ":NoisyCMAES",
+    "core.adaptive.noisy_descent:Averaging": ":NoisyCMAESTactic",
     "core.adaptive.patience": "core.adaptive.cmaes.termination",
+    "core.adaptive.patience:Patience": ":Termination",
     "core.adaptive.planner": "core.adaptive.scheduler",
+    "core.adaptive.planner:Planner": ":Scheduler",
     "core.adaptive.polish": "core.adaptive.sqp.run",
+    "core.adaptive.polish:Polish": ":SQP",
+    "core.adaptive.polish:can_polish": ":sqp_applies",
     "core.adaptive.polish:_Task": "former_names:FormerTask",
     "core.adaptive.polish_starts": "core.adaptive.sqp.starts",
+    "core.adaptive.polish_starts:Opening": ":SQPFromStart",
+    "core.adaptive.polish_starts:Finish": ":SQPFromCandidate",
+    "core.adaptive.polish_starts:Multistart": ":SQPMultistart",
+    "core.adaptive.polish_starts:_FirstPolish": ":_FirstSQP",
     "core.adaptive.quadratic": "core.adaptive.sqp.qp",
+    "core.adaptive.quadratic:solve_quadratic": ":solve_qp",
     "core.adaptive.repeats": "core.adaptive.noise.resampling",
+    "core.adaptive.repeats:Repeats": ":Resampling",
+    "core.adaptive.repeats:Repeating": ":ResamplingTactic",
     "core.adaptive.restarts": "core.adaptive.cmaes.restarts",
+    "core.adaptive.restarts:Wide": ":LargeRestart",
+    "core.adaptive.restarts:Narrow": ":SmallRestart",
+    "core.adaptive.restarts:Near": ":LocalRestart",
     "core.adaptive.situation": "core.adaptive.state",
+    "core.adaptive.situation:Situation": ":SearchState",
     "core.adaptive.slopes": "core.adaptive.sqp.finite_differences",
+    "core.adaptive.slopes:Slopes": ":FiniteDifferences",
     "core.adaptive.surrogate": "core.adaptive.cmaes.surrogate",
     "core.adaptive.swarm": "core.adaptive.lshade",
+    "core.adaptive.swarm:Swarm": ":LSHADE",
+    "core.adaptive.swarm:Swarming": ":LSHADETactic",
     "core.adaptive.sweep": "core.adaptive.coordinate_search",
+    "core.adaptive.sweep:Sweep": ":CoordinateSearch",
+    "core.adaptive.sweep:Scan": ":LineScan",
+    "core.adaptive.sweep:Sweeping": ":CoordinateSearchTactic",
     "core.dfa": "core.published.dfa",
     "core.sfa": "core.published.sfa",
     "core.sfo": "core.published.sfo",
@@ -58,6 +104,7 @@ FORMER_NAMES: dict[str, str | None] = {
     "study.analysis.solution": "solver.answer.solution",
     "study.analysis.table": "display.table",
     "study.commands.conduct": "study.commands.run_study",
+    "study.commands.conduct:conduct": ":run_study",
     "study.commands.limits": "limits",
     "study.commands.solve": "solver.solve",
     "study.commands.solve_call": "solver.call",
@@ -70,6 +117,7 @@ FORMER_NAMES: dict[str, str | None] = {
     "study.entries.definitions": "loading.definitions",
     "study.entries.fingerprint": "loading.fingerprints.fingerprint",
     "study.entries.gathering": "loading.resolve",
+    "study.entries.gathering:gather": ":resolve_entries",
     "study.entries.outside_rivals": "loading.outside_rivals",
     "study.entries.problem_facts": "loading.problem_facts",
     "study.entries.problems": "loading.problems",
@@ -98,9 +146,11 @@ FORMER_NAMES: dict[str, str | None] = {
     "study.run": "study.running.run",
     "study.running.evaluators": "solver.evaluators",
     "study.running.meter": "study.running.budgeted_problem",
+    "study.running.meter:Meter": ":BudgetedProblem",
     "study.running.pools": "workers",
     "study.running.rounding": "solver.rounding",
     "study.running.solving": "solver.segment",
+    "study.running.solving:Solving": ":Segment",
     "study.statistics": "study.analysis.statistics",
     "study.storage.database": "database",
     "study.storage.design_folders": "solver.design_folders",
@@ -109,6 +159,21 @@ FORMER_NAMES: dict[str, str | None] = {
     "study.tables": "display.table",
     "study.tables:to_latex": "display.latex",
 }
+#: By the former name of an attribute in a pickled adaptive search, its name now.
+FORMER_ATTRIBUTES = {
+    "planner": "scheduler",
+    "run": "state",
+    "unpolished": "sqp_candidate",
+    "patience": "termination",
+    "frame": "distribution",
+    "errand": "subproblem",
+    "aim": "scalarization",
+    "_view": "_front",
+    "_spread": "_infill",
+    "_spread_rate": "_infill_rate",
+    "_n_errand_rows": "_n_subproblem_rows",
+    "_next_errand_at": "_next_subproblem_at",
+}
 #: The first release's pickles hold members of this. Nothing reads them.
 FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")
 
@@ -116,10 +181,10 @@ FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")
 def find_former(module: str, name: str) -> Any:
     """Return what a module once had under this name, or raise an AttributeError."""
     former = module.removeprefix("meta_ext.")
-    heir = FORMER_NAMES.get(f"{former}:{name}") or FORMER_NAMES.get(former)
-    if heir is None or name.startswith("__"):
+    home, _, new_name = (FORMER_NAMES.get(f"{former}:{name}") or "").partition(":")
+    home = home or FORMER_NAMES.get(former) or ""
+    if not home or name.startswith("__"):
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    home, _, new_name = heir.partition(":")
     return getattr(import_module(f"meta_ext.{home}"), new_name or name)
 
 

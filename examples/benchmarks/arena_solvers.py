@@ -16,7 +16,7 @@ from meta_ext.study.running.run import execute
 def solver_for(name):
     """Return a solver from the table below, or for any name that `meta-ext compare` takes.
 
-    "AdaptiveSFA without Swarming" leaves tactics out, by the names of their classes.
+    "AdaptiveSFA without LSHADETactic" leaves tactics out, by the names of their classes.
     """
     if name in OUTSIDERS:
         return OUTSIDERS[name]

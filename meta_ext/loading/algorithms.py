@@ -17,10 +17,10 @@ from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS, OutsideRival, outsid
 from meta_ext.loading.resolve import (
     file_entry,
     from_file,
-    gather,
     is_plain_algorithm,
     named_entry,
     only_name,
+    resolve_entries,
 )
 from meta_ext.loading.typed_name import Spec
 from meta_ext.loading.user_file import UserFile
@@ -41,7 +41,7 @@ _NEVERGRAD_EDITION = 2
 
 def algorithm_entries(given: Any) -> list[Entry]:
     """Return checked entries for names, `file.py:name`, objects, or a mapping with labels."""
-    entries = gather("algorithm", given, _from_text, _label_of)
+    entries = resolve_entries("algorithm", given, _from_text, _label_of)
     for entry in entries:
         with refusing(entry.label):
             algorithm = entry.build()

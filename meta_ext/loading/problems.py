@@ -19,11 +19,11 @@ from meta_ext.loading.problem_facts import facts_of
 from meta_ext.loading.resolve import (
     file_entry,
     from_file,
-    gather,
     instance,
     named_entry,
     only_name,
     required_arguments,
+    resolve_entries,
 )
 from meta_ext.loading.typed_name import Spec
 from meta_ext.loading.user_file import UserFile
@@ -51,7 +51,7 @@ _CHANGES = ["n_var", "shift", "rotate"]
 
 def problem_entries(given: Any) -> list[Entry]:
     """Return checked entries for names, suites, files, objects, or a mapping with labels."""
-    entries = gather("problem", given, _from_text, _label_of)
+    entries = resolve_entries("problem", given, _from_text, _label_of)
     for entry in entries:
         with refusing(entry.label):
             problem = entry.build()

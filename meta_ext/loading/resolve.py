@@ -31,7 +31,7 @@ def file_entry(spec: Spec, file: UserFile, build: Callable[..., Any], names: set
     return replace(entry, identity=identity, typed=spec.text(), origin=file.path)
 
 
-def gather(
+def resolve_entries(
     kind: str,
     given: Any,
     from_text: Callable[[Spec], list[Entry]],

@@ -26,7 +26,7 @@ from meta_ext.solver.design_folders import DesignFolders
 from meta_ext.solver.evaluation_log import Evaluation, EvaluationLog, open_log
 from meta_ext.solver.evaluators import Evaluator, Here, OnExecutor, Processes
 from meta_ext.solver.host import DirectHost
-from meta_ext.solver.segment import Solving
+from meta_ext.solver.segment import Segment
 from meta_ext.workers import connect, threads_of
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Call:
             call.stretch(0, [])
         return call
 
-    def stretch(self, seed: int, earlier: list[Evaluation]) -> Solving:
+    def stretch(self, seed: int, earlier: list[Evaluation]) -> Segment:
         """Return a fresh search that spends what `earlier` has left of the budget."""
         definition, workers, options = (
             self.definition,
@@ -103,7 +103,7 @@ class Call:
         host = DirectHost(core, space, self.evals - len(earlier), workers, self.noisy)
         places = None if definition.model.vectorized and not self.needs_processes else workers
         rounds = len(definition.objectives) == 1 and not self.noisy
-        return Solving(definition, host, places, earlier, rounds)
+        return Segment(definition, host, places, earlier, rounds)
 
     @property
     def needs_processes(self) -> bool:
@@ -152,7 +152,7 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
         evaluator = stack.enter_context(
             closing(_evaluator(call, bool(log and log.setting("running"))))
         )
-        solving = _resumed(call, log, logged)
+        segment = _resumed(call, log, logged)
         folders = None
         if call.definition.model.needs_folder:
             folders = DesignFolders(
@@ -160,13 +160,13 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             )
             stack.callback(folders.clear)
         watcher = stack.enter_context(
-            Watcher(call.definition, solving, call.evals, call.callback, console)
+            Watcher(call.definition, segment, call.evals, call.callback, console)
         )
         try:
-            _search(solving, evaluator, log, folders, watcher)
+            _search(segment, evaluator, log, folders, watcher)
         except KeyboardInterrupt as interrupt:
             watcher.stopped = "Interrupted."
-            if solving.best is not None:
+            if segment.best is not None:
                 evaluator.close()
                 interrupt.result = conclude(watcher, log, out, verbose)  # type: ignore[attr-defined]
             raise
@@ -174,12 +174,12 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             evaluator.close()
             if log is not None:
                 log.note(running=False)
-        if solving.best is None:
+        if segment.best is None:
             kept = f" Their folders are in {out / 'failed'}." if out and folders else ""
             raise StudyError(
-                f"All of the first {solving.n_failed} evaluations failed.{kept} The first, of "
-                f"{call.definition.space.values(solving.evaluations[0].design)}, gave: "
-                f"{solving.evaluations[0].error}"
+                f"All of the first {segment.n_failed} evaluations failed.{kept} The first, of "
+                f"{call.definition.space.values(segment.evaluations[0].design)}, gave: "
+                f"{segment.evaluations[0].error}"
             )
         return conclude(watcher, log, out, verbose)
 
@@ -213,38 +213,38 @@ def _evaluator(call: Call, was_killed: bool) -> Evaluator:
     return Here(call.definition)
 
 
-def _resumed(call: Call, log: EvaluationLog | None, logged: list[Evaluation]) -> Solving:
+def _resumed(call: Call, log: EvaluationLog | None, logged: list[Evaluation]) -> Segment:
     """Return the last call's search where it stopped; or else a new one, from all that is known."""
     last = (log and log.setting("stretch")) or {"seed": secrets.randbits(32), "plan": None}
     seed = last["seed"] if call.seed is None else call.seed
-    solving = None
+    segment = None
     if (last["plan"], last["seed"]) == (call.plan(), seed) and len(logged) < call.evals:
-        solving = call.stretch(seed, logged[: last["first"]])
-    if solving is None or not solving.replay(logged[last["first"] :]):
-        solving, last = (
+        segment = call.stretch(seed, logged[: last["first"]])
+    if segment is None or not segment.replay(logged[last["first"] :]):
+        segment, last = (
             call.stretch(seed, logged),
             {"plan": call.plan(), "seed": seed, "first": len(logged)},
         )
     if log is not None and len(logged) < call.evals:
         log.note(stretch=last, running=True)
-    return solving
+    return segment
 
 
 def _search(
-    solving: Solving,
+    segment: Segment,
     evaluator: Evaluator,
     log: EvaluationLog | None,
     folders: DesignFolders | None,
     watcher: Watcher,
 ) -> None:
-    for evaluation, folder in solving.run(evaluator, folders.work if folders else None):
-        number = len(solving.evaluations)
-        is_best = solving.best == number - 1
+    for evaluation, folder in segment.run(evaluator, folders.work if folders else None):
+        number = len(segment.evaluations)
+        is_best = segment.best == number - 1
         if log is not None:
             log.add(
                 evaluation, watcher.definition.space.values(evaluation.design) if is_best else None
             )
         if folders is not None and folder is not None:
             folders.settle(folder, number, evaluation.error is not None, is_best)
-        if not watcher.goes_on() or (solving.best is None and number >= _MOST_FIRST_FAILURES):
+        if not watcher.goes_on() or (segment.best is None and number >= _MOST_FIRST_FAILURES):
             return

@@ -21,7 +21,7 @@ from meta_ext.solver.rounding import AS_GOOD_SHARE, DIGITS, rounded_design
 _EVALUATIONS_PER_ROUNDING = 40
 
 
-class Solving:
+class Segment:
     """One stretch of a search, after the evaluations `earlier`.
 
     :param places: How many designs may be out at once; with None, all of the core's batch.

@@ -36,7 +36,7 @@ def test_an_old_pymoo_pickle_goes_on(key):
     search.termination = get_termination("n_eval", expected["n_eval"] + 400)
     search.run()
     assert search.evaluator.n_eval == expected["n_eval"] + 400
-    assert search.core.planner.run.start.given and search.opt[0].feas
+    assert search.core.scheduler.state.start.given and search.opt[0].feas
     assert search.opt[0].f <= (f if "gear" in key else 1.001 * search.problem.best_known)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import Found, Stage, Tactic, Trial
-from meta_ext.core.adaptive.state import NUDGE, Situation
+from meta_ext.core.adaptive.state import NUDGE, SearchState
 from meta_ext.core.points import LAST, rank
 
 _PROBES_PER_SIDE = 14
@@ -26,17 +26,17 @@ _THOROUGH_TRIES = 2
 _FIRST_TURN = 100
 
 
-class Scan:
+class LineScan:
     """The line through a point along one coordinate: a scan, then a closer look at its dips."""
 
-    def __init__(self, run: Situation, start: Found, column: int, rng: Generator) -> None:
+    def __init__(self, state: SearchState, start: Found, column: int, rng: Generator) -> None:
         self.column, self.best, self._start = column, start, start.u
         self._origin = origin = start.u[column]
         # One column per point of the line, ordered by place: the place, its value, its violation.
         _, cv, f = start.key if start.key != LAST else (True, np.nan, np.nan)
         self._line = np.array([[origin], [f], [cv]])
         self._dips = list(_DIPS)
-        cube = run.cube
+        cube = state.cube
         if cube.cell[column] > 1 / (2 * _PROBES_PER_SIDE):
             U = np.tile(start.u, (2 * _PROBES_PER_SIDE + 2, 1))
             U[:, column] = np.linspace(0, 1, len(U))
@@ -78,7 +78,7 @@ class Scan:
         self.places = ((places[sides] + places[dips]) / 2)[sides != dips]
 
 
-class Sweep(Stage):
+class CoordinateSearch(Stage):
     """Scans the lines through the best point, and moves it to the best place on each.
 
     With workers it scans several lines at once, and then tries all their gains together.
@@ -88,13 +88,13 @@ class Sweep(Stage):
 
     name = "sweep"
 
-    def __init__(self, run: Situation, rng: Generator, thorough: bool = False) -> None:
-        self.best, self.moved, self._thorough = run.best, False, thorough
-        self._columns = rng.permutation(run.cube.n_var)[:_MAX_COORDINATES].tolist()
-        self._scans: list[Scan] = []
+    def __init__(self, state: SearchState, rng: Generator, thorough: bool = False) -> None:
+        self.best, self.moved, self._thorough = state.best, False, thorough
+        self._columns = rng.permutation(state.cube.n_var)[:_MAX_COORDINATES].tolist()
+        self._scans: list[LineScan] = []
         self._n_lines = 0
 
-    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+    def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the next places on the open lines, or the point with all their gains."""
         while not any(len(scan.places) for scan in self._scans):
             gains = [scan for scan in self._scans if scan.best.key < self.best.key]
@@ -108,16 +108,16 @@ class Sweep(Stage):
             on_trial = not (self.moved or self._thorough)
             if not self._columns or (on_trial and self._n_lines >= _LINES_TO_TRY):
                 # A sweep finds the basin but not its bottom.
-                run.unpolished = self.best if self.moved else run.unpolished
+                state.sqp_candidate = self.best if self.moved else state.sqp_candidate
                 return combined[:0]
             n = max(n_rows // _WORKERS_PER_LINE, 1)
             n = min(n, _LINES_TO_TRY) if on_trial else n
             columns, self._columns = self._columns[:n], self._columns[n:]
-            self._scans = [Scan(run, self.best, column, rng) for column in columns]
+            self._scans = [LineScan(state, self.best, column, rng) for column in columns]
             self._n_lines += n
         return np.concatenate([scan.rows() for scan in self._scans])
 
-    def absorb(self, run: Situation, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> None:
         """Give each line its results."""
         if not self._scans and (found := trial.best()).key < self.best.key:
             self.best = found
@@ -128,33 +128,37 @@ class Sweep(Stage):
             start += n
 
 
-class Sweeping(Tactic):
+class CoordinateSearchTactic(Tactic):
     """Sweeps through the best point now and then, and more often while that moves it."""
 
     is_scout = True
-    _last: Sweep | None = None
+    _last: CoordinateSearch | None = None
     #: Where the last sweep that found a better basin left the best point, and the sweeps since.
     _found: np.ndarray | None = None
     _n_since = 0
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a small share, or a large one while sweeps keep the lead."""
-        if not run.options.scouts or run.options.noisy or run.spent < _FIRST_TURN * run.cube.n_var:
+        if (
+            not state.options.scouts
+            or state.options.noisy
+            or state.spent < _FIRST_TURN * state.cube.n_var
+        ):
             return 0
         if self._last is not None and self._last.moved:
             self._found, self._n_since = self._last.best.u, 0
-        if self._leads(run):
+        if self._leads(state):
             return 0.15 if self._n_since else 0.3
-        return 0.07 if self._last is None or run.far_from_best(self._last.best.u) else 0.03
+        return 0.07 if self._last is None or state.far_from_best(self._last.best.u) else 0.03
 
-    def _leads(self, run: Situation) -> bool:
+    def _leads(self, state: SearchState) -> bool:
         """Return whether a recent sweep found the best basin, so that another may pay too."""
         if self._found is None or self._n_since >= _THOROUGH_TRIES:
             return False
-        return bool(np.abs(run.best.u - self._found).max() < _REFINED)
+        return bool(np.abs(state.best.u - self._found).max() < _REFINED)
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the sweep."""
-        self._last = Sweep(run, rng, thorough=self._leads(run))
+        self._last = CoordinateSearch(state, rng, thorough=self._leads(state))
         self._n_since += 1
         return self._last

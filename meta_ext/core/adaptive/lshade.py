@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import Found, Stage, Tactic, Trial
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.points import LAST, rank, rank_key
 from meta_ext.core.published.sfa import raid
 
@@ -24,15 +24,15 @@ _ENOUGH, _ENOUGH_IF_CONSTRAINED, _MOST = 2_500, 600, 20_000
 _WAIT = 0.06
 
 
-class Swarm(Stage):
+class LSHADE(Stage):
     """Each member keeps its own best place. The swarm shrinks to a few over `budget`."""
 
     name = "swarm"
 
-    def __init__(self, run: Situation, budget: float) -> None:
+    def __init__(self, state: SearchState, budget: float) -> None:
         self._budget, self._spent = budget, 0
-        n = run.cube.n_var
-        self._first_size = int(min(max(0.2 * math.sqrt(budget * n), 20), run.most))
+        n = state.cube.n_var
+        self._first_size = int(min(max(0.2 * math.sqrt(budget * n), 20), state.most))
         self.size = self._first_size
         self._U = self._replaced = np.empty((0, n))
         self._f = self._cv = np.empty(0)
@@ -40,11 +40,11 @@ class Swarm(Stage):
         self._scales = np.array([*[0.3] * (_N_MEMORIES - 1), 0.9])
         self._rates = np.array([*[0.8] * (_N_MEMORIES - 1), 0.9])
         self._n_lessons = 0
-        self.best = Found(run.best.u, LAST)
+        self.best = Found(state.best.u, LAST)
 
-    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+    def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return one trial for each member, and second ones if there is room."""
-        U, cube = self._U, run.cube
+        U, cube = self._U, state.cube
         if not len(U):
             return rng.random((n_rows, cube.n_var))
         n, done = len(U), self._spent / self._budget
@@ -78,7 +78,7 @@ class Swarm(Stage):
         self._rate = np.clip(rate, least_rate, 1.0)
         return self._scale, self._rate
 
-    def absorb(self, run: Situation, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> None:
         """Let each trial replace its member if it is no worse, and drop the worst members."""
         self._spent += len(trial.U)
         f = np.where(np.isnan(trial.f), np.inf, trial.f)
@@ -89,13 +89,13 @@ class Swarm(Stage):
             self._U, self._f, self._cv = trial.U, f, cv
         done = min(self._spent / self._budget, 1.0)
         self.size = round(_LAST_SIZE + (self._first_size - _LAST_SIZE) * (1 - done))
-        order = rank(self._f, self._cv)[: max(self.size, run.options.workers // 2)]
+        order = rank(self._f, self._cv)[: max(self.size, state.options.workers // 2)]
         self._U, self._f, self._cv = self._U[order], self._f[order], self._cv[order]
         self.best = Found(self._U[0].copy(), rank_key(self._f[0], self._cv[0]))
         level = self._cv[0] == self._cv[-1] and self._f[-1] - self._f[0] <= 1e-13 * abs(self._f[0])
         self.finished = done == 1 or bool(level)
         if self.finished:
-            run.unpolished = self.best
+            state.sqp_candidate = self.best
 
     def _select(self, U: np.ndarray, f: np.ndarray, cv: np.ndarray) -> None:
         parents = self._parents
@@ -119,22 +119,26 @@ class Swarm(Stage):
             memory[slot] = (memory[slot] + gains @ values**2 / (gains @ values + 1e-300)) / 2
 
 
-class Swarming(Tactic):
+class LSHADETactic(Tactic):
     """Starts a swarm once descents have had their turn, if enough of the budget is left."""
 
     is_scout = False
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a weight that grows with the evaluations left for each variable."""
-        plenty = _plenty(run)
-        return plenty if run.options.frame and plenty >= 1 and run.spent > _WAIT * run.total else 0
+        plenty = _plenty(state)
+        return (
+            plenty
+            if state.options.frame and plenty >= 1 and state.spent > _WAIT * state.total
+            else 0
+        )
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return a swarm whose budget is most of what is left."""
-        share = _plenty(run) / (_plenty(run) + 0.7)
-        return Swarm(run, min(share * run.left, _MOST * run.cube.n_var))
+        share = _plenty(state) / (_plenty(state) + 0.7)
+        return LSHADE(state, min(share * state.left, _MOST * state.cube.n_var))
 
 
-def _plenty(run: Situation) -> float:
-    enough = _ENOUGH_IF_CONSTRAINED if run.first.cv.any() or run.constrained else _ENOUGH
-    return min(run.left / (enough * run.cube.n_var), 3)
+def _plenty(state: SearchState) -> float:
+    enough = _ENOUGH_IF_CONSTRAINED if state.first.cv.any() or state.constrained else _ENOUGH
+    return min(state.left / (enough * state.cube.n_var), 3)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial, log_uniform
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 
 #: The tactic that last moved the best point to another basin gets this many times more.
 _WINNER_BOOST = 2
@@ -26,20 +26,20 @@ class Lane:
         self.rows = slice(0)
 
 
-class Planner:
+class Scheduler:
     """Runs one population at a time, and a scout whenever one is due.
 
     With one worker the scout interrupts the population. With several, the population takes the
     places that the scout leaves free in a round.
     """
 
-    def __init__(self, run: Situation, tactics: Iterable[Tactic]) -> None:
+    def __init__(self, state: SearchState, tactics: Iterable[Tactic]) -> None:
         tactics = list(tactics)
-        self.run = run
+        self.state = state
         self.scout = Lane([tactic for tactic in tactics if tactic.is_scout])
         self.population = Lane([tactic for tactic in tactics if not tactic.is_scout])
         self._winner: Tactic | None = None
-        self._basin = run.best.u
+        self._basin = state.best.u
         self._next_review = 0
         self._n_planned = 0
 
@@ -50,7 +50,7 @@ class Planner:
 
     def propose(self, rng: Generator) -> np.ndarray:
         """Return the next rows of the cube: a whole number of rounds."""
-        run, workers = self.run, self.run.options.workers
+        state, workers = self.state, self.state.options.workers
         U = self._scout_rows(rng)
         self.scout.rows = self.population.rows = slice(0)
         self._n_planned = n_scouts = len(U)
@@ -66,91 +66,91 @@ class Planner:
         n_rows = stage.size + (room - stage.size) % workers
         self._n_planned += n_rows
         self.population.rows = slice(n_scouts, self._n_planned)
-        rows = stage.propose(run, n_rows, rng)
+        rows = stage.propose(state, n_rows, rng)
         return np.vstack([U, rows]) if n_scouts else rows
 
     def absorb(self, trial: Trial) -> None:
         """Give each stage its results."""
-        run = self.run
-        run.spent += len(trial.U)
-        if not run.constrained and trial.constraints is not None:
-            run.first = trial
+        state = self.state
+        state.spent += len(trial.U)
+        if not state.constrained and trial.constraints is not None:
+            state.first = trial
         if len(trial.U) > self._n_planned:
             self.overhear(trial.part(slice(self._n_planned, None)))
         for lane in (self.population, self.scout):
             if lane.stage is None or not lane.rows.stop:
                 continue
             part = trial.part(lane.rows)
-            lane.stage.absorb(run, part)
+            lane.stage.absorb(state, part)
             lane.tactic.spent += len(part.U)
             if lane.stage.finished:
                 self._end(lane)
 
     def spare(self, rng: Generator) -> np.ndarray:
         """Return one row that belongs to no stage's batch."""
-        run, stage = self.run, self.population.stage
-        u = None if stage is None else stage.spare(run, rng)
+        state, stage = self.state, self.population.stage
+        u = None if stage is None else stage.spare(state, rng)
         if u is None:
-            step = run.start.reach * log_uniform(0.01, 1, rng)
-            u = run.best.u + step * rng.standard_normal(run.cube.n_var)
-        return np.clip(u, run.cube.floor, run.cube.ceiling)
+            step = state.start.reach * log_uniform(0.01, 1, rng)
+            u = state.best.u + step * rng.standard_normal(state.cube.n_var)
+        return np.clip(u, state.cube.floor, state.cube.ceiling)
 
     def overhear(self, trial: Trial) -> None:
         """Pass on the results of spare points."""
         if self.population.stage is not None:
-            self.population.stage.overhear(self.run, trial)
+            self.population.stage.overhear(self.state, trial)
 
     def forget_values(self) -> None:
         """Take note that the objective has changed, and end the stages that cannot follow it."""
         for lane in (self.population, self.scout):
             if lane.stage is not None:
-                lane.stage.forget_values(self.run)
+                lane.stage.forget_values(self.state)
                 if lane.stage.finished:
                     self._end(lane)
 
     def _end(self, lane: Lane) -> None:
         lane.stage = None
         self._next_review = 0
-        if self.run.far_from_best(self._basin):
+        if self.state.far_from_best(self._basin):
             self._winner = lane.tactic
-        self._basin = self.run.best.u
+        self._basin = self.state.best.u
 
     def _weight(self, tactic: Tactic) -> float:
-        return tactic.weight(self.run) * (_WINNER_BOOST if tactic is self._winner else 1)
+        return tactic.weight(self.state) * (_WINNER_BOOST if tactic is self._winner else 1)
 
     def _begin(self, lane: Lane, tactic: Tactic, rng: Generator) -> Stage:
-        lane.tactic, lane.urgent = tactic, tactic.weight(self.run) == URGENT
+        lane.tactic, lane.urgent = tactic, tactic.weight(self.state) == URGENT
         # Even a stage with nothing to propose must let the others come first in time.
-        tactic.spent += self.run.size
-        lane.stage = tactic.begin(self.run, rng)
+        tactic.spent += self.state.size
+        lane.stage = tactic.begin(self.state, rng)
         return lane.stage
 
     def _scout_rows(self, rng: Generator) -> np.ndarray:
-        run, lane = self.run, self.scout
+        state, lane = self.state, self.scout
         while stage := lane.stage or self._due_scout(rng):
-            U = stage.propose(run, run.options.workers, rng)
+            U = stage.propose(state, state.options.workers, rng)
             if len(U):
                 return U
             self._end(lane)
-        return np.empty((0, run.cube.n_var))
+        return np.empty((0, state.cube.n_var))
 
     def _due_scout(self, rng: Generator) -> Stage | None:
-        run = self.run
-        if run.spent < self._next_review and run.left > _BATCHES_PER_REVIEW * run.size:
+        state = self.state
+        if state.spent < self._next_review and state.left > _BATCHES_PER_REVIEW * state.size:
             return None
         due = [
             (tactic.spent / weight, index)
             for index, tactic in enumerate(self.scout.tactics)
-            if (weight := self._weight(tactic)) and tactic.spent < weight * run.spent
+            if (weight := self._weight(tactic)) and tactic.spent < weight * state.spent
         ]
         if not due:
-            self._next_review = run.spent + _BATCHES_PER_REVIEW * run.size
+            self._next_review = state.spent + _BATCHES_PER_REVIEW * state.size
             return None
         return self._begin(self.scout, self.scout.tactics[min(due)[1]], rng)
 
     def _population_stage(self, rng: Generator) -> Stage:
         lane = self.population
-        if lane.stage is not None and not lane.stage.gives_way(self.run):
+        if lane.stage is not None and not lane.stage.gives_way(self.state):
             return lane.stage
         claims = [
             (tactic.spent / weight, -weight, index)

@@ -19,10 +19,10 @@ from meta_ext.core.adaptive.noise import cmaes as noisy_descent
 from meta_ext.core.adaptive.noise import resampling as repeats
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.paper_moves import Move, MoveShares
-from meta_ext.core.adaptive.scheduler import Planner
+from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.adaptive.sqp import starts as polish_starts
 from meta_ext.core.adaptive.stage import Found, Tactic, Trial
-from meta_ext.core.adaptive.state import NUDGE, Situation, Start
+from meta_ext.core.adaptive.state import NUDGE, SearchState, Start
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
 from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE, Number
@@ -48,13 +48,23 @@ class AdaptiveSearch(Core):
     paper_moves: ClassVar[tuple[Move, ...]]
     #: Of equal claims, the earlier tactic comes first.
     tactics: ClassVar[tuple[type[Tactic], ...]] = (
-        *(polish_starts.Opening, polish_starts.Finish, sweep.Sweeping, polish_starts.Multistart),
-        *(hop.Hopping, lattice.Walking, repeats.Repeating, noisy_descent.Averaging),
+        *(
+            polish_starts.SQPFromStart,
+            polish_starts.SQPFromCandidate,
+            sweep.CoordinateSearchTactic,
+            polish_starts.SQPMultistart,
+        ),
+        *(
+            hop.IteratedLocalSearch,
+            lattice.BestFirstTactic,
+            repeats.ResamplingTactic,
+            noisy_descent.NoisyCMAESTactic,
+        ),
         *(restarts.FromStart, restarts.Closing, restarts.Resume, restarts.OtherOption),
-        *(restarts.Wide, restarts.Narrow, restarts.Near, swarm.Swarming),
+        *(restarts.LargeRestart, restarts.SmallRestart, restarts.LocalRestart, swarm.LSHADETactic),
     )
     #: None while the search only samples: at the start, and where every variable is fixed.
-    planner: Planner | None = None
+    scheduler: Scheduler | None = None
     _n_this_generation = 0
     _gained = False
     _progress = Progress(0.0)
@@ -105,43 +115,43 @@ class AdaptiveSearch(Core):
     def revalue(self, known: Points) -> None:
         """Plan anew from the best point; or, if the objective keeps changing, go on descending."""
         super().revalue(known)
-        if self.planner is None:
+        if self.scheduler is None:
             return
-        run = self.planner.run
-        run.best, run.unpolished, run.paused = self._best_found(), None, None
-        if run.spent - self._last_change_at >= _STEADY_GENERATIONS * self.pop_size:
-            run.start = Start(run.best.u, self._design_reach(self.best.X), True)
-            self.planner = Planner(run, [tactic() for tactic in self.tactics])
+        state = self.scheduler.state
+        state.best, state.sqp_candidate, state.paused = self._best_found(), None, None
+        if state.spent - self._last_change_at >= _STEADY_GENERATIONS * self.pop_size:
+            state.start = Start(state.best.u, self._design_reach(self.best.X), True)
+            self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])
         else:
-            self.planner.forget_values()
-        self._last_change_at = run.spent
+            self.scheduler.forget_values()
+        self._last_change_at = state.spent
 
     def reconfigure(self, options: AdaptiveOptions) -> None:
         """Go on with another number of workers."""
         super().reconfigure(options)
-        if self.planner is not None:
-            self.planner.run.options = options
+        if self.scheduler is not None:
+            self.scheduler.state.options = options
 
     def _turn_to(self, points: Points, before: RankKey) -> None:
         """Start anew from the user's points, if they have beaten the best that there was."""
-        if self.planner is None:
+        if self.scheduler is None:
             self._has_design = True
             return
-        run = self.planner.run
+        state = self.scheduler.state
         # Inside a portfolio better points come all the time, and must not undo every descent.
-        if self._best_key < before and run.spent >= 2 * self._last_design_at:
-            self._has_design, self._last_design_at = True, run.spent
-            run.best = self._best_found()
-            run.start = Start(run.best.u, self._design_reach(points.X), True)
-            run.n_starts += 1
+        if self._best_key < before and state.spent >= 2 * self._last_design_at:
+            self._has_design, self._last_design_at = True, state.spent
+            state.best = self._best_found()
+            state.start = Start(state.best.u, self._design_reach(points.X), True)
+            state.n_starts += 1
 
     def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that belong to no open batch. The running population learns from them."""
         super().offer(points)
-        if self.planner is not None:
-            self.planner.run.spent += len(points)
+        if self.scheduler is not None:
+            self.scheduler.state.spent += len(points)
             U = self._cube.from_box(points.X)
-            self.planner.overhear(Trial(U, points.f, points.cv, constraints))
+            self.scheduler.overhear(Trial(U, points.f, points.cv, constraints))
 
     def _design_reach(self, designs: np.ndarray) -> np.ndarray:
         """Return the user's steps; or else short ones, no longer than the designs lie apart."""
@@ -168,9 +178,9 @@ class AdaptiveSearch(Core):
 
     def _settle(self, results: Results) -> None:
         super()._settle(results)
-        self._start_planner(results)
+        self._start_scheduler(results)
 
-    def _start_planner(self, results: Results) -> None:
+    def _start_scheduler(self, results: Results) -> None:
         # A frame has nothing to learn from NaN or infinity, so look a while for a first number.
         blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
         cube, points = self._cube, results.points
@@ -179,11 +189,11 @@ class AdaptiveSearch(Core):
         first = Trial(cube.from_box(points.X), points.f, points.cv, results.constraints)
         shares = MoveShares(self.paper_moves if self.options.moves else (), self.options.frame)
         most = min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var)
-        run = Situation(
+        state = SearchState(
             *(cube, self.options, shares, self.pop_size, most, first),
             *(self._start(), self._best_found(), self._progress, len(points)),
         )
-        self.planner = Planner(run, [tactic() for tactic in self.tactics])
+        self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])
 
     def _start(self) -> Start:
         if self._has_design:
@@ -199,41 +209,41 @@ class AdaptiveSearch(Core):
 
     def _propose(self, progress: Progress) -> np.ndarray:
         self._progress = progress
-        if self.planner is None:
+        if self.scheduler is None:
             n = self.pop_size
             found = self.best.X[np.isfinite(self.best.f)]
             return self._sample(n + -n % self.options.workers, found)
-        run = self.planner.run
-        run.progress = progress
-        if self._best_key != run.best.key:
-            run.best = self._best_found()
-        self._U = self.planner.propose(self.rng)
+        state = self.scheduler.state
+        state.progress = progress
+        if self._best_key != state.best.key:
+            state.best = self._best_found()
+        self._U = self.scheduler.propose(self.rng)
         self._X = self._cube.to_box(self._U)
-        assert self.planner.stage is not None
-        self.phase = self.planner.stage.name
+        assert self.scheduler.stage is not None
+        self.phase = self.scheduler.stage.name
         return self._X
 
     def _absorb(self, results: Results) -> None:
-        if self.planner is None:
+        if self.scheduler is None:
             self.members = Points.join([self.members, results.points]).top(self.pop_size)
-            self._start_planner(results)
+            self._start_scheduler(results)
             return
         if results.record is not None:
-            self.planner.run.best, self._gained = self._best_found(), True
-        if self.planner.population.rows.stop and len(results.points) >= self.pop_size // 2:
+            self.scheduler.state.best, self._gained = self._best_found(), True
+        if self.scheduler.population.rows.stop and len(results.points) >= self.pop_size // 2:
             self.members = results.points
-        run, trial = self.planner.run, self._trial(results)
-        answer = run.answer
-        self.planner.absorb(trial)
-        if run.answer is not None and run.answer is not answer:
-            same = (trial.U[results.rows] == run.answer.u).all(axis=1)
+        state, trial = self.scheduler.state, self._trial(results)
+        answer = state.answer
+        self.scheduler.absorb(trial)
+        if state.answer is not None and state.answer is not answer:
+            same = (trial.U[results.rows] == state.answer.u).all(axis=1)
             self.repeats = results.points[same & ~np.isnan(results.points.f + results.points.cv)]
         self._count(len(self._U))
 
     def _spare(self) -> np.ndarray:
-        if self.planner is None:
+        if self.scheduler is None:
             return self._sample(1, self.best.X[np.isfinite(self.best.f)])[0]
-        return self._cube.to_box(self.planner.spare(self.rng)[None])[0]
+        return self._cube.to_box(self.scheduler.spare(self.rng)[None])[0]
 
     def _trial(self, results: Results) -> Trial:
         """Return the open batch as it was evaluated, with NaN for rows that never came back."""

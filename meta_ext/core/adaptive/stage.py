@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 
 __all__ = ["URGENT", "Found", "Stage", "Tactic", "Trial", "log_uniform"]
@@ -26,28 +26,28 @@ class Stage(ABC):
     size = 0
 
     @abstractmethod
-    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+    def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the next rows to evaluate. No rows means that the stage has nothing left.
 
         A population returns exactly `n_rows`. For a scout, they are what one round can hold.
         """
 
     @abstractmethod
-    def absorb(self, run: Situation, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> None:
         """Learn from the results."""
 
-    def gives_way(self, run: Situation) -> bool:
+    def gives_way(self, state: SearchState) -> bool:
         """Return whether the situation has changed so that this population should end now."""
         return False
 
-    def spare(self, run: Situation, rng: Generator) -> np.ndarray | None:
+    def spare(self, state: SearchState, rng: Generator) -> np.ndarray | None:
         """Return one more row for a worker that would wait, if this stage has a use for it."""
         return None
 
-    def overhear(self, run: Situation, trial: Trial) -> None:  # noqa: B027
+    def overhear(self, state: SearchState, trial: Trial) -> None:  # noqa: B027
         """Learn from spare points."""
 
-    def forget_values(self, run: Situation) -> None:
+    def forget_values(self, state: SearchState) -> None:
         """Take note that the objective has changed. A stage that compares with old values ends."""
         self.finished = True
 
@@ -64,7 +64,7 @@ class Tactic(ABC):
     spent = 0
 
     @abstractmethod
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return zero if it does not apply now, `URGENT`, or its claim on the budget.
 
         Populations get evaluations in proportion to their weights. A scout's weight is the share
@@ -72,7 +72,7 @@ class Tactic(ABC):
         """
 
     @abstractmethod
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return a new stage."""
 
 

@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass
-class Situation:
+class SearchState:
     """The state that tactics read to say whether they apply, and that stages leave notes in."""
 
     cube: Cube
@@ -55,7 +55,7 @@ class Situation:
     #: How many starts there have been. The user may bring a better design at any time.
     n_starts: int = 1
     #: The best point of a population that has paused or ended, until it has been polished.
-    unpolished: Found | None = None
+    sqp_candidate: Found | None = None
     #: A descent that leads, but was set aside because it crept.
     paused: Any = None
     #: Whether values are rounded or jitter, so that tiny steps say nothing.

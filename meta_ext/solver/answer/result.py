@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluation_log import EvaluationLog
-from meta_ext.solver.segment import Solving
+from meta_ext.solver.segment import Segment
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -27,12 +27,12 @@ class Watcher:
     def __init__(
         self,
         definition: Definition,
-        solving: Solving,
+        segment: Segment,
         evals: int,
         callback: Callable[..., Any] | None,
         console: Console,
     ) -> None:
-        self.definition, self.solving, self._callback = definition, solving, callback
+        self.definition, self.segment, self._callback = definition, segment, callback
         #: Why the search ended before its budget, if the caller made it.
         self.stopped = ""
         columns = (BarColumn(20), MofNCompleteColumn(), TimeRemainingColumn())
@@ -41,7 +41,7 @@ class Watcher:
             *columns, status, console=console, refresh_per_second=2, disable=console.quiet
         )
         self._line = self.bar.add_task("", total=evals)
-        self._generation, self._shown_at = solving.host.core.generation, 0.0
+        self._generation, self._shown_at = segment.host.core.generation, 0.0
 
     def __enter__(self) -> "Watcher":
         self.refresh()
@@ -61,28 +61,28 @@ class Watcher:
         """Take note of one more evaluation, and return whether the caller wants further ones."""
         if not self.bar.disable and time.monotonic() > self._shown_at + _SECONDS_PER_REFRESH:
             self.refresh()
-        generation = self.solving.host.core.generation
-        if self._callback and generation > self._generation and self.solving.best is not None:
+        generation = self.segment.host.core.generation
+        if self._callback and generation > self._generation and self.segment.best is not None:
             self._generation = generation
             self.stopped = "Stopped by the callback." * self._call_back(self._callback)
         return not self.stopped
 
     def refresh(self) -> None:
         """Put the count, the best value and the failures into the bar."""
-        solving, name = self.solving, self.definition.objectives[0].name
+        segment, name = self.segment, self.definition.objectives[0].name
         status = "nothing feasible yet"
-        if solving.best is not None and solving.is_feasible:
-            status = f"best {name} {(solving.evaluations[solving.best].outputs or {})[name]:.6g}"
-        status += f", {solving.n_failed} failed"
-        self.bar.update(self._line, completed=len(solving.evaluations), description=status)
+        if segment.best is not None and segment.is_feasible:
+            status = f"best {name} {(segment.evaluations[segment.best].outputs or {})[name]:.6g}"
+        status += f", {segment.n_failed} failed"
+        self.bar.update(self._line, completed=len(segment.evaluations), description=status)
         self._shown_at = time.monotonic()
 
     def _call_back(self, callback: Callable[..., Any]) -> bool:
         """Call it in either of SciPy's two forms, and return whether it asks to stop."""
-        solving = self.solving
-        design, outputs, *_ = solving.evaluations[solving.best or 0]
-        share = solving.host.n_asked / solving.host.budget
-        so_far = _result(self.definition, design, outputs or {}, solving, convergence=share)
+        segment = self.segment
+        design, outputs, *_ = segment.evaluations[segment.best or 0]
+        share = segment.host.n_asked / segment.host.budget
+        so_far = _result(self.definition, design, outputs or {}, segment, convergence=share)
         parameters = inspect.signature(callback).parameters
         try:
             if set(parameters) == {"intermediate_result"}:
@@ -94,7 +94,7 @@ class Watcher:
 
 
 def _result(
-    definition: Definition, design: Design, outputs: dict[str, Any], solving: Solving, **more: Any
+    definition: Definition, design: Design, outputs: dict[str, Any], segment: Segment, **more: Any
 ) -> "OptimizeResult":
     from scipy.optimize import OptimizeResult
 
@@ -103,8 +103,8 @@ def _result(
         x=definition.space.values(design) if definition.named else np.array(design),
         fun=values[0] if len(values) == 1 else np.array(values),
         outputs=outputs,
-        nfev=len(solving.evaluations),
-        nit=solving.host.core.generation,
+        nfev=len(segment.evaluations),
+        nit=segment.host.core.generation,
         **more,
     )
 
@@ -116,12 +116,12 @@ def conclude(
     from meta_ext.solver.answer.solution import Solution  # slow to import, so only now
 
     watcher.close()
-    definition, solving = watcher.definition, watcher.solving
-    repeats, answer = solving.host.core.repeats, log and log.setting("answer")
-    if repeats is not None or solving.host.n_asked:
+    definition, segment = watcher.definition, watcher.segment
+    repeats, answer = segment.host.core.repeats, log and log.setting("answer")
+    if repeats is not None or segment.host.n_asked:
         answer = repeats and definition.space.design(repeats.X[0])
-    solution = Solution(definition, solving.evaluations, tuple(answer) if answer else None)
-    exhausted = "There is no other design to try." * solving.host.exhausted
+    solution = Solution(definition, segment.evaluations, tuple(answer) if answer else None)
+    exhausted = "There is no other design to try." * segment.host.exhausted
     message = " ".join(filter(None, (watcher.stopped, solution.verdict(), exhausted)))
     if log is not None:
         log.note(answer=answer, best=definition.space.values(solution.design))
@@ -134,7 +134,7 @@ def conclude(
             showing.show(solution, message)
     excess = [side.excess(solution.outputs) * side.scale for side in solution.judge.sides or ()]
     return _result(
-        *(definition, solution.design, solution.outputs, solving),
+        *(definition, solution.design, solution.outputs, segment),
         success=solution.feasible and not watcher.stopped,
         message=message,
         maxcv=max([0.0, *excess]),

@@ -9,7 +9,7 @@ from meta_ext.limits import checked
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.problems import problem_entries
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
-from meta_ext.study.commands.run_study import Plan, conduct, known_label
+from meta_ext.study.commands.run_study import Plan, known_label, run_study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,4 +55,4 @@ def bias(
     cells = [(algorithm, problem) for problem in problem_entries(names) for algorithm in contenders]
     settings = {"evals": evals, "seed": seed, "n_var": n_var}
     plan = Plan("bias", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0}, redo)
-    return conduct(plan, out, jobs, scheduler, verbose).tables["bias"]
+    return run_study(plan, out, jobs, scheduler, verbose).tables["bias"]

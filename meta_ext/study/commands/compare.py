@@ -12,7 +12,7 @@ from meta_ext.limits import checked
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.entry import Entry
 from meta_ext.loading.problems import problem_entries
-from meta_ext.study.commands.run_study import Plan, conduct, known_label
+from meta_ext.study.commands.run_study import Plan, known_label, run_study
 from meta_ext.study.storage.study_file import STUDY_FILE, open_store
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def compare(
     if runs is None:
         runs = min(stored.plan.values()) if redo else DEFAULT_RUNS
     plan = Plan("compare", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0}, redo)
-    return conduct(plan, out, jobs, scheduler, verbose).runs
+    return run_study(plan, out, jobs, scheduler, verbose).runs
 
 
 def _check_objectives(contenders: list[Entry], problems: dict[str, dict[str, Any]]) -> None:

@@ -13,7 +13,7 @@ from meta_ext.loading.problems import problem_entries
 from meta_ext.loading.typed_name import Spec
 from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
 from meta_ext.problems.suites import PAPER_RUNS, PAPER_SUITES
-from meta_ext.study.commands.run_study import Plan, conduct
+from meta_ext.study.commands.run_study import Plan, run_study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def reproduce(
     cells = [cell for name in chosen for cell in _cells(name)]
     defaults = {"generations": DEFAULT_GENERATIONS, "seed": 0}
     plan = Plan("reproduce", cells, runs, {"seed": seed}, defaults)
-    tables = conduct(plan, out, jobs, scheduler, verbose).tables
+    tables = run_study(plan, out, jobs, scheduler, verbose).tables
 
     import pandas as pd  # slow to import, so only now
 

@@ -41,7 +41,7 @@ class Plan:
     redo: Collection[str] = ()
 
 
-def conduct(
+def run_study(
     plan: Plan, out: Folder | None, jobs: int | None, scheduler: str | None, verbose: bool
 ) -> "Report":
     """Make the plan's missing runs, and return the report on all that the folder holds."""

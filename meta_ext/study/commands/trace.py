@@ -16,8 +16,8 @@ from meta_ext.limits import checked
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.problems import problem_entries
 from meta_ext.study.reporting.trace_figure import History, Landscape, draw_trace
-from meta_ext.study.running.budgeted_problem import Meter
-from meta_ext.study.running.run import meter_for
+from meta_ext.study.running.budgeted_problem import BudgetedProblem
+from meta_ext.study.running.run import budgeted_for
 
 #: The length of the runs in the SFA papers' qualitative figures.
 DEFAULT_GENERATIONS = 200
@@ -76,23 +76,23 @@ def trace(
             f"algorithm={algorithms[0].label!r} is not allowed: a trace needs a pymoo algorithm, "
             "which has generations and a population."
         )
-    meter, history = meter_for(searcher, problems[0].build(), np.inf), History()
+    budgeted, history = budgeted_for(searcher, problems[0].build(), np.inf), History()
 
     def record(state: Any) -> None:
         core = getattr(state, "core", None)
         # The papers draw the members themselves, where `pop` may have the best point for one.
         members = list(filter(None, core.population()) if core else state.pop)
-        X = meter.space.encode([member.X for member in members])
+        X = budgeted.space.encode([member.X for member in members])
         F = np.array([member.F[0] for member in members])
-        best = meter.best["f"] if meter.best["cv"] == 0 else np.nan
-        history.add(X, F, best, meter.space.box, core.phase if core else "")
+        best = budgeted.best["f"] if budgeted.best["cv"] == 0 else np.nan
+        history.add(X, F, best, budgeted.space.box, core.phase if core else "")
 
     minimize(
-        meter, searcher, ("n_gen", generations), seed=seed, callback=record, copy_algorithm=False
+        budgeted, searcher, ("n_gen", generations), seed=seed, callback=record, copy_algorithm=False
     )
     names = [f"{name} ({unit})" if unit else name for name, unit in problems[0].facts["variables"]]
     result = Trace(
-        f"{algorithms[0].label} on {problems[0].label}", history, _landscape(meter, names)
+        f"{algorithms[0].label} on {problems[0].label}", history, _landscape(budgeted, names)
     )
     if out is not None:
         result.save(out)
@@ -109,18 +109,18 @@ def _format_of(path: Folder) -> str:
     return extension
 
 
-def _landscape(meter: Meter, names: list[str]) -> Landscape:
+def _landscape(budgeted: BudgetedProblem, names: list[str]) -> Landscape:
     """Evaluate a grid over the first two variables, with the others at the best point."""
-    box, x = meter.space.box, meter.best["x"]
-    variables = getattr(meter.problem, "vars", None)
-    best = meter.space.encode([dict(zip(variables, x, strict=True)) if variables else x])[0]
+    box, x = budgeted.space.box, budgeted.best["x"]
+    variables = getattr(budgeted.problem, "vars", None)
+    best = budgeted.space.encode([dict(zip(variables, x, strict=True)) if variables else x])[0]
     axes = [np.linspace(box.lower[j], box.upper[j], _GRID) for j in range(min(box.n_var, 2))]
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, _GRID, len(axes))
     F, feasible = [], []
     for line in grid:  # a line at a time, as a point may have thousands of variables
         X = np.tile(best, (_GRID, 1))
         X[:, : len(axes)] = line
-        out = meter.do(X, ["F", "G", "H"])
+        out = budgeted.do(X, ["F", "G", "H"])
         F.append(out["F"][:, 0])
         feasible.append((out.get("G", np.zeros((_GRID, 0))) <= 0).all(axis=1))
     return Landscape(axes, np.array(F, dtype=float), np.array(feasible), best, names)

@@ -24,7 +24,7 @@ class BudgetSpent(BaseException):
     """Ends a run. Not an `Exception`, so that no algorithm swallows it."""
 
 
-class Meter(Problem):
+class BudgetedProblem(Problem):
     """Stands between an algorithm and the problem, and judges all algorithms by one rule.
 
     Integer variables are rounded, and a point outside the box counts as infeasible.
@@ -67,7 +67,7 @@ class Meter(Problem):
             raise AttributeError(name)
         return getattr(self.problem, name)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Meter":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "BudgetedProblem":
         # A copy would count on its own.
         return self
 

@@ -17,7 +17,7 @@ from pymoo.core.algorithm import Algorithm
 from meta_ext._version import __version__
 from meta_ext.loading.entry import CODE
 from meta_ext.study.records import Outcome, Task
-from meta_ext.study.running.budgeted_problem import BudgetSpent, Meter
+from meta_ext.study.running.budgeted_problem import BudgetedProblem, BudgetSpent
 from meta_ext.study.running.rivals import Attempt, adapter_for
 from meta_ext.study.running.rivals.pymoo import needs_array
 
@@ -44,20 +44,20 @@ def execute(task: Task) -> Outcome:
     except (Exception, SystemExit) as error:
         headline = f"{type(error).__name__}: {error}"
         return Outcome(error=f"{headline}\n{traceback.format_exc()}", versions=_versions())
-    meter, seconds = attempt.meter, time.perf_counter() - start
-    notes = {"setup": "; ".join(attempt.setup), "warnings": list(heard), **meter.notes()}
+    budgeted, seconds = attempt.budgeted, time.perf_counter() - start
+    notes = {"setup": "; ".join(attempt.setup), "warnings": list(heard), **budgeted.notes()}
     edition = "+".join([str(task.algorithm.facts.get("edition", 1)), *attempt.novelties])
     return Outcome(
-        meter.best, meter.trace, meter.n_eval, seconds, _versions(), None, edition, notes
+        budgeted.best, budgeted.trace, budgeted.n_eval, seconds, _versions(), None, edition, notes
     )
 
 
-def meter_for(
+def budgeted_for(
     algorithm: Any, problem: Any, budget: float, best_known: float | None = None
-) -> Meter:
+) -> BudgetedProblem:
     """Return the problem in the form that this algorithm can search."""
     named = isinstance(algorithm, Algorithm) and not needs_array(algorithm)
-    return Meter(problem, budget, named, best_known)
+    return BudgetedProblem(problem, budget, named, best_known)
 
 
 def _spend_budget(task: Task) -> Attempt:
@@ -69,20 +69,20 @@ def _spend_budget(task: Task) -> Attempt:
     if hasattr(problem, "for_run"):
         problem = problem.for_run(task.number)
     budget = cap if kind == "n_eval" else np.inf
-    meter = meter_for(algorithm, problem, budget, task.problem.facts.get("best_known"))
+    budgeted = budgeted_for(algorithm, problem, budget, task.problem.facts.get("best_known"))
     by_name = task.algorithm.typed is not None and CODE not in task.algorithm.identity
     while True:
-        before = meter.n_eval
-        attempt = Attempt(meter, seed, (kind, cap - before), by_name)
+        before = budgeted.n_eval
+        attempt = Attempt(budgeted, seed, (kind, cap - before), by_name)
         attempt.novelties += ["nan"] * (problem.replace_nan_values_by is not None)
         with suppress(BudgetSpent):
             adapter_for(algorithm)(algorithm, attempt)
-        if meter.n_eval == before:
+        if budgeted.n_eval == before:
             raise RuntimeError("the algorithm stopped without evaluating a point")
-        if kind != "n_eval" or meter.n_eval >= cap:
+        if kind != "n_eval" or budgeted.n_eval >= cap:
             return attempt
         # An algorithm that stops early starts afresh, so that it has the same budget as the rest.
-        algorithm, seed = task.algorithm.build(), run_seed(seed, meter.n_eval)
+        algorithm, seed = task.algorithm.build(), run_seed(seed, budgeted.n_eval)
 
 
 def _versions() -> dict[str, str]:

@@ -6,17 +6,17 @@ from scipy.optimize import nnls
 from meta_ext.core.adaptive import AdaptiveDarkForest
 from meta_ext.core.adaptive import paper_moves as moves
 from meta_ext.core.adaptive.cmaes.distribution import (
-    DiagonalFrame,
-    FullFrame,
-    new_frame,
+    DiagonalCovariance,
+    FullCovariance,
+    new_distribution,
     selection_weights,
 )
 from meta_ext.core.adaptive.cmaes.surrogate import Surrogate, agreement
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.sqp.bfgs import DenseCurvature, LimitedCurvature
-from meta_ext.core.adaptive.sqp.finite_differences import Slopes, Stencil
-from meta_ext.core.adaptive.sqp.line_search import Line
-from meta_ext.core.adaptive.sqp.qp import solve_quadratic
+from meta_ext.core.adaptive.sqp.bfgs import DampedBFGS, LimitedBFGS
+from meta_ext.core.adaptive.sqp.finite_differences import FiniteDifferences, Stencil
+from meta_ext.core.adaptive.sqp.line_search import LineSearch
+from meta_ext.core.adaptive.sqp.qp import solve_qp
 from meta_ext.core.box import Box
 from tests.helpers import new_core, step
 
@@ -36,14 +36,14 @@ def test_selection_weights():
 
 
 def test_the_centre_moves_to_the_weighted_better_half():
-    frame, steps = FullFrame(np.ones(2), 0.5, 4), np.array([[2.0, 0], [0, 2], [9, 9], [-9, 9]])
+    frame, steps = FullCovariance(np.ones(2), 0.5, 4), np.array([[2.0, 0], [0, 2], [9, 9], [-9, 9]])
     frame.update(steps, steps)
     assert_allclose(frame.centre, 1 + selection_weights(4))
 
 
 def test_the_frame_is_diagonal_above_a_hundred_variables():
-    kinds = [type(new_frame(np.zeros(n), 1, 10, learns=True)) for n in (100, 101)]
-    assert kinds == [FullFrame, DiagonalFrame]
+    kinds = [type(new_distribution(np.zeros(n), 1, 10, learns=True)) for n in (100, 101)]
+    assert kinds == [FullCovariance, DiagonalCovariance]
 
 
 def test_a_failed_decomposition_restarts(monkeypatch):
@@ -54,7 +54,7 @@ def test_a_failed_decomposition_restarts(monkeypatch):
     core = new_core(AdaptiveDarkForest, scouts=False)
     for _ in range(120):
         assert np.isfinite(step(core)).all()
-    assert sum(tactic.spent > 0 for tactic in core.planner.population.tactics) > 2
+    assert sum(tactic.spent > 0 for tactic in core.scheduler.population.tactics) > 2
 
 
 class Halves:
@@ -96,14 +96,11 @@ def test_shares_follow_success():
 
 def test_quadratic_by_hand():
     # The nearest point to (2, 2) with x + y <= 2 is (1, 1).
-    d, multipliers = solve_quadratic(
+    d, multipliers = solve_qp(
         np.eye(2), np.full(2, -2.0), np.array([[1.0, 1], [1, 0]]), np.array([2.0, 5])
     )
     assert_allclose([d, multipliers], [[1, 1], [1, 0]])
-    assert (
-        solve_quadratic(np.eye(1), np.zeros(1), np.array([[1.0], [-1]]), np.array([-1.0, -1]))
-        is None
-    )
+    assert solve_qp(np.eye(1), np.zeros(1), np.array([[1.0], [-1]]), np.array([-1.0, -1])) is None
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -111,7 +108,7 @@ def test_quadratic_meets_the_optimality_conditions(seed):
     rng = np.random.default_rng(seed)
     root, A, b = rng.normal(size=(6, 6)), rng.normal(size=(15, 6)), rng.random(15)
     hessian, gradient = root @ root.T + 0.01 * np.eye(6), 10 * rng.normal(size=6)
-    d, multipliers = solve_quadratic(np.linalg.inv(np.linalg.cholesky(hessian)).T, gradient, A, b)
+    d, multipliers = solve_qp(np.linalg.inv(np.linalg.cholesky(hessian)).T, gradient, A, b)
     active = A @ d > b - 1e-9
     assert (A @ d <= b + 1e-10).all()
     expected, residual = nnls(A[active].T, -(gradient + hessian @ d))
@@ -121,7 +118,7 @@ def test_quadratic_meets_the_optimality_conditions(seed):
 
 @pytest.mark.parametrize("spoilt", [np.nan, np.inf])
 def test_quadratic_refuses_what_would_crash_nnls(spoilt):
-    assert solve_quadratic(np.eye(1), np.array([spoilt]), np.array([[-1.0]]), np.ones(1)) is None
+    assert solve_qp(np.eye(1), np.array([spoilt]), np.array([[-1.0]]), np.ones(1)) is None
 
 
 def test_a_point_unfolds_into_the_mirror_image_where_the_frame_is():
@@ -132,7 +129,7 @@ def test_a_point_unfolds_into_the_mirror_image_where_the_frame_is():
 
 
 def test_two_sided_slopes_are_exact_on_a_parabola_also_at_a_bound():
-    slopes, u = Slopes(2, coarse=True), np.array([0.5, 1.0])
+    slopes, u = FiniteDifferences(2, coarse=True), np.array([0.5, 1.0])
     stencil = Stencil(u, np.arange(2), slopes.steps(u, 1 - u))
     U = stencil.rows(1)
     measured = slopes.read(np.array([1.25]), (U**2).sum(axis=1)[:, None], np.array([True]))
@@ -142,14 +139,14 @@ def test_two_sided_slopes_are_exact_on_a_parabola_also_at_a_bound():
 
 def test_a_line_finds_the_bottom_of_a_parabola():
     # (t - 3)² has the slope -6 at zero.
-    line = Line(9.0, -6.0, longest=10)
+    line = LineSearch(9.0, -6.0, longest=10)
     line.note([1.0], [4.0])
     assert line.next_length() == 3
     line.note([3.0], [0.0])
     assert line.next_length() is None
 
 
-@pytest.mark.parametrize("kind", [DenseCurvature, LimitedCurvature])
+@pytest.mark.parametrize("kind", [DampedBFGS, LimitedBFGS])
 def test_curvature_meets_the_secant_equation(kind):
     curvature, step, change = kind(np.ones(2)), np.array([1.0, 0]), np.array([4.0, 1])
     curvature.learn(step, change)
@@ -158,7 +155,7 @@ def test_curvature_meets_the_secant_equation(kind):
 
 
 def test_the_surrogate_finds_the_minimum_of_a_quadratic():
-    cube, frame = Cube(Box([0, 0], [1, 1])), FullFrame(np.full(2, 0.5), 0.1, 6)
+    cube, frame = Cube(Box([0, 0], [1, 1])), FullCovariance(np.full(2, 0.5), 0.1, 6)
     U, model = np.random.default_rng(0).random((12, 2)), Surrogate(2)
     a, b = (U - [0.4, 0.6]).T
     model.remember(U, (a**2 + a * b + 9 * b**2)[:, None])

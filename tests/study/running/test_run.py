@@ -16,7 +16,7 @@ from meta_ext.loading.entry import Entry
 from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS
 from meta_ext.problems import get_problem
 from meta_ext.study.records import Task
-from meta_ext.study.running.budgeted_problem import BudgetSpent, Meter
+from meta_ext.study.running.budgeted_problem import BudgetedProblem, BudgetSpent
 from meta_ext.study.running.run import execute
 from tests.helpers import Recorded, bowl, configured
 
@@ -106,13 +106,13 @@ def test_mixed_variables_for_everyone(contender):
 
 
 def test_the_meter_by_hand():
-    meter = Meter(Recorded(lambda X: X[:, 0], h=lambda X: X[:, 1], n_var=2), budget=6)
-    meter.evaluate(np.array([[np.nan, 0], [0, 2.0001], [-7, 0], [4, 5e-5], [4.5, 0]]))
+    budgeted = BudgetedProblem(Recorded(lambda X: X[:, 0], h=lambda X: X[:, 1], n_var=2), budget=6)
+    budgeted.evaluate(np.array([[np.nan, 0], [0, 2.0001], [-7, 0], [4, 5e-5], [4.5, 0]]))
     with pytest.raises(BudgetSpent):
-        meter.evaluate(np.array([[3.0, 0], [1, 0]]))
-    assert meter.n_eval == 6
+        budgeted.evaluate(np.array([[3.0, 0], [1, 0]]))
+    assert budgeted.n_eval == 6
     # The third point is outside the box by a hair less than the second misses the equality.
-    np.testing.assert_allclose(meter.trace, [(2, 0, 2), (3, -7, 2), (4, 4, 0), (6, 3, 0)])
+    np.testing.assert_allclose(budgeted.trace, [(2, 0, 2), (3, -7, 2), (4, 4, 0), (6, 3, 0)])
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,9 @@ def test_nan_is_replaced_for_the_judge_as_for_the_algorithm():
 
 def test_the_trace_has_the_first_hit_of_every_target():
     values = iter(np.append(np.full(1000, 9.0), [1.1, 1.05, 0.9, 0.8, 0.5]))
-    meter = Meter(Recorded(lambda X: np.array([next(values) for _ in X])), 2000, best_known=0)
-    meter.evaluate(np.zeros((1005, 3)))
+    budgeted = BudgetedProblem(
+        Recorded(lambda X: np.array([next(values) for _ in X])), 2000, best_known=0
+    )
+    budgeted.evaluate(np.zeros((1005, 3)))
     # The targets are at 1.58, 1 and 0.63.
-    assert {1, 1001, 1003, 1005} <= {n for n, *_ in meter.trace}
+    assert {1, 1001, 1003, 1005} <= {n for n, *_ in budgeted.trace}

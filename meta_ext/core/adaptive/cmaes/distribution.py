@@ -25,7 +25,7 @@ def selection_weights(size: int) -> np.ndarray:
     return good / good.sum()
 
 
-class Frame(ABC):
+class Distribution(ABC):
     """The centre and the step size, and the rates of learning for batches of `size` points."""
 
     def __init__(self, centre: np.ndarray, sigma: float, size: int) -> None:
@@ -128,7 +128,7 @@ class Frame(ABC):
         """Blend the path and the weighted steps into the covariance."""
 
 
-class FullFrame(Frame):
+class FullCovariance(Distribution):
     """A frame that learns how the variables depend on each other."""
 
     def __init__(self, centre: np.ndarray, sigma: float, size: int) -> None:
@@ -174,7 +174,7 @@ class FullFrame(Frame):
         self.deviations = np.sqrt(self._covariance.diagonal())
 
 
-class DiagonalFrame(Frame):
+class DiagonalCovariance(Distribution):
     """A frame that learns only the scale of each variable, and so can learn faster."""
 
     def colour(self, whitened: np.ndarray) -> np.ndarray:
@@ -194,7 +194,7 @@ class DiagonalFrame(Frame):
         self.deviations = np.sqrt(np.maximum(new, old / 4))
 
 
-class PlainSpread(DiagonalFrame):
+class IsotropicEMNA(DiagonalCovariance):
     """Stands in for the frame in an ablation: the better half's mean and spread, no memory."""
 
     def update(self, steps: np.ndarray, whitened: np.ndarray) -> None:
@@ -205,8 +205,10 @@ class PlainSpread(DiagonalFrame):
         self.degenerate = not self.sigma > 0
 
 
-def new_frame(centre: np.ndarray, sigma: float, size: int, learns: bool) -> Frame:
+def new_distribution(centre: np.ndarray, sigma: float, size: int, learns: bool) -> Distribution:
     """Return the kind of frame that suits this many variables."""
     if not learns:
-        return PlainSpread(centre, sigma, size)
-    return (FullFrame if len(centre) <= MAX_FULL_SIZE else DiagonalFrame)(centre, sigma, size)
+        return IsotropicEMNA(centre, sigma, size)
+    return (FullCovariance if len(centre) <= MAX_FULL_SIZE else DiagonalCovariance)(
+        centre, sigma, size
+    )

@@ -5,9 +5,9 @@ Growing and small restarts take turns, as in Hansen's BIPOP-CMA-ES (2009).
 
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.cmaes.run import Descent
+from meta_ext.core.adaptive.cmaes.run import CMAES
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, log_uniform
-from meta_ext.core.adaptive.state import NUDGE, Situation
+from meta_ext.core.adaptive.state import NUDGE, SearchState
 
 
 class FromStart(Tactic):
@@ -16,14 +16,14 @@ class FromStart(Tactic):
     is_scout = False
     _n_starts = 0
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return `URGENT` for a start that has had no descent."""
-        return URGENT if self._n_starts < run.n_starts else 0
+        return URGENT if self._n_starts < state.n_starts else 0
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the descent. Around a user's design, it starts from what the polish has found."""
-        self._n_starts = run.n_starts
-        return Descent(run, run.best.u if run.start.given else run.start.u, run.start.reach)
+        self._n_starts = state.n_starts
+        return CMAES(state, state.best.u if state.start.given else state.start.u, state.start.reach)
 
 
 class Closing(Tactic):
@@ -32,15 +32,15 @@ class Closing(Tactic):
     is_scout = False
     _done_at = 0.0
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return `URGENT` once, when the run is about to end."""
-        fresh = run.spent > 1.1 * self._done_at
-        return URGENT if run.closing and fresh and len(run.cube.real) else 0
+        fresh = state.spent > 1.1 * self._done_at
+        return URGENT if state.closing and fresh and len(state.cube.real) else 0
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the paused descent that found the best point, or a new one with short steps."""
-        self._done_at = run.spent
-        return _resumed(run) or Descent(run, run.best.u, 3 * NUDGE)
+        self._done_at = state.spent
+        return _resumed(state) or CMAES(state, state.best.u, 3 * NUDGE)
 
 
 class Resume(Tactic):
@@ -48,71 +48,73 @@ class Resume(Tactic):
 
     is_scout = False
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a large weight while that descent has the best point."""
-        return 0.8 if _leads(run) else 0
+        return 0.8 if _leads(state) else 0
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the descent."""
-        return _resumed(run) or Descent(run, run.best.u, NUDGE)
+        return _resumed(state) or CMAES(state, state.best.u, NUDGE)
 
 
-def _leads(run: Situation) -> bool:
-    return run.paused is not None and not run.far_from_best(run.paused.best.u)
+def _leads(state: SearchState) -> bool:
+    return state.paused is not None and not state.far_from_best(state.paused.best.u)
 
 
-def _resumed(run: Situation) -> Stage | None:
-    if not _leads(run):
+def _resumed(state: SearchState) -> Stage | None:
+    if not _leads(state):
         return None
-    descent, run.paused = run.paused, None
+    descent, state.paused = state.paused, None
     descent.finished = False
     return descent
 
 
-class Wide(Tactic):
+class LargeRestart(Tactic):
     """Descends from the middle part of the box, with a larger population each time."""
 
     is_scout = False
     _growth = 2
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return the weight by which the other populations are measured."""
         return 1.0
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the descent, no larger than can converge in the evaluations that are left."""
-        n = run.cube.n_var
+        n = state.cube.n_var
         self._growth = min(2 * self._growth, 64)
-        size = min(self._growth * run.size, run.most, run.left / (15 * n + 30))
-        return Descent(run, 0.3 + 0.4 * rng.random(n), run.options.sigma, int(max(size, run.size)))
+        size = min(self._growth * state.size, state.most, state.left / (15 * n + 30))
+        return CMAES(
+            state, 0.3 + 0.4 * rng.random(n), state.options.sigma, int(max(size, state.size))
+        )
 
 
-class Narrow(Tactic):
+class SmallRestart(Tactic):
     """Descends from anywhere, with a small population and short steps."""
 
     is_scout = False
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a moderate weight."""
         return 0.3
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the descent."""
-        return Descent(run, rng.random(run.cube.n_var), log_uniform(0.02, 0.15, rng))
+        return CMAES(state, rng.random(state.cube.n_var), log_uniform(0.02, 0.15, rng))
 
 
-class Near(Tactic):
+class LocalRestart(Tactic):
     """Descends from the best point, to find a better basin beside it."""
 
     is_scout = False
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a small weight."""
         return 0.05
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the descent."""
-        return Descent(run, run.best.u, log_uniform(0.003, 0.1, rng))
+        return CMAES(state, state.best.u, log_uniform(0.003, 0.1, rng))
 
 
 class OtherOption(Tactic):
@@ -120,12 +122,12 @@ class OtherOption(Tactic):
 
     is_scout = False
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a large weight if there is a choice, and other variables to refit."""
-        return 2.0 if len(run.cube.choices) and run.cube.n_var > 1 else 0
+        return 2.0 if len(state.cube.choices) and state.cube.n_var > 1 else 0
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the descent."""
-        start, column = run.best.u.copy(), int(rng.choice(run.cube.choices))
-        start[column] = run.cube.other_option(start, column, rng)
-        return Descent(run, start, run.options.sigma, held=column)
+        start, column = state.best.u.copy(), int(rng.choice(state.cube.choices))
+        start[column] = state.cube.other_option(start, column, rng)
+        return CMAES(state, start, state.options.sigma, held=column)

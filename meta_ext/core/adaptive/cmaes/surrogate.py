@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from meta_ext.core.adaptive.cmaes.distribution import Frame
+from meta_ext.core.adaptive.cmaes.distribution import Distribution
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.points import rank
 
@@ -54,7 +54,7 @@ class Surrogate:
         self._points = np.concatenate([self._points, points[usable]])[-kept:]
         self._values = np.concatenate([self._values, values[usable]])[-kept:]
 
-    def fit(self, frame: Frame, cube: Cube, noise: float = 0.0) -> float:
+    def fit(self, distribution: Distribution, cube: Cube, noise: float = 0.0) -> float:
         """Fit the model about the frame's centre, and return the multiplications that it took.
 
         Given the deviation of the `noise`, the fit discounts outliers.
@@ -63,14 +63,16 @@ class Surrogate:
         if n_points < 1.1 * self._n_square_terms:
             return 0.0
         self._full = self.can_be_full
-        self._centre = cube.fold(frame.centre[None])[0]
-        self._metric = cube.mirror(frame.centre)[1][:, None] * frame.metric()
+        self._centre = cube.fold(distribution.centre[None])[0]
+        self._metric = cube.mirror(distribution.centre)[1][:, None] * distribution.metric()
         terms = self._terms(self._points)
         weights = np.ones(n_points)
         if not noise:
             weights[rank(*split(self._values))] = np.linspace(_BEST_WEIGHT, 1, n_points)
         # Far points would otherwise decide the fit through their large squares.
-        distances = np.add.reduce(terms[:, 1 : frame.n_var + 1] ** 2, axis=1) / frame.n_var
+        distances = (
+            np.add.reduce(terms[:, 1 : distribution.n_var + 1] ** 2, axis=1) / distribution.n_var
+        )
         weights /= (1 + distances) ** (1.0 if noise else 0.5)
         self._level = self._values[-1]
         values = self._values - self._level

@@ -19,7 +19,7 @@ _SLOW_SHRINK = 4
 _SLOW_LAPS = 4
 
 
-class Patience:
+class Termination:
     """Watches a descent, one generation at a time."""
 
     def __init__(self, n_var: int, size: int) -> None:

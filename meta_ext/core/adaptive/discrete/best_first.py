@@ -6,7 +6,7 @@ import numpy as np
 
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.stage import Found, Stage, Tactic, Trial
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.points import LAST, RankKey, rank_key
 
 _BATCHES_PER_TURN = 20
@@ -41,7 +41,7 @@ def step_integers(
     return cube.snap(U)
 
 
-class LatticeWalk(Stage):
+class BestFirstSearch(Stage):
     """A best-first walk. It takes many turns in a run, and remembers the earlier ones."""
 
     name = "lattice walk"
@@ -55,7 +55,7 @@ class LatticeWalk(Stage):
         # A new best point has all its single changes tried.
         self._best_walked = LAST
 
-    def resume(self, start: Found) -> "LatticeWalk":
+    def resume(self, start: Found) -> "BestFirstSearch":
         """Begin a turn, with one more point to walk from."""
         self._start = u = self.cube.snap(start.u)
         heapq.heappush(self._frontier, (start.key, u.tobytes()))
@@ -63,7 +63,7 @@ class LatticeWalk(Stage):
         self.finished, self._batches_left = False, _BATCHES_PER_TURN
         return self
 
-    def propose(self, run: Situation, n_rows: int, rng: np.random.Generator) -> np.ndarray:
+    def propose(self, state: SearchState, n_rows: int, rng: np.random.Generator) -> np.ndarray:
         """Return the untried neighbours of the best points that have not been walked from."""
         U = np.empty((0, self.cube.n_var))
         while self._frontier and not len(U):
@@ -101,7 +101,7 @@ class LatticeWalk(Stage):
         self._seen.update(fresh)
         return U[rows]
 
-    def absorb(self, run: Situation, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> None:
         """Add the points to the frontier."""
         for u, f, cv in zip(self.cube.snap(trial.U), trial.f, trial.cv, strict=True):
             heapq.heappush(self._frontier, (rank_key(f, cv), u.tobytes()))
@@ -109,28 +109,28 @@ class LatticeWalk(Stage):
             self._frontier = heapq.nsmallest(_MAX_FRONTIER // 2, self._frontier)
         self._batches_left -= 1
         self.finished = self._batches_left == 0
-        if self.finished and run.far_from_best(self._start):
-            run.unpolished = run.best
+        if self.finished and state.far_from_best(self._start):
+            state.sqp_candidate = state.best
 
 
-class Walking(Tactic):
+class BestFirstTactic(Tactic):
     """Walks the whole numbers around the best point."""
 
     is_scout = True
-    _walk: LatticeWalk | None = None
+    _walk: BestFirstSearch | None = None
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return most of the budget if all variables are integers, and a little if some are."""
-        cube = run.cube
-        if not (run.options.scouts and len(cube.whole)) or run.options.noisy:
+        cube = state.cube
+        if not (state.options.scouts and len(cube.whole)) or state.options.noisy:
             return 0
-        if run.spent < _FIRST_TURN * cube.n_var:
+        if state.spent < _FIRST_TURN * cube.n_var:
             return 0
         if not len(cube.real):
             return 0.7
-        return 0.02 if run.constrained else 0.1
+        return 0.02 if state.constrained else 0.1
 
-    def begin(self, run: Situation, rng: np.random.Generator) -> Stage:
+    def begin(self, state: SearchState, rng: np.random.Generator) -> Stage:
         """Return the walk, with what it remembers."""
-        self._walk = self._walk or LatticeWalk(run.cube)
-        return self._walk.resume(run.best)
+        self._walk = self._walk or BestFirstSearch(state.cube)
+        return self._walk.resume(state.best)

@@ -8,58 +8,58 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.discrete.best_first import step_integers
-from meta_ext.core.adaptive.sqp.run import Polish, can_polish
+from meta_ext.core.adaptive.sqp.run import SQP, sqp_applies
 from meta_ext.core.adaptive.stage import Found, Stage, Tactic
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 
 _MAX_REMEMBERED = 20_000
 _MAX_DRAWS = 12
 
 
-class Hopping(Tactic):
+class IteratedLocalSearch(Tactic):
     """Polishes neighbours of the best design, and of the best design with each option."""
 
     is_scout = True
 
     def __init__(self) -> None:
-        self._last: Polish | None = None
+        self._last: SQP | None = None
         self._tried: set[bytes] = set()
         #: By column and place of an option.
         self._leaders: dict[tuple[int, float], Found] = {}
 
-    def weight(self, run: Situation) -> float:
+    def weight(self, state: SearchState) -> float:
         """Return a large share where choices or constraints tie the variables together."""
-        if not len(run.cube.whole) or not can_polish(run):
+        if not len(state.cube.whole) or not sqp_applies(state):
             return 0
-        if len(run.cube.choices):
-            return 0.5 * run.thrift
-        return 0.3 * run.thrift if run.constrained else 0.01
+        if len(state.cube.choices):
+            return 0.5 * state.thrift
+        return 0.3 * state.thrift if state.constrained else 0.01
 
-    def begin(self, run: Situation, rng: Generator) -> Stage:
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the polish of a design whose integers have not been tried, if one is found."""
-        cube = run.cube
+        cube = state.cube
         if self._last is not None:
-            self._note(run, self._last.best)
+            self._note(state, self._last.best)
         if len(self._tried) > _MAX_REMEMBERED:
             self._tried.clear()
         for n_draws in range(_MAX_DRAWS):
-            u = self._draw(run, 1 + n_draws // 4, rng)
+            u = self._draw(state, 1 + n_draws // 4, rng)
             if u[cube.whole].tobytes() not in self._tried:
                 break
         else:
             u = cube.snap(rng.random(cube.n_var))
         self._tried.add(u[cube.whole].tobytes())
-        self._last = Polish(run, u, 0.1)
+        self._last = SQP(state, u, 0.1)
         return self._last
 
-    def _note(self, run: Situation, found: Found) -> None:
-        for column in run.cube.choices.tolist():
-            option = (column, float(run.cube.snap(found.u)[column]))
+    def _note(self, state: SearchState, found: Found) -> None:
+        for column in state.cube.choices.tolist():
+            option = (column, float(state.cube.snap(found.u)[column]))
             if option not in self._leaders or found.key < self._leaders[option].key:
                 self._leaders[option] = found
 
-    def _draw(self, run: Situation, n_changes: int, rng: Generator) -> np.ndarray:
-        cube, u = run.cube, run.cube.snap(run.best.u).copy()
+    def _draw(self, state: SearchState, n_changes: int, rng: Generator) -> np.ndarray:
+        cube, u = state.cube, state.cube.snap(state.best.u).copy()
         if len(cube.choices) and rng.random() < 0.7:
             column = int(rng.choice(cube.choices))
             u[column] = cube.other_option(u, column, rng)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.multiobjective.normalized_front import View
+from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
 
 _BETWEEN, _BEYOND, _SHAKEN, _ONE_VARIABLE, _MIXED, _FROM_NEWEST = _KINDS = range(6)
 #: This share of the points is divided evenly among the kinds, and this much of a gain is kept.
@@ -18,7 +18,7 @@ _N_NEIGHBOURS = 16
 _MOST_DRAWS, _DRAWS_BY_MEMBERS = 12, 2_500
 
 
-class Spread:
+class Infill:
     """Proposes points from the front alone, so any number of them at any time."""
 
     def __init__(self, cube: Cube) -> None:
@@ -27,28 +27,30 @@ class Spread:
         #: For each variable: its changes, and those of them that led along the front.
         self._n_changes, self._n_trades = np.ones((2, cube.n_var))
 
-    def propose(self, view: View, n: int, rng: Generator, remember: bool = True) -> np.ndarray:
+    def propose(
+        self, front: NormalizedFront, n: int, rng: Generator, remember: bool = True
+    ) -> np.ndarray:
         """Return `n` rows of the cube. Only those that it is to `remember` can be absorbed."""
         cube, rates = self._cube, self._gained / self._tried + 1e-300
         odds = _EVEN_SHARE / len(rates) + (1 - _EVEN_SHARE) * rates / rates.sum()
-        kinds = rng.choice(len(odds), n, p=odds) if len(view.U) > 1 else np.full(n, _ONE_VARIABLE)
-        first, second, t = _pairs(view, n, rng)
+        kinds = rng.choice(len(odds), n, p=odds) if len(front.U) > 1 else np.full(n, _ONE_VARIABLE)
+        first, second, t = _pairs(front, n, rng)
         at_end = (kinds == _BEYOND) & (rng.random(n) < 0.3)
-        first = np.where(at_end, rng.choice(view.ends, n), first)
+        first = np.where(at_end, rng.choice(front.ends, n), first)
         t = np.where(kinds == _BEYOND, -t * np.where(at_end, rng.random(n) ** 4, 1), t)
-        a, b = view.U[first], view.U[second]
+        a, b = front.U[first], front.U[second]
         U = a + t[:, None] * (b - a) + (kinds == _SHAKEN)[:, None] * _shakes(b - a, rng)
         coin, along = rng.random(a.shape), self._n_trades / self._n_changes
         U = np.where((kinds == _MIXED)[:, None], np.where(coin < 0.5, a, b), U)
         # The newest members have the best values of the variables that do not lead along the front.
-        newest = view.U[-1 - rng.integers(min(len(view.U), 3), size=n)]
+        newest = front.U[-1 - rng.integers(min(len(front.U), 3), size=n)]
         U = np.where((kinds == _FROM_NEWEST)[:, None] & (coin > along / along.max()), newest, U)
         rows = np.flatnonzero(kinds == _ONE_VARIABLE)
         columns = rng.choice(cube.n_var, len(rows), p=(along + 0.1) / (along + 0.1).sum())
         U[rows] = a[rows]
         U[rows, columns] = self._changed(a[rows, columns], columns, rng)
         if remember:
-            self._kinds, self._singles = kinds, (rows, columns, view.F[first[rows]])
+            self._kinds, self._singles = kinds, (rows, columns, front.F[first[rows]])
         return np.clip(U, cube.floor, cube.ceiling)
 
     def _changed(self, values: np.ndarray, columns: np.ndarray, rng: Generator) -> np.ndarray:
@@ -73,13 +75,15 @@ class Spread:
         self._n_changes += np.bincount(columns, minlength=self._cube.n_var)
 
 
-def _pairs(view: View, n: int, rng: Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pairs(
+    front: NormalizedFront, n: int, rng: Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return members, a neighbour of each, and a share of the way to it, mostly at wide gaps."""
-    F, n_drawn = view.F, n * min(_DRAWS_BY_MEMBERS // len(view.F), _MOST_DRAWS)
+    F, n_drawn = front.F, n * min(_DRAWS_BY_MEMBERS // len(front.F), _MOST_DRAWS)
     first, t = rng.integers(len(F), size=n_drawn), rng.uniform(0.1, 0.9, n_drawn)
     # Near neighbours are the likeliest, but a far one can bridge a gap.
-    second = view.neighbours(first, (_N_NEIGHBOURS ** rng.random(n_drawn)).astype(int), rng)
-    leads = view.leads(F[first] + t[:, None] * (F[second] - F[first]))
+    second = front.neighbours(first, (_N_NEIGHBOURS ** rng.random(n_drawn)).astype(int), rng)
+    leads = front.leads(F[first] + t[:, None] * (F[second] - F[first]))
     chosen = leads.reshape(-1, n).argmax(axis=0) * n + np.arange(n)
     return first[chosen], second[chosen], t[chosen]
 

@@ -13,7 +13,7 @@ _LEAST_TRADE = 1e-4
 _FARTHEST = 1e30
 
 
-class View:
+class NormalizedFront:
     """One moment of an archive.
 
     :param usual: How much each objective varies, for a front that has no extent yet.

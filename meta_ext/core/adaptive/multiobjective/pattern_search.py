@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import Stage, Trial
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.points import RankKey, rank_key
 
 _SHORTENING = 0.4
@@ -18,29 +18,29 @@ _N_ROUNDS, _LEAST_GAIN = 5, 3e-3
 _MAX_COORDINATES = 100
 
 
-class Stride(Stage):
+class PatternSearch(Stage):
     """Tries a stride along each coordinate, and then all those together that have gained."""
 
     name = "stride"
 
-    def __init__(self, run: Situation, length: float, rng: Generator) -> None:
-        self.best = run.best
-        self._columns = rng.permutation(run.cube.n_var)[:_MAX_COORDINATES]
-        self._cells = run.cube.cell[self._columns]
+    def __init__(self, state: SearchState, length: float, rng: Generator) -> None:
+        self.best = state.best
+        self._columns = rng.permutation(state.cube.n_var)[:_MAX_COORDINATES]
+        self._cells = state.cube.cell[self._columns]
         self._strides = np.maximum(length, self._cells) * rng.choice([-1, 1], len(self._columns))
         self._failed = np.zeros(len(self._columns), dtype=bool)
         self._keys: list[RankKey] = []
         self._combined: np.ndarray | None = None
 
-    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+    def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return one row for each coordinate, or the combination of their gains."""
         if self._combined is not None:
             return self._combined[None]
         U = np.tile(self.best.u, (len(self._columns), 1))
         U[np.arange(len(U)), self._columns] += self._strides
-        return np.clip(U, run.cube.floor, run.cube.ceiling)
+        return np.clip(U, state.cube.floor, state.cube.ceiling)
 
-    def absorb(self, run: Situation, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> None:
         """Keep a stride that gains. Turn one that fails, and shorten it every second time."""
         start, self.best = self.best, min(self.best, trial.best(), key=lambda found: found.key)
         if self._combined is not None:

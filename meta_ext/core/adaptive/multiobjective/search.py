@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.multiobjective.infill import Spread
-from meta_ext.core.adaptive.multiobjective.normalized_front import View
-from meta_ext.core.adaptive.multiobjective.subproblems import ERRANDS, Aim, Errand
+from meta_ext.core.adaptive.multiobjective.infill import Infill
+from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
+from meta_ext.core.adaptive.multiobjective.subproblems import SUBPROBLEMS, Scalarization, Subproblem
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.paper_moves import Move, MoveShares
 from meta_ext.core.adaptive.stage import Found, Stage, Trial
-from meta_ext.core.adaptive.state import Situation, Start
+from meta_ext.core.adaptive.state import SearchState, Start
 from meta_ext.core.archive import Archive
 from meta_ext.core.base import Core, Results
 from meta_ext.core.box import Box
@@ -43,10 +43,10 @@ class _Record:
 class _Turn:
     """The errand that is running."""
 
-    errand: Errand
+    subproblem: Subproblem
     record: _Record
-    aim: Aim
-    run: Situation
+    scalarization: Scalarization
+    state: SearchState
     stage: Stage
     #: The evaluations of the whole run.
     total: float
@@ -78,13 +78,13 @@ class FrontSearch(Core):
         self.best = self.members = self.archive.points
         self._cube = Cube(box)
         self._shares = MoveShares(moves if options.moves else (), options.frame)
-        self._spread, self._spread_rate = Spread(self._cube), 0.0
-        self._records = [_Record() for _ in ERRANDS]
+        self._infill, self._infill_rate = Infill(self._cube), 0.0
+        self._records = [_Record() for _ in SUBPROBLEMS]
         self._turn: _Turn | None = None
         #: The first batch in which every objective had a number.
         self._first: Trial | None = None
         self._spent = self._n_this_generation = 0
-        self._next_errand_at = 0
+        self._next_subproblem_at = 0
 
     @classmethod
     def population_for(cls, options: AdaptiveOptions, n_var: int) -> int:
@@ -118,7 +118,7 @@ class FrontSearch(Core):
         if self._first is None:
             return self.box.sample(1, self.rng)[0]
         with np.errstate(all="ignore"):
-            U = self._spread.propose(self._view, 1, self.rng, remember=False)
+            U = self._infill.propose(self._front, 1, self.rng, remember=False)
             return self.box.clip(self._cube.to_box(U))[0]
 
     def rescore(self, violations_of: Any) -> None:
@@ -148,77 +148,82 @@ class FrontSearch(Core):
             starts, self._starts = self._starts, self._starts[:0]
             n = max(self.pop_size, len(starts))
             return np.vstack([starts, self.box.sample(n + -n % workers - len(starts), self.rng)])
-        self._view = View(self.archive, self._cube, self._usual)
-        U = self._errand_rows()
-        self._n_errand_rows = len(U)
+        self._front = NormalizedFront(self.archive, self._cube, self._usual)
+        U = self._subproblem_rows()
+        self._n_subproblem_rows = len(U)
         n = (
             0
             if len(U)
             else min(self.pop_size + self._spent // 50, max(self.pop_size, _LARGEST_BATCH))
         )
         if n := n + -(n + len(U)) % workers:
-            U = np.vstack([U, self._spread.propose(self._view, n, self.rng)])
+            U = np.vstack([U, self._infill.propose(self._front, n, self.rng)])
         self.phase = self._turn.stage.name if self._turn else "spread"
         self._U = U
         return self._cube.to_box(U)
 
-    def _errand_rows(self) -> np.ndarray:
+    def _subproblem_rows(self) -> np.ndarray:
         """Return the next rows of the running errand, or of one that is due; or none."""
         while turn := self._turn or self._begin_turn():
             workers, size = self.options.workers, turn.stage.size
             # No stage is to think that the run is closing.
-            turn.run.progress = self._progress._replace(share=min(self._progress.share, 0.5))
-            U = turn.stage.propose(turn.run, size + -size % workers or workers, self.rng)
+            turn.state.progress = self._progress._replace(share=min(self._progress.share, 0.5))
+            U = turn.stage.propose(turn.state, size + -size % workers or workers, self.rng)
             if len(U):
                 return U
             self._end_turn(turn)
         return np.empty((0, self._cube.n_var))
 
     def _begin_turn(self) -> _Turn | None:
-        view = self._view
-        if self._spent < self._next_errand_at and view.feasible:
+        front = self._front
+        if self._spent < self._next_subproblem_at and front.feasible:
             return None
-        for errand, record in zip(ERRANDS, self._records, strict=True):
-            is_early = record.n_turns < errand.n_early(view.F.shape[1])
-            if not (is_early or self._is_due(errand, record)):
+        for subproblem, record in zip(SUBPROBLEMS, self._records, strict=True):
+            is_early = record.n_turns < subproblem.n_early(front.F.shape[1])
+            if not (is_early or self._is_due(subproblem, record)):
                 continue
-            aim = errand.aim(view, record.n_turns, self.rng)
-            run = self._situation(aim)
-            stage = errand.begin(run, is_early, self.rng)
+            scalarization = subproblem.scalarization(front, record.n_turns, self.rng)
+            state = self._situation(scalarization)
+            stage = subproblem.begin(state, is_early, self.rng)
             record.n_turns += 1
             # Even a stage with nothing to propose must let the others come first in time.
             record.spent += self.pop_size
             if stage is not None:
-                self._turn = _Turn(errand, record, aim, run, stage, min(run.total, 1e6))
+                self._turn = _Turn(
+                    subproblem, record, scalarization, state, stage, min(state.total, 1e6)
+                )
                 return self._turn
         return None
 
-    def _is_due(self, errand: Errand, record: _Record) -> bool:
+    def _is_due(self, subproblem: Subproblem, record: _Record) -> bool:
         """Return whether it has had less than its share, which grows if it outdoes the spread."""
         n_var = self._cube.n_var
-        if not self._view.feasible:
+        if not self._front.feasible:
             return record.spent < _MOST_SHARE * self._spent
-        lead = max(record.rate / (2 * self._spread_rate + 1e-300), 1)
+        lead = max(record.rate / (2 * self._infill_rate + 1e-300), 1)
         # The errands' small batches are dear beside a cheap function, as a long run has.
-        share = min(errand.share * lead, _MOST_SHARE) * min(math.sqrt(2_500 / self._spent), 1)
+        share = min(subproblem.share * lead, _MOST_SHARE) * min(math.sqrt(2_500 / self._spent), 1)
         waits = self._spent < _FIRST_TURN * n_var
-        return not waits and record.spent + errand.deposit * n_var < share * self._spent
+        return not waits and record.spent + subproblem.deposit * n_var < share * self._spent
 
-    def _situation(self, aim: Aim) -> Situation:
+    def _situation(self, scalarization: Scalarization) -> SearchState:
         """Return what a single-objective stage needs to know, with the aim as its objective."""
         assert self._first is not None
-        view, n_var = aim.view, self._cube.n_var
-        first = self._first._replace(f=aim(view.scale(self._first.f)))
-        best = Found(view.U[aim.row], rank_key(aim(view.F[[aim.row]])[0], view.cv[aim.row]))
+        front, n_var = scalarization.front, self._cube.n_var
+        first = self._first._replace(f=scalarization(front.scale(self._first.f)))
+        best = Found(
+            front.U[scalarization.row],
+            rank_key(scalarization(front.F[[scalarization.row]])[0], front.cv[scalarization.row]),
+        )
         start = Start(best.u, np.full(n_var, self.options.sigma), True)
-        return Situation(
+        return SearchState(
             *(self._cube, self.options, self._shares, self._size, MAX_POP_SIZE, first),
             *(start, best, self._progress, self._spent),
         )
 
     def _end_turn(self, turn: _Turn) -> None:
         turn.record.rate = turn.gained / max(turn.spent, 1)
-        self._turn, self._next_errand_at = None, self._spent + turn.spent // 2
+        self._turn, self._next_subproblem_at = None, self._spent + turn.spent // 2
 
     def _absorb(self, results: Results) -> None:
         points = results.points
@@ -228,31 +233,31 @@ class FrontSearch(Core):
             return
         self.offer(points)
         trial = Trial.padded(self._U, self._cube.from_box(points.X), results)
-        F = self._view.scale(trial.f)
-        gains, n = self._view.gains(F) * (trial.cv == 0), self._n_errand_rows
+        F = self._front.scale(trial.f)
+        gains, n = self._front.gains(F) * (trial.cv == 0), self._n_subproblem_rows
         if n < len(F):
-            self._spread.absorb(F[n:], gains[n:])
-            self._spread_rate += (gains[n:].mean() - self._spread_rate) * 0.3
+            self._infill.absorb(F[n:], gains[n:])
+            self._infill_rate += (gains[n:].mean() - self._infill_rate) * 0.3
         if self._turn is not None:
-            self._absorb_errand(self._turn, trial.part(slice(n)), float(gains[:n].max()))
+            self._absorb_subproblem(self._turn, trial.part(slice(n)), float(gains[:n].max()))
         # A host that watches the front must see it move, so an errand's generations are longer.
         self._n_this_generation += len(F)
         enough = self.pop_size * (10 if self._progress.impatient and self._turn else 1)
         self.mid_generation = self._n_this_generation < enough
         self._n_this_generation *= self.mid_generation
 
-    def _absorb_errand(self, turn: _Turn, trial: Trial, gain: float) -> None:
+    def _absorb_subproblem(self, turn: _Turn, trial: Trial, gain: float) -> None:
         """Give the stage its results, and end its turn if it adds far less than the spread."""
         n, memory = len(trial.U), 20 + 5 * self._cube.n_var
-        trial = trial._replace(f=turn.aim(turn.aim.view.scale(trial.f)))
-        turn.run.best = min(turn.run.best, trial.best(), key=lambda found: found.key)
-        turn.stage.absorb(turn.run, trial)
+        trial = trial._replace(f=turn.scalarization(turn.scalarization.front.scale(trial.f)))
+        turn.state.best = min(turn.state.best, trial.best(), key=lambda found: found.key)
+        turn.stage.absorb(turn.state, trial)
         turn.spent, turn.gained = turn.spent + n, turn.gained + gain
         turn.record.spent += n
         turn.rate += (gain / n - turn.rate) * min(n / min(memory, turn.spent), 1)
-        proven = turn.spent > max(memory, turn.errand.patience * turn.total)
-        idle = proven and turn.rate < _IDLE * self._spread_rate
-        if turn.stage.finished or turn.spent >= turn.errand.most * turn.total or idle:
+        proven = turn.spent > max(memory, turn.subproblem.patience * turn.total)
+        idle = proven and turn.rate < _IDLE * self._infill_rate
+        if turn.stage.finished or turn.spent >= turn.subproblem.most * turn.total or idle:
             self._end_turn(turn)
 
     def _settle(self, results: Results) -> None:
@@ -264,4 +269,4 @@ class FrontSearch(Core):
             )
             usual = np.median(np.abs(known - np.median(known, axis=0)), axis=0)
             self._usual = np.where(usual > 0, usual, np.abs(known).max(axis=0) + 1e-300)
-            self._view = View(self.archive, self._cube, self._usual)
+            self._front = NormalizedFront(self.archive, self._cube, self._usual)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meta_ext.core.adaptive.sqp.qp import solve_quadratic
+from meta_ext.core.adaptive.sqp.qp import solve_qp
 
 #: Where the linear models cannot all be met, the share of each violation that a step removes.
 _AMBITIONS = (1.0, 0.5, 0.1, 0.0)
@@ -11,7 +11,7 @@ _MAX_PAIRS = 200
 _MOST_SHRINKING, _DAMPING = 0.35, 0.25
 
 
-class DenseCurvature:
+class DampedBFGS:
     """A whole matrix, with steps that respect linear constraints. It is damped as by Powell."""
 
     def __init__(self, diagonal: np.ndarray) -> None:
@@ -51,7 +51,7 @@ class DenseCurvature:
         A, excess = np.concatenate([slopes[1:][steerable], self._axes]), excess[steerable]
         for ambition in _AMBITIONS:
             b = np.concatenate([(1 - ambition) * np.maximum(excess, 0) - excess, above, below])
-            solution = solve_quadratic(self._inverse_root, slopes[0], A, b)
+            solution = solve_qp(self._inverse_root, slopes[0], A, b)
             if solution is not None:
                 multipliers = np.zeros(len(slopes) - 1)
                 multipliers[steerable] = solution[1][: len(excess)]
@@ -59,7 +59,7 @@ class DenseCurvature:
         return None
 
 
-class LimitedCurvature:
+class LimitedBFGS:
     """The last steps alone, as in Nocedal's L-BFGS, so that memory is linear in the variables."""
 
     def __init__(self, diagonal: np.ndarray) -> None:

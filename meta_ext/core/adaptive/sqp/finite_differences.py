@@ -50,7 +50,7 @@ class Stencil:
         return np.concatenate(self._values) if self._n_out == len(self.steps) else None
 
 
-class Slopes:
+class FiniteDifferences:
     """One tiny step per variable; or, if `two_sided`, two steps of a length that is learned.
 
     :ivar grain: The smallest change that each value has shown: a bound on its resolution.

@@ -9,7 +9,7 @@ _MOST_BACK, _MOST_AHEAD = 0.02, 5
 _SLACK = 0.3
 
 
-class Line:
+class LineSearch:
     """Fits parabolas to the merits at multiples of a step, whose `slope` at zero is known."""
 
     def __init__(self, merit: float, slope: float, longest: float) -> None:

@@ -5,7 +5,7 @@ A row of *values* is the objective followed by the constraints.
 
 import numpy as np
 
-from meta_ext.core.adaptive.sqp.bfgs import DenseCurvature, LimitedCurvature
+from meta_ext.core.adaptive.sqp.bfgs import DampedBFGS, LimitedBFGS
 
 #: Above this many real variables the curvature has limited memory, and no constraints.
 MAX_DENSE_SIZE = 300
@@ -27,7 +27,7 @@ class LocalModel:
         self.values = values
         self.constrained = len(values) > 1
         self.multipliers = self._penalties = np.zeros(len(values) - 1)
-        self._curvature: DenseCurvature | LimitedCurvature | None = None
+        self._curvature: DampedBFGS | LimitedBFGS | None = None
         self._scales: np.ndarray | None = None
         self._last_step: np.ndarray | None = None
 
@@ -64,16 +64,14 @@ class LocalModel:
         if np.isfinite(bends).all() and bends.max() > _UNEVEN * bends.min() > 1e-9 * bends.max():
             self._scales = bends
 
-    def _known_curvature(self, reach: float) -> DenseCurvature | LimitedCurvature:
+    def _known_curvature(self, reach: float) -> DampedBFGS | LimitedBFGS:
         if self._curvature is None:
             n = self.slopes.shape[1]
             level = (self._norms[0] or 1.0) / (
                 reach * np.sqrt(n) * _UNDERSTATEMENT[self.constrained]
             )
             diagonal = np.full(n, level) if self._scales is None else self._scales
-            self._curvature = (DenseCurvature if n <= MAX_DENSE_SIZE else LimitedCurvature)(
-                diagonal
-            )
+            self._curvature = (DampedBFGS if n <= MAX_DENSE_SIZE else LimitedBFGS)(diagonal)
         return self._curvature
 
     def plan(self, reach: float, below: np.ndarray, above: np.ndarray) -> np.ndarray | None:

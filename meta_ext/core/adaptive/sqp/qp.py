@@ -6,7 +6,7 @@ The reduction is from Lawson and Hanson, "Solving Least Squares Problems", 1974,
 import numpy as np
 
 
-def solve_quadratic(
+def solve_qp(
     inverse_root: np.ndarray, gradient: np.ndarray, A: np.ndarray, b: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Minimise `gradient @ d + d @ H @ d / 2` subject to `A @ d <= b`.

@@ -8,11 +8,11 @@ population. On rough ones it fails early, and the populations carry on.
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.sqp.finite_differences import Slopes, Stencil
-from meta_ext.core.adaptive.sqp.line_search import Line
+from meta_ext.core.adaptive.sqp.finite_differences import FiniteDifferences, Stencil
+from meta_ext.core.adaptive.sqp.line_search import LineSearch
 from meta_ext.core.adaptive.sqp.local_model import MARGIN, MAX_DENSE_SIZE, LocalModel
 from meta_ext.core.adaptive.stage import Found, Stage, Trial
-from meta_ext.core.adaptive.state import Situation
+from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.points import LAST
 
 #: With workers to spare, a step is tried at these multiples at once.
@@ -30,14 +30,14 @@ _KINK_STEPS, _KINK_DECADES = 8, 1.25
 _MEASURE_SLOPES, _MEASURE_SCALES, _TRY_LENGTHS, _TRY_CORRECTION = range(4)
 
 
-def can_polish(run: Situation) -> bool:
+def sqp_applies(state: SearchState) -> bool:
     """Return whether there are real variables without noise, and the budget for a step or two."""
-    n_real = len(run.cube.real)
-    fits = n_real <= MAX_DENSE_SIZE or not run.constrained
-    return run.options.scouts and not run.options.noisy and fits and 0 < n_real < run.left / 2
+    n_real = len(state.cube.real)
+    fits = n_real <= MAX_DENSE_SIZE or not state.constrained
+    return state.options.scouts and not state.options.noisy and fits and 0 < n_real < state.left / 2
 
 
-class Polish(Stage):
+class SQP(Stage):
     """Follows the real variables from a start to a local optimum under the constraints.
 
     :param reach: The length of the first step.
@@ -45,14 +45,14 @@ class Polish(Stage):
 
     name = "polish"
 
-    def __init__(self, run: Situation, start: np.ndarray, reach: float) -> None:
-        cube = run.cube
+    def __init__(self, state: SearchState, start: np.ndarray, reach: float) -> None:
+        cube = state.cube
         self.u = cube.snap(np.clip(start, cube.floor, cube.ceiling))
         self.best = Found(self.u, LAST)
         self._real, self._reach = cube.real, reach
         self._floor, self._ceiling = cube.floor[cube.real], cube.ceiling[cube.real]
-        self._slopes = Slopes(len(cube.real), run.coarse)
-        self._n_values = run.first.values().shape[1]
+        self._slopes = FiniteDifferences(len(cube.real), state.coarse)
+        self._n_values = state.first.values().shape[1]
         self._gains: list[float] = []
         #: For each step, the decades by which it fell short of its plan.
         self._shortfalls: list[float] = []
@@ -61,7 +61,7 @@ class Polish(Stage):
         self._daring = 1.0
         self._measure(with_centre=True)
 
-    def propose(self, run: Situation, n_rows: int, rng: Generator) -> np.ndarray:
+    def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the points that measure the slopes, or those that try a step."""
         if self._task in (_MEASURE_SLOPES, _MEASURE_SCALES):
             return self._stencil.rows(n_rows)
@@ -74,7 +74,7 @@ class Polish(Stage):
         U[:, self._real] = np.clip(U[:, self._real] + steps, self._floor, self._ceiling)
         return U
 
-    def absorb(self, run: Situation, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> None:
         """Plan the next step from the slopes, or judge the steps that were tried."""
         if (found := trial.best()).key < self.best.key:
             self.best = found
@@ -83,16 +83,16 @@ class Polish(Stage):
             # Without its constraints, a batch counts as failed.
             values = np.full((len(values), self._n_values), np.inf)
         if self._task in (_TRY_LENGTHS, _TRY_CORRECTION):
-            self._judge(run, values)
+            self._judge(state, values)
         elif (measured := self._stencil.take(values)) is None:
             return
         elif self._task == _MEASURE_SLOPES:
-            self._take_slopes(run, measured)
+            self._take_slopes(state, measured)
         else:
             self._model.take_scales(self._stencil.steps, measured[:, 0])
             self._plan_step()
 
-    def _goes_on(self, run: Situation) -> bool:
+    def _goes_on(self, state: SearchState) -> bool:
         """Return whether the first slopes are worth following."""
         return True
 
@@ -104,19 +104,19 @@ class Polish(Stage):
         self._task, steps = _MEASURE_SLOPES, self._slopes.steps(*self._room())
         self._stencil = Stencil(self.u, self._real, steps, with_centre)
 
-    def _take_slopes(self, run: Situation, values: np.ndarray) -> None:
+    def _take_slopes(self, state: SearchState, values: np.ndarray) -> None:
         if self._stencil.with_centre:
             self._model, values = LocalModel(values[0]), values[1:]
             self.finished = not np.isfinite(self._model.values).all()
-            if self.finished or self._slopes.too_fine(self._model.values, values, run.first):
+            if self.finished or self._slopes.too_fine(self._model.values, values, state.first):
                 self._measure()
                 return
         slopes = self._slopes.read(self._model.values, values, self._model.matter)
         self._model.take_slopes(np.where(np.isfinite(slopes), slopes, 0.0), self._reach)
         is_first = not (self._gains or self._n_failures)
-        if is_first and not self._goes_on(run):
+        if is_first and not self._goes_on(state):
             self.finished = True
-        elif is_first and run.left > _ROOM_FOR_SCALES * len(self._real):
+        elif is_first and state.left > _ROOM_FOR_SCALES * len(self._real):
             (below, above), reach = self._room(), min(max(self._reach, 0.05), 0.5)
             steps = np.where(below > above, -reach, reach)
             self._task, self._stencil = _MEASURE_SCALES, Stencil(self.u, self._real, steps)
@@ -133,11 +133,11 @@ class Polish(Stage):
         self._length = min(1.0, _GROWTH * self._reach / size)
         self._merit = float(model.merit(model.values))
         longest = 1.0 if model.multipliers.any() else max(1 / size, 1.0)
-        self._line = Line(self._merit, -model.promise(step), longest)
+        self._line = LineSearch(self._merit, -model.promise(step), longest)
         self._task, self._n_corrections = _TRY_LENGTHS, 0
         self._winner = (self._merit, self.u, model.values)
 
-    def _judge(self, run: Situation, values: np.ndarray) -> None:
+    def _judge(self, state: SearchState, values: np.ndarray) -> None:
         merits = self._model.merit(values)
         index = int(merits.argmin())
         if merits[index] < self._winner[0]:
@@ -157,7 +157,7 @@ class Polish(Stage):
         if length is not None and length * np.abs(self._step).max() > MARGIN:
             self._length, self._task = length, _TRY_LENGTHS
         elif gained:
-            self._advance(run)
+            self._advance(state)
         else:
             self._fail()
 
@@ -180,7 +180,7 @@ class Polish(Stage):
             self._n_corrections += 1
         return step is not None
 
-    def _advance(self, run: Situation) -> None:
+    def _advance(self, state: SearchState) -> None:
         merit, u, values = self._winner
         step, self.u = (u - self.u)[self._real], u
         self._model.move(step, values)
@@ -188,29 +188,29 @@ class Polish(Stage):
         self._daring = min(self._daring + 0.1, 1.0)
         self._gains.append(self._merit - merit)
         self._shortfalls.append(float(np.log10(np.abs(self._step).max() / np.abs(step).max())))
-        self.finished = self._has_little_to_gain(run, merit) or self._meets_kinks(run)
+        self.finished = self._has_little_to_gain(state, merit) or self._meets_kinks(state)
         self._measure()
 
-    def _has_little_to_gain(self, run: Situation, merit: float) -> bool:
+    def _has_little_to_gain(self, state: SearchState, merit: float) -> bool:
         gains, n = self._gains, len(self._real)
         if gains[-1] <= 1e-14 * abs(merit) and (self._model.values[1:] <= 0).all():
             return True
         window = 3 + n // 2
         if len(gains) < window:
             return False
-        is_nan, cv, lead = run.best.key
+        is_nan, cv, lead = state.best.key
         behind = merit - lead if cv == 0 and not is_nan else 0.0
         # A polish that creeps makes way, if there is enough budget for a descent.
-        creeps = len(gains) > 100 + 5 * n and run.left > 100 * n
+        creeps = len(gains) > 100 + 5 * n and state.left > 100 * n
         return creeps or sum(gains[-window:]) <= max(_HOPELESS * behind, 1e-13 * abs(merit))
 
-    def _meets_kinks(self, run: Situation) -> bool:
+    def _meets_kinks(self, state: SearchState) -> bool:
         """Return whether steps still fall far short of the plan, and a descent has time to help."""
         n = len(self._real)
-        if len(self._shortfalls) < n + _KINK_STEPS or run.left < 100 * n:
+        if len(self._shortfalls) < n + _KINK_STEPS or state.left < 100 * n:
             return False
         kinked = sum(self._shortfalls[-_KINK_STEPS:]) > _KINK_DECADES * _KINK_STEPS
-        run.rough |= kinked and not run.constrained
+        state.rough |= kinked and not state.constrained
         return kinked
 
     def _fail(self) -> None:

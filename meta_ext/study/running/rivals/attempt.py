@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
-from meta_ext.study.running.budgeted_problem import Meter
+from meta_ext.study.running.budgeted_problem import BudgetedProblem
 
 RANKED = "constraints as a loss that ranks feasible points first, and the rest by violation"
 #: Objective values pass unchanged up to this size. Infeasible points lie above all of them.
@@ -19,7 +19,7 @@ _INFEASIBLE, _FAILED = 1e18, 1e20
 class Attempt:
     """One go of an algorithm at the metered problem. Only the free variables are shown."""
 
-    meter: Meter
+    budgeted: BudgetedProblem
     seed: int
     #: `("n_eval", n)` or `("n_gen", n)`: what is left of the run.
     cap: tuple[str, int]
@@ -31,15 +31,15 @@ class Attempt:
     novelties: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        box = self.meter.space.box
+        box = self.budgeted.space.box
         self.lower, self.upper = box.lower[box.free], box.upper[box.free]
         self.integer = box.integer[box.free]
-        self.constrained = self.meter.has_constraints()
+        self.constrained = self.budgeted.has_constraints()
 
     @property
     def budget(self) -> int:
         """The evaluations that are left."""
-        return int(self.meter.budget - self.meter.n_eval)
+        return int(self.budgeted.budget - self.budgeted.n_eval)
 
     @cached_property
     def fair_box(self) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +56,7 @@ class Attempt:
 
     def whole(self, Z: np.ndarray) -> np.ndarray:
         """Return the rows with the fixed variables put back."""
-        box = self.meter.space.box
+        box = self.budgeted.space.box
         if len(box.free) == box.n_var:
             return Z
         X = np.tile(box.lower, (len(Z), 1))
@@ -66,7 +66,7 @@ class Attempt:
     def evaluate(self, Z: np.ndarray) -> list[np.ndarray]:
         """Return F, G and H for rows of the free variables."""
         X = self.whole(np.array(Z, dtype=float, ndmin=2))
-        out = self.meter.evaluate(
+        out = self.budgeted.evaluate(
             X, return_values_of=["F", "G", "H"], return_as_dictionary=True, algorithm=self._stand_in
         )
         return [out[name] for name in "FGH"]

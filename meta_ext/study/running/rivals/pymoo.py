@@ -18,9 +18,9 @@ class _FreeProblem(Problem):
     """The metered problem in its free variables; if `ranked`, with one loss and no constraints."""
 
     def __init__(self, attempt: Attempt, ranked: bool, box: tuple[np.ndarray, np.ndarray]) -> None:
-        meter = attempt.meter
-        sizes = {"n_ieq_constr": meter.n_ieq_constr, "n_eq_constr": meter.n_eq_constr}
-        shape = {"n_var": len(box[0]), "n_obj": meter.n_obj, "xl": box[0], "xu": box[1]}
+        budgeted = attempt.budgeted
+        sizes = {"n_ieq_constr": budgeted.n_ieq_constr, "n_eq_constr": budgeted.n_eq_constr}
+        shape = {"n_var": len(box[0]), "n_obj": budgeted.n_obj, "xl": box[0], "xu": box[1]}
         super().__init__(**shape, **({} if ranked else sizes))
         self._attempt, self._ranked = attempt, ranked
 
@@ -52,13 +52,13 @@ def needs_array(algorithm: Any) -> bool:
 
 def run(algorithm: Any, attempt: Attempt) -> None:
     """Minimise, with the set-up that pymoo's manual gives for this kind of problem."""
-    meter, kind = attempt.meter, type(algorithm).__name__ if _is_pymoos(algorithm) else ""
+    budgeted, kind = attempt.budgeted, type(algorithm).__name__ if _is_pymoos(algorithm) else ""
     attempt.setup.append("the box as xl and xu")
     ranked = kind == "CMAES" and attempt.constrained
     if attempt.constrained:
         attempt.setup.append(RANKED if ranked else "each constraint's value")
     attempt.novelties += ["ranked"] * ranked
-    has_fixed = len(attempt.lower) < meter.n_var
+    has_fixed = len(attempt.lower) < budgeted.n_var
     hides = (
         has_fixed
         and len(attempt.lower)
@@ -68,7 +68,7 @@ def run(algorithm: Any, attempt: Attempt) -> None:
     if attempt.integer.any() and needs_array(algorithm) and (hides or not has_fixed):
         integers = _prepare_for_integers(algorithm, kind, attempt)
         box = attempt.fair_box if integers else box
-    problem = meter
+    problem = budgeted
     if ranked or hides or (integers and attempt.by_name):
         problem = _FreeProblem(attempt, ranked, box)
         attempt.novelties += ["free"] * has_fixed

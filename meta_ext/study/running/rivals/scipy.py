@@ -56,7 +56,9 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
     else:
         attempt.setup.append("restarts from random points")
         start = (
-            rng.uniform(0.4, 0.6, len(cube)) if not attempt.meter.n_eval else rng.random(len(cube))
+            rng.uniform(0.4, 0.6, len(cube))
+            if not attempt.budgeted.n_eval
+            else rng.random(len(cube))
         )
         # SLSQP takes its first step as long as the slope, so the objective should be about one.
         size = max(abs(objective(start)), 1e-12) if rival.name == "SLSQP" else 1.0
