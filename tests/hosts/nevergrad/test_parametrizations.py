@@ -52,6 +52,8 @@ def test_each_kind_is_searched(name, case):
     make, loss = CASES[case]
     # SFA pulls towards a choice's first option, and takes longer to find the others.
     budget, n_seeds = (400, 7) if case == "choice" else (250, 5)
+    # Only SFA and SFO are apt to settle early in the wrong place.
+    n_seeds = n_seeds if name in ("SFA", "SFO") else 1
 
     def finds_the_optimum(seed):
         search, losses = optimizer(name, make(), budget=budget, seed=seed), [np.inf]

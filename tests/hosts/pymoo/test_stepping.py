@@ -15,7 +15,7 @@ from pymoo.operators.sampling.lhs import LHS
 from pymoo.optimize import minimize
 from pymoo.problems.static import StaticProblem
 
-from tests.helpers import Recorded, always_violated, bowl, python
+from tests.helpers import EACH_SEARCH, Recorded, always_violated, bowl, python
 
 STARTS = np.arange(-3, 3).repeat(3).reshape(6, 3)
 
@@ -159,6 +159,7 @@ pickle.dump(ends, open(sys.argv[1], "wb"))
 """
 
 
+@EACH_SEARCH
 def test_a_pickle_at_any_step_resumes_in_a_new_process(algorithm, tmp_path):
     checkpoints = Checkpoints()
     search = started(
@@ -193,6 +194,7 @@ def test_a_run_with_a_progress_bar_can_be_pickled():
     assert done.returncode == 0 and "100%" in done.stdout, done.stderr
 
 
+@EACH_SEARCH
 def test_state_does_not_grow_with_the_budget(algorithm):
     sizes = []
     for n_eval in (2000, 20_000):

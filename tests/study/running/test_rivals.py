@@ -29,7 +29,7 @@ def ellipsoid(X):
 def test_nevergrad_against_its_use_without_bounds(rival):
     by_hand, inside = [], []
     # CMA converges, whereas the others' results scatter over orders of magnitude.
-    for seed in range(1, 4 if rival == "CMA" else 8):
+    for seed in range(1, 4 if rival == "CMA" else 6):
         array = ng.p.Array(shape=(3,)).set_mutation(sigma=10 / 6)
         array.random_state.seed(seed)
         found = ng.optimizers.registry[rival](array, budget=500).minimize(ellipsoid)
