@@ -1,15 +1,21 @@
-"""Problems and loops that several test modules use."""
+"""Problems, loops and processes that several test modules use."""
 
+import logging
 import os
 import shutil
+import signal
+import sqlite3
 import subprocess
 import sys
+import time
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import nevergrad as ng
 import numpy as np
 import pytest
-from pymoo.core.problem import Problem
+from pymoo.core.problem import ElementwiseProblem, Problem
+from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from meta_ext.core.box import Box
 from meta_ext.core.points import Points
@@ -133,3 +139,66 @@ def python(*args, cwd=ROOT, **kwargs):
     return subprocess.run(
         command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=240, check=False, **kwargs
     )
+
+
+def launch(*args, module="meta_ext", **kwargs):
+    command = [sys.executable, "-m", module, *map(str, args)]
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # A background job ignores Ctrl-C, and so would its children. They reset a handled signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, **streams | kwargs)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def local_cluster(n_workers=1, threads_per_worker=1):
+    """A real Dask cluster, which gives a call up after two deaths and not four."""
+    import dask
+    from distributed import LocalCluster
+
+    quiet = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        LocalCluster(
+            n_workers=n_workers, threads_per_worker=threads_per_worker, **quiet
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def query(folder, sql, file="study.sqlite"):
+    if not (folder / file).exists():
+        return []
+    with closing(sqlite3.connect(folder / file, timeout=60)) as connection, connection:
+        return connection.execute(sql).fetchall()
+
+
+class Mixed(ElementwiseProblem):
+    def __init__(self):
+        self.seen = []
+        choice = Choice(options=["a", None, (1, 2)])
+        super().__init__(
+            vars={
+                "r": Real(bounds=(0, 2)),
+                "i": Integer(bounds=(-2, 3)),
+                "b": Binary(),
+                "c": choice,
+            }
+        )
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        self.seen.append(x)
+        out["F"] = (x["r"] - 1) ** 2 + abs(x["i"] - 3) + (not x["b"]) + (x["c"] is not None)

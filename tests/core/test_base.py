@@ -3,12 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meta_ext.core.box import Box
-from meta_ext.core.dispatch import Dispatcher
 from meta_ext.core.points import LAST, Points, rank_key
 from meta_ext.core.progress import Progress
 from meta_ext.hosts.pymoo import ALGORITHMS
-from tests.helpers import bowl, new_core, step
+from tests.helpers import new_core, step
 
 BOUND = st.floats(-8e307, 8e307) | st.sampled_from([0.0, 5e-324, 1.0, -1e300, 1e300])
 EXTREMES = [0.0, 1.0, -1.0, 5e-324, 1e308, -1e308, np.inf, -np.inf, np.nan]
@@ -53,21 +51,3 @@ def test_early_outside_points_take_the_place_of_samples(algorithm):
     seeded.offer(Points.of(np.ones((3, 2)), [-1, -2, -3]))
     assert len(step(seeded)) <= len(step(plain)) - 3
     assert {-1, -2, -3} <= set(seeded.members.f)
-
-
-def test_a_batch_that_never_returns_is_given_up(algorithm):
-    core = new_core(algorithm.core_class, pop_size=5)
-    dispatcher = Dispatcher(core, patience=2)
-    for ticket in range(400):
-        x = dispatcher.hand_out(ticket, Progress(ticket / 400))
-        if ticket % 3:
-            dispatcher.take_back(ticket, bowl(x), 0)
-    assert core.generation > 10
-    dispatcher.take_back(0, -1.0, 0)
-    assert core.best.f[0] == -1
-
-
-@pytest.mark.parametrize("lower, upper", [(1, 0), (0, np.inf), (np.nan, 1), (-1e308, 1e308)])
-def test_box_names_its_bad_variable(lower, upper):
-    with pytest.raises(ValueError, match="variable 1"):
-        Box([0, lower], [1, upper])

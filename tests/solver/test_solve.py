@@ -6,12 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from meta_ext import DFA, solve
-from meta_ext.study import StudyError, compare
-from tests.helpers import Recorded, bowl, for_most_seeds
-from tests.hosts.pymoo.test_problems import Mixed
+from meta_ext.study import StudyError
+from tests.helpers import Mixed, Recorded, bowl, for_most_seeds
 
 INF = np.inf
 
@@ -108,45 +107,6 @@ def test_constrained_problems_from_the_literature(problem):
     assert for_most_seeds(solves, 7 if problem == "g1" else 1)
 
 
-def test_scipys_other_arguments():
-    shapes = []
-
-    def cost(X, centre):
-        shapes.append(X.shape)
-        return ((X - centre) ** 2).sum(axis=0)
-
-    limit = NonlinearConstraint(lambda X: X[1:], -INF, 1)
-    options = {"x0": [3.2, 0], "integrality": [True, False], "vectorized": True, "rng": 1}
-    result = solve(cost, [(-5, 5)] * 2, (1.7,), constraints=limit, evals=300, **options)
-    assert result.x == pytest.approx([2, 1]) and result.history.iloc[0, :2].tolist() == [3, 0]
-    assert {shape[0] for shape in shapes} == {2} and len(shapes) < 150
-    assert sum(shape[1] for shape in shapes) == result.nfev == 300
-
-
-@pytest.mark.parametrize(
-    "callback",
-    [
-        lambda xk, convergence: xk.shape == (2,),
-        lambda intermediate_result: next(iter(())) if intermediate_result.fun < 1e9 else None,
-    ],
-)
-def test_a_callback_stops_the_search(callback):
-    result = solve(rosen, [(-2, 2)] * 2, callback=callback, seed=1)
-    assert not result.success and "callback" in result.message and result.nfev < 20
-
-
-def test_the_objective_need_not_work_outside_scipys_constraints():
-    limit = LinearConstraint([[1, 1]], 1.9, INF)
-    result = solve(
-        lambda x: np.log(x.sum() - 1.8) if x.sum() > 1.8 else 1 / 0,
-        [(0, 1)] * 2,
-        constraints=limit,
-        evals=400,
-        seed=1,
-    )
-    assert result.fun == pytest.approx(np.log(0.1), abs=1e-3)
-
-
 def bracket(width, ribs, alloy, gap):
     """At best 7075 with eight ribs, a width of 1 / 3, and a gap of 1e-5."""
     stress = {"6061": 9e8, "7075": 5e8}[alloy] / (width * ribs)
@@ -197,41 +157,11 @@ def test_any_problem_and_any_of_the_six(problem, algorithm):
     assert result.fun in result.history["fun"].tolist()
 
 
-def test_nothing_feasible_names_the_broken_limits():
-    result = solve(
-        lambda x: {"y": x, "z": x},
-        {"x": (2, 3)},
-        minimize="y",
-        limits={"z": (None, 1.5)},
-        evals=50,
-        seed=1,
-    )
-    assert not result.success and "z is 2 and must be at most 1.5 (off by 0.5)" in result.message
-
-
 def test_a_small_space_ends_when_it_is_exhausted():
     result = solve(
         lambda a, b: a + len(b), {"a": range(0, 70, 10), "b": ["x", "yy", "zzz"]}, seed=1
     )
     assert result.nfev == 21 and result.x == {"a": 0, "b": "x"} and "no other" in result.message
-
-
-def test_noise_repeats_designs_and_reports_a_mean(tmp_path):
-    def measured(x):
-        return bowl(x) + np.random.standard_normal()
-
-    def ends_near(seed):
-        call, ends = {"noisy": True, "evals": 600, "seed": seed, "out": tmp_path / str(seed)}, []
-        for _ in range(2):
-            result = solve(measured, [(-5, 5)] * 2, **call)
-            repeats = result.history[result.history["x1"] == result.x[0]]["fun"]
-            assert result.fun == pytest.approx(repeats.mean())
-            assert f"mean of {len(repeats)} evaluations" in result.message
-            ends.append(bowl(result.x))
-        return max(ends) < 0.3
-
-    np.random.seed(0)
-    assert for_most_seeds(ends_near)
 
 
 def flaky(x):
@@ -281,13 +211,3 @@ def test_a_mistake_costs_no_evaluation(tmp_path, arguments, message):
             out=tmp_path / "o",
         )
     assert not any(tmp_path.iterdir())
-
-
-def test_compare_takes_the_same_definition(tmp_path):
-    (tmp_path / "a.py").write_text(
-        "variables = {'r': {'min': 1, 'max': 1e4, 'log': True, 'unit': 'Ω'}, 'k': ['a', 'b']}\n"
-        "minimize, limits = 'y', {'z': (100, None)}\n"
-        "def circuit(r, k): return {'y': r + (k == 'a'), 'z': r}"
-    )
-    runs = compare(["AdaptiveSFA", "GA"], f"{tmp_path / 'a.py'}:circuit", runs=1, evals=200)
-    assert runs["x"][0] == [pytest.approx(100), "b"] and runs["feasible"].all()

@@ -1,17 +1,12 @@
-"""Studies with chosen results, and commands in the background."""
+"""Studies with chosen results, single runs, and a problem that waits."""
 
-import logging
-import signal
-import sqlite3
-import subprocess
-import sys
-import time
-from contextlib import closing, contextmanager
-
+from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.entry import Entry
 from meta_ext.study import report
 from meta_ext.study.records import Outcome, Task
+from meta_ext.study.running.run import execute
 from meta_ext.study.storage.study_file import open_store
+from tests.helpers import query
 
 
 def made_up(folder, values, best_known=None, command="compare", relative=False):
@@ -33,51 +28,6 @@ def made_up(folder, values, best_known=None, command="compare", relative=False):
                         Outcome(best, [(1, float(f), cv)], 9),
                     )
     return report(folder, write=False)
-
-
-def launch(*args, module="meta_ext", **kwargs):
-    command = [sys.executable, "-m", module, *map(str, args)]
-    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    # A background job ignores Ctrl-C, and so would its children. They reset a handled signal.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        return subprocess.Popen(command, **streams | kwargs)
-    finally:
-        signal.signal(signal.SIGINT, before)
-
-
-@contextmanager
-def local_cluster(n_workers=1, threads_per_worker=1):
-    """A real Dask cluster, which gives a call up after two deaths and not four."""
-    import dask
-    from distributed import LocalCluster
-
-    quiet = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "silence_logs": logging.CRITICAL,
-    }
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        LocalCluster(
-            n_workers=n_workers, threads_per_worker=threads_per_worker, **quiet
-        ) as cluster,
-    ):
-        yield cluster
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
-
-
-def query(folder, sql, file="study.sqlite"):
-    if not (folder / file).exists():
-        return []
-    with closing(sqlite3.connect(folder / file, timeout=60)) as connection, connection:
-        return connection.execute(sql).fetchall()
 
 
 def stored(folder):
@@ -110,3 +60,13 @@ class Held(Problem):
             time.sleep(0.02)
         out["F"] = (X**2).sum(axis=1)
 """
+
+
+def run(algorithm, problem, evals=333, seed=1):
+    (entry,) = algorithm_entries(algorithm)
+    outcome = execute(Task(entry, Entry("p", lambda: problem, {}), 1, seed, ("n_eval", evals)))
+    assert outcome.error is None
+    return outcome
+
+
+LOW, MIDDLE, HIGH = [1, 2, 3, 4, 5], [6, 7, 8, 9, 10], [11, 12, 13, 14, 15]

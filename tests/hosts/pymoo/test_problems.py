@@ -9,14 +9,13 @@ from pymoo.constraints.eps import AdaptiveEpsilonConstraintHandling
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual, calc_cv
 from pymoo.core.problem import ElementwiseProblem
-from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.optimize import minimize
 from pymoo.parallelization import JoblibParallelization, StarmapParallelization
 from pymoo.problems.functional import FunctionalProblem
 
 from meta_ext import DFA
 from meta_ext.problems import get_problem
-from tests.helpers import AWKWARD, Recorded, always_violated, bowl
+from tests.helpers import AWKWARD, Mixed, Recorded, always_violated, bowl
 
 CAP = ("n_eval", 600)
 
@@ -117,24 +116,6 @@ def test_integrality(algorithm):
     result = minimize(problem, algorithm(), CAP, seed=1)
     assert result.X.tolist() in seen
     assert (np.array(seen) % 1 == 0).all(axis=0).tolist() == [True, True, False, False]
-
-
-class Mixed(ElementwiseProblem):
-    def __init__(self):
-        self.seen = []
-        choice = Choice(options=["a", None, (1, 2)])
-        super().__init__(
-            vars={
-                "r": Real(bounds=(0, 2)),
-                "i": Integer(bounds=(-2, 3)),
-                "b": Binary(),
-                "c": choice,
-            }
-        )
-
-    def _evaluate(self, x, out, *args, **kwargs):
-        self.seen.append(x)
-        out["F"] = (x["r"] - 1) ** 2 + abs(x["i"] - 3) + (not x["b"]) + (x["c"] is not None)
 
 
 def test_mixed_variables(algorithm):

@@ -1,11 +1,9 @@
 import numpy as np
-import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
-from meta_ext.study.analysis.ranking import pairwise_tests, rank_algorithms
-from meta_ext.study.analysis.significance import critical_difference, friedman, mann_whitney
-from meta_ext.study.analysis.stored_runs import Results
+from meta_ext.study.analysis.significance import critical_difference, friedman, holm, mann_whitney
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -45,28 +43,5 @@ def test_the_critical_difference_of_demsars_example():
     assert critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)
 
 
-def study(values):
-    """Return the results for an array by problem, algorithm and run."""
-    problem, algorithm, _ = np.indices(values.shape).reshape(3, -1).astype(str)
-    runs = pd.DataFrame({"problem": problem, "algorithm": algorithm, "f": values.ravel()})
-    runs = runs.assign(cv=0.0, feasible=True, error=None)
-    problems = {label: {"best_known": None} for label in problem}
-    return Results({}, {label: {} for label in algorithm}, problems, {}, runs, {})
-
-
-@pytest.mark.parametrize("n_levels", [2, 3, 10**6])
-def test_identical_algorithms_win_no_more_often_than_the_level(n_levels):
-    rng, wrong_on_a_problem, wrong_overall = np.random.default_rng(0), [], []
-    for _ in range(80):
-        results = study(rng.integers(n_levels, size=(4, 3, 8)).astype(float))
-        tests = pairwise_tests(results)
-        wrong_on_a_problem += (tests["outcome"] != "tie").groupby(tests["problem"]).any().tolist()
-        wrong_overall.append(len(rank_algorithms(results, tests).leaders) < 3)
-    for wrong in (wrong_on_a_problem, wrong_overall):
-        assert stats.binomtest(sum(wrong), len(wrong), 0.05, alternative="greater").pvalue > 0.05
-
-
-@pytest.mark.parametrize("n_runs, n_wins", [(6, 0), (7, 36)])
-def test_seven_runs_are_the_fewest_that_tell_nine_algorithms_apart(n_runs, n_wins):
-    tests = pairwise_tests(study(np.arange(9.0 * n_runs).reshape(1, 9, n_runs)))
-    assert (tests["outcome"] == "win").sum() == n_wins
+def test_holm_by_hand():
+    assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.6])), [0.09, 0.04, 0.09, 0.6])

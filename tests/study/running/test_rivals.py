@@ -15,7 +15,7 @@ from scipy import optimize
 from meta_ext.problems import get_problem
 from meta_ext.study.running.rivals.attempt import ranked_loss
 from tests.helpers import Recorded, bowl, for_most_seeds
-from tests.study.running.test_run import run
+from tests.study.support import run
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
 

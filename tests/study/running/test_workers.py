@@ -16,8 +16,8 @@ from pymoo.problems.functional import FunctionalProblem
 from meta_ext import SFA
 from meta_ext.cli import main
 from meta_ext.study import StudyError, compare, report
-from tests.helpers import Recorded, python
-from tests.study.support import HELD_PROBLEM, launch, local_cluster, stored, wait_until
+from tests.helpers import Recorded, launch, local_cluster, python, wait_until
+from tests.study.support import HELD_PROBLEM, stored
 
 
 def test_results_depend_on_neither_workers_nor_order():

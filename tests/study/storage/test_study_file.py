@@ -10,8 +10,8 @@ import pytest
 from meta_ext import DFA, AdaptiveSFA
 from meta_ext.problems import get_problem
 from meta_ext.study import StudyError, bias, compare, report
-from tests.helpers import DATA, python
-from tests.study.support import HELD_PROBLEM, launch, query, stored, wait_until
+from tests.helpers import DATA, launch, python, query, wait_until
+from tests.study.support import HELD_PROBLEM, stored
 
 
 @pytest.fixture

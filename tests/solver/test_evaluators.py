@@ -14,7 +14,7 @@ import pytest
 
 from meta_ext import solve
 from meta_ext.study import StudyError, compare
-from tests.study.support import launch, local_cluster, query, wait_until
+from tests.helpers import launch, local_cluster, query, wait_until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use POSIX signals")
 

@@ -1,29 +1,39 @@
-"""Several objectives in `compare` and in `solve`."""
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from meta_ext import solve
-from meta_ext.study import compare, report
-from meta_ext.study.analysis.stored_runs import _score_fronts
+from tests.helpers import bowl, for_most_seeds
 
 
-def test_hypervolumes_on_one_scale_by_hand():
-    fronts = [[[0, 40], [2, 0]], [[1, 20]], []]
-    runs = pd.DataFrame({"notes": [{"front": front} for front in fronts], "cv": [0, 0, 1.0]})
-    _score_fronts(runs := runs.assign(problem="p", error=None, f=np.nan))
-    assert runs["hypervolume"].tolist() == pytest.approx([0.21, 0.36, 0])
-    assert runs["f"].tolist() == pytest.approx([1 - 0.21 / 0.36, 0, 1])
+def test_nothing_feasible_names_the_broken_limits():
+    result = solve(
+        lambda x: {"y": x, "z": x},
+        {"x": (2, 3)},
+        minimize="y",
+        limits={"z": (None, 1.5)},
+        evals=50,
+        seed=1,
+    )
+    assert not result.success and "z is 2 and must be at most 1.5 (off by 0.5)" in result.message
 
 
-def test_compare_ranks_fronts_by_hypervolume(tmp_path):
-    contenders = ["NSGA2", "SMSEMOA", "AdaptiveSFA"]
-    runs = compare(contenders, ["zdt1(n_var=8)", "zdt2(n_var=8)"], runs=5, evals=400, out=tmp_path)
-    result = report(tmp_path)
-    assert runs["error"].isna().all() and result.verdict.startswith("AdaptiveSFA ranks first")
-    assert runs.groupby("algorithm")["hypervolume"].mean().idxmax() == "AdaptiveSFA"
-    assert "hypervolume" in result.method and len(list(tmp_path.glob("figures/*_fronts.pdf"))) == 2
+def test_noise_repeats_designs_and_reports_a_mean(tmp_path):
+    def measured(x):
+        return bowl(x) + np.random.standard_normal()
+
+    def ends_near(seed):
+        call, ends = {"noisy": True, "evals": 600, "seed": seed, "out": tmp_path / str(seed)}, []
+        for _ in range(2):
+            result = solve(measured, [(-5, 5)] * 2, **call)
+            repeats = result.history[result.history["x1"] == result.x[0]]["fun"]
+            assert result.fun == pytest.approx(repeats.mean())
+            assert f"mean of {len(repeats)} evaluations" in result.message
+            ends.append(bowl(result.x))
+        return max(ends) < 0.3
+
+    np.random.seed(0)
+    assert for_most_seeds(ends_near)
 
 
 def box(side, height):

@@ -1,0 +1,11 @@
+from tests.study.support import HIGH, LOW, made_up
+
+
+def test_a_ranking_on_some_problems_says_so(tmp_path):
+    result = made_up(tmp_path, {"p": {"a": LOW, "b": HIGH}, "q": {"a": LOW}})
+    assert "on the 1 of 2 problems" in result.verdict and "leaves out q" in result.caveats[0]
+
+
+def test_a_run_that_beats_the_best_known_value_is_named(tmp_path):
+    result = made_up(tmp_path, {"p": {"a": LOW, "b": HIGH}}, best_known=1.5)
+    assert result.caveats == ["On p, a beats the best known value: 1 against 1.5."]

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from tests.study.support import LOW, made_up
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "samples, words",
+    [
+        ({"a": [1] * 5, "b": [1] * 5, "c": [1] * 5}, "equal results"),
+        ({"a": [1], "b": [2]}, "too few runs"),
+        ({"a": [1] * 2, "b": [2] * 2}, "too few runs"),
+        ({"a": LOW}, "nothing to compare"),
+        ({"a": [np.inf] * 5, "b": [np.inf, -np.inf, 1e308, 0, 1]}, "b ranks first"),
+        ({"a": [(1, 1)] * 5, "b": [(np.nan, np.nan)] * 5}, "a ranks first"),
+    ],
+)
+def test_odd_samples_give_plain_statements(tmp_path, samples, words):
+    result = made_up(tmp_path, {"p": samples, "q": samples}, best_known=0)
+    result.write(tmp_path)
+    assert words in result.verdict
+    for table in result.findings.tables:
+        assert "nan" not in f"{table.rows} {table.note}".lower()
+
+
+def test_the_verdict_names_the_leading_group(tmp_path):
+    samples = {name: np.arange(8) + n / 10 for n, name in enumerate("abc")} | {
+        "d": np.arange(50, 58)
+    }
+    result = made_up(tmp_path, {"p": samples})
+    assert result.verdict.startswith("a, b and c form the leading group")
+    assert result.tables["matrix"].iloc[0].tolist() == ["p", "3.5", "3.6 ≈", "3.7 ≈", "54"]
+    assert result.findings.matrix.bold == {(0, 1)}
+
+
+@pytest.mark.parametrize(
+    "centred, shifted, ratio",
+    [
+        # 1e6, the geometric mean of 1e-8, 1e-4 and 1e30, over 1e-8, and six ratios of 1.
+        ([0.0], [1e-9, 1e-4, 1e30], 100),
+        # One run of five decides both medians, but is only a fifth of 7 orders of magnitude.
+        ([0, 0, 0, 0.1, 0.1], [0, 0, 0.1, 0.1, 0.1], 10**0.2),
+        ([0, 0, 0.1, 0.1, 0.1], [0, 0, 0, 0.1, 0.1], 10**-0.2),
+    ],
+)
+def test_the_bias_ratio_by_hand(tmp_path, centred, shifted, ratio):
+    others = ["schwefel_2_22", "schwefel_1_2", "schwefel_2_21", "rastrigin", "ackley", "griewank"]
+    values = {f + end: {"a": [1.0]} for f in others for end in ("", " shifted")}
+    values |= {"sphere": {"a": centred}, "sphere shifted": {"a": shifted}}
+    table = made_up(tmp_path, values, command="bias").tables["bias"]
+    assert table["ratio"][0] == pytest.approx(ratio)

@@ -1,0 +1,20 @@
+import shlex
+
+from meta_ext.cli import main
+from meta_ext.study import compare, report
+from meta_ext.study.analysis.method import repeat_command
+from tests.study.support import stored
+
+
+def test_the_reports_command_repeats_the_study(tmp_path):
+    compare(
+        {"=a b": "SFA(k=0.1)"},
+        "sphere(n_var=2, shift=1)",
+        runs=2,
+        evals=30,
+        seed=4,
+        out=tmp_path / "a",
+    )
+    command = shlex.split(repeat_command(report(tmp_path / "a", write=False).results))
+    assert main([*command[1:], "--out", str(tmp_path / "b")]) == 0
+    assert stored(tmp_path / "a") == stored(tmp_path / "b")

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from meta_ext.study.analysis.ranking import pairwise_tests, rank_algorithms
+from meta_ext.study.analysis.stored_runs import Results
+from tests.study.support import HIGH, LOW, MIDDLE, made_up
+
+
+def test_tests_and_ranks_by_hand(tmp_path):
+    samples = {"b": MIDDLE, "a": LOW, "c": HIGH}
+    result = made_up(tmp_path, dict.fromkeys("pqr", samples))
+    test = result.tables["tests"].iloc[0]
+    # 2 of the 252 ways to split ten runs are this extreme. Welch's t is 5, on 8 degrees of freedom.
+    assert_allclose(
+        [test["p"], test["p_holm"], test["effect"], test["p_t_test"]],
+        [2 / 252, 6 / 252, 0, 0.001053],
+        rtol=1e-3,
+    )
+    assert result.tables["ranks"].to_numpy().tolist() == [
+        ["a", 1, 6, 0, 0, 1],
+        ["b", 2, 3, 0, 3, 2 / 3],
+        ["c", 3, 0, 0, 6, 1 / 3],
+    ]
+    # Two more problems agree with the first in one of 6 × 6 ways.
+    assert "differ significantly (Friedman, p = 0.028)" in result.findings.tables[0].note
+    assert result.verdict.startswith("a ranks first")
+
+
+def test_infeasible_runs_rank_last_however_low_their_value(tmp_path):
+    samples = {
+        "far": [(-9, 9 + cv) for cv in LOW],
+        "near": [(0, cv) for cv in LOW],
+        "feasible": HIGH,
+        "nan": [np.nan] * 5,
+    }
+    tables = made_up(tmp_path, {"p": samples}).tables
+    assert tables["ranks"]["algorithm"].tolist() == ["feasible", "near", "far", "nan"]
+    assert set(tables["tests"]["p_t_test"]) == {"infeasible or infinite runs"}
+
+
+def test_rounding_at_the_optimum_wins_nothing(tmp_path):
+    samples = {"a": [1 + 1e-14 * v for v in LOW], "b": [1 + 1e-14 * v for v in HIGH]}
+    assert "equal" in made_up(tmp_path, {"p": samples}, best_known=1).verdict
+
+
+@pytest.mark.parametrize("best_known", [None, 900])
+def test_rounding_wins_nothing_away_from_a_known_optimum(tmp_path, best_known):
+    samples = {"a": [1000 + 1e-12 * v for v in LOW], "b": [1000 + 1e-12 * v for v in HIGH]}
+    assert "equal" in made_up(tmp_path, {"p": samples}, best_known).verdict
+
+
+def test_the_rank_is_that_of_the_medians(tmp_path):
+    # The medians are 51, 6.5 and 101.2, although a has the four best runs.
+    a, c = [1, 1.1, 1.2, 2, 100, 101, 102, 103], [2.1, 2.2, 2.3, 2.4, 200, 201, 202, 203]
+    result = made_up(tmp_path, {"p": {"a": a, "b": list(range(3, 11)), "c": c}})
+    assert result.tables["ranks"]["algorithm"].tolist() == ["b", "a", "c"]
+
+
+def study(values):
+    """Return the results for an array by problem, algorithm and run."""
+    problem, algorithm, _ = np.indices(values.shape).reshape(3, -1).astype(str)
+    runs = pd.DataFrame({"problem": problem, "algorithm": algorithm, "f": values.ravel()})
+    runs = runs.assign(cv=0.0, feasible=True, error=None)
+    problems = {label: {"best_known": None} for label in problem}
+    return Results({}, {label: {} for label in algorithm}, problems, {}, runs, {})
+
+
+@pytest.mark.parametrize("n_levels", [2, 3, 10**6])
+def test_identical_algorithms_win_no_more_often_than_the_level(n_levels):
+    rng, wrong_on_a_problem, wrong_overall = np.random.default_rng(0), [], []
+    for _ in range(80):
+        results = study(rng.integers(n_levels, size=(4, 3, 8)).astype(float))
+        tests = pairwise_tests(results)
+        wrong_on_a_problem += (tests["outcome"] != "tie").groupby(tests["problem"]).any().tolist()
+        wrong_overall.append(len(rank_algorithms(results, tests).leaders) < 3)
+    for wrong in (wrong_on_a_problem, wrong_overall):
+        assert stats.binomtest(sum(wrong), len(wrong), 0.05, alternative="greater").pvalue > 0.05
+
+
+@pytest.mark.parametrize("n_runs, n_wins", [(6, 0), (7, 36)])
+def test_seven_runs_are_the_fewest_that_tell_nine_algorithms_apart(n_runs, n_wins):
+    tests = pairwise_tests(study(np.arange(9.0 * n_runs).reshape(1, 9, n_runs)))
+    assert (tests["outcome"] == "win").sum() == n_wins

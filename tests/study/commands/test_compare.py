@@ -1,0 +1,22 @@
+import pytest
+
+from meta_ext.study import compare, report
+
+
+def test_compare_ranks_fronts_by_hypervolume(tmp_path):
+    contenders = ["NSGA2", "SMSEMOA", "AdaptiveSFA"]
+    runs = compare(contenders, ["zdt1(n_var=8)", "zdt2(n_var=8)"], runs=5, evals=400, out=tmp_path)
+    result = report(tmp_path)
+    assert runs["error"].isna().all() and result.verdict.startswith("AdaptiveSFA ranks first")
+    assert runs.groupby("algorithm")["hypervolume"].mean().idxmax() == "AdaptiveSFA"
+    assert "hypervolume" in result.method and len(list(tmp_path.glob("figures/*_fronts.pdf"))) == 2
+
+
+def test_compare_takes_the_same_definition(tmp_path):
+    (tmp_path / "a.py").write_text(
+        "variables = {'r': {'min': 1, 'max': 1e4, 'log': True, 'unit': 'Ω'}, 'k': ['a', 'b']}\n"
+        "minimize, limits = 'y', {'z': (100, None)}\n"
+        "def circuit(r, k): return {'y': r + (k == 'a'), 'z': r}"
+    )
+    runs = compare(["AdaptiveSFA", "GA"], f"{tmp_path / 'a.py'}:circuit", runs=1, evals=200)
+    assert runs["x"][0] == [pytest.approx(100), "b"] and runs["feasible"].all()
