@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from meta_ext.core.points import LAST, Points, rank_key
 from meta_ext.core.progress import Progress
+from meta_ext.core.published.sfa import SpecialForces
 from meta_ext.hosts.pymoo import ALGORITHMS
 from tests.helpers import new_core, step
 
@@ -51,3 +52,27 @@ def test_early_outside_points_take_the_place_of_samples(algorithm):
     seeded.offer(Points.of(np.ones((3, 2)), [-1, -2, -3]))
     assert len(step(seeded)) <= len(step(plain)) - 3
     assert {-1, -2, -3} <= set(seeded.members.f)
+
+
+def test_of_equal_points_the_first_stays_the_best(algorithm):
+    core = new_core(algorithm.core_class, pop_size=5)
+    step(core)
+    for x in ([1.0, 1.0], [2.0, 2.0]):
+        core.offer(Points.of([x], -1.0))
+    assert core.best.X.tolist() == [[1, 1]]
+
+
+def test_an_outside_point_takes_the_place_of_the_worst_member():
+    core = new_core(SpecialForces, pop_size=5, unmanned=False)
+    core.tell(Points.of(core.ask(Progress(0)), [3, 1, 5, 2, 4]))
+    core.offer(Points.of([[0.0, 0.0]], 2.5))
+    assert core.members.f.tolist() == [3, 1, 2.5, 2, 4]
+
+
+def test_an_outside_point_outlasts_the_batch_that_was_open():
+    core = new_core(SpecialForces, pop_size=5, unmanned=False)
+    step(core)
+    X = core.ask(Progress(0))
+    core.offer(Points.of([[0.0, 0.0]], -1.0))
+    core.tell(Points.of(X, [3, 1, 5, 2, 4]))
+    assert core.members.f.tolist() == [3, 1, -1, 2, 4]

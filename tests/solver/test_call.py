@@ -1,5 +1,9 @@
 """`solve` loses no evaluation: stops, larger budgets, changed problems."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
 import pytest
 from scipy.optimize import rosen
 
@@ -96,3 +100,72 @@ def test_a_changed_problem_is_never_mixed_in_but_can_start_from_the_old_best(
         new.history["x"][1] == old.x["x"]
         and solve(**call, evals=1, out=tmp_path / "old").nfev == 20
     )
+
+
+def well(x):
+    """Flat but for a ball of radius 0.2, which fills two millionths of the box."""
+    return min(((x - 1) ** 2).sum(), 0.2**2)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_search_with_a_larger_budget_is_told_the_logged_points(tmp_path, seed):
+    call = {"func": well, "bounds": [(-4, 4)] * 4, "seed": seed, "out": tmp_path}
+    assert solve(**call, x0=[1.05] * 4, evals=1).fun == pytest.approx(4 * 0.05**2)
+    # Only the log says where the well is.
+    assert solve(**call, evals=150).fun < 0.05**2
+
+
+def test_no_logged_design_is_paid_for_again(tmp_path):
+    call = {"func": lambda n: n, "bounds": {"n": range(12)}, "seed": 1, "out": tmp_path}
+    solve(**call, evals=8)
+    assert sorted(solve(**call, evals=30).history["n"]) == list(range(12))
+
+
+def test_designs_that_were_running_at_a_stop_are_submitted_again(tmp_path):
+    calls, stopped = [], threading.Event()
+
+    def hold_up_two(workers):
+        """Keep the fourth and the fifth design running until the first `solve` has ended."""
+        submit, numbers = workers.submit, count(1)
+
+        def slowly(function, *args):
+            evaluation = function(*args)
+            stopped.wait(60)
+            return evaluation
+
+        workers.submit = lambda *job: (
+            submit(slowly, *job) if next(numbers) in (4, 5) else submit(*job)
+        )
+
+    def function(x):
+        calls.append(tuple(x))
+        return rosen(x)
+
+    def logged(result):
+        return list(result.history[["x1", "x2", "x3"]].itertuples(index=False, name=None))
+
+    def stop(intermediate_result):
+        return intermediate_result.nfev >= 15
+
+    call = {"evals": 60, "seed": 1, "out": tmp_path}
+    with ThreadPoolExecutor(3) as workers:
+        hold_up_two(workers)
+        before = logged(solve(function, BOX, **call, workers=workers, callback=stop))
+        stopped.set()
+    running = set(calls) - set(before)
+    assert len(running) == 2
+    calls.clear()
+    with ThreadPoolExecutor(3) as workers:
+        after = logged(solve(function, BOX, **call, workers=workers))
+    assert len(after) == 60 and after[: len(before)] == before
+    assert running <= set(calls) and sorted(calls) == sorted(after[len(before) :])
+
+
+def test_a_start_from_another_run_is_moved_inside_the_new_bounds(tmp_path):
+    solve(line, {"x": (0, 2)}, minimize="y", x0={"x": 0.25}, evals=1, out=tmp_path)
+    result = solve(line, {"x": (1, 3)}, minimize="y", evals=1, start_from=tmp_path)
+    assert result.x == {"x": 1}
+
+
+def test_the_default_budget_is_a_hundred_for_each_named_variable():
+    assert solve(lambda a, b: a + b, {"a": (0, 1), "b": (0, 1)}, seed=1).nfev == 200

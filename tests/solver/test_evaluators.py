@@ -14,7 +14,7 @@ import pytest
 
 from meta_ext import solve
 from meta_ext.study import StudyError, compare
-from tests.helpers import launch, local_cluster, query, wait_until
+from tests.helpers import launch, local_cluster, python, query, wait_until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use POSIX signals")
 
@@ -137,3 +137,35 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         )
     assert (tmp_path / "died").exists() and result.nfev == 30
     assert result.history["error"].isna().all() and result.fun < 0.01
+
+
+CRASHES = """
+import os
+from meta_ext import solve
+
+def crashes(n):
+    return os._exit(7) if n == 3 else n
+
+history = solve(crashes, {"n": range(6)}, x0={"n": 0}, seed=1, out="out").history
+print(history["error"].dropna().str[:19].tolist())
+"""
+
+
+def test_a_function_that_took_the_last_call_down_is_evaluated_in_another_process(tmp_path):
+    (tmp_path / "script.py").write_text(CRASHES)
+    assert python("script.py", cwd=tmp_path).returncode == 7
+    assert python("script.py", cwd=tmp_path).stdout == "['The process crashed']\n"
+
+
+def test_one_design_that_fails_costs_a_vectorized_batch_no_other():
+    sizes = []
+
+    def function(X):
+        sizes.append(X.shape[1])
+        if (X[0] > 0.8).any():
+            raise ValueError("too large")
+        return X[0]
+
+    history = solve(function, [(0, 1)], vectorized=True, algorithm="SFA", evals=100, seed=1).history
+    failed = history["error"].notna()
+    assert sizes[0] > 1 and failed.any() and (failed == (history["x1"] > 0.8)).all()

@@ -11,6 +11,7 @@ from tests.helpers import query
 
 def made_up(folder, values, best_known=None, command="compare", relative=False):
     """Store `values[problem][algorithm]`, each a list of f or (f, cv), and return the report."""
+    folder.mkdir(exist_ok=True)
     with open_store(folder, create=True) as store:
         for problem_label, samples in values.items():
             facts = {"variables": [["x", ""]], "best_known": best_known, "relative": relative}

@@ -14,3 +14,10 @@ from meta_ext import solve
 def test_a_callback_stops_the_search(callback):
     result = solve(rosen, [(-2, 2)] * 2, callback=callback, seed=1)
     assert not result.success and "callback" in result.message and result.nfev < 20
+
+
+def test_maxcv_is_the_largest_excess_in_the_outputs_own_unit():
+    outputs = {"mass": 1, "stress": 260, "gap": 0.5}
+    limits = {"stress": (None, 250), "gap": (2, None)}
+    result = solve(lambda x: outputs, {"x": (0, 1)}, minimize="mass", limits=limits, evals=1)
+    assert result.maxcv == result.constr_violation == pytest.approx(10)

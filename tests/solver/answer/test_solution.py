@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from meta_ext import solve
 from tests.helpers import bowl, for_most_seeds
@@ -29,6 +32,7 @@ def test_noise_repeats_designs_and_reports_a_mean(tmp_path):
             repeats = result.history[result.history["x1"] == result.x[0]]["fun"]
             assert result.fun == pytest.approx(repeats.mean())
             assert f"mean of {len(repeats)} evaluations" in result.message
+            assert f"standard error of {stats.sem(repeats):.2g}." in result.message
             ends.append(bowl(result.x))
         return max(ends) < 0.3
 
@@ -50,9 +54,24 @@ def test_solve_returns_writes_and_prints_the_front(tmp_path, capsys, minimize):
     assert (
         result.success and len(front) > 50 and front["volume"].max() == pytest.approx(27, rel=1e-2)
     )
+    assert front["skin"].is_monotonic_increasing
     # No box has less skin for its volume than the cube.
     excess = front["skin"] / (6 * front["volume"] ** (2 / 3))
     assert excess.min() >= 1 - 1e-9 and excess.quantile(0.05) < 1.01
     assert len(pd.read_csv(tmp_path / "front.csv")) == len(front)
     assert "highest volume" in capsys.readouterr().out
     assert "data:image/svg" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("loss, printed", [(5e-5, "0.5"), (2e-4, "0.4321")])
+def test_a_shorter_design_is_printed_only_within_a_ten_thousandth_of_the_best(
+    tmp_path, capsys, loss, printed
+):
+    def function(width):
+        return {"y": 1 + loss if width == 0.5 else 1, "z": width}
+
+    call = {"minimize": "y", "limits": {"z": (None, 1)}, "out": tmp_path}
+    solve(function, {"width": (0, 1)}, **call, x0={"width": 0.4321}, evals=1)
+    result = solve(function, {"width": (0, 1)}, **call, x0={"width": 0.5}, evals=2, verbose=True)
+    assert result.history["width"].tolist() == [0.4321, 0.5] and result.x == {"width": 0.4321}
+    assert re.search(r"^width +(\S+)", capsys.readouterr().out, re.M)[1] == printed

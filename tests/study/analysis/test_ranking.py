@@ -84,3 +84,52 @@ def test_identical_algorithms_win_no_more_often_than_the_level(n_levels):
 def test_seven_runs_are_the_fewest_that_tell_nine_algorithms_apart(n_runs, n_wins):
     tests = pairwise_tests(study(np.arange(9.0 * n_runs).reshape(1, 9, n_runs)))
     assert (tests["outcome"] == "win").sum() == n_wins
+
+
+#: Four runs each that do not overlap: p = 2 / 70 = 0.029 for every pair, and z = 2.19.
+APART = {"a": [1, 2, 3, 4], "b": [5, 6, 7, 8], "c": [9, 10, 11, 12]}
+TWO_APART = {name: APART[name] for name in "ab"}
+TEN = np.arange(10.0)
+
+
+def test_the_verdict_has_holms_correction_over_all_pairs(tmp_path):
+    assert made_up(tmp_path / "two", {"p": TWO_APART}).verdict.startswith("a ranks first")
+    # With three pairs, 3 × 0.029 is above the level.
+    assert made_up(tmp_path / "three", {"p": APART}).verdict.startswith("No algorithm is ahead")
+
+
+def test_evidence_adds_up_over_the_problems(tmp_path):
+    # z = 2 × 2.19 / √2 = 3.1, and 3 × 0.002 is below the level, though no single test is.
+    result = made_up(tmp_path, {"p": APART, "q": APART})
+    assert set(result.tables["tests"]["outcome"]) == {"tie"}
+    assert result.verdict.startswith("a ranks first")
+
+
+def test_a_problem_on_which_all_runs_are_equal_does_not_dilute_the_verdict(tmp_path):
+    # Counted as a test, it would leave z = 2.19 / √2 = 1.55.
+    result = made_up(tmp_path, {"p": TWO_APART, "q": {"a": [1] * 4, "b": [1] * 4}})
+    assert result.verdict.startswith("a ranks first")
+
+
+def test_the_first_in_rank_is_not_ahead_of_one_that_beats_it_over_all_problems(tmp_path):
+    # Two narrow leads and one rout: z = (0.33 + 0.33 - 4.40) / √3 = -2.16.
+    narrow, rout = {"a": TEN, "b": TEN + 0.1}, {"a": TEN + 20, "b": TEN}
+    result = made_up(tmp_path, {"p": narrow, "q": narrow, "r": rout})
+    assert result.verdict.startswith("a and b form the leading group")
+
+
+def test_the_verdict_rests_only_on_problems_that_all_have_run(tmp_path):
+    close = {"a": TEN, "b": TEN + 0.1, "c": TEN + 0.2}
+    result = made_up(tmp_path, {"p": close, "q": {"a": TEN, "b": TEN + 20}})
+    assert result.findings.ranking.leaders == ["a", "b", "c"]
+
+
+def test_the_t_test_is_welchs(tmp_path):
+    a, b = [1, 2, 3], [0, 10, 20, 30, 40, 50]
+    (p,) = made_up(tmp_path, {"p": {"a": a, "b": b}}).tables["tests"]["p_t_test"]
+    assert p == pytest.approx(stats.ttest_ind(a, b, equal_var=False).pvalue)
+
+
+def test_a_mean_that_leaves_infeasible_runs_out_ranks_behind_a_whole_one(tmp_path):
+    ranks = made_up(tmp_path, {"p": {"a": [1, 1, (1, 1)], "b": [5, 5, 5]}}).tables["ranks"]
+    assert ranks[["algorithm", "rank_sum_ratio"]].to_numpy().tolist() == [["a", 0.5], ["b", 1]]

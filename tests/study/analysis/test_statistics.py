@@ -36,3 +36,8 @@ def test_a_design_is_judged_by_its_relative_error(tmp_path):
     result = made_up(tmp_path, {"p": {"a": [3000.15]}}, best_known=3000, relative=True)
     row = result.tables["summary"].iloc[0]
     assert_allclose([row["error"], row["gap"], row["success"]], [0.15, 5e-5, 1])
+
+
+def test_half_of_the_runs_are_too_few_for_a_median(tmp_path):
+    summary = made_up(tmp_path, {"p": {"a": [1, 2, (0, 1), (0, 1)]}}).tables["summary"]
+    assert summary["median"].tolist() == ["infeasible"]

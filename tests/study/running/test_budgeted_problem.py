@@ -37,3 +37,39 @@ def test_the_trace_has_the_first_hit_of_every_target():
     budgeted.evaluate(np.zeros((1005, 3)))
     # The targets are at 1.58, 1 and 0.63.
     assert {1, 1001, 1003, 1005} <= {n for n, *_ in budgeted.trace}
+
+
+def test_the_violation_by_hand():
+    def violation(x):
+        problem = Recorded(g=lambda X: X[:, 0] - 1, h=lambda X: X[:, 1])
+        budgeted = BudgetedProblem(problem, budget=1)
+        budgeted.evaluate(np.array([x]))
+        return budgeted.best["cv"]
+
+    # An equality has a band of 1e-4 on both sides, and the box ends at ±5.
+    assert violation([3, -0.5, 5.25]) == pytest.approx(2 + 0.4999 + 0.25)
+    assert violation([1, -9e-5, np.nextafter(5, 6)]) == 0
+
+
+def test_a_feasible_point_replaces_a_lower_infeasible_one_of_an_earlier_batch():
+    budgeted = BudgetedProblem(Recorded(lambda X: X[:, 0], lambda X: -X[:, 0], n_var=1), budget=9)
+    for x in (-1.0, 2.0, -3.0):
+        budgeted.evaluate(np.array([[x]]))
+    assert budgeted.trace == [(1, -1, 1), (2, 2, 0)] and budgeted.best["x"] == [2]
+
+
+def test_an_objective_that_writes_to_its_input_changes_no_point():
+    def in_place(X):
+        X -= 1.5
+        return (X**2).sum(axis=1)
+
+    budgeted, X = BudgetedProblem(Recorded(in_place), budget=1), np.array([[1.0, 2.0, 3.0]])
+    budgeted.evaluate(X)
+    assert budgeted.best["x"] == X[0].tolist() == [1, 2, 3]
+
+
+def test_the_balanced_point_stands_for_a_front():
+    budgeted = BudgetedProblem(Recorded(lambda X: X, n_var=2, n_obj=2), budget=9)
+    budgeted.evaluate(np.array([[0.0, 4], [1, 1], [2, 2], [4, 0]]))
+    assert budgeted.best["x"] == [1, 1]
+    assert sorted(budgeted.notes()["front"]) == [[0, 4], [1, 1], [4, 0]]
