@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 
 import pytest
 from hypothesis import settings
@@ -11,6 +12,8 @@ settings.load_profile("seeded")
 # As on Windows and macOS, so that nothing comes to depend on fork.
 multiprocessing.set_start_method("spawn", force=True)
 threadpool_limits(1)
+# A study starts one worker per core, and each imports all anew. Tests of several ask for them.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 @pytest.fixture(params=list(ALGORITHMS))

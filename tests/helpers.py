@@ -1,4 +1,8 @@
-"""Problems, loops and processes that several test modules use."""
+"""Problems, loops and processes that several test modules use.
+
+Every process that unpickles one of these problems imports this module. So nevergrad, which takes
+seconds to import, is imported only where it is used.
+"""
 
 import logging
 import os
@@ -11,7 +15,6 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import nevergrad as ng
 import numpy as np
 import pytest
 from pymoo.core.problem import ElementwiseProblem, Problem
@@ -20,7 +23,6 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 from meta_ext.core.box import Box
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
-from meta_ext.hosts import nevergrad as families
 from meta_ext.hosts.pymoo import ALGORITHMS
 
 ROOT = Path(__file__).parents[1]
@@ -110,14 +112,20 @@ def reaches(problem, search, evals, target, seed=7):
 
 
 def configured(name, **options):
+    from meta_ext.hosts import nevergrad as families
+
     return getattr(families, f"Configured{name}")(**options)
 
 
 def bounded(n_var=3):
+    import nevergrad as ng
+
     return ng.p.Array(shape=(n_var,), lower=-5, upper=5)
 
 
 def optimizer(name, parametrization=None, budget=200, num_workers=1, seed=1, **options):
+    import nevergrad as ng
+
     family = configured(name, **options) if options else ng.optimizers.registry[name]
     made = family(bounded() if parametrization is None else parametrization, budget, num_workers)
     made.parametrization.random_state.seed(seed)

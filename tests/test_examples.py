@@ -1,5 +1,8 @@
 """Every example runs, at a small budget."""
 
+import runpy
+import sys
+
 import pytest
 
 from meta_ext import solve
@@ -18,14 +21,26 @@ EXAMPLES = {
     "pid_controller": ([], "pid_controller.png"),
     "sensor_placement": ([], "sensor_placement.png"),
 }
+# One must fill nevergrad's registry itself, and one sends a class of its main module to workers.
+NEED_A_NEW_PROCESS = ("nevergrad_hyperparameters", "own_algorithm")
 
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in ROOT.glob("examples/*.py")))
-def test_example(example, tmp_path):
+def test_example(example, tmp_path, monkeypatch, capsys):
     arguments, expected = EXAMPLES[example]
-    done = python(ROOT / "examples" / f"{example}.py", "--evals", 60, *arguments, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert expected in done.stdout
+    command = [
+        str(part) for part in (ROOT / "examples" / f"{example}.py", "--evals", 60, *arguments)
+    ]
+    if example in NEED_A_NEW_PROCESS:
+        done = python(*command, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        printed = done.stdout
+    else:
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", command)
+        runpy.run_path(command[0], run_name="__main__")
+        printed = capsys.readouterr().out
+    assert expected in printed
     assert not expected.endswith(".png") or (tmp_path / expected).exists()
 
 

@@ -17,19 +17,21 @@ def test_a_star_import_brings_the_algorithms_and_solve():
     assert set(names) - {"__builtins__"} == {*ALGORITHMS, "solve"} and "solve" in dir(meta_ext)
 
 
-@pytest.mark.parametrize(
-    "imports",
-    [
-        "import meta_ext, nevergrad",
-        "import nevergrad, meta_ext",
-        "import meta_ext.hosts.nevergrad, nevergrad",
-        "import meta_ext; from nevergrad.optimization import base; import nevergrad",
-        "import nevergrad, meta_ext, importlib; importlib.reload(meta_ext.hosts.nevergrad)",
-    ],
-)
-def test_the_registry_has_all_names_in_any_order_of_import(imports):
-    done = python("-c", f"{imports}; print(*nevergrad.optimizers.registry)")
-    assert set(ALGORITHMS) <= set(done.stdout.split()), done.stderr
+REGISTERED = """
+import importlib, {imports}
+print(*nevergrad.optimizers.registry)
+importlib.reload(meta_ext.hosts.nevergrad)
+print(*nevergrad.optimizers.registry)
+"""
+
+
+# The benchmark runner below has the third order: meta_ext, and then a part of nevergrad.
+@pytest.mark.parametrize("imports", ["nevergrad, meta_ext", "meta_ext.hosts.nevergrad, nevergrad"])
+def test_the_registry_has_all_names_in_any_order_of_import_and_after_a_reload(imports):
+    done = python("-c", REGISTERED.format(imports=imports))
+    assert done.returncode == 0, done.stderr
+    first, reloaded = (set(line.split()) for line in done.stdout.splitlines())
+    assert set(ALGORITHMS) <= first & reloaded
 
 
 # The list of experiments needs torch, gym and an older pymoo; the runner itself does not.
