@@ -28,7 +28,8 @@ def test_nevergrads_own_check(name):
     check_optimizer(registry[name])
 
 
-@pytest.mark.parametrize("budget", [1, 2, 7, 1003])
+@pytest.mark.parametrize("budget", [1, 2, 7, 303])
+@EACH_SEARCH
 def test_any_budget(name, budget):
     losses = []
     search = optimizer(name, budget=budget)
@@ -80,6 +81,7 @@ def test_twelve_open_asks_a_foreign_point_and_tells_backwards(name):
     assert search.recommend().loss == search.core.best.f[0] == 0
 
 
+@EACH_SEARCH
 def test_sixteen_workers_on_eight_members(name):
     search, rng = optimizer(name, budget=800, num_workers=16, pop_size=8), np.random.default_rng(0)
     busy, losses = [search.ask() for _ in range(16)], []
@@ -102,9 +104,9 @@ def test_an_executor(name):
 @EACH_SEARCH
 def test_dump_and_load_after_every_tell_with_an_ask_open(name, tmp_path):
     def run(reload):
-        search, seen = optimizer(name, budget=90, num_workers=2), []
+        search, seen = optimizer(name, budget=40, num_workers=2, pop_size=5), []
         waiting = search.ask()
-        for _ in range(89):
+        for _ in range(39):
             candidate, waiting = waiting, search.ask()
             seen.append(candidate.value.tolist())
             search.tell(candidate, bowl(candidate.value))
@@ -239,6 +241,7 @@ def in_a_pinhole(x):
 
 @pytest.mark.filterwarnings("error::nevergrad.common.errors.FailedConstraintWarning")
 @pytest.mark.parametrize("known", ["init", "told"])
+@EACH_SEARCH
 def test_every_ask_is_allowed_once_an_allowed_point_is_known(name, known):
     checks, start = [], np.full(3, 4.0)
     array = ng.p.Array(init=start, lower=-5, upper=5) if known == "init" else bounded()

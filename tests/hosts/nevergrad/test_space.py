@@ -1,5 +1,7 @@
 """The contract with nevergrad: every kind of parameter."""
 
+from itertools import product
+
 import nevergrad as ng
 import numpy as np
 import pytest
@@ -45,9 +47,14 @@ CASES = {
 }
 
 
-@EACH_SEARCH
+# A core sees only the box, so the other two take one kind of each sort of box.
+BOXES = ["scalar", "log", "integer", "choice", "instrumentation"]
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "name, case", [*product(["DFA", "AdaptiveSFA"], CASES), *product(["SFA", "SFO"], BOXES)]
+)
 def test_each_kind_is_searched(name, case):
     make, loss = CASES[case]
     # SFA pulls towards a choice's first option, and takes longer to find the others.

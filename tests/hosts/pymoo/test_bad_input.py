@@ -7,7 +7,7 @@ from pymoo.core.variable import Real, Variable
 from pymoo.optimize import minimize
 
 from meta_ext import DFA, SFA, SFO, AdaptiveSFA
-from tests.helpers import Recorded
+from tests.helpers import EACH_SEARCH, Recorded
 
 
 def test_unknown_keyword(algorithm):
@@ -97,6 +97,7 @@ def test_empty_budget(algorithm, kind):
         minimize(Recorded(), algorithm(), (kind, 0))
 
 
+@EACH_SEARCH
 def test_the_limits_of_size(algorithm):
     with pytest.raises(ValueError, match="20 million"):
         algorithm(pop_size=10_000).setup(Recorded(n_var=2001))

@@ -15,7 +15,7 @@ from pymoo.problems.functional import FunctionalProblem
 
 from meta_ext import DFA
 from meta_ext.problems import get_problem
-from tests.helpers import AWKWARD, Mixed, Recorded, always_violated, bowl
+from tests.helpers import AWKWARD, EACH_SEARCH, Mixed, Recorded, always_violated, bowl
 
 CAP = ("n_eval", 600)
 
@@ -49,6 +49,7 @@ def test_violations_are_pymoos_own(algorithm):
 @pytest.mark.parametrize(
     "change", [{"cv_eps": 2.0}, {"cv_ieq": {"eps": 2, "scale": 3, "pow": 2, "func": np.max}}]
 )
+@EACH_SEARCH
 def test_the_users_rule_for_feasibility(algorithm, change, monkeypatch):
     config = Individual.default_config() | change
     monkeypatch.setattr(Individual, "default_config", lambda: dict(config))
@@ -72,6 +73,7 @@ def test_a_nan_violation_is_never_the_least(algorithm):
     assert minimize(problem, algorithm(), CAP, seed=1, return_least_infeasible=True).CV[0] == 1
 
 
+@EACH_SEARCH
 def test_penalty_wrapper(algorithm):
     wrapped = ConstraintsAsPenalty(Recorded(g=lambda X: X[:, 0]), penalty=100.0)
     result = minimize(wrapped, algorithm(pop_size=10), ("n_eval", 1003), seed=1)
@@ -80,6 +82,7 @@ def test_penalty_wrapper(algorithm):
 
 
 @pytest.mark.parametrize("termination", [("n_eval", 703), ("n_gen", 30)])
+@EACH_SEARCH
 def test_epsilon_wrapper_reports_the_strictly_feasible_best(algorithm, termination):
     problem = Recorded(g=lambda X: X[:, 0])
     search = AdaptiveEpsilonConstraintHandling(algorithm(pop_size=10), perc_eps_until=0.9)
@@ -118,6 +121,7 @@ def test_integrality(algorithm):
     assert (np.array(seen) % 1 == 0).all(axis=0).tolist() == [True, True, False, False]
 
 
+@EACH_SEARCH
 def test_mixed_variables(algorithm):
     problem = Mixed()
     result = minimize(problem, algorithm(pop_size=10), ("n_eval", 1500), seed=1)
@@ -143,6 +147,7 @@ class OneByOne(ElementwiseProblem):
         out.update(F=bowl(x), double=2 * x, word="kept", ticket="mine")
 
 
+@EACH_SEARCH
 def test_every_way_of_evaluating_gives_the_same_run(algorithm):
     def run(problem, **kwargs):
         return minimize(problem, algorithm(pop_size=20), ("n_eval", 60), seed=1, **kwargs)

@@ -14,9 +14,10 @@ from pymoo.termination.robust import RobustTermination
 
 from meta_ext import DFA, SFA, SFO
 from meta_ext.hosts.pymoo.schedule import Spent, read_caps
-from tests.helpers import Recorded, bowl
+from tests.helpers import EACH_SEARCH, Recorded, bowl
 
 
+@EACH_SEARCH
 def test_runs_without_further_arguments_and_reports_the_best_ever(algorithm):
     problem = Recorded()
     result = minimize(problem, algorithm(pop_size=6))
@@ -61,10 +62,12 @@ def test_an_evaluation_cap_is_met_exactly(algorithm, n_eval):
 @pytest.mark.parametrize(
     "published, last", [(SFA, "exploitation"), (SFO, "partial attack"), (DFA, "refined search")]
 )
-def test_the_schedule_stretches_to_the_cap(published, last, termination):
-    phases = []
+def test_the_schedule_stretches_to_the_cap(published, last, termination, monkeypatch):
+    phases, problem, start = [], Recorded(), time.time()
+    # A clock on which each evaluation takes a millisecond.
+    monkeypatch.setattr(time, "time", lambda: start + sum(map(len, problem.batches)) / 1000)
     minimize(
-        Recorded(),
+        problem,
         published(pop_size=10),
         termination,
         seed=1,
@@ -85,6 +88,7 @@ def test_the_schedule_stretches_to_the_cap(published, last, termination):
         DefaultSingleObjectiveTermination(period=500, n_max_evals=333),
     ],
 )
+@EACH_SEARCH
 def test_combined_terminations(algorithm, termination):
     problem = Recorded()
     minimize(problem, algorithm(pop_size=6), termination, seed=1)

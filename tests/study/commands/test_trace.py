@@ -7,14 +7,6 @@ from meta_ext.study import trace
 from tests.helpers import Recorded, bowl
 
 
-@pytest.mark.parametrize(
-    "extension, magic", [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")]
-)
-def test_trace_formats(tmp_path, extension, magic):
-    trace("SFO", "three_bar_truss", generations=5, out=tmp_path / f"t.{extension}")
-    assert (tmp_path / f"t.{extension}").read_bytes().startswith(magic)
-
-
 def test_trace_draws_the_members_and_not_the_best_point_in_place_of_one():
     problem = Recorded(n_var=2)
     means = trace(SFA(unmanned=False), problem, generations=9).history.mean
@@ -41,9 +33,15 @@ def test_trace_records_phases_and_the_feasible_region():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "contender, problem",
-    [("DE", "sphere(n_var=1)"), ("AdaptiveDFA", "spring"), ("DFA", "gear_train")],
+    "contender, problem, extension, magic",
+    [
+        ("DE", "sphere(n_var=1)", "png", b"\x89PNG"),
+        ("SFO", "three_bar_truss", "SVG", b"<?xml"),
+        ("AdaptiveDFA", "spring", "pdf", b"%PDF"),
+        ("DFA", "gear_train", "png", b"\x89PNG"),
+    ],
 )
-def test_trace_of_any_size(tmp_path, contender, problem):
-    result = trace(contender, problem, generations=14, out=tmp_path / "t.png")
+def test_trace_of_any_size_and_in_each_format(tmp_path, contender, problem, extension, magic):
+    result = trace(contender, problem, generations=14, out=tmp_path / f"t.{extension}")
     assert len(result.history.mean) == 14
+    assert (tmp_path / f"t.{extension}").read_bytes().startswith(magic)

@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 
 from meta_ext import DFA, AdaptiveSFA
+from meta_ext.cli import main
 from meta_ext.problems import get_problem
 from meta_ext.study import StudyError, bias, compare, report
 from tests.helpers import DATA, launch, python, query, wait_until
@@ -106,8 +107,17 @@ def held(tmp_path):
     (tmp_path / "hold").unlink(missing_ok=True)
 
 
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """The runs of the same study when nothing holds it up."""
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "held.py").write_text(HELD_PROBLEM)
+    compare("DFA", f"{folder / 'held.py'}:Held", runs=5, evals=99, out=folder, jobs=2)
+    return stored(folder)
+
+
 @pytest.mark.parametrize("how", ["kill", "interrupt"])
-def test_a_stopped_study_goes_on_to_the_unbroken_result(tmp_path, held, how):
+def test_a_stopped_study_goes_on_to_the_unbroken_result(tmp_path, held, unbroken, how):
     if how == "interrupt" and os.name == "nt":
         pytest.skip("Windows cannot send Ctrl-C to one process")
     out = tmp_path / "out"
@@ -120,9 +130,8 @@ def test_a_stopped_study_goes_on_to_the_unbroken_result(tmp_path, held, how):
     assert "unfinished: 2 of 5" in report(out).caveats[0]
     timings = query(out, "SELECT seconds FROM runs")
     (tmp_path / "hold").unlink()
-    assert launch(*held, "--out", out).wait() == 0
-    compare("DFA", held[4], runs=5, evals=99, out=tmp_path / "unbroken", jobs=2)
-    assert stored(out) == stored(tmp_path / "unbroken")
+    assert main([*map(str, held), "--out", str(out)]) == 0
+    assert stored(out) == unbroken
     assert set(timings) < set(query(out, "SELECT seconds FROM runs"))
 
 
