@@ -31,5 +31,7 @@ def test_a_thinned_out_point_keeps_out_what_it_dominates_even_after_its_neighbou
     F = np.column_stack([x, -x])
     kept = np.array(add(archive, F))
     assert len(kept) < 400 and kept[[0, -1]].tolist() == F[[0, -1]].tolist()
-    better = add(archive, kept - 0.25)
-    assert better == (kept - 0.25).tolist() == add(archive, F + 0.25)
+    assert add(archive, kept - 0.25) == (kept - 0.25).tolist()
+    # A few at a time, so that no second thinning could remove one that got in.
+    for dominated in np.split(F + 0.25, 8):
+        assert add(archive, dominated) == (kept - 0.25).tolist()
