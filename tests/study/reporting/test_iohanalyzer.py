@@ -16,7 +16,7 @@ def test_from_a_plain_function_to_iohanalyzer(tmp_path):
     problems = ["bbob/F1(n_var=2)", "bbob/F8(n_var=3)"]
     runs = compare([random_search, "scipy:SLSQP"], problems, runs=3, evals_per_var=20, out=tmp_path)
     assert sorted(set(runs["n_eval"])) == [40, 60]
-    result, manager = report(tmp_path, write=False), iohinspector.DataManager()
+    result, manager = report(tmp_path), iohinspector.DataManager()
     manager.add_folder(str(tmp_path / "iohanalyzer"))
     theirs = manager.load(monotonic=True, include_meta_data=True).to_dicts()
     ends = {(r["algorithm_name"], r["function_id"], r["instance"]): r for r in theirs}
