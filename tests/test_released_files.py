@@ -9,7 +9,7 @@ import pytest
 from meta_ext import SFA, AdaptiveSFA, solve
 from meta_ext.problems import get_problem
 from meta_ext.study import compare
-from tests.helpers import DATA, need_program, query
+from tests.helpers import DATA, need_program
 from tests.study.support import stored
 
 FOLDERS = zipfile.ZipFile(DATA / "solve_v1.zip")
@@ -28,25 +28,10 @@ def test_a_folder_of_solve_goes_on_where_it_stopped(out, tmp_path, monkeypatch):
     assert result.nfev == expected["arguments"]["evals"] and result.fun <= expected["best"]
     now = (tmp_path / out / "evaluations.csv").read_text("utf-8").splitlines()
     assert now[: len(logged)] == logged and len(logged) == 1 + expected["nfev"]
-
-
-def test_a_published_search_follows_its_released_log(tmp_path):
-    expected, log = EXPECTED["published"], "evaluations.sqlite"
-    FOLDERS.extractall(tmp_path)
-    old, new = tmp_path / "published", tmp_path / "new"
-    # A log is followed only if its designs come again to the last bit, and the last bits of a
-    # power differ between processors. So the log gets those of this one. It has two segments.
-    for evals in (30, expected["arguments"]["evals"]):
-        solve(expected["func"], **expected["arguments"] | {"evals": evals}, out=new)
-    ours = dict(query(new, "SELECT number, design FROM evaluations", log))
-    for number, design in query(old, "SELECT number, design FROM evaluations", log):
-        assert json.loads(ours[number]) == pytest.approx(json.loads(design), rel=1e-9)
-        if ours[number] != design:
-            change = f"UPDATE evaluations SET design = '{ours[number]}' WHERE number = {number}"
-            query(old, change, log)
-    result = solve(expected["func"], **expected["arguments"], out=old)
-    assert result.history.iloc[expected["nfev"]].tolist()[:2] == pytest.approx(expected["next"])
-    assert result.fun == pytest.approx(expected["end"])
+    if out == "published":
+        # The adaptive search can follow its log only on the same kind of processor.
+        assert result.history.iloc[expected["nfev"]].tolist()[:2] == pytest.approx(expected["next"])
+        assert result.fun == pytest.approx(expected["end"])
 
 
 def test_a_study_of_format_2_is_extended_with_the_same_objects(tmp_path):
