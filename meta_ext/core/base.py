@@ -39,6 +39,12 @@ class Core(ABC):
     edition: ClassVar[int] = 1
     #: Whether `tell` makes use of the single constraint values.
     reads_constraints: ClassVar[bool] = False
+    #: The most objectives that `build` takes.
+    max_objectives: ClassVar[int] = 1
+    #: Whether it has the option `noisy`, with which it averages repeated evaluations.
+    handles_noise: ClassVar[bool] = False
+    #: Whether it has the option `workers`, and fills whole rounds for that many.
+    uses_workers: ClassVar[bool] = False
     #: Under noise, the repeated evaluations of the point that is the answer in place of `best`.
     repeats: Points | None = None
 

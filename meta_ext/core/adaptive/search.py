@@ -45,6 +45,9 @@ class AdaptiveSearch(Core):
     options: AdaptiveOptions
     edition = 2
     reads_constraints = True
+    max_objectives = MAX_OBJECTIVES
+    handles_noise = True
+    uses_workers = True
     paper_moves: ClassVar[tuple[Move, ...]]
     #: Of equal claims, the earlier tactic comes first.
     tactics: ClassVar[tuple[type[Tactic], ...]] = (
@@ -77,7 +80,7 @@ class AdaptiveSearch(Core):
     @classmethod
     def build(cls, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> Core:
         """Return this search for one objective, and the search for a front for several."""
-        if Number(1, MAX_OBJECTIVES, whole=True).check("n_obj", n_obj) == 1:
+        if Number(1, cls.max_objectives, whole=True).check("n_obj", n_obj) == 1:
             return cls(box, options, rng)
         return FrontSearch(
             box, options, rng, n_obj, cls.paper_moves, cls.population_for(options, box.n_var)

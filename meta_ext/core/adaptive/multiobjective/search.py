@@ -18,7 +18,7 @@ from meta_ext.core.adaptive.state import SearchState, Start
 from meta_ext.core.archive import Archive
 from meta_ext.core.base import Core, Results
 from meta_ext.core.box import Box
-from meta_ext.core.options import MAX_POP_SIZE
+from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE
 from meta_ext.core.points import Points, rank_key
 from meta_ext.core.progress import Progress
 
@@ -62,6 +62,8 @@ class FrontSearch(Core):
     options_class = AdaptiveOptions
     options: AdaptiveOptions
     reads_constraints = True
+    max_objectives = MAX_OBJECTIVES
+    uses_workers = True
 
     def __init__(
         self,
