@@ -13,6 +13,8 @@ from meta_ext.core.points import LAST, Points, leader, rank
 from meta_ext.core.progress import Progress
 
 MAX_ENTRIES = 20_000_000
+#: Where a member has the best point's value, a spare point strays by this share of the box.
+_LEAST_SPARE_REACH = 1e-3
 
 
 class Results(NamedTuple):
@@ -41,7 +43,7 @@ class Core(ABC):
     reads_constraints: ClassVar[bool] = False
     #: The most objectives that `build` takes.
     max_objectives: ClassVar[int] = 1
-    #: Whether it has the option `noisy`, with which it averages repeated evaluations.
+    #: Whether it has the option `noisy`.
     handles_noise: ClassVar[bool] = False
     #: Whether it has the option `workers`, and fills whole rounds for that many.
     uses_workers: ClassVar[bool] = False
@@ -131,7 +133,8 @@ class Core(ABC):
             if len(self._waiting):
                 self._adopt(self._waiting)
                 self._waiting = self._waiting[:0]
-        self.generation += not self.mid_generation
+        if not self.mid_generation:
+            self.generation += 1
 
     def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that belong to no open batch. The good ones replace the worst members."""
@@ -208,7 +211,14 @@ class Core(ABC):
         return checkpoints.marked(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(checkpoints.upgraded(state))
+        version = checkpoints.take_version(state)
+        vars(self).update(state)
+        self._upgrade(version)
+
+    def _upgrade(self, version: int) -> None:
+        """Bring the attributes that were pickled in this version up to today's."""
+        if version == 1:
+            self.box.unordered = np.zeros(self.box.n_var, dtype=bool)
 
     def _checked_size(self, options: Any) -> int:
         """Return the number of members, or raise a ValueError if they would take too much room."""
@@ -279,7 +289,7 @@ class Core(ABC):
         """Return a point near the best, at a random fraction of a member's distance."""
         best = self.best.X[0]
         distance = self.members.X[self.rng.integers(len(self.members))] - best
-        reach = np.where(distance == 0, 1e-3 * self.box.width, distance)
+        reach = np.where(distance == 0, _LEAST_SPARE_REACH * self.box.width, distance)
         return best + self.rng.random() * self.rng.uniform(-1, 1, self.box.n_var) * reach
 
     @abstractmethod

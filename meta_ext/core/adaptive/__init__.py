@@ -1,26 +1,26 @@
-"""The adaptive variants: one shared search, and each paper's moves inside it.
+"""The adaptive variants: a portfolio of CMA-ES, SQP, L-SHADE and other known methods.
 
-These are this project's own algorithms, not the papers'. The frame is CMA-ES (Hansen and
-Ostermeier, "Completely Derandomized Self-Adaptation in Evolution Strategies", 2001).
+These are this project's own algorithms, not the papers'. They share one search, and differ only in
+which paper's moves turn a few of CMA-ES's samples.
 """
 
-from meta_ext.core.adaptive import paper_moves as moves
+from meta_ext.core.adaptive.paper_moves import DFA_MOVES, SFA_MOVES, SFO_MOVES
 from meta_ext.core.adaptive.search import AdaptiveSearch
 
 
 class AdaptiveSpecialForces(AdaptiveSearch):
     """The adaptive search with SFA's moves."""
 
-    paper_moves = (moves.wide_search, moves.raid, moves.arrest)
+    paper_moves = SFA_MOVES
 
 
 class AdaptiveSailfish(AdaptiveSearch):
     """The adaptive search with SFO's moves."""
 
-    paper_moves = (moves.attack, moves.flee, moves.flee_in_part)
+    paper_moves = SFO_MOVES
 
 
 class AdaptiveDarkForest(AdaptiveSearch):
     """The adaptive search with DFA's moves."""
 
-    paper_moves = (moves.crossover, moves.spiral, moves.reflect)
+    paper_moves = DFA_MOVES

@@ -1,29 +1,37 @@
-"""A sweep along one coordinate at a time, after DFA's refined search and SFA's probes.
+"""Coordinate search: a global scan of the line along one coordinate at a time.
 
-It solves separable functions with many local minima, which the frame cannot.
+It solves separable functions with many local minima, which CMA-ES cannot. The scan is our own,
+after DFA's refined search and SFA's probes.
 """
 
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.stage import Found, Stage, Tactic, Trial
+from meta_ext.core.adaptive.stage import Stage, Tactic
 from meta_ext.core.adaptive.state import NUDGE, SearchState
+from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST, rank
 
-_PROBES_PER_SIDE = 14
+#: A scan has so many probes on each side, at distances that grow geometrically from the nearest.
+_PROBES_PER_SIDE, _NEAREST = 14, 0.01
+#: Further probes lie evenly over the whole line.
 _EVEN_PROBES = 8
-_NEAREST = 0.01
 #: How many of a line's dips each further batch narrows down.
 _DIPS = (4, 3, 2, 1, 1)
 _MAX_COORDINATES = 50
-#: A sweep that has not moved its point after this many lines is given up.
+#: A search that has not moved its point after this many lines is given up.
 _LINES_TO_TRY = 4
 _WORKERS_PER_LINE = 3
-#: A best point this near to a sweep's is that sweep's point, refined by other stages.
+#: A best point this near to a search's is that search's point, refined by other stages.
 _REFINED = 0.03
+#: After a search has found the best basin, this many more scan all lines.
 _THOROUGH_TRIES = 2
-#: The evaluations per variable that a descent has first: about the cost of two sweeps.
+#: The evaluations per variable that CMA-ES has first: about the cost of two searches.
 _FIRST_TURN = 100
+# The share of the budget: just after a search has found the best basin, and a little later; for a
+# best point that has had no search, and for one that has.
+_SHARE_AFTER_SUCCESS, _SHARE_WHILE_LEADING = 0.3, 0.15
+_SHARE_FOR_NEW_POINT, _SHARE_FOR_OLD_POINT = 0.07, 0.03
 
 
 class LineScan:
@@ -73,7 +81,8 @@ class LineScan:
         is_dip = (ranks < padded[:-2]) & (ranks < padded[2:])
         # The start is a minimum that another stage has narrowed down already.
         dips = np.flatnonzero(is_dip & (places != self._origin))
-        dips = dips[np.argsort(ranks[dips])[: self._dips.pop(0) if self._dips else 0]]
+        n_dips = self._dips.pop(0) if self._dips else 0
+        dips = dips[np.argsort(ranks[dips])[:n_dips]]
         sides = np.clip([dips - 1, dips + 1], 0, len(places) - 1)
         self.places = ((places[sides] + places[dips]) / 2)[sides != dips]
 
@@ -86,7 +95,7 @@ class CoordinateSearch(Stage):
     :param thorough: Scan all lines, even if the first few do not move the point.
     """
 
-    name = "sweep"
+    name = "coordinate search"
 
     def __init__(self, state: SearchState, rng: Generator, thorough: bool = False) -> None:
         self.best, self.moved, self._thorough = state.best, False, thorough
@@ -107,8 +116,9 @@ class CoordinateSearch(Stage):
                 return combined[None]
             on_trial = not (self.moved or self._thorough)
             if not self._columns or (on_trial and self._n_lines >= _LINES_TO_TRY):
-                # A sweep finds the basin but not its bottom.
-                state.sqp_candidate = self.best if self.moved else state.sqp_candidate
+                if self.moved:
+                    # A scan finds the basin but not its bottom.
+                    state.sqp_candidate = self.best
                 return combined[:0]
             n = max(n_rows // _WORKERS_PER_LINE, 1)
             n = min(n, _LINES_TO_TRY) if on_trial else n
@@ -129,36 +139,43 @@ class CoordinateSearch(Stage):
 
 
 class CoordinateSearchTactic(Tactic):
-    """Sweeps through the best point now and then, and more often while that moves it."""
+    """Searches from the best point now and then, and more often while that moves it."""
 
     is_scout = True
     _last: CoordinateSearch | None = None
-    #: Where the last sweep that found a better basin left the best point, and the sweeps since.
+    #: `_last_success` as it was when the last search began, with that search counted.
     _found: np.ndarray | None = None
     _n_since = 0
 
     def weight(self, state: SearchState) -> float:
-        """Return a small share, or a large one while sweeps keep the lead."""
-        if (
-            not state.options.scouts
-            or state.options.noisy
-            or state.spent < _FIRST_TURN * state.cube.n_var
-        ):
+        """Return a small share, or a large one while coordinate searches keep the lead."""
+        options = state.options
+        if not options.scouts or options.noisy or state.spent < _FIRST_TURN * state.cube.n_var:
             return 0
-        if self._last is not None and self._last.moved:
-            self._found, self._n_since = self._last.best.u, 0
         if self._leads(state):
-            return 0.15 if self._n_since else 0.3
-        return 0.07 if self._last is None or state.far_from_best(self._last.best.u) else 0.03
+            _, n_since = self._last_success()
+            return _SHARE_WHILE_LEADING if n_since else _SHARE_AFTER_SUCCESS
+        if self._last is None or state.far_from_best(self._last.best.u):
+            return _SHARE_FOR_NEW_POINT
+        return _SHARE_FOR_OLD_POINT
+
+    def _last_success(self) -> tuple[np.ndarray | None, int]:
+        """Return where a search last found a better basin, and how many have run since."""
+        if self._last is not None and self._last.moved:
+            return self._last.best.u, 0
+        return self._found, self._n_since
 
     def _leads(self, state: SearchState) -> bool:
-        """Return whether a recent sweep found the best basin, so that another may pay too."""
-        if self._found is None or self._n_since >= _THOROUGH_TRIES:
+        """Return whether a recent search found the best basin, so that another may pay too."""
+        found, n_since = self._last_success()
+        if found is None or n_since >= _THOROUGH_TRIES:
             return False
-        return bool(np.abs(state.best.u - self._found).max() < _REFINED)
+        return bool(np.abs(state.best.u - found).max() < _REFINED)
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the sweep."""
-        self._last = CoordinateSearch(state, rng, thorough=self._leads(state))
-        self._n_since += 1
+        """Return the search."""
+        thorough = self._leads(state)
+        self._found, n_since = self._last_success()
+        self._n_since = n_since + 1
+        self._last = CoordinateSearch(state, rng, thorough)
         return self._last

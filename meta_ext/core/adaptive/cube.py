@@ -60,7 +60,8 @@ class Cube:
         """Return any points folded smoothly into the cube.
 
         A face becomes the bottom of a parabola, so an optimum on it looks like any other, and
-        the frame can sample and learn as if there were no bounds.
+        CMA-ES can sample and learn as if there were no bounds. This is the kind of map that pycma
+        calls a linear-quadratic transformation, with one width of the bend for all variables.
         """
         outside = (self._straight[0] > Z) | (self._straight[1] < Z)
         if not outside.any():

@@ -7,7 +7,11 @@ from meta_ext.core.options import MAX_POP_SIZE, POP_SIZE, Flag, Number, Options,
 
 @dataclass(frozen=True)
 class AdaptiveOptions(Options):
-    """None of these needs tuning. `frame`, `moves` and `scouts` are there for ablations."""
+    """None of these needs tuning.
+
+    Three are there for ablations: `frame` switches CMA-ES's learning and L-SHADE, `moves` the
+    paper's moves, and `scouts` the local searches.
+    """
 
     pop_size: int | None = option(None, replace(POP_SIZE, optional=True), at_start=True)
     sigma: float = option(0.2, Number(0, 1, open_low=True), tune=(0.02, 0.5), at_start=True)

@@ -1,17 +1,37 @@
-"""Shares the budget among the tactics, and fills each round for the workers."""
+"""Shares the budget among the tactics, and fills each round for the workers.
+
+The tactics' weights are fixed rules on the state. The one reward for progress here is
+`_WINNER_BOOST`.
+"""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial, log_uniform
+from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, log_uniform, whole_rounds
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.trial import Trial
 
 #: The tactic that last moved the best point to another basin gets this many times more.
 _WINNER_BOOST = 2
-#: Scouts that are not urgent are considered once in this many small batches.
+#: Local searches that are not urgent are considered once in this many small batches.
 _BATCHES_PER_REVIEW = 3
+#: A spare point that no stage wants lies this share of the first reach from the best point.
+_SPARE_REACH = (0.01, 1)
+
+
+class _Claim(NamedTuple):
+    """A tactic that applies now."""
+
+    tactic: Tactic
+    weight: float
+
+    @property
+    def served(self) -> float:
+        """The evaluations that it has had for each unit of its weight."""
+        return self.tactic.spent / self.weight
 
 
 class Lane:
@@ -25,18 +45,23 @@ class Lane:
         #: Its rows in the open batch.
         self.rows = slice(0)
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether it has any rows in the open batch."""
+        return self.rows.stop > 0
+
 
 class Scheduler:
-    """Runs one population at a time, and a scout whenever one is due.
+    """Runs one population at a time, and a local search whenever one is due.
 
-    With one worker the scout interrupts the population. With several, the population takes the
-    places that the scout leaves free in a round.
+    With one worker the local search interrupts the population. With several, the population takes
+    the places that the local search leaves free in a round.
     """
 
     def __init__(self, state: SearchState, tactics: Iterable[Tactic]) -> None:
         tactics = list(tactics)
         self.state = state
-        self.scout = Lane([tactic for tactic in tactics if tactic.is_scout])
+        self.local = Lane([tactic for tactic in tactics if tactic.is_scout])
         self.population = Lane([tactic for tactic in tactics if not tactic.is_scout])
         self._winner: Tactic | None = None
         self._basin = state.best.u
@@ -46,28 +71,27 @@ class Scheduler:
     @property
     def stage(self) -> Stage | None:
         """The stage that leads the open batch."""
-        return self.scout.stage or self.population.stage
+        return self.local.stage or self.population.stage
 
     def propose(self, rng: Generator) -> np.ndarray:
         """Return the next rows of the cube: a whole number of rounds."""
         state, workers = self.state, self.state.options.workers
-        U = self._scout_rows(rng)
-        self.scout.rows = self.population.rows = slice(0)
-        self._n_planned = n_scouts = len(U)
-        room = -n_scouts % workers
-        if n_scouts:
-            self.scout.rows = slice(n_scouts)
+        U = self._local_rows(rng)
+        self.local.rows = self.population.rows = slice(0)
+        self._n_planned = n_local = len(U)
+        room = whole_rounds(n_local, workers) - n_local
+        if n_local:
+            self.local.rows = slice(n_local)
             if not room:
                 return U
         stage = self._population_stage(rng)
-        if n_scouts and self.scout.urgent and room < stage.size:
-            # The population's batch would take further rounds, and hold the scout up.
+        if n_local and self.local.urgent and room < stage.size:
+            # The population's batch would take further rounds, and hold the local search up.
             return np.vstack([U, *(self.spare(rng) for _ in range(room))])
-        n_rows = stage.size + (room - stage.size) % workers
-        self._n_planned += n_rows
-        self.population.rows = slice(n_scouts, self._n_planned)
-        rows = stage.propose(state, n_rows, rng)
-        return np.vstack([U, rows]) if n_scouts else rows
+        self._n_planned = whole_rounds(n_local + stage.size, workers)
+        self.population.rows = slice(n_local, self._n_planned)
+        rows = stage.propose(state, self._n_planned - n_local, rng)
+        return np.vstack([U, rows]) if n_local else rows
 
     def absorb(self, trial: Trial) -> None:
         """Give each stage its results."""
@@ -77,8 +101,8 @@ class Scheduler:
             state.first = trial
         if len(trial.U) > self._n_planned:
             self.overhear(trial.part(slice(self._n_planned, None)))
-        for lane in (self.population, self.scout):
-            if lane.stage is None or not lane.rows.stop:
+        for lane in (self.population, self.local):
+            if lane.stage is None or not lane.has_rows:
                 continue
             part = trial.part(lane.rows)
             lane.stage.absorb(state, part)
@@ -91,7 +115,7 @@ class Scheduler:
         state, stage = self.state, self.population.stage
         u = None if stage is None else stage.spare(state, rng)
         if u is None:
-            step = state.start.reach * log_uniform(0.01, 1, rng)
+            step = state.start.reach * log_uniform(*_SPARE_REACH, rng)
             u = state.best.u + step * rng.standard_normal(state.cube.n_var)
         return np.clip(u, state.cube.floor, state.cube.ceiling)
 
@@ -102,7 +126,7 @@ class Scheduler:
 
     def forget_values(self) -> None:
         """Take note that the objective has changed, and end the stages that cannot follow it."""
-        for lane in (self.population, self.scout):
+        for lane in (self.population, self.local):
             if lane.stage is not None:
                 lane.stage.forget_values(self.state)
                 if lane.stage.finished:
@@ -115,8 +139,14 @@ class Scheduler:
             self._winner = lane.tactic
         self._basin = self.state.best.u
 
-    def _weight(self, tactic: Tactic) -> float:
-        return tactic.weight(self.state) * (_WINNER_BOOST if tactic is self._winner else 1)
+    def _claims(self, lane: Lane) -> list[_Claim]:
+        """Return the claims of the tactics that apply now, in their order."""
+        claims = []
+        for tactic in lane.tactics:
+            if weight := tactic.weight(self.state):
+                boost = _WINNER_BOOST if tactic is self._winner else 1
+                claims.append(_Claim(tactic, boost * weight))
+        return claims
 
     def _begin(self, lane: Lane, tactic: Tactic, rng: Generator) -> Stage:
         lane.tactic, lane.urgent = tactic, tactic.weight(self.state) == URGENT
@@ -125,36 +155,29 @@ class Scheduler:
         lane.stage = tactic.begin(self.state, rng)
         return lane.stage
 
-    def _scout_rows(self, rng: Generator) -> np.ndarray:
-        state, lane = self.state, self.scout
-        while stage := lane.stage or self._due_scout(rng):
+    def _local_rows(self, rng: Generator) -> np.ndarray:
+        state, lane = self.state, self.local
+        while stage := lane.stage or self._due_local_search(rng):
             U = stage.propose(state, state.options.workers, rng)
             if len(U):
                 return U
             self._end(lane)
         return np.empty((0, state.cube.n_var))
 
-    def _due_scout(self, rng: Generator) -> Stage | None:
+    def _due_local_search(self, rng: Generator) -> Stage | None:
         state = self.state
         if state.spent < self._next_review and state.left > _BATCHES_PER_REVIEW * state.size:
             return None
-        due = [
-            (tactic.spent / weight, index)
-            for index, tactic in enumerate(self.scout.tactics)
-            if (weight := self._weight(tactic)) and tactic.spent < weight * state.spent
-        ]
+        due = [c for c in self._claims(self.local) if c.tactic.spent < c.weight * state.spent]
         if not due:
             self._next_review = state.spent + _BATCHES_PER_REVIEW * state.size
             return None
-        return self._begin(self.scout, self.scout.tactics[min(due)[1]], rng)
+        return self._begin(self.local, min(due, key=lambda claim: claim.served).tactic, rng)
 
     def _population_stage(self, rng: Generator) -> Stage:
         lane = self.population
         if lane.stage is not None and not lane.stage.gives_way(self.state):
+            lane.stage.go_on(self.state)
             return lane.stage
-        claims = [
-            (tactic.spent / weight, -weight, index)
-            for index, tactic in enumerate(lane.tactics)
-            if (weight := self._weight(tactic))
-        ]
-        return self._begin(lane, lane.tactics[min(claims)[2]], rng)
+        first = min(self._claims(lane), key=lambda claim: (claim.served, -claim.weight))
+        return self._begin(lane, first.tactic, rng)

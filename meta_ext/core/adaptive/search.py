@@ -1,4 +1,4 @@
-"""The core of the adaptive variants: translates between the box and the planner's cube."""
+"""The core of the adaptive variants: translates between the box and the scheduler's cube."""
 
 import math
 from collections.abc import Sequence
@@ -7,31 +7,39 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meta_ext.core.adaptive import coordinate_search as sweep
-from meta_ext.core.adaptive import lshade as swarm
 from meta_ext.core.adaptive.cmaes import restarts
 from meta_ext.core.adaptive.cmaes.distribution import selection_weights
+from meta_ext.core.adaptive.coordinate_search import CoordinateSearchTactic
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.discrete import best_first as lattice
-from meta_ext.core.adaptive.discrete import iterated_local_search as hop
+from meta_ext.core.adaptive.discrete.best_first import BestFirstTactic
+from meta_ext.core.adaptive.discrete.iterated_local_search import IteratedLocalSearch
+from meta_ext.core.adaptive.lshade import LSHADETactic
 from meta_ext.core.adaptive.multiobjective.search import FrontSearch
-from meta_ext.core.adaptive.noise import cmaes as noisy_descent
-from meta_ext.core.adaptive.noise import resampling as repeats
+from meta_ext.core.adaptive.noise.cmaes import NoisyCMAESTactic
+from meta_ext.core.adaptive.noise.resampling import ResamplingTactic
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.paper_moves import Move, MoveShares
 from meta_ext.core.adaptive.scheduler import Scheduler
-from meta_ext.core.adaptive.sqp import starts as polish_starts
-from meta_ext.core.adaptive.stage import Found, Tactic, Trial
+from meta_ext.core.adaptive.sqp.starts import SQPFromCandidate, SQPFromStart, SQPMultistart
+from meta_ext.core.adaptive.stage import Tactic, whole_rounds
 from meta_ext.core.adaptive.state import NUDGE, SearchState, Start
+from meta_ext.core.adaptive.trial import Found, Trial
+from meta_ext.core.adaptive.upgrade import upgrade_search
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
 from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE, Number
 from meta_ext.core.points import Points, RankKey
 from meta_ext.core.progress import Progress
 
+_LEAST_POP_SIZE = 6
+#: CMA-ES has nothing to learn from NaN or infinity, so sampling looks so long for a first number.
 _MAX_BLIND_GENERATIONS = 10
+#: The first step size is at most this many times the spread of the first batch.
+_SAMPLE_REACH = 1.5
 #: The first step from a user's design, where nothing says how long it should be.
 _NEAR_REACH = 0.02
+#: The least first step that designs close together lead to, and the most that a user's step does.
+_LEAST_REACH, _MOST_REACH = 1e-6, 0.5
 #: The evaluations in a generation of pymoo's own GA and DE.
 _USUAL_GENERATION = 100
 #: An objective that changes more often than this leaves no time for a new plan to pay.
@@ -39,7 +47,7 @@ _STEADY_GENERATIONS = 20
 
 
 class AdaptiveSearch(Core):
-    """Stages that take turns as the planner decides. A variant names its moves."""
+    """Stages that take turns as the scheduler decides. A variant names its moves."""
 
     options_class = AdaptiveOptions
     options: AdaptiveOptions
@@ -51,21 +59,24 @@ class AdaptiveSearch(Core):
     paper_moves: ClassVar[tuple[Move, ...]]
     #: Of equal claims, the earlier tactic comes first.
     tactics: ClassVar[tuple[type[Tactic], ...]] = (
-        *(
-            polish_starts.SQPFromStart,
-            polish_starts.SQPFromCandidate,
-            sweep.CoordinateSearchTactic,
-            polish_starts.SQPMultistart,
-        ),
-        *(
-            hop.IteratedLocalSearch,
-            lattice.BestFirstTactic,
-            repeats.ResamplingTactic,
-            noisy_descent.NoisyCMAESTactic,
-        ),
-        *(restarts.FromStart, restarts.Closing, restarts.Resume, restarts.OtherOption),
-        *(restarts.LargeRestart, restarts.SmallRestart, restarts.LocalRestart, swarm.LSHADETactic),
+        SQPFromStart,
+        SQPFromCandidate,
+        CoordinateSearchTactic,
+        SQPMultistart,
+        IteratedLocalSearch,
+        BestFirstTactic,
+        ResamplingTactic,
+        NoisyCMAESTactic,
+        restarts.FromStart,
+        restarts.Closing,
+        restarts.Resume,
+        restarts.OtherOption,
+        restarts.LargeRestart,
+        restarts.SmallRestart,
+        restarts.LocalRestart,
+        LSHADETactic,
     )
+    # These have their first values here, as the checkpoints of earlier releases may lack them.
     #: None while the search only samples: at the start, and where every variable is fixed.
     scheduler: Scheduler | None = None
     _n_this_generation = 0
@@ -76,6 +87,8 @@ class AdaptiveSearch(Core):
     _last_design_at = 0
     _last_change_at = -math.inf
     _designs = np.empty((0, 0))
+    #: The open batch, in the cube and in the box.
+    _U = _X = np.empty((0, 0))
 
     @classmethod
     def build(cls, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> Core:
@@ -89,7 +102,7 @@ class AdaptiveSearch(Core):
     @classmethod
     def population_for(cls, options: AdaptiveOptions, n_var: int) -> int:
         """Return the given size, or CMA-ES's usual one for this many variables."""
-        return options.pop_size or max(6, 4 + int(3 * math.log(n_var)))
+        return options.pop_size or max(_LEAST_POP_SIZE, 4 + int(3 * math.log(n_var)))
 
     @cached_property
     def _cube(self) -> Cube:
@@ -116,14 +129,14 @@ class AdaptiveSearch(Core):
         self._turn_to(arriving, before)
 
     def revalue(self, known: Points) -> None:
-        """Plan anew from the best point; or, if the objective keeps changing, go on descending."""
+        """Plan anew from the best point; or, if the objective keeps changing, go on with CMA-ES."""
         super().revalue(known)
         if self.scheduler is None:
             return
         state = self.scheduler.state
         state.best, state.sqp_candidate, state.paused = self._best_found(), None, None
         if state.spent - self._last_change_at >= _STEADY_GENERATIONS * self.pop_size:
-            state.start = Start(state.best.u, self._design_reach(self.best.X), True)
+            state.start = Start(state.best.u, self._design_reach(self.best.X), given=True)
             self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])
         else:
             self.scheduler.forget_values()
@@ -135,17 +148,21 @@ class AdaptiveSearch(Core):
         if self.scheduler is not None:
             self.scheduler.state.options = options
 
+    def _upgrade(self, version: int) -> None:
+        super()._upgrade(version)
+        upgrade_search(vars(self), version)
+
     def _turn_to(self, points: Points, before: RankKey) -> None:
         """Start anew from the user's points, if they have beaten the best that there was."""
         if self.scheduler is None:
             self._has_design = True
             return
         state = self.scheduler.state
-        # Inside a portfolio better points come all the time, and must not undo every descent.
+        # Inside a portfolio better points come all the time, and must not end every run of CMA-ES.
         if self._best_key < before and state.spent >= 2 * self._last_design_at:
             self._has_design, self._last_design_at = True, state.spent
             state.best = self._best_found()
-            state.start = Start(state.best.u, self._design_reach(points.X), True)
+            state.start = Start(state.best.u, self._design_reach(points.X), given=True)
             state.n_starts += 1
 
     def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
@@ -158,11 +175,12 @@ class AdaptiveSearch(Core):
 
     def _design_reach(self, designs: np.ndarray) -> np.ndarray:
         """Return the user's steps; or else short ones, no longer than the designs lie apart."""
-        several = len(designs) > 1
-        spread = float(np.sqrt(self._cube.from_box(designs).var(axis=0).mean())) if several else 0
-        usual = min(max(spread, 1e-6) if spread else math.inf, _NEAR_REACH, self.options.sigma)
+        usual = min(_NEAR_REACH, self.options.sigma)
+        spread = _spread(self._cube.from_box(designs)) if len(designs) > 1 else 0.0
+        if spread:
+            usual = min(max(spread, _LEAST_REACH), usual)
         reach = np.broadcast_to(self._reach, self._cube.n_var)
-        return np.where(reach > 0, np.minimum(reach, 0.5), usual)
+        return np.where(reach > 0, np.minimum(reach, _MOST_REACH), usual)
 
     def _sample(self, n: int, designs: np.ndarray) -> np.ndarray:
         """Return `n` points around the first design, or all over the box if there is none."""
@@ -174,7 +192,7 @@ class AdaptiveSearch(Core):
     def _first_batch(self, progress: Progress) -> np.ndarray:
         self._progress = progress
         n = max(self.pop_size - len(self._waiting), self.pop_size // 2, len(self._starts))
-        n += -n % self.options.workers - len(self._starts)
+        n = whole_rounds(n, self.options.workers) - len(self._starts)
         self._designs = np.vstack([self._waiting.X, self._starts])
         self._starts = np.vstack([self._starts, self._sample(n, self._designs)])
         return self._starts
@@ -184,28 +202,32 @@ class AdaptiveSearch(Core):
         self._start_scheduler(results)
 
     def _start_scheduler(self, results: Results) -> None:
-        # A frame has nothing to learn from NaN or infinity, so look a while for a first number.
         blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
         cube, points = self._cube, results.points
         if not cube.n_var or blind or not len(points):
             return
-        first = Trial(cube.from_box(points.X), points.f, points.cv, results.constraints)
-        shares = MoveShares(self.paper_moves if self.options.moves else (), self.options.frame)
-        most = min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var)
         state = SearchState(
-            *(cube, self.options, shares, self.pop_size, most, first),
-            *(self._start(), self._best_found(), self._progress, len(points)),
+            cube=cube,
+            options=self.options,
+            shares=MoveShares(self.paper_moves if self.options.moves else (), self.options.frame),
+            size=self.pop_size,
+            most=min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var),
+            first=Trial(cube.from_box(points.X), points.f, points.cv, results.constraints),
+            start=self._start(),
+            best=self._best_found(),
+            progress=self._progress,
+            spent=len(points),
         )
         self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])
 
     def _start(self) -> Start:
         if self._has_design:
-            return Start(self._best_found().u, self._design_reach(self._designs), True)
+            return Start(self._best_found().u, self._design_reach(self._designs), given=True)
         U = self._cube.from_box(self.members.top(self.pop_size).X)
         weights = selection_weights(self.pop_size)
         # A user's sampling may be a tight cluster, which the first steps should not throw away.
-        sigma = min(self.options.sigma, max(1.5 * float(np.sqrt(U.var(axis=0).mean())), NUDGE))
-        return Start(weights @ U[: len(weights)], np.full(self._cube.n_var, sigma), False)
+        sigma = min(self.options.sigma, max(_SAMPLE_REACH * _spread(U), NUDGE))
+        return Start(weights @ U[: len(weights)], np.full(self._cube.n_var, sigma), given=False)
 
     def _best_found(self) -> Found:
         return Found(self._cube.from_box(self.best.X[0]), self._best_key)
@@ -213,9 +235,8 @@ class AdaptiveSearch(Core):
     def _propose(self, progress: Progress) -> np.ndarray:
         self._progress = progress
         if self.scheduler is None:
-            n = self.pop_size
             found = self.best.X[np.isfinite(self.best.f)]
-            return self._sample(n + -n % self.options.workers, found)
+            return self._sample(whole_rounds(self.pop_size, self.options.workers), found)
         state = self.scheduler.state
         state.progress = progress
         if self._best_key != state.best.key:
@@ -233,7 +254,7 @@ class AdaptiveSearch(Core):
             return
         if results.record is not None:
             self.scheduler.state.best, self._gained = self._best_found(), True
-        if self.scheduler.population.rows.stop and len(results.points) >= self.pop_size // 2:
+        if self.scheduler.population.has_rows and len(results.points) >= self.pop_size // 2:
             self.members = results.points
         state, trial = self.scheduler.state, self._trial(results)
         answer = state.answer
@@ -260,10 +281,15 @@ class AdaptiveSearch(Core):
     def _count(self, n_rows: int) -> None:
         """Add small batches up to a generation, or they would eat a cap on generations."""
         self._n_this_generation += n_rows
-        # A polish finds a local optimum at once, and the populations need long to beat it. A host
+        # SQP finds a local optimum at once, and the populations need long to beat it. A host
         # that stops after some barren generations must allow as many points as for its own GA.
         barren = self._progress.impatient and not self._gained
         enough = max(self.pop_size, _USUAL_GENERATION if barren else 0)
         self.mid_generation = self._n_this_generation < enough
         if not self.mid_generation:
             self._n_this_generation, self._gained = 0, False
+
+
+def _spread(U: np.ndarray) -> float:
+    """Return the root of the mean variance of the columns."""
+    return float(np.sqrt(U.var(axis=0).mean()))

@@ -10,7 +10,8 @@ from numpy.random import Generator
 from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 
-__all__ = ["URGENT", "Found", "Stage", "Tactic", "Trial", "log_uniform"]
+# All that a stage outside this package has to import.
+__all__ = ["URGENT", "Found", "Stage", "Tactic", "Trial", "log_uniform", "whole_rounds"]
 
 #: The weight of a tactic that must run now, whatever it has had of the budget.
 URGENT = math.inf
@@ -22,14 +23,14 @@ class Stage(ABC):
     #: The phase, as `meta-ext trace` shows it.
     name: str
     finished = False
-    #: How many rows a population wants in a batch. The planner may ask for more.
+    #: How many rows a population wants in a batch. The scheduler may ask for more.
     size = 0
 
     @abstractmethod
     def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the next rows to evaluate. No rows means that the stage has nothing left.
 
-        A population returns exactly `n_rows`. For a scout, they are what one round can hold.
+        A population returns exactly `n_rows`. For a local search, they are what one round can hold.
         """
 
     @abstractmethod
@@ -37,8 +38,11 @@ class Stage(ABC):
         """Learn from the results."""
 
     def gives_way(self, state: SearchState) -> bool:
-        """Return whether the situation has changed so that this population should end now."""
+        """Return whether the state has changed so that this population should end now."""
         return False
+
+    def go_on(self, state: SearchState) -> None:  # noqa: B027
+        """Prepare a further batch of this population, before the scheduler reads its `size`."""
 
     def spare(self, state: SearchState, rng: Generator) -> np.ndarray | None:
         """Return one more row for a worker that would wait, if this stage has a use for it."""
@@ -56,9 +60,10 @@ class Tactic(ABC):
     """A reason to start a stage. It says itself when it applies, and how much it deserves.
 
     A *population* searches with large batches of any size, and one of them is always at hand. A
-    *scout* has small batches of its own size, and interrupts the population when it is due.
+    *local search* has small batches of its own size, and interrupts the population when it is due.
     """
 
+    #: Whether its stages are local searches, which the option `scouts` also calls so.
     is_scout: ClassVar[bool]
     #: Evaluations that its stages have used.
     spent = 0
@@ -67,13 +72,18 @@ class Tactic(ABC):
     def weight(self, state: SearchState) -> float:
         """Return zero if it does not apply now, `URGENT`, or its claim on the budget.
 
-        Populations get evaluations in proportion to their weights. A scout's weight is the share
-        of all evaluations that it may have.
+        Populations get evaluations in proportion to their weights. The weight of a local search is
+        the share of all evaluations that it may have.
         """
 
     @abstractmethod
     def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return a new stage."""
+
+
+def whole_rounds(n_rows: int, workers: int) -> int:
+    """Return the least multiple of `workers` that is at least `n_rows`."""
+    return math.ceil(n_rows / workers) * workers
 
 
 def log_uniform(low: float, high: float, rng: Generator) -> float:

@@ -16,6 +16,8 @@ from meta_ext.core.progress import Progress
 NUDGE = 1e-3
 #: The rest of the run, from this share on, goes into the best point's last digits.
 _CLOSING_SHARE = 0.92
+#: The evaluations per variable from which the shares of SQP fall, without and with constraints.
+_THRIFT_FROM, _THRIFT_FROM_IF_CONSTRAINED = 1000, 200
 
 
 class Start(NamedTuple):
@@ -54,9 +56,9 @@ class SearchState:
     spent: int
     #: How many starts there have been. The user may bring a better design at any time.
     n_starts: int = 1
-    #: The best point of a population that has paused or ended, until it has been polished.
+    #: The best point of a population that has paused or ended, until SQP has started from it.
     sqp_candidate: Found | None = None
-    #: A descent that leads, but was set aside because it crept.
+    #: A run of CMA-ES that leads, but was set aside because it crept.
     paused: Any = None
     #: Whether values are rounded or jitter, so that tiny steps say nothing.
     coarse: bool = False
@@ -64,7 +66,7 @@ class SearchState:
     rough: bool = False
     #: The multiplications that quadratic models have used so far.
     model_work: float = 0.0
-    #: Under noise: its deviation, the descent that guesses the optimum, and the answer so far.
+    #: Under noise: its deviation, the run that guesses the optimum, and the answer so far.
     noise: float = 0.0
     guesser: Any = None
     answer: Estimate | None = None
@@ -97,11 +99,12 @@ class SearchState:
 
     @property
     def thrift(self) -> float:
-        """A factor on the shares of polishes, which falls as a long run shows evaluations cheap.
+        """A factor on the shares of SQP, which falls as a long run shows evaluations cheap.
 
-        A polish has tiny batches, and under constraints much arithmetic between them.
+        SQP has tiny batches, and under constraints much arithmetic between them.
         """
-        return min(math.sqrt((200 if self.constrained else 1000) * self.cube.n_var / self.spent), 1)
+        per_variable = _THRIFT_FROM_IF_CONSTRAINED if self.constrained else _THRIFT_FROM
+        return min(math.sqrt(per_variable * self.cube.n_var / self.spent), 1)
 
     def far_from_best(self, u: np.ndarray | None) -> bool:
         """Return whether the best point has left the basin of `u`."""

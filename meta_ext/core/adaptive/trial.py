@@ -7,6 +7,9 @@ import numpy as np
 from meta_ext.core.base import Results
 from meta_ext.core.points import RankKey, leader
 
+#: The distance between the quartiles of a standard normal distribution.
+_NORMAL_QUARTILES = 1.35
+
 
 class Found(NamedTuple):
     """A point of the cube, and how it ranks."""
@@ -27,8 +30,9 @@ class Trial(NamedTuple):
     @classmethod
     def padded(cls, asked: np.ndarray, seen: np.ndarray | None, results: Results) -> "Trial":
         """Return the batch that was `asked`, at the places `seen` if a repair has moved any."""
-        points, rows, U = results.points, results.rows, asked if seen is None else asked.copy()
+        points, rows, U = results.points, results.rows, asked
         if seen is not None:
+            U = asked.copy()
             U[rows] = seen
 
         def filled(values: Any) -> Any:
@@ -69,4 +73,4 @@ class Trial(NamedTuple):
         """Return the objective's standard deviation, from its quartiles, which outliers spare."""
         f = np.sort(self.f[np.isfinite(self.f)])
         quarter = (len(f) - 1) // 4
-        return float(f[-1 - quarter] - f[quarter]) / 1.35 if len(f) else 0.0
+        return float(f[-1 - quarter] - f[quarter]) / _NORMAL_QUARTILES if len(f) else 0.0

@@ -50,7 +50,7 @@ class CoreOptimizer(Optimizer):
         """Return the options, with a default population that suits the budget and the workers."""
         core, options, n_var = config.core_class, config.options, self._space.box.n_var
         workers = self.num_workers
-        if hasattr(options, "workers"):
+        if core.uses_workers:
             # Such a core fills its rounds itself, whatever its population.
             options = dataclasses.replace(options, workers=max(options.workers, workers))
             workers = 1
@@ -175,7 +175,7 @@ class CoreOptimizer(Optimizer):
         core = self.core
         core.rng = np.random.default_rng(self._rng.randint(2**32, size=4, dtype=np.uint32))
         self._seeded = True
-        if hasattr(core.options, "noisy") and not self.parametrization.function.deterministic:
+        if core.handles_noise and not self.parametrization.function.deterministic:
             core.options = dataclasses.replace(core.options, noisy=True)
         x, steps, is_design = self._space.start(self.parametrization)
         if is_design:
@@ -228,7 +228,7 @@ class CoreOptimizer(Optimizer):
         """Pass on the last results, as no further ask will come to do so."""
         if self.budget and self.num_ask >= self.budget and self._inbox.may_be_complete:
             self._n_spent += self._inbox.deliver(n_busy=0)
-        if self._n_spent == self.budget and hasattr(self.core.options, "noisy"):
+        if self._n_spent == self.budget and self.core.handles_noise:
             # The budget may end inside a batch, whose results belong to the answer too.
             self._dispatcher.flush()
 

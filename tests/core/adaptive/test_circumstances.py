@@ -160,7 +160,7 @@ def test_the_swarm_gets_far_on_a_rugged_constrained_problem():
         phases = set()
         search = AdaptiveSFA(callback=lambda state: phases.add(state.core.phase))
         # The optimum is -0.8036. Most runs end near -0.79, and without the swarm near -0.72.
-        return reaches(pymoo_problem("g2"), search, 40_000, -0.76, seed) and "swarm" in phases
+        return reaches(pymoo_problem("g2"), search, 40_000, -0.76, seed) and "L-SHADE" in phases
 
     assert for_most_seeds(swarm_gets_far, 7)
 

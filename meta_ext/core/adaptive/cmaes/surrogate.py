@@ -1,6 +1,7 @@
-"""A quadratic model of the last points, in the frame's metric.
+"""A quadratic model of the last points, in the metric of CMA-ES's distribution.
 
-After Hansen, "A Global Surrogate Assisted CMA-ES", 2019. The constraints get models as well.
+It follows Hansen, "A Global Surrogate Assisted CMA-ES", 2019. Unlike there, it begins with the
+squares and not with a linear model, far points count less, and the constraints get models as well.
 """
 
 import functools
@@ -13,9 +14,17 @@ from meta_ext.core.points import rank
 
 #: Above this many variables the model has no products of different variables.
 _MAX_FULL_SIZE = 40
-_POINTS_PER_TERM = 2
+#: A model needs the first many points for each of its terms, and remembers up to the second.
+_LEAST_POINTS_PER_TERM, _POINTS_PER_TERM = 1.1, 2
 #: The best point counts this many times as much as the worst, unless luck may have made it so.
 _BEST_WEIGHT = 20
+#: A point's weight falls with this power of its squared distance, without and with noise.
+_FALL_OFF, _FALL_OFF_IF_NOISY = 0.5, 1.0
+#: Under noise the fit is repeated so often, with less weight on misfits beyond so many deviations.
+_N_ROBUST_FITS, _OUTLIER = 2, 2
+_RIDGE = 1e-11
+#: Kendall's tau takes quadratic time, so it reads at most this many of the best points.
+_MAX_RANKED = 100
 
 
 @functools.cache
@@ -33,7 +42,10 @@ class Surrogate:
         self.capacity = int(_POINTS_PER_TERM * most)
         self._points = np.empty((0, n_var))
         self._values = np.empty((0, 0))
+        # The last fit: of the values less `_level`, in `(points - _centre) @ _metric`.
         self._coefficients: np.ndarray | None = None
+        self._full = False
+        self._level = self._centre = self._metric = np.empty(0)
 
     @property
     def fitted(self) -> bool:
@@ -43,7 +55,7 @@ class Surrogate:
     @property
     def can_be_full(self) -> bool:
         """Whether the points are enough for the products of different variables."""
-        return len(self._points) >= 1.1 * self._n_full_terms
+        return len(self._points) >= _LEAST_POINTS_PER_TERM * self._n_full_terms
 
     def remember(self, points: np.ndarray, values: np.ndarray) -> None:
         """Add the points whose values are all finite, and forget the oldest."""
@@ -55,35 +67,33 @@ class Surrogate:
         self._values = np.concatenate([self._values, values[usable]])[-kept:]
 
     def fit(self, distribution: Distribution, cube: Cube, noise: float = 0.0) -> float:
-        """Fit the model about the frame's centre, and return the multiplications that it took.
+        """Fit the model about the distribution's mean, and return the multiplications that it took.
 
         Given the deviation of the `noise`, the fit discounts outliers.
         """
         n_points, self._coefficients = len(self._points), None
-        if n_points < 1.1 * self._n_square_terms:
+        if n_points < _LEAST_POINTS_PER_TERM * self._n_square_terms:
             return 0.0
         self._full = self.can_be_full
-        self._centre = cube.fold(distribution.centre[None])[0]
-        self._metric = cube.mirror(distribution.centre)[1][:, None] * distribution.metric()
+        self._centre = cube.fold(distribution.mean[None])[0]
+        self._metric = cube.mirror(distribution.mean)[1][:, None] * distribution.metric()
         terms = self._terms(self._points)
         weights = np.ones(n_points)
         if not noise:
             weights[rank(*split(self._values))] = np.linspace(_BEST_WEIGHT, 1, n_points)
         # Far points would otherwise decide the fit through their large squares.
-        distances = (
-            np.add.reduce(terms[:, 1 : distribution.n_var + 1] ** 2, axis=1) / distribution.n_var
-        )
-        weights /= (1 + distances) ** (1.0 if noise else 0.5)
+        n = distribution.n_var
+        distances = np.add.reduce(terms[:, 1 : n + 1] ** 2, axis=1) / n
+        weights /= (1 + distances) ** (_FALL_OFF_IF_NOISY if noise else _FALL_OFF)
         self._level = self._values[-1]
         values = self._values - self._level
         self._coefficients = _least_squares(terms, values, weights)
-        for _ in range(2 * bool(noise)):
-            if self._coefficients is not None:
-                # Huber's weights, against outliers.
-                misfit = np.abs(terms @ self._coefficients[:, 0] - values[:, 0]) / (2 * noise)
-                self._coefficients = _least_squares(
-                    terms, values, weights / np.maximum(misfit, 1) ** 0.5
-                )
+        for _ in range(_N_ROBUST_FITS):
+            if not noise or self._coefficients is None:
+                break
+            misfit = np.abs(terms @ self._coefficients[:, 0] - values[:, 0]) / (_OUTLIER * noise)
+            huber_weights = weights / np.maximum(misfit, 1) ** 0.5
+            self._coefficients = _least_squares(terms, values, huber_weights)
         return float(n_points * terms.shape[1] ** 2)
 
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +103,7 @@ class Surrogate:
         return split(values)
 
     def _shape(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the objective's slope and Hessian at the centre, in the frame's metric."""
+        """Return the objective's slope and Hessian at the centre, in the model's metric."""
         assert self._coefficients is not None
         n, objective = len(self._centre), self._coefficients[:, 0]
         hessian = np.zeros((n, n))
@@ -101,10 +111,11 @@ class Surrogate:
         return objective[1 : n + 1], hessian + hessian.T
 
     def lowest(self, longest: float) -> np.ndarray:
-        """Return the objective's lowest point, up to this far away in the frame's metric."""
+        """Return the objective's lowest point, up to this far away in the model's metric."""
         slope, hessian = self._shape()
         try:
-            (curvatures, axes), back = np.linalg.eigh(hessian), np.linalg.inv(self._metric)
+            curvatures, axes = np.linalg.eigh(hessian)
+            back = np.linalg.inv(self._metric)
         except np.linalg.LinAlgError:
             return self._centre
         slope = slope @ axes
@@ -124,7 +135,7 @@ def _least_squares(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -
 
     terms = terms * weights[:, None]
     gram = terms.T @ terms
-    gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-11) + 1e-11
+    gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + _RIDGE) + _RIDGE
     _, coefficients, failed = dposv(gram, terms.T @ (values * weights[:, None]), overwrite_a=True)
     return None if failed or not np.isfinite(coefficients).all() else coefficients
 
@@ -134,8 +145,8 @@ def split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[:, 0], np.add.reduce(np.maximum(values[:, 1:], 0), axis=1)
 
 
-def agreement(order: np.ndarray, other: np.ndarray) -> float:
+def kendall_tau(order: np.ndarray, other: np.ndarray) -> float:
     """Return Kendall's tau between two rankings, given as indices from best to worst."""
-    places = np.argsort(other)[order[:100]]
+    places = np.argsort(other)[order[:_MAX_RANKED]]
     n = len(places)
     return 1 - 4 * np.count_nonzero(np.triu(places[:, None] > places)) / (n * (n - 1))

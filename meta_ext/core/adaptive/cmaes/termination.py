@@ -1,4 +1,9 @@
-"""Decides when a descent has nothing left to gain, and when it only creeps."""
+"""Decides when a run of CMA-ES has nothing left to gain, and when it only creeps.
+
+The tests are those that Hansen, "The CMA Evolution Strategy: A Tutorial", 2016, calls TolX,
+TolXUp, TolFun and Stagnation, with shorter windows and relative tolerances. Our own are that a run
+ends when it cannot catch up with a better result, and that one which creeps makes way.
+"""
 
 import math
 from collections import deque
@@ -9,25 +14,28 @@ _SMALLEST_SPREAD = 1e-15
 _LARGEST_SPREAD = 1e9
 #: Values that agree to this share of their size differ only by rounding.
 _FLAT = 1e-13
-#: A descent is given up when it is this many times further behind than its values still move.
+#: A run is given up when it is this many times further behind than its values still move.
 _HOPELESS = 4
+#: A window has this many generations, and further ones for this many evaluations per variable.
+_WINDOW_GENERATIONS, _WINDOW_EVALUATIONS = 10, 10
+#: A run ends if neither its best nor its median has improved for this many windows.
 _STALLED_WINDOWS = 1.5
 _WINDOWS_PER_LAP = 4
-#: A slow lap gains under this share of the earlier laps' gains, and shrinks the frame little.
-_SLOW_GAIN = 0.02
-_SLOW_SHRINK = 4
+#: A slow lap gains under this share of all laps' gains, and shrinks the spread by less than this.
+_SLOW_GAIN, _SLOW_SHRINK = 0.02, 4
+#: From this many slow laps on, each further one counts as creeping.
 _SLOW_LAPS = 4
 
 
 class Termination:
-    """Watches a descent, one generation at a time."""
+    """Watches a run, one generation at a time."""
 
     def __init__(self, n_var: int, size: int) -> None:
         self.n_generations = 0
         self.exhausted = False
-        #: The descent still gains, but so slowly that other stages should have a turn.
+        #: The run still gains, but so slowly that other stages should have a turn.
         self.creeping = False
-        self._window = 10 + math.ceil(10 * n_var / size)
+        self._window = _WINDOW_GENERATIONS + math.ceil(_WINDOW_EVALUATIONS * n_var / size)
         self._leaders: deque[RankKey] = deque(maxlen=self._window)
         self._best = self._best_middle = LAST
         self._last_gain = 0
@@ -36,7 +44,7 @@ class Termination:
         self._n_slow_laps = 0
 
     def watch(self, first: RankKey, middle: RankKey, spread: float, rival: RankKey) -> None:
-        """Take a batch's best and median, the frame's widest spread, and any better result."""
+        """Take a batch's best and median, the widest spread, and any better result."""
         self.n_generations += 1
         self._leaders.append(first)
         if first < self._best or middle < self._best_middle:
@@ -47,8 +55,9 @@ class Termination:
             or self.n_generations - self._last_gain > _STALLED_WINDOWS * self._window
             or self._settled(middle, rival)
         )
-        lap_ends = self.n_generations % (_WINDOWS_PER_LAP * self._window) == 0
-        self.creeping = lap_ends and self._creeps(spread)
+        self.creeping = False
+        if self.n_generations % (_WINDOWS_PER_LAP * self._window) == 0:
+            self._end_lap(spread)
 
     def _settled(self, middle: RankKey, rival: RankKey) -> bool:
         """Whether the recent values hardly differ, in themselves or beside the rival's lead."""
@@ -62,25 +71,28 @@ class Termination:
             if low == high:
                 return False
         behind = _gap(low, rival) if rival < low else 0.0
-        return _gap(high, low) <= max(_FLAT * abs(_gap(low, (False, 0, 0))), behind / _HOPELESS)
+        size = abs(_gap(low, (False, 0, 0)))
+        return _gap(high, low) <= max(_FLAT * size, behind / _HOPELESS)
 
-    def _creeps(self, spread: float) -> bool:
+    def _end_lap(self, spread: float) -> None:
         last, last_spread = self._last_lap, self._last_lap_spread
         self._last_lap, self._last_lap_spread = self._best, spread
         if not _alike(self._first_lap, self._best):
             self._first_lap = self._best
-            return False
+            return
         gained_little = _gap(last, self._best) <= _SLOW_GAIN * _gap(self._first_lap, self._best)
-        slow = gained_little and spread > last_spread / _SLOW_SHRINK
-        self._n_slow_laps += slow
-        return slow and self._n_slow_laps >= _SLOW_LAPS
+        if gained_little and spread > last_spread / _SLOW_SHRINK:
+            self._n_slow_laps += 1
+            self.creeping = self._n_slow_laps >= _SLOW_LAPS
 
 
 def _alike(a: RankKey, b: RankKey) -> bool:
     """Whether both are NaN, both infeasible or both feasible."""
-    return a[0] == b[0] and (a[1] > 0) == (b[1] > 0)
+    (a_is_nan, a_cv, _), (b_is_nan, b_cv, _) = a, b
+    return a_is_nan == b_is_nan and (a_cv > 0) == (b_cv > 0)
 
 
 def _gap(worse: RankKey, better: RankKey) -> float:
     """Return the difference in violation, or between feasible points that in objective."""
-    return worse[1] - better[1] if worse[1] > 0 else worse[2] - better[2]
+    (_, worse_cv, worse_f), (_, better_cv, better_f) = worse, better
+    return worse_cv - better_cv if worse_cv > 0 else worse_f - better_f

@@ -1,7 +1,8 @@
-"""A hop: changes integers or options of a good design, and refits its real variables.
+"""Iterated local search: changes integers or options of a good design, and refits the rest by SQP.
 
-A changed design is rarely good as it stands, least of all under constraints. So each is judged
-after a polish, and each option of a choice keeps its own best design to hop from.
+A changed design is rarely good as it stands, least of all under constraints, so each is judged
+after its refit. The scheme is from Lourenço, Martin and Stützle, "Iterated Local Search", 2003.
+Unlike there, each option of a choice keeps its own best design to go on from.
 """
 
 import numpy as np
@@ -9,15 +10,22 @@ from numpy.random import Generator
 
 from meta_ext.core.adaptive.discrete.best_first import step_integers
 from meta_ext.core.adaptive.sqp.run import SQP, sqp_applies
-from meta_ext.core.adaptive.stage import Found, Stage, Tactic
+from meta_ext.core.adaptive.stage import Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.trial import Found
 
+#: The share of the budget if there are choices; else without and with constraints.
+_SHARE_IF_CHOICES, _SHARE, _SHARE_IF_CONSTRAINED = 0.5, 0.01, 0.3
+#: It draws so often for untried integers, and changes one more of them after every few draws.
+_MAX_DRAWS, _DRAWS_PER_CHANGE = 12, 4
+#: The chance that a draw takes another option of a choice.
+_OTHER_OPTION = 0.7
+_REACH = 0.1
 _MAX_REMEMBERED = 20_000
-_MAX_DRAWS = 12
 
 
 class IteratedLocalSearch(Tactic):
-    """Polishes neighbours of the best design, and of the best design with each option."""
+    """Refits neighbours of the best design, and of the best design with each option."""
 
     is_scout = True
 
@@ -32,24 +40,24 @@ class IteratedLocalSearch(Tactic):
         if not len(state.cube.whole) or not sqp_applies(state):
             return 0
         if len(state.cube.choices):
-            return 0.5 * state.thrift
-        return 0.3 * state.thrift if state.constrained else 0.01
+            return _SHARE_IF_CHOICES * state.thrift
+        return _SHARE_IF_CONSTRAINED * state.thrift if state.constrained else _SHARE
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the polish of a design whose integers have not been tried, if one is found."""
+        """Return SQP from a design whose integers have not been tried, if one is found."""
         cube = state.cube
         if self._last is not None:
             self._note(state, self._last.best)
         if len(self._tried) > _MAX_REMEMBERED:
             self._tried.clear()
         for n_draws in range(_MAX_DRAWS):
-            u = self._draw(state, 1 + n_draws // 4, rng)
+            u = self._draw(state, 1 + n_draws // _DRAWS_PER_CHANGE, rng)
             if u[cube.whole].tobytes() not in self._tried:
                 break
         else:
             u = cube.snap(rng.random(cube.n_var))
         self._tried.add(u[cube.whole].tobytes())
-        self._last = SQP(state, u, 0.1)
+        self._last = SQP(state, u, _REACH)
         return self._last
 
     def _note(self, state: SearchState, found: Found) -> None:
@@ -60,7 +68,7 @@ class IteratedLocalSearch(Tactic):
 
     def _draw(self, state: SearchState, n_changes: int, rng: Generator) -> np.ndarray:
         cube, u = state.cube, state.cube.snap(state.best.u).copy()
-        if len(cube.choices) and rng.random() < 0.7:
+        if len(cube.choices) and rng.random() < _OTHER_OPTION:
             column = int(rng.choice(cube.choices))
             u[column] = cube.other_option(u, column, rng)
             u = cube.snap(u)

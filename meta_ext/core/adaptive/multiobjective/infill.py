@@ -1,4 +1,4 @@
-"""Fills the front with steps between its neighbours, and with changes to single variables.
+"""Infill: fills the front with steps between its neighbours, and with changes to single variables.
 
 The steps follow Loshchilov and Glasmachers, "Anytime Bi-Objective Optimization with a Hybrid
 Multi-Objective CMA-ES (HMO-CMA-ES)", 2016. Each kind gets a share by the hypervolume that it adds.
@@ -10,10 +10,23 @@ from numpy.random import Generator
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
 
-_BETWEEN, _BEYOND, _SHAKEN, _ONE_VARIABLE, _MIXED, _FROM_NEWEST = _KINDS = range(6)
+# The kinds of step, as numbers so that an array can hold the kind of each row.
+_N_KINDS = 6
+_BETWEEN, _BEYOND, _SHAKEN, _ONE_VARIABLE, _MIXED, _FROM_NEWEST = range(_N_KINDS)
 #: This share of the points is divided evenly among the kinds, and this much of a gain is kept.
 _EVEN_SHARE, _MEMORY = 0.3, 0.9
+#: Each kind counts as tried this much more in a batch, so that the rate of an unused one fades.
+_IDLE_TRIES = 0.01
 _N_NEIGHBOURS = 16
+#: The range of the shares of the way to a neighbour.
+_WAY = (0.1, 0.9)
+#: This share of the steps beyond a member start from an end, shortened by this power of a draw.
+_AT_END, _END_SHORTENING = 0.3, 4
+_N_NEWEST = 3
+#: Added to each variable's share of changes that led along the front, when one is picked.
+_LEAST_ODDS = 0.1
+#: The decades of a step in one variable, and of a shake against the distance to the neighbour.
+_STEP_DECADES, _SHAKE_DECADES = (-3, -0.5), (-2, 0)
 #: Each pair of neighbours is the widest of up to this many; of fewer, the larger the front.
 _MOST_DRAWS, _DRAWS_BY_MEMBERS = 12, 2_500
 
@@ -23,9 +36,13 @@ class Infill:
 
     def __init__(self, cube: Cube) -> None:
         self._cube = cube
-        self._gained, self._tried = np.zeros(len(_KINDS)), np.ones(len(_KINDS))
+        self._gained, self._tried = np.zeros(_N_KINDS), np.ones(_N_KINDS)
         #: For each variable: its changes, and those of them that led along the front.
         self._n_changes, self._n_trades = np.ones((2, cube.n_var))
+        #: Of the open batch: each row's kind; and the rows that changed a single variable, those
+        #: variables, and the objectives of the members that they came from.
+        self._kinds = np.empty(0, dtype=int)
+        self._singles = (self._kinds, self._kinds, np.empty((0, 0)))
 
     def propose(
         self, front: NormalizedFront, n: int, rng: Generator, remember: bool = True
@@ -35,18 +52,22 @@ class Infill:
         odds = _EVEN_SHARE / len(rates) + (1 - _EVEN_SHARE) * rates / rates.sum()
         kinds = rng.choice(len(odds), n, p=odds) if len(front.U) > 1 else np.full(n, _ONE_VARIABLE)
         first, second, t = _pairs(front, n, rng)
-        at_end = (kinds == _BEYOND) & (rng.random(n) < 0.3)
+        at_end = (kinds == _BEYOND) & (rng.random(n) < _AT_END)
         first = np.where(at_end, rng.choice(front.ends, n), first)
-        t = np.where(kinds == _BEYOND, -t * np.where(at_end, rng.random(n) ** 4, 1), t)
+        t = np.where(
+            kinds == _BEYOND, -t * np.where(at_end, rng.random(n) ** _END_SHORTENING, 1), t
+        )
         a, b = front.U[first], front.U[second]
-        U = a + t[:, None] * (b - a) + (kinds == _SHAKEN)[:, None] * _shakes(b - a, rng)
+        U = a + t[:, None] * (b - a)
+        U = np.where((kinds == _SHAKEN)[:, None], U + _shakes(b - a, rng), U)
         coin, along = rng.random(a.shape), self._n_trades / self._n_changes
         U = np.where((kinds == _MIXED)[:, None], np.where(coin < 0.5, a, b), U)
         # The newest members have the best values of the variables that do not lead along the front.
-        newest = front.U[-1 - rng.integers(min(len(front.U), 3), size=n)]
+        newest = front.U[-1 - rng.integers(min(len(front.U), _N_NEWEST), size=n)]
         U = np.where((kinds == _FROM_NEWEST)[:, None] & (coin > along / along.max()), newest, U)
         rows = np.flatnonzero(kinds == _ONE_VARIABLE)
-        columns = rng.choice(cube.n_var, len(rows), p=(along + 0.1) / (along + 0.1).sum())
+        odds = along + _LEAST_ODDS
+        columns = rng.choice(cube.n_var, len(rows), p=odds / odds.sum())
         U[rows] = a[rows]
         U[rows, columns] = self._changed(a[rows, columns], columns, rng)
         if remember:
@@ -56,19 +77,17 @@ class Infill:
     def _changed(self, values: np.ndarray, columns: np.ndarray, rng: Generator) -> np.ndarray:
         """Return values anywhere in the range, or steps of any size that an integer can feel."""
         n, cube = len(values), self._cube
-        steps = np.maximum(10 ** rng.uniform(-3, -0.5, n), cube.cell[columns]) * rng.choice(
-            [-1, 1], n
-        )
+        lengths = np.maximum(10 ** rng.uniform(*_STEP_DECADES, n), cube.cell[columns])
+        steps = lengths * rng.choice([-1, 1], n)
         anywhere = (rng.random(n) < 0.5) | (columns[:, None] == cube.choices).any(axis=1)
         return np.where(anywhere, rng.random(n), values + steps)
 
     def absorb(self, F: np.ndarray, gains: np.ndarray) -> None:
         """Take the scaled objectives of the last rows, and what each has added."""
         # By their roots, so that one lucky point does not decide the shares.
-        self._gained = _MEMORY * self._gained + np.bincount(
-            self._kinds, np.sqrt(gains), len(_KINDS)
-        )
-        self._tried = _MEMORY * self._tried + np.bincount(self._kinds, minlength=len(_KINDS)) + 0.01
+        self._gained = _MEMORY * self._gained + np.bincount(self._kinds, np.sqrt(gains), _N_KINDS)
+        n_tried = np.bincount(self._kinds, minlength=_N_KINDS)
+        self._tried = _MEMORY * self._tried + n_tried + _IDLE_TRIES
         rows, columns, parents = self._singles
         trades = (F[rows] > parents).any(axis=1) & (F[rows] < parents).any(axis=1)
         self._n_trades += np.bincount(columns, trades, self._cube.n_var)
@@ -80,7 +99,7 @@ def _pairs(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return members, a neighbour of each, and a share of the way to it, mostly at wide gaps."""
     F, n_drawn = front.F, n * min(_DRAWS_BY_MEMBERS // len(front.F), _MOST_DRAWS)
-    first, t = rng.integers(len(F), size=n_drawn), rng.uniform(0.1, 0.9, n_drawn)
+    first, t = rng.integers(len(F), size=n_drawn), rng.uniform(*_WAY, n_drawn)
     # Near neighbours are the likeliest, but a far one can bridge a gap.
     second = front.neighbours(first, (_N_NEIGHBOURS ** rng.random(n_drawn)).astype(int), rng)
     leads = front.leads(F[first] + t[:, None] * (F[second] - F[first]))
@@ -91,5 +110,6 @@ def _pairs(
 def _shakes(differences: np.ndarray, rng: Generator) -> np.ndarray:
     """Return noise up to the length of each difference, or else half of another difference."""
     n, lengths = len(differences), np.sqrt((differences**2).mean(axis=1, keepdims=True))
-    noise = lengths * 10 ** rng.uniform(-2, 0, (n, 1)) * rng.standard_normal(differences.shape)
+    sizes = lengths * 10 ** rng.uniform(*_SHAKE_DECADES, (n, 1))
+    noise = sizes * rng.standard_normal(differences.shape)
     return np.where(rng.random((n, 1)) < 0.5, noise, 0.5 * np.roll(differences, 1, axis=0))

@@ -10,6 +10,8 @@ from meta_ext.core.fronts import REFERENCE
 
 #: A point that gains in one objective less than this share of what it loses sets no range.
 _LEAST_TRADE = 1e-4
+#: An objective has no range of its own while that is under this share of its usual variation.
+_LEAST_RANGE = 1e-6
 _FARTHEST = 1e30
 
 
@@ -21,14 +23,15 @@ class NormalizedFront:
 
     def __init__(self, archive: Archive, cube: Cube, usual: np.ndarray) -> None:
         points = archive.points
-        self._cube, self._X, self.cv, self.feasible = cube, points.X, points.cv, archive.feasible
+        self._cube, self._X = cube, points.X
+        self.cv, self.feasible = points.cv, archive.feasible
         # By columns, along which numpy is several times quicker.
         F = np.asfortranarray(
             points.f if self.feasible else np.where(np.isfinite(points.f), points.f, 0)
         )
         self._low = F.min(axis=0)
         self._span = F.max(axis=0) - self._low
-        self._span = np.where(self._span > 1e-6 * usual, self._span, usual)
+        self._span = np.where(self._span > _LEAST_RANGE * usual, self._span, usual)
         self.F = np.fmin(self.scale(F), _FARTHEST)
         #: The row that is best in each objective, where a tie goes to the best in the others.
         self.ends = (self.F + _LEAST_TRADE * self.F.sum(axis=1, keepdims=True)).argmin(axis=0)

@@ -1,14 +1,16 @@
-"""A search along all coordinates at once, after DFA's refined search.
+"""Pattern search along all coordinates at once, with a step length for each.
 
 It brings one point onto the front quickly where the variables act each on its own, also across
-kinks that stop a polish.
+kinks that stop SQP. Unlike Hooke and Jeeves's method (1961), it tries one side of every coordinate
+in one batch, and its pattern move only combines the steps that gained.
 """
 
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.stage import Stage, Trial
+from meta_ext.core.adaptive.stage import Stage
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import RankKey, rank_key
 
 _SHORTENING = 0.4
@@ -19,9 +21,9 @@ _MAX_COORDINATES = 100
 
 
 class PatternSearch(Stage):
-    """Tries a stride along each coordinate, and then all those together that have gained."""
+    """Tries a step along each coordinate, and then all those together that have gained."""
 
-    name = "stride"
+    name = "pattern search"
 
     def __init__(self, state: SearchState, length: float, rng: Generator) -> None:
         self.best = state.best
@@ -41,7 +43,7 @@ class PatternSearch(Stage):
         return np.clip(U, state.cube.floor, state.cube.ceiling)
 
     def absorb(self, state: SearchState, trial: Trial) -> None:
-        """Keep a stride that gains. Turn one that fails, and shorten it every second time."""
+        """Keep a step that gains. Turn one that fails, and shorten it every second time."""
         start, self.best = self.best, min(self.best, trial.best(), key=lambda found: found.key)
         if self._combined is not None:
             self._combined = None
@@ -58,6 +60,10 @@ class PatternSearch(Stage):
         self._columns, self._cells = self._columns[live], self._cells[live]
         self._strides, self._failed = self._strides[live], self._failed[live]
         self._keys.append(self.best.key)
-        (*then, before), (*now, after) = self._keys[-_N_ROUNDS:][0], self.best.key
-        stalled = len(self._keys) > _N_ROUNDS and then == now and before - after < _LEAST_GAIN
-        self.finished = stalled or not live.any()
+        self.finished = self._has_stalled() or not live.any()
+
+    def _has_stalled(self) -> bool:
+        if len(self._keys) <= _N_ROUNDS:
+            return False
+        (was_nan, old_cv, old_f), (is_nan, cv, f) = self._keys[-_N_ROUNDS], self.best.key
+        return was_nan == is_nan and old_cv == cv and old_f - f < _LEAST_GAIN

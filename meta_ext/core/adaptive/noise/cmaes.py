@@ -1,7 +1,8 @@
-"""The descent under noise: its steps stay long enough to be told from it, and it averages.
+"""CMA-ES under noise: its steps stay long enough to be told from the noise, and it averages.
 
-The population grows when noise drowns its ranking, as in Hellwig and Beyer's pcCMSA-ES (2016), and
-its centres are averaged, as by Polyak and Juditsky (1992).
+The population grows when noise drowns its ranking, as in Hellwig and Beyer's pcCMSA-ES (2016), but
+by a comparison with the noise that resampling has measured, not by a test for a trend. The means
+are averaged, as by Polyak and Juditsky (1992), but with a fading memory.
 """
 
 import numpy as np
@@ -9,21 +10,39 @@ from numpy.random import Generator
 
 from meta_ext.core.adaptive.cmaes.run import CMAES
 from meta_ext.core.adaptive.cmaes.surrogate import Surrogate
-from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial
+from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import LAST, RankKey, rank_key
 
 #: A batch's values should vary this many times as much as the noise. Below the second, it drowns.
 _SIGNAL, _DROWNED = 2.0, 3.0
-#: Several descents are tried in this share of the run, each for this many drowned batches.
+#: With less, the step size grows by this power of the shortfall, counted down to the second.
+_WIDENING, _LEAST_SIGNAL_SHARE = 0.4, 0.5
+#: It is not widened beyond this spread, and a run has collapsed outside the other two.
+_WIDE_SPREAD, _SMALLEST_SPREAD, _LARGEST_SPREAD = 0.2, 1e-13, 1e9
+#: The first population leaves so many generations per variable, and is at most so many usual ones.
+_GENERATIONS_PER_VARIABLE, _MAX_FIRST_GROWTH = 25, 4
+#: A drowned population grows by this factor, and its covariance learns at this speed.
+_DROWNED_GROWTH, _DROWNED_SPEED = 1.05, 0.5
+#: The whole budget holds at least this many batches, and what is left of it the second many.
+_LEAST_BATCHES, _LEAST_BATCHES_LEFT = 60, 3
+#: The share of the average of the means that a batch keeps, when it is not drowned and when it is.
+_MEMORY, _MEMORY_IF_DROWNED = 0.5, 0.85
+#: The regression reads this share of the drowned points, up to the most.
+_REMEMBERED_SHARE, _MOST_REMEMBERED = 0.8, 10_000
+#: In whitened steps: how far out its minimum is sought, and how near to the average it must lie.
+_REGRESSION_REACH, _REGRESSION_AGREEMENT = 3.0, 2
+#: Several runs are tried in this share of the budget, each for this many drowned batches.
 _TRIAL_SHARE, _TRIAL_BATCHES = 0.55, 8
-#: The share of the average of the centres that a batch keeps, when it is drowned and when not.
-_MEMORY = {True: 0.85, False: 0.5}
-_MOST_REMEMBERED = 10_000
+#: Each has this many times the population of the last.
+_RESTART_GROWTH = 1.15
+#: It begins in the part of the cube that has this lower end and this width.
+_MIDDLE_LOW, _MIDDLE_WIDTH = 0.2, 0.6
 
 
 class NoisyCMAES(CMAES):
-    """A descent whose result is a guess, and not its luckiest point.
+    """A run whose result is a guess, and not its luckiest point.
 
     :param growth: A factor on the size of its population.
     """
@@ -31,63 +50,60 @@ class NoisyCMAES(CMAES):
     def __init__(
         self, state: SearchState, start: np.ndarray, reach: float | np.ndarray, growth: float
     ) -> None:
-        size = growth * min(state.total / (25 * state.cube.n_var), 4 * state.size)
-        super().__init__(
-            state, start, reach, int(max(min(size, state.most), state.size)), modelled=False
-        )
-        #: The typical violation and value of its last points.
+        affordable = state.total / (_GENERATIONS_PER_VARIABLE * state.cube.n_var)
+        size = growth * min(affordable, _MAX_FIRST_GROWTH * state.size)
+        size = int(max(min(size, state.most), state.size))
+        super().__init__(state, start, reach, size, modelled=False)
+        #: The lower quartiles of the violations and of the values in its last batch.
         self.level = LAST
         self.collapsed = False
         self.born_at = state.spent
         self._regression = Surrogate(state.cube.n_var)
-        self._mean, self._n_averaged, self._n_drowned = self.distribution.centre, 0.0, 0
+        self._average = self.distribution.mean
+        self._n_averaged = 0.0
+        self._n_drowned = 0
         self._on_trial = True
 
     def absorb(self, state: SearchState, trial: Trial) -> None:
-        """Update the frame, then its step size, its population and the average."""
+        """Update the distribution, then its step size, its population and the average."""
         super().absorb(state, trial)
-        distribution, n, state.guesser = self.distribution, len(trial.f), self
+        state.guesser = self
+        distribution, n = self.distribution, len(trial.f)
         signal = trial.deviation() / (state.noise or 1e-300)
         drowned = signal < _DROWNED
-        if signal < _SIGNAL and not trial.cv.any() and distribution.spread.max() < 0.2:
-            distribution.sigma *= max(signal / _SIGNAL, 0.5) ** -0.4
+        if signal < _SIGNAL and not trial.cv.any() and distribution.spread.max() < _WIDE_SPREAD:
+            distribution.sigma *= max(signal / _SIGNAL, _LEAST_SIGNAL_SHARE) ** -_WIDENING
         if drowned:
-            self.size = int(max(self.size, min(1.05 * self.size, state.total / 60, state.most)))
-            distribution.resize(self.size, speed=0.5)
-        self.size = int(max(min(self.size, state.left / 3), state.size))
-        self._n_averaged = self._n_averaged * _MEMORY[drowned] + n
-        self._mean = self._mean + (distribution.centre - self._mean) * n / self._n_averaged
-        self._n_drowned += n * drowned
-        self._regression.capacity = min(int(0.8 * self._n_drowned), _MOST_REMEMBERED)
+            self._n_drowned += n
+            grown = min(_DROWNED_GROWTH * self.size, state.total / _LEAST_BATCHES, state.most)
+            self.size = int(max(self.size, grown))
+            distribution.resize(self.size, speed=_DROWNED_SPEED)
+        self.size = int(max(min(self.size, state.left / _LEAST_BATCHES_LEFT), state.size))
+
+        self._n_averaged = self._n_averaged * (_MEMORY_IF_DROWNED if drowned else _MEMORY) + n
+        self._average = self._average + (distribution.mean - self._average) * n / self._n_averaged
+        self._regression.capacity = min(int(_REMEMBERED_SHARE * self._n_drowned), _MOST_REMEMBERED)
         self._regression.remember(state.cube.snap(trial.U), trial.values())
         self.level = rank_key(np.sort(trial.f)[n // 4], np.sort(trial.cv)[n // 4])
         if self._on_trial and self._n_drowned > _TRIAL_BATCHES * n:
             self.finished, self._on_trial = True, False
 
-    def guess(self, state: SearchState) -> np.ndarray:
-        """Return a regression's lowest point if it is near the average centre, or else that."""
-        guess, model, distribution = self._mean, self._regression, self.distribution
+    def fit_guess(self, state: SearchState) -> np.ndarray:
+        """Fit the regression, and return its minimum if that is near the average, or else that."""
+        guess, model, distribution = self._average, self._regression, self.distribution
         if state.noise and not state.first.cv.any() and model.can_be_full:
             model.fit(distribution, state.cube, state.noise)
             if model.fitted:
-                lowest = state.cube.unfold(model.lowest(3.0), distribution.centre)
-                if (
-                    np.linalg.norm(
-                        distribution.whiten(
-                            distribution.steps_to(lowest) - distribution.steps_to(guess)
-                        )
-                    )
-                    < 2
-                ):
+                lowest = state.cube.unfold(model.lowest(_REGRESSION_REACH), distribution.mean)
+                step = distribution.steps_to(lowest) - distribution.steps_to(guess)
+                if np.linalg.norm(distribution.whiten(step)) < _REGRESSION_AGREEMENT:
                     guess = lowest
         return self._placed(state, guess[None])[0]
 
     def _review(self, state: SearchState, first: RankKey, middle: RankKey) -> None:
-        # Lucky values say nothing about progress, so only a collapse ends this descent.
-        self.collapsed = (
-            self.distribution.degenerate or not 1e-13 < self.distribution.spread.max() < 1e9
-        )
-        self.finished = self.collapsed
+        # Lucky values say nothing about progress, so only a collapse ends this run.
+        in_range = _SMALLEST_SPREAD < self.distribution.spread.max() < _LARGEST_SPREAD
+        self.finished = self.collapsed = self.distribution.degenerate or not in_range
 
 
 class NoisyCMAESTactic(Tactic):
@@ -103,20 +119,18 @@ class NoisyCMAESTactic(Tactic):
         return URGENT if state.options.noisy else 0
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return a descent from a new start or from anywhere; late in the run, the best again."""
+        """Return a run from a new start or from anywhere; late in the budget, the best again."""
         last, leader = state.guesser, self._leader
         if self._n_starts < state.n_starts:
             self._n_starts, self._leader = state.n_starts, None
             return NoisyCMAES(state, state.start.u, state.start.reach, 1)
         if not last.collapsed and (leader is None or last.level < leader.level):
             self._leader = leader = last
-        if (
-            leader is None
-            or leader.collapsed
-            or 2 * state.spent - last.born_at < _TRIAL_SHARE * state.total
-        ):
-            self._growth *= 1.15
-            start = 0.2 + 0.6 * rng.random(state.cube.n_var)
+        # If another run took as long as the last one did.
+        spent_after_another = 2 * state.spent - last.born_at
+        if leader is None or leader.collapsed or spent_after_another < _TRIAL_SHARE * state.total:
+            self._growth *= _RESTART_GROWTH
+            start = _MIDDLE_LOW + _MIDDLE_WIDTH * rng.random(state.cube.n_var)
             return NoisyCMAES(state, start, state.options.sigma, self._growth)
         leader.finished = False
         return leader

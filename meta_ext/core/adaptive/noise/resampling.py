@@ -1,15 +1,22 @@
-"""Under noise: repeated evaluations, which measure the noise and decide the answer."""
+"""Resampling under noise: repeated evaluations, which measure the noise and decide the answer."""
 
 import math
 
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial
+from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import Estimate, SearchState
+from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank_key
 
-_SHARE, _LAST_SHARE, _MOST_ROWS = 0.03, 0.015, 200
+#: The shares of the budget during the run, and at its end.
+_SHARE, _LAST_SHARE = 0.03, 0.015
+#: A candidate is repeated so many times, and once more for every so many evaluations of the run.
+_FIRST_REPEATS, _EVALUATIONS_PER_REPEAT = 6, 300
+_LEAST_LAST_REPEATS, _MOST_REPEATS = 2, 200
+#: The last repeats begin early enough for one more batch, taken as at most this part of the run.
+_LEAST_BATCHES = 5
 #: A newer guess has learned more, so it loses only if it is worse by this many standard errors.
 _BENEFIT_OF_DOUBT = 2.5
 
@@ -17,7 +24,7 @@ _BENEFIT_OF_DOUBT = 2.5
 class Resampling(Stage):
     """Evaluates a few candidates several times each. The first is the newest guess."""
 
-    name = "repeats"
+    name = "resampling"
 
     def __init__(self, candidates: list[np.ndarray], n_rows: int) -> None:
         self._candidates, self._n_rows = np.array(candidates[:n_rows]), n_rows
@@ -35,14 +42,14 @@ class Resampling(Stage):
             return
         if deviation := parts[0].deviation():
             state.noise = math.sqrt(state.noise * deviation) if state.noise else deviation
-        newest, *rivals = estimates + ([state.answer] if state.answer else [])
-        doubts = [
-            _BENEFIT_OF_DOUBT * math.hypot(r.standard_error, newest.standard_error) for r in rivals
-        ]
-        keys = [
-            rank_key(e.f + d, e.cv) for e, d in zip([newest, *rivals], [0, *doubts], strict=True)
-        ]
-        state.answer = [newest, *rivals][keys.index(min(keys))]
+        newest, *rivals = estimates
+        if state.answer is not None:
+            rivals.append(state.answer)
+        state.answer, best_key = newest, rank_key(newest.f, newest.cv)
+        for rival in rivals:
+            doubt = _BENEFIT_OF_DOUBT * math.hypot(rival.standard_error, newest.standard_error)
+            if (key := rank_key(rival.f + doubt, rival.cv)) < best_key:
+                state.answer, best_key = rival, key
 
 
 def _estimate(trial: Trial) -> Estimate | None:
@@ -67,20 +74,19 @@ class ResamplingTactic(Tactic):
         """Return a small share, and `URGENT` when just enough of the budget is left."""
         if not state.options.noisy:
             return 0
-        wanted = min(max(_LAST_SHARE * state.total, 2), _MOST_ROWS)
+        wanted = min(max(_LAST_SHARE * state.total, _LEAST_LAST_REPEATS), _MOST_REPEATS)
         # The population's next batch must not jump past the last chance.
-        if (
-            1
-            <= state.left
-            <= wanted + min(state.size, state.total / 5) + 2 * (state.options.workers - 1)
-        ):
+        batch = min(state.size, state.total / _LEAST_BATCHES)
+        if 1 <= state.left <= wanted + batch + 2 * (state.options.workers - 1):
             return URGENT
         return 0 if state.guesser is None else _SHARE
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the repeats of the guess; where that may fail, also of the best single value."""
-        candidates = [state.best.u if state.guesser is None else state.guesser.guess(state)]
+        candidates = [state.best.u if state.guesser is None else state.guesser.fit_guess(state)]
         if state.guesser and (state.constrained or state.first.cv.any() or state.start.given):
             candidates.append(state.best.u)
-        usual = min(6 + state.spent // 300, _MOST_ROWS) * len(candidates)
-        return Resampling(candidates, int(state.left) if self.weight(state) == URGENT else usual)
+        if self.weight(state) == URGENT:
+            return Resampling(candidates, int(state.left))
+        n_repeats = min(_FIRST_REPEATS + state.spent // _EVALUATIONS_PER_REPEAT, _MOST_REPEATS)
+        return Resampling(candidates, n_repeats * len(candidates))

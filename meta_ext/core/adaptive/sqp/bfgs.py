@@ -1,4 +1,9 @@
-"""Quasi-Newton curvature: learned from the change in slope over each step, by BFGS."""
+"""BFGS: the curvature, learned from a step `s` and the change `y` of the gradient over it.
+
+Symbols are those of Nocedal and Wright, "Numerical Optimization", 2006. Departures from there: the
+damping sets in at 0.25 and not at 0.2; a matrix that proves too large is first scaled down, as by
+Al-Baali; and the first matrix of L-BFGS is a diagonal that only ever shrinks.
+"""
 
 import numpy as np
 
@@ -12,79 +17,79 @@ _MOST_SHRINKING, _DAMPING = 0.35, 0.25
 
 
 class DampedBFGS:
-    """A whole matrix, with steps that respect linear constraints. It is damped as by Powell."""
+    """A whole matrix `B` with Powell's damping, and steps that respect linear constraints."""
 
     def __init__(self, diagonal: np.ndarray) -> None:
         self._hessian = np.diag(diagonal)
         self._inverse_root = np.diag(diagonal**-0.5)
         self._axes = np.vstack([np.eye(len(diagonal)), -np.eye(len(diagonal))])
 
-    def learn(self, step: np.ndarray, change: np.ndarray) -> None:
-        """Take the change in slope over a step."""
-        hessian = self._hessian
-        predicted = hessian @ step
-        expected, measured = step @ predicted, step @ change
-        if 0 < measured < expected:
-            # Al-Baali's self-scaling: BFGS is slow to unlearn a curvature that is too high.
-            shrink = max(measured / expected, _MOST_SHRINKING)
-            hessian, predicted, expected = shrink * hessian, shrink * predicted, shrink * expected
-        if measured < _DAMPING * expected:
-            share = (1 - _DAMPING) * expected / (expected - measured)
-            change = share * change + (1 - share) * predicted
-        hessian = (
-            hessian
-            + change[:, None] * (change / (step @ change))
-            - predicted[:, None] * (predicted / expected)
-        )
+    def learn(self, s: np.ndarray, y: np.ndarray) -> None:
+        """Update the matrix (Procedure 18.2), unless rounding would make it indefinite."""
+        B = self._hessian
+        Bs = B @ s
+        sBs, sy = s @ Bs, s @ y
+        if 0 < sy < sBs:
+            # BFGS is slow to unlearn a curvature that is too high.
+            shrink = max(sy / sBs, _MOST_SHRINKING)
+            B, Bs, sBs = shrink * B, shrink * Bs, shrink * sBs
+        if sy < _DAMPING * sBs:
+            theta = (1 - _DAMPING) * sBs / (sBs - sy)
+            y = theta * y + (1 - theta) * Bs
+        B = B + y[:, None] * (y / (s @ y)) - Bs[:, None] * (Bs / sBs)
         try:
-            inverse_root = np.linalg.inv(np.linalg.cholesky(hessian)).T
+            inverse_root = np.linalg.inv(np.linalg.cholesky(B)).T
         except np.linalg.LinAlgError:
             return
         if np.isfinite(inverse_root).all():
-            self._hessian, self._inverse_root = hessian, inverse_root
+            self._hessian, self._inverse_root = B, inverse_root
 
     def step(
-        self, slopes: np.ndarray, excess: np.ndarray, below: np.ndarray, above: np.ndarray
+        self, gradients: np.ndarray, excess: np.ndarray, below: np.ndarray, above: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the best step in the models within this room, and the constraints' multipliers."""
-        steerable = slopes[1:].any(axis=1)
-        A, excess = np.concatenate([slopes[1:][steerable], self._axes]), excess[steerable]
+        steerable = gradients[1:].any(axis=1)
+        A, excess = np.concatenate([gradients[1:][steerable], self._axes]), excess[steerable]
         for ambition in _AMBITIONS:
             b = np.concatenate([(1 - ambition) * np.maximum(excess, 0) - excess, above, below])
-            solution = solve_qp(self._inverse_root, slopes[0], A, b)
+            solution = solve_qp(self._inverse_root, gradients[0], A, b)
             if solution is not None:
-                multipliers = np.zeros(len(slopes) - 1)
-                multipliers[steerable] = solution[1][: len(excess)]
-                return solution[0], multipliers
+                step, of_rows = solution
+                multipliers = np.zeros(len(gradients) - 1)
+                multipliers[steerable] = of_rows[: len(excess)]
+                return step, multipliers
         return None
 
 
 class LimitedBFGS:
-    """The last steps alone, as in Nocedal's L-BFGS, so that memory is linear in the variables."""
+    """L-BFGS, which keeps the last steps alone, so that memory is linear in the variables."""
 
     def __init__(self, diagonal: np.ndarray) -> None:
         self._inverse_diagonal = 1 / diagonal
         self._pairs: list[tuple[np.ndarray, np.ndarray, float]] = []
 
-    def learn(self, step: np.ndarray, change: np.ndarray) -> None:
-        """Take the change in slope over a step."""
-        measured = float(step @ change)
-        if measured > 0:
-            self._pairs = [*self._pairs[1 - _MAX_PAIRS :], (step, change, measured)]
-            fitted = measured / (change**2 @ self._inverse_diagonal)
-            if fitted > 1:
-                self._inverse_diagonal *= fitted
+    def learn(self, s: np.ndarray, y: np.ndarray) -> None:
+        """Keep the pair, if it shows a positive curvature."""
+        sy = float(s @ y)
+        if sy > 0:
+            self._pairs.append((s, y, sy))
+            del self._pairs[:-_MAX_PAIRS]
+            gamma = sy / (y**2 @ self._inverse_diagonal)
+            if gamma > 1:
+                self._inverse_diagonal *= gamma
 
     def step(
-        self, slopes: np.ndarray, excess: np.ndarray, below: np.ndarray, above: np.ndarray
+        self, gradients: np.ndarray, excess: np.ndarray, below: np.ndarray, above: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the step in the variables that no bound holds back. Constraints play no part."""
-        free = np.where(slopes[0] > 0, below, above) > 0
-        step, shares = -slopes[0] * free, []
-        for s, y, measured in reversed(self._pairs):
-            shares.append(s @ step / measured)
-            step -= shares[-1] * y
+        free = np.where(gradients[0] > 0, below, above) > 0
+        # The two-loop recursion of Algorithm 7.4.
+        step, alphas = np.where(free, -gradients[0], 0.0), []
+        for s, y, sy in reversed(self._pairs):
+            alphas.append(s @ step / sy)
+            step -= alphas[-1] * y
         step *= self._inverse_diagonal
-        for s, y, measured in self._pairs:
-            step += (shares.pop() - y @ step / measured) * s
-        return step * free * (np.where(step < 0, below, above) > 0), np.zeros(len(excess))
+        for s, y, sy in self._pairs:
+            step += (alphas.pop() - y @ step / sy) * s
+        has_room = np.where(step < 0, below, above) > 0
+        return np.where(free & has_room, step, 0.0), np.zeros(len(excess))

@@ -1,19 +1,33 @@
-"""Slopes from finite differences, with steps that suit the resolution of the values.
+"""Gradients from finite differences, with steps that suit the resolution of the values.
+
+Forward differences come first, with the usual root of the machine's precision as their step (see
+Nocedal and Wright, "Numerical Optimization", 2006, section 8.1). Central ones take over where
+values are rounded or jitter, by a rule of our own for their steps.
 
 A row of *values* is the objective followed by the constraints.
 """
 
 import numpy as np
 
+from meta_ext.core.adaptive.stage import whole_rounds
 from meta_ext.core.adaptive.trial import Trial
 
 _TINY_STEP = 2.0**-26
 _FIRST_COARSE_STEP, _LONGEST_STEP, _SHORTEST_STEP = 2e-3, 0.03, 1e-9
-_FIRST_CAREFUL_STEP = 1e-6
+#: After a failure, central differences begin with this step, or go on with one so much shorter.
+_FIRST_CAREFUL_STEP, _REFINEMENT = 1e-6, 5
 #: A step may be so long that the values bend by this many grains, plus this share of their rise.
 _GRAINS, _BEND = 10, 0.1
+#: A step changes by this power of how far it is from that, within these factors.
+_ADAPTATION, _MOST_SHORTENING, _MOST_LENGTHENING = 0.6, 0.1, 4
+#: A step at whose end an evaluation failed counts as bending this many times too much.
+_FAILED_BEND = 2.0
+#: The relative error of a value in double precision, and how many of those a real change exceeds.
+_ROUNDING, _ROUNDINGS_PER_CHANGE = 4e-16, 30
 #: Values that jump by this share of their range over a tiny step are not smooth.
 _JITTER = 1e-4
+#: So many values are looked at to see whether they were printed with few digits.
+_N_INSPECTED = 5
 #: A stencil comes in batches of at most this many rows, or one round, to keep memory linear.
 _MAX_ROWS = 200
 
@@ -24,75 +38,76 @@ class Stencil:
     def __init__(
         self, u: np.ndarray, columns: np.ndarray, steps: np.ndarray, with_centre: bool = False
     ) -> None:
-        self._u, self._columns, self.steps, self.with_centre = (
-            u,
-            columns,
-            steps.ravel(),
-            with_centre,
-        )
-        self._n_out = -int(with_centre)
+        self.steps = steps.ravel()
+        self.with_centre = with_centre
+        self._u, self._columns = u, columns
+        #: The index of the next step to hand out. The centre has -1.
+        self._next = -1 if with_centre else 0
         self._values: list[np.ndarray] = []
 
     def rows(self, round_size: int) -> np.ndarray:
-        """Return the next points."""
-        end = min(self._n_out + _MAX_ROWS + -_MAX_ROWS % round_size, len(self.steps))
-        U, entries = (
-            self._u[None].repeat(end - self._n_out, axis=0),
-            np.arange(max(self._n_out, 0), end),
-        )
-        U[entries - self._n_out, self._columns[entries % len(self._columns)]] += self.steps[entries]
-        self._n_out = end
+        """Hand out the next points."""
+        first = self._next
+        self._next = min(first + whole_rounds(_MAX_ROWS, round_size), len(self.steps))
+        U = self._u[None].repeat(self._next - first, axis=0)
+        entries = np.arange(max(first, 0), self._next)
+        U[entries - first, self._columns[entries % len(self._columns)]] += self.steps[entries]
         return U
 
     def take(self, values: np.ndarray) -> np.ndarray | None:
         """Take the values of the last points, and return those of all once they are complete."""
         self._values.append(values)
-        return np.concatenate(self._values) if self._n_out == len(self.steps) else None
+        return np.concatenate(self._values) if self._next == len(self.steps) else None
 
 
 class FiniteDifferences:
-    """One tiny step per variable; or, if `two_sided`, two steps of a length that is learned.
-
-    :ivar grain: The smallest change that each value has shown: a bound on its resolution.
-    """
+    """One tiny step per variable; or, if `two_sided`, two steps of a length that is learned."""
 
     def __init__(self, n_var: int, coarse: bool) -> None:
         self.two_sided = coarse
         self.lengths = np.full(n_var, _FIRST_COARSE_STEP if coarse else _TINY_STEP)
+        #: The smallest change that each value has shown: a bound on its resolution.
         self.grain: np.ndarray | float = np.inf
         self._jitter: np.ndarray | float = 0.0
+        #: The steps that were planned last.
+        self._steps = np.empty((0, n_var))
 
-    def steps(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-        """Return one or two rows of steps along the variables, which have this much room."""
+    def plan(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
+        """Choose and return one or two rows of steps along the variables, within this room."""
         h = self.lengths
-        if not self.two_sided:
-            self._steps = np.where(above < h, -h, h)[None]
-        else:
-            first = np.where(above < h, -h, h)
+        first = np.where(above < h, -h, h)
+        if self.two_sided:
+            # Beside a bound, both steps go to the same side.
             self._steps = np.array([first, np.where((above < h) | (below < h), 2, -1) * first])
+        else:
+            self._steps = first[None]
         return self._steps
 
     def too_fine(self, centre: np.ndarray, values: np.ndarray, sample: Trial) -> bool:
-        """Return whether tiny steps were lost in rounding or jitter; if so, take longer ones."""
+        """Return whether tiny steps were lost in rounding or jitter."""
         if self.two_sided:
             return False
         changes, ranges = np.abs(values - centre), sample.ranges()[: len(centre)]
-        typical = np.median(changes, axis=0)
-        jitters = typical > _JITTER * np.maximum(ranges, np.abs(centre))
+        jitter = _jitter(centre, changes, ranges)
         unmoved = (changes.max(axis=0) == 0) & (ranges > 0) & (centre != 0)
-        if not ((jitters & np.isfinite(typical)).any() or unmoved.any() or _rounded(values[:, 0])):
-            return False
-        self._jitter = np.where(jitters, typical, 0.0)
-        self.two_sided, self.lengths[:] = True, _FIRST_COARSE_STEP
-        return True
+        return bool(jitter[np.isfinite(jitter)].any() or unmoved.any() or _rounded(values[:, 0]))
 
-    def take_care(self) -> None:
-        """Measure more exactly from now on, as the last slopes have led nowhere."""
-        self.lengths[:] = self.lengths / 5 if self.two_sided else _FIRST_CAREFUL_STEP
+    def coarsen(self, centre: np.ndarray, values: np.ndarray, sample: Trial) -> None:
+        """Take long steps to both sides from now on, as these tiny ones were `too_fine`."""
+        self._jitter = _jitter(centre, np.abs(values - centre), sample.ranges()[: len(centre)])
+        self.two_sided = True
+        self.lengths[:] = _FIRST_COARSE_STEP
+
+    def refine(self) -> None:
+        """Measure more exactly from now on, as the last gradients have led nowhere."""
+        self.lengths[:] = self.lengths / _REFINEMENT if self.two_sided else _FIRST_CAREFUL_STEP
         self.two_sided = True
 
-    def read(self, centre: np.ndarray, values: np.ndarray, matter: np.ndarray) -> np.ndarray:
-        """Return each value's slopes as a row. The values that `matter` set the next steps."""
+    def take(self, centre: np.ndarray, values: np.ndarray, steering: np.ndarray) -> np.ndarray:
+        """Take the values at the planned steps, and return the gradient of each value as a row.
+
+        The values that are `steering` set the lengths of the next steps.
+        """
         rises = (values - centre).reshape(len(self._steps), -1, len(centre))
         secants = rises / self._steps[..., None]
         if not self.two_sided:
@@ -100,7 +115,7 @@ class FiniteDifferences:
         a, b = self._steps[..., None]
         curvature = (secants[0] - secants[1]) / (a - b)
         slopes = secants[0] - curvature * a
-        self._adapt(centre, rises, np.abs(slopes * a), np.abs(2 * curvature * a * a), matter)
+        self._adapt(centre, rises, np.abs(slopes * a), np.abs(2 * curvature * a * a), steering)
         # Beside a region where evaluations fail, one side has to do.
         one_side = np.where(np.isfinite(secants[0]), secants[0], secants[1])
         return np.where(np.isfinite(slopes), slopes, one_side).T
@@ -111,21 +126,28 @@ class FiniteDifferences:
         rises: np.ndarray,
         rise: np.ndarray,
         bend: np.ndarray,
-        matter: np.ndarray,
+        steering: np.ndarray,
     ) -> None:
         seen = np.vstack([*np.abs(rises), bend])
-        rounding = 4e-16 * (np.abs(centre) + np.fmax.reduce(seen)) + 1e-300
-        smallest = np.where(seen > 30 * rounding, seen, np.inf).min(axis=0)
+        rounding = _ROUNDING * (np.abs(centre) + np.fmax.reduce(seen)) + 1e-300
+        least_change = _ROUNDINGS_PER_CHANGE * rounding
+        smallest = np.where(seen > least_change, seen, np.inf).min(axis=0)
         self.grain = np.maximum(np.minimum(self.grain, smallest), self._jitter)
-        allowed = _GRAINS * np.maximum(self.grain, 30 * rounding) + _BEND * rise
-        excess = np.nan_to_num(bend / allowed, nan=2.0)[:, matter].max(axis=1)
-        factor = np.clip((excess + 1e-9) ** -0.6, 0.1, 4)
+        allowed = _GRAINS * np.maximum(self.grain, least_change) + _BEND * rise
+        excess = np.nan_to_num(bend / allowed, nan=_FAILED_BEND)[:, steering].max(axis=1)
+        factor = np.clip((excess + 1e-9) ** -_ADAPTATION, _MOST_SHORTENING, _MOST_LENGTHENING)
         self.lengths = np.clip(self.lengths * factor, _SHORTEST_STEP, _LONGEST_STEP)
+
+
+def _jitter(centre: np.ndarray, changes: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """Return each value's typical change over tiny steps, or zero where it is smooth."""
+    typical = np.median(changes, axis=0)
+    return np.where(typical > _JITTER * np.maximum(ranges, np.abs(centre)), typical, 0.0)
 
 
 def _rounded(values: np.ndarray) -> bool:
     """Return whether all were printed to ten digits or fewer, or computed in single precision."""
-    some = values[:5].tolist()
+    some = values[:_N_INSPECTED].tolist()
     return len(some) > 1 and (
         all(v == float(f"{v:.9e}") for v in some) or some == np.float32(some).tolist()
     )

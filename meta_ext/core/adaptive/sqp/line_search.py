@@ -1,10 +1,19 @@
-"""The search along one planned step: which lengths to try, and when to stop."""
+"""The line search of SQP: which multiples of a step to try, and when to stop.
+
+It interpolates quadratically, as in Nocedal and Wright, "Numerical Optimization", 2006, section
+3.5. A gradient costs far more than a try, so it looks for the minimum along the line, also beyond
+the full step, and not only for a sufficient decrease.
+"""
 
 import numpy as np
 
 _MAX_TRIES = 7
-#: The limits on the factor from one length to the next.
-_MOST_BACK, _MOST_AHEAD = 0.02, 5
+#: Once the minimum is bracketed, it stops after this many tries.
+_MAX_TRIES_IF_BRACKETED = 3
+#: The limits on the factor from one length to the next, backwards and forwards.
+_MOST_BACK, _LEAST_BACK, _MOST_AHEAD = 0.02, 0.5, 5
+#: That factor after an evaluation that failed.
+_BACK_FROM_FAILURE = 0.3
 #: A length within this share of the ideal one is good enough.
 _SLACK = 0.3
 
@@ -33,9 +42,9 @@ class LineSearch:
         if index == 0:
             nearest = lengths[1]
             bottom = self._bottom_by_slope(nearest)
-            return min(max(bottom, _MOST_BACK * nearest), 0.5 * nearest)
+            return min(max(bottom, _MOST_BACK * nearest), _LEAST_BACK * nearest)
         if index + 1 < len(lengths):
-            if self._n_tries > 2:
+            if self._n_tries >= _MAX_TRIES_IF_BRACKETED:
                 return None
             bottom = _bottom(lengths[index - 1 : index + 2], merits[index - 1 : index + 2])
         else:
@@ -45,7 +54,7 @@ class LineSearch:
     def _bottom_by_slope(self, length: float) -> float:
         bend = self._merits[length] - self._merits[0.0] - self._slope * length
         if bend == np.inf:
-            return 0.3 * length
+            return _BACK_FROM_FAILURE * length
         return -self._slope * length**2 / (2 * bend) if bend > 0 else np.inf
 
 

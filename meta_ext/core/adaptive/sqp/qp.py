@@ -5,6 +5,14 @@ The reduction is from Lawson and Hanson, "Solving Least Squares Problems", 1974,
 
 import numpy as np
 
+#: A row that is met by this many times the worst excess is left out, as it would spoil the scaling.
+_FAR = 1e12
+#: A residual under this means that the rows contradict each other.
+_LEAST_RESIDUAL = 1e-7
+_RANK_TOLERANCE = 1e-10
+#: `nnls` has missed its optimum if a slope is above the first. BVLS then works to the second.
+_OPTIMALITY, _BVLS_TOLERANCE = 1e-8, 1e-14
+
 
 def solve_qp(
     inverse_root: np.ndarray, gradient: np.ndarray, A: np.ndarray, b: np.ndarray
@@ -26,7 +34,7 @@ def solve_qp(
         return None
     if scale <= 0:
         return inverse_root @ free, np.zeros(len(b))
-    near = np.flatnonzero(excess > -1e12 * scale)
+    near = np.flatnonzero(excess > -_FAR * scale)
     target = np.zeros(len(free) + 1)
     target[-1] = 1.0
     try:
@@ -35,13 +43,14 @@ def solve_qp(
         )
     except (RuntimeError, ValueError):
         return None
-    if not residual > 1e-7:
+    if not residual > _LEAST_RESIDUAL:
         return None
     multipliers = np.zeros(len(b))
     multipliers[near] = scale * weights / residual**2
     w, active = free - multipliers @ normals, multipliers > 0
     # Rounding leaves the active rows off by a share of the free step, which may be long.
-    w -= np.linalg.lstsq(normals[active], normals[active] @ w - limits[active], rcond=1e-10)[0]
+    miss = normals[active] @ w - limits[active]
+    w -= np.linalg.lstsq(normals[active], miss, rcond=_RANK_TOLERANCE)[0]
     return inverse_root @ w, multipliers / lengths
 
 
@@ -52,7 +61,7 @@ def _non_negative_fit(matrix: np.ndarray, target: np.ndarray) -> tuple[np.ndarra
     miss = target - matrix @ weights
     # The `nnls` of SciPy 1.15, the last release for Python 3.10, sometimes misses the optimum.
     slopes = miss @ matrix
-    if np.where(weights > 0, np.abs(slopes), slopes).max() > 1e-8 * max(weights.max(), 1):
-        weights = lsq_linear(matrix, target, (0, np.inf), method="bvls", tol=1e-14).x
+    if np.where(weights > 0, np.abs(slopes), slopes).max() > _OPTIMALITY * max(weights.max(), 1):
+        weights = lsq_linear(matrix, target, (0, np.inf), method="bvls", tol=_BVLS_TOLERANCE).x
         miss = target - matrix @ weights
     return weights, float(np.sqrt(miss @ miss))

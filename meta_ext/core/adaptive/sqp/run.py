@@ -1,9 +1,16 @@
-"""A polish by sequential quadratic programming, with slopes from finite differences.
+"""One run of sequential quadratic programming (SQP), with gradients from finite differences.
 
-The method is Han's and Powell's; see Nocedal and Wright, "Numerical Optimization", 2006, chapter
-18. Without constraints it is BFGS. On smooth problems it needs far fewer evaluations than any
-population. On rough ones it fails early, and the populations carry on.
+The method is Han's and Powell's, with a line search on the l1 merit function and second-order
+corrections; see Nocedal and Wright, "Numerical Optimization", 2006, chapter 18. Without
+constraints it is BFGS. On smooth problems it needs far fewer evaluations than any population. On
+rough ones it fails early, and the populations carry on.
+
+Departures from the book: the first try of a step is cut to a *reach* that follows the last steps;
+steps keep away from a bound at which the function has blown up; and a run ends by how little it
+gains, not by the optimality conditions.
 """
+
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator
@@ -11,8 +18,9 @@ from numpy.random import Generator
 from meta_ext.core.adaptive.sqp.finite_differences import FiniteDifferences, Stencil
 from meta_ext.core.adaptive.sqp.line_search import LineSearch
 from meta_ext.core.adaptive.sqp.local_model import MARGIN, MAX_DENSE_SIZE, LocalModel
-from meta_ext.core.adaptive.stage import Found, Stage, Trial
+from meta_ext.core.adaptive.stage import Stage
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST
 
 #: With workers to spare, a step is tried at these multiples at once.
@@ -22,12 +30,26 @@ _GROWTH, _FADING = 1.6, 0.8
 _MAX_CORRECTIONS = _MAX_FAILURES = 2
 #: The scales are measured if the budget has this many evaluations left for each variable.
 _ROOM_FOR_SCALES = 30
-#: A polish is given up when its recent gains are under this share of its distance from the lead.
+#: The steps that measure them are as long as the reach, within these limits.
+_SHORTEST_SCALE_STEP, _LONGEST_SCALE_STEP = 0.05, 0.5
+#: A step has overshot if it ends on a bound, and loses this many times the gain that it promised.
+_OVERSHOOT = 10
+#: A coordinate ends on a bound if it comes this near to it, by a move of at least the second.
+_ON_BOUND, _LEAST_MOVE = 1e-9, 1e-8
+#: Steps then go only this share of the way to a bound, and this much more after each success.
+_CAUTIOUS_DARING, _DARING_GAIN = 0.5, 0.1
+#: The recent gains are those of this many steps, and of one more for every two variables.
+_WINDOW = 3
+#: A run is given up when its recent gains are under this share of its distance from the lead.
 _HOPELESS = 0.1
+#: Gains under these shares of the merit are rounding: that of one step, and the recent ones.
+_FLAT_STEP, _FLAT_WINDOW = 1e-14, 1e-13
+#: A run creeps if it has taken this many steps, and this many more for each variable.
+_CREEPING_STEPS, _CREEPING_STEPS_PER_VARIABLE = 100, 5
+#: The evaluations per variable that CMA-ES needs to do better where SQP creeps or meets kinks.
+_ROOM_FOR_CMAES = 100
 #: Once the curvature is learned, steps fall this many decades short only at kinks or jumps.
 _KINK_STEPS, _KINK_DECADES = 8, 1.25
-# No Enum: pymoo's search for hyperparameters would follow its attributes for ever.
-_MEASURE_SLOPES, _MEASURE_SCALES, _TRY_LENGTHS, _TRY_CORRECTION = range(4)
 
 
 def sqp_applies(state: SearchState) -> bool:
@@ -37,13 +59,35 @@ def sqp_applies(state: SearchState) -> bool:
     return state.options.scouts and not state.options.noisy and fits and 0 < n_real < state.left / 2
 
 
+@dataclass
+class PlannedStep:
+    """The solution of one QP, and how its tries have gone."""
+
+    direction: np.ndarray
+    line: LineSearch
+    #: The merit where it begins.
+    merit: float
+    #: The try with the lowest merit so far.
+    best_merit: float
+    best_u: np.ndarray
+    best_values: np.ndarray
+    #: The multiple of `direction` to try next, and all those in the open batch.
+    length: float
+    lengths: list[float] = field(default_factory=list)
+    #: A step to try next in place of any multiple.
+    correction: np.ndarray | None = None
+    n_corrections: int = 0
+
+
 class SQP(Stage):
     """Follows the real variables from a start to a local optimum under the constraints.
+
+    It measures on a `Stencil`, then tries a `PlannedStep`, and so on in turns.
 
     :param reach: The length of the first step.
     """
 
-    name = "polish"
+    name = "SQP"
 
     def __init__(self, state: SearchState, start: np.ndarray, reach: float) -> None:
         cube = state.cube
@@ -51,171 +95,206 @@ class SQP(Stage):
         self.best = Found(self.u, LAST)
         self._real, self._reach = cube.real, reach
         self._floor, self._ceiling = cube.floor[cube.real], cube.ceiling[cube.real]
-        self._slopes = FiniteDifferences(len(cube.real), state.coarse)
+        self._differences = FiniteDifferences(len(cube.real), state.coarse)
         self._n_values = state.first.values().shape[1]
+        # The first stencil brings the values at `u`.
+        self._model = LocalModel(np.full(self._n_values, np.nan))
         self._gains: list[float] = []
         #: For each step, the decades by which it fell short of its plan.
         self._shortfalls: list[float] = []
         self._n_failures = 0
         #: The share of the way to a bound that a step may go. Formulas often break down there.
         self._daring = 1.0
-        self._measure(with_centre=True)
+        self._task: Stencil | PlannedStep = self._gradient_stencil(with_centre=True)
+        #: Whether the stencil has the long steps that measure each variable's curvature.
+        self._measures_scales = False
+        #: The points at which a step is being tried.
+        self._batch = self.u[None]
 
     def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
-        """Return the points that measure the slopes, or those that try a step."""
-        if self._task in (_MEASURE_SLOPES, _MEASURE_SCALES):
-            return self._stencil.rows(n_rows)
-        if self._task == _TRY_LENGTHS:
-            self._lengths = [self._length * multiple for multiple in _MULTIPLES[:n_rows]]
-            steps = np.multiply.outer(self._lengths, self._step)
+        """Return the points of the stencil, or those that try the step."""
+        task = self._task
+        if isinstance(task, Stencil):
+            return task.rows(n_rows)
+        if task.correction is None:
+            task.lengths = [task.length * multiple for multiple in _MULTIPLES[:n_rows]]
+            steps = np.multiply.outer(task.lengths, task.direction)
         else:
-            steps = self._correction[None]
+            steps = task.correction[None]
         self._batch = U = self.u[None].repeat(len(steps), axis=0)
         U[:, self._real] = np.clip(U[:, self._real] + steps, self._floor, self._ceiling)
         return U
 
     def absorb(self, state: SearchState, trial: Trial) -> None:
-        """Plan the next step from the slopes, or judge the steps that were tried."""
+        """Plan the next step from the gradients, or judge the tries of the last."""
         if (found := trial.best()).key < self.best.key:
             self.best = found
-        values = trial.values()
+        task, values = self._task, trial.values()
         if values.shape[1] != self._n_values:
             # Without its constraints, a batch counts as failed.
             values = np.full((len(values), self._n_values), np.inf)
-        if self._task in (_TRY_LENGTHS, _TRY_CORRECTION):
-            self._judge(state, values)
-        elif (measured := self._stencil.take(values)) is None:
+        if isinstance(task, PlannedStep):
+            self._judge(state, task, values)
             return
-        elif self._task == _MEASURE_SLOPES:
-            self._take_slopes(state, measured)
-        else:
-            self._model.take_scales(self._stencil.steps, measured[:, 0])
+        measured = task.take(values)
+        if measured is None:
+            return
+        if self._measures_scales:
+            self._measures_scales = False
+            self._model.take_scales(task.steps, measured[:, 0])
             self._plan_step()
+        elif task.with_centre:
+            self._take_first_values(state, measured[0], measured[1:])
+        else:
+            self._take_gradients(state, measured)
 
-    def _goes_on(self, state: SearchState) -> bool:
-        """Return whether the first slopes are worth following."""
-        return True
+    def _review_first_gradients(self, state: SearchState) -> None:
+        """Set `finished` if the first gradients are not worth following."""
 
     def _room(self, share: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Return this share of the way to the lower bounds, and to the upper ones."""
         real = self.u[self._real]
         return share * (real - self._floor), share * (self._ceiling - real)
 
-    def _measure(self, with_centre: bool = False) -> None:
-        self._task, steps = _MEASURE_SLOPES, self._slopes.steps(*self._room())
-        self._stencil = Stencil(self.u, self._real, steps, with_centre)
+    def _gradient_stencil(self, with_centre: bool = False) -> Stencil:
+        return Stencil(self.u, self._real, self._differences.plan(*self._room()), with_centre)
 
-    def _take_slopes(self, state: SearchState, values: np.ndarray) -> None:
-        if self._stencil.with_centre:
-            self._model, values = LocalModel(values[0]), values[1:]
-            self.finished = not np.isfinite(self._model.values).all()
-            if self.finished or self._slopes.too_fine(self._model.values, values, state.first):
-                self._measure()
-                return
-        slopes = self._slopes.read(self._model.values, values, self._model.matter)
-        self._model.take_slopes(np.where(np.isfinite(slopes), slopes, 0.0), self._reach)
-        is_first = not (self._gains or self._n_failures)
-        if is_first and not self._goes_on(state):
+    def _take_first_values(
+        self, state: SearchState, centre: np.ndarray, values: np.ndarray
+    ) -> None:
+        self._model = LocalModel(centre)
+        if not np.isfinite(centre).all():
             self.finished = True
-        elif is_first and state.left > _ROOM_FOR_SCALES * len(self._real):
-            (below, above), reach = self._room(), min(max(self._reach, 0.05), 0.5)
-            steps = np.where(below > above, -reach, reach)
-            self._task, self._stencil = _MEASURE_SCALES, Stencil(self.u, self._real, steps)
+        elif self._differences.too_fine(centre, values, state.first):
+            self._differences.coarsen(centre, values, state.first)
+            self._task = self._gradient_stencil()
+        else:
+            self._take_gradients(state, values)
+
+    def _take_gradients(self, state: SearchState, values: np.ndarray) -> None:
+        model = self._model
+        gradients = self._differences.take(model.values, values, model.steering)
+        model.take_gradients(np.where(np.isfinite(gradients), gradients, 0.0), self._reach)
+        if self._gains or self._n_failures:
+            self._plan_step()
+            return
+        self._review_first_gradients(state)
+        if self.finished:
+            return
+        if state.left > _ROOM_FOR_SCALES * len(self._real):
+            below, above = self._room()
+            length = min(max(self._reach, _SHORTEST_SCALE_STEP), _LONGEST_SCALE_STEP)
+            self._task = Stencil(self.u, self._real, np.where(below > above, -length, length))
+            self._measures_scales = True
         else:
             self._plan_step()
 
     def _plan_step(self) -> None:
         model = self._model
-        step = model.plan(self._reach, *self._room(self._daring))
-        if step is None:
+        direction = model.plan(self._reach, *self._room(self._daring))
+        if direction is None:
             self.finished = True
             return
-        self._step, size = step, float(np.abs(step).max())
-        self._length = min(1.0, _GROWTH * self._reach / size)
-        self._merit = float(model.merit(model.values))
+        size, merit = float(np.abs(direction).max()), float(model.merit(model.values))
+        # A step that ends on a constraint must not be stretched beyond it.
         longest = 1.0 if model.multipliers.any() else max(1 / size, 1.0)
-        self._line = LineSearch(self._merit, -model.promise(step), longest)
-        self._task, self._n_corrections = _TRY_LENGTHS, 0
-        self._winner = (self._merit, self.u, model.values)
+        self._task = PlannedStep(
+            direction=direction,
+            line=LineSearch(merit, -model.promise(direction), longest),
+            merit=merit,
+            best_merit=merit,
+            best_u=self.u,
+            best_values=model.values,
+            length=min(1.0, _GROWTH * self._reach / size),
+        )
 
-    def _judge(self, state: SearchState, values: np.ndarray) -> None:
+    def _judge(self, state: SearchState, step: PlannedStep, values: np.ndarray) -> None:
+        """Take the values of a step's tries, and try it otherwise, take it or give it up."""
         merits = self._model.merit(values)
         index = int(merits.argmin())
-        if merits[index] < self._winner[0]:
-            self._winner = (float(merits[index]), self._batch[index], values[index])
-        if self._task == _TRY_LENGTHS:
-            self._line.note(self._lengths, merits.tolist())
-        if self._model.constrained and self._length >= 1:
-            if self._overshot(merits[index]):
-                self._daring = 0.5
+        merit, u = float(merits[index]), self._batch[index]
+        if merit < step.best_merit:
+            step.best_merit, step.best_u, step.best_values = merit, u, values[index]
+        was_corrected, step.correction = step.correction is not None, None
+        if not was_corrected:
+            step.line.note(step.lengths, merits.tolist())
+        if self._model.constrained and step.length >= 1:
+            if not was_corrected and self._overshot(step, merit):
+                self._daring = _CAUTIOUS_DARING
                 self._plan_step()
                 return
-            if self._corrects(self._batch[index], values[index]):
+            step.correction = self._second_order_correction(step, u, values[index])
+            if step.correction is not None:
+                step.n_corrections += 1
                 return
-        gained = self._winner[0] < self._merit
-        settled = self._model.multipliers.any() or self._n_corrections or len(values) > 2
-        length = None if gained and settled else self._line.next_length()
-        if length is not None and length * np.abs(self._step).max() > MARGIN:
-            self._length, self._task = length, _TRY_LENGTHS
+        gained = step.best_merit < step.merit
+        settled = self._model.multipliers.any() or step.n_corrections or len(values) > 2
+        length = None if gained and settled else step.line.next_length()
+        if length is not None and length * np.abs(step.direction).max() > MARGIN:
+            step.length = length
         elif gained:
-            self._advance(state)
+            self._advance(state, step)
         else:
             self._fail()
 
-    def _overshot(self, merit: float) -> bool:
+    def _overshot(self, step: PlannedStep, merit: float) -> bool:
         """Return whether the step went to a bound, and met a far worse value there."""
-        if self._daring < 1 or self._task != _TRY_LENGTHS:
+        if self._daring < 1:
             return False
-        step, (below, above) = self._step, self._room()
-        lands = (np.maximum(-step - below, step - above) > -1e-9) & (np.abs(step) > 1e-8)
-        return bool(lands.any() and merit > self._merit + 10 * self._model.promise(step))
+        d = step.direction
+        below, above = self._room()
+        lands = (np.maximum(-d - below, d - above) > -_ON_BOUND) & (np.abs(d) > _LEAST_MOVE)
+        return bool(lands.any() and merit > step.merit + _OVERSHOOT * self._model.promise(d))
 
-    def _corrects(self, u: np.ndarray, values: np.ndarray) -> bool:
-        """Plan a second-order correction, if the step broke constraints because they curve."""
+    def _second_order_correction(
+        self, step: PlannedStep, u: np.ndarray, values: np.ndarray
+    ) -> np.ndarray | None:
+        """Return a second-order correction, if the try at `u` broke constraints that curve."""
         broken = np.isfinite(values).all() and (values[1:] > 0).any()
-        if not broken or self._n_corrections == _MAX_CORRECTIONS:
-            return False
-        step = self._model.replan((u - self.u)[self._real], values, *self._room(self._daring))
-        if step is not None:
-            self._correction, self._task = step, _TRY_CORRECTION
-            self._n_corrections += 1
-        return step is not None
+        if not broken or step.n_corrections == _MAX_CORRECTIONS:
+            return None
+        return self._model.corrected((u - self.u)[self._real], values, *self._room(self._daring))
 
-    def _advance(self, state: SearchState) -> None:
-        merit, u, values = self._winner
-        step, self.u = (u - self.u)[self._real], u
-        self._model.move(step, values)
-        self._reach = max(float(np.abs(step).max()), _FADING * self._reach)
-        self._daring = min(self._daring + 0.1, 1.0)
-        self._gains.append(self._merit - merit)
-        self._shortfalls.append(float(np.log10(np.abs(self._step).max() / np.abs(step).max())))
-        self.finished = self._has_little_to_gain(state, merit) or self._meets_kinks(state)
-        self._measure()
+    def _advance(self, state: SearchState, step: PlannedStep) -> None:
+        move, self.u = (step.best_u - self.u)[self._real], step.best_u
+        size = np.abs(move).max()
+        self._model.move(move, step.best_values)
+        self._reach = max(float(size), _FADING * self._reach)
+        self._daring = min(self._daring + _DARING_GAIN, 1.0)
+        self._gains.append(step.merit - step.best_merit)
+        self._shortfalls.append(float(np.log10(np.abs(step.direction).max() / size)))
+        if self._has_little_to_gain(state, step.best_merit):
+            self.finished = True
+        elif self._meets_kinks(state):
+            self.finished = True
+            if not state.constrained:
+                state.rough = True
+        self._task = self._gradient_stencil()
 
     def _has_little_to_gain(self, state: SearchState, merit: float) -> bool:
         gains, n = self._gains, len(self._real)
-        if gains[-1] <= 1e-14 * abs(merit) and (self._model.values[1:] <= 0).all():
+        if gains[-1] <= _FLAT_STEP * abs(merit) and (self._model.values[1:] <= 0).all():
             return True
-        window = 3 + n // 2
+        window = _WINDOW + n // 2
         if len(gains) < window:
             return False
+        creeps = len(gains) > _CREEPING_STEPS + _CREEPING_STEPS_PER_VARIABLE * n
+        if creeps and state.left > _ROOM_FOR_CMAES * n:
+            return True
         is_nan, cv, lead = state.best.key
         behind = merit - lead if cv == 0 and not is_nan else 0.0
-        # A polish that creeps makes way, if there is enough budget for a descent.
-        creeps = len(gains) > 100 + 5 * n and state.left > 100 * n
-        return creeps or sum(gains[-window:]) <= max(_HOPELESS * behind, 1e-13 * abs(merit))
+        return sum(gains[-window:]) <= max(_HOPELESS * behind, _FLAT_WINDOW * abs(merit))
 
     def _meets_kinks(self, state: SearchState) -> bool:
-        """Return whether steps still fall far short of the plan, and a descent has time to help."""
+        """Return whether steps still fall far short of the plan, and CMA-ES has time to help."""
         n = len(self._real)
-        if len(self._shortfalls) < n + _KINK_STEPS or state.left < 100 * n:
+        if len(self._shortfalls) < n + _KINK_STEPS or state.left < _ROOM_FOR_CMAES * n:
             return False
-        kinked = sum(self._shortfalls[-_KINK_STEPS:]) > _KINK_DECADES * _KINK_STEPS
-        state.rough |= kinked and not state.constrained
-        return kinked
+        return sum(self._shortfalls[-_KINK_STEPS:]) > _KINK_DECADES * _KINK_STEPS
 
     def _fail(self) -> None:
         self._n_failures += 1
         self.finished = self._n_failures > _MAX_FAILURES
-        self._model.forget(curvature=self._slopes.two_sided)
-        self._slopes.take_care()
-        self._measure()
+        self._model.forget(curvature=self._differences.two_sided)
+        self._differences.refine()
+        self._task = self._gradient_stencil()

@@ -1,13 +1,22 @@
-"""Where polishes begin: at the start of the run, after a population, and anywhere."""
+"""Where runs of SQP begin: at the start of the search, after a population, and anywhere."""
 
 import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.sqp.run import SQP, sqp_applies
-from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, Trial
+from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.trial import Trial
 
-_FINISH_SHARE, _MULTISTART_SHARE = 0.1, 0.15
+# The share of the budget and the first reach, from a candidate and from a random point.
+_CANDIDATE_SHARE, _CANDIDATE_REACH = 0.1, 0.01
+_MULTISTART_SHARE, _MULTISTART_REACH = 0.15, 0.1
+#: Candidates get this many times their share under constraints, where populations are slow.
+_CONSTRAINED_FACTOR = 3
+#: The evaluations per variable that the multistart saves up before a run.
+_DEPOSIT = 15
+#: A function is rough if its tangent plane passes high above more than this share of a sample.
+_ROUGH_SHARE = 0.05
 #: With fewer rounds left than this for each variable, a population gets nowhere.
 _TOO_SHORT = 10
 
@@ -16,41 +25,44 @@ class _FirstSQP(SQP):
     """Also finds out, for the whole run, whether the values are coarse and the function rough."""
 
     def absorb(self, state: SearchState, trial: Trial) -> None:
-        """Go on as any polish. If the start has no value, leave the best point to the next."""
+        """Go on as any run. If the start has no value, leave the best point to the next."""
         super().absorb(state, trial)
         if self.finished and not np.isfinite(self._model.values).all():
             state.sqp_candidate = state.best
 
-    def _goes_on(self, state: SearchState) -> bool:
-        """Return False if the tangent plane passes high above a point of the first batch.
+    def _review_first_gradients(self, state: SearchState) -> None:
+        """Give up if the tangent plane passes high above points of the first batch.
 
         It passes above none if the function is convex. Ripples tilt it at random.
         """
-        state.coarse, model, first = self._slopes.two_sided, self._model, state.first
-        if not (model.constrained or state.start.given):
-            tangent = model.values[0] + (first.U - self.u)[:, state.cube.real] @ model.slopes[0]
-            state.rough = bool((tangent - first.f > first.ranges()[0]).mean() > 0.05)
-        return state.start.given or not state.rough
+        model, first = self._model, state.first
+        state.coarse = self._differences.two_sided
+        if state.start.given:
+            return
+        if not model.constrained:
+            tangent = model.values[0] + (first.U - self.u)[:, state.cube.real] @ model.gradients[0]
+            state.rough = bool((tangent - first.f > first.ranges()[0]).mean() > _ROUGH_SHARE)
+        self.finished = state.rough
 
 
 class SQPFromStart(Tactic):
-    """Polishes the start before anything else, and any better design that the user brings."""
+    """Runs from the start before anything else, and from any better design that the user brings."""
 
     is_scout = True
     _n_starts = 0
 
     def weight(self, state: SearchState) -> float:
-        """Return `URGENT` for a start that has not been polished."""
+        """Return `URGENT` for a start that has had no run."""
         return URGENT if self._n_starts < state.n_starts and sqp_applies(state) else 0
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the polish."""
+        """Return the run."""
         self._n_starts = state.n_starts
         return _FirstSQP(state, state.start.u, float(state.start.reach.mean()))
 
 
 class SQPFromCandidate(Tactic):
-    """Polishes what a population or a sweep has found."""
+    """Runs from what a population or a coordinate search has found."""
 
     is_scout = True
 
@@ -62,17 +74,17 @@ class SQPFromCandidate(Tactic):
             return URGENT
         if state.rough and state.sqp_candidate.key > state.best.key:
             return 0
-        return _FINISH_SHARE * state.thrift * (3 if state.constrained else 1)
+        return _CANDIDATE_SHARE * state.thrift * (_CONSTRAINED_FACTOR if state.constrained else 1)
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the polish."""
+        """Return the run."""
         assert state.sqp_candidate is not None
         u, state.sqp_candidate = state.sqp_candidate.u, None
-        return SQP(state, u, 0.01)
+        return SQP(state, u, _CANDIDATE_REACH)
 
 
 class SQPMultistart(Tactic):
-    """Polishes from random points, which finds the other basins of a smooth function."""
+    """Runs from random points, which finds the other basins of a smooth function."""
 
     is_scout = True
 
@@ -83,13 +95,11 @@ class SQPMultistart(Tactic):
             return 0
         if state.left < _TOO_SHORT * cube.n_var * state.options.workers:
             return 0 if state.start.given else 1
-        # It saves up for a whole polish first.
         share = _MULTISTART_SHARE * state.thrift
-        affordable = self.spent + 15 * len(cube.real) < share * state.spent
+        affordable = self.spent + _DEPOSIT * len(cube.real) < share * state.spent
         return share if affordable and not state.closing else 0
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the polish."""
-        return SQP(
-            state, np.where(state.cube.integer, state.best.u, rng.random(state.cube.n_var)), 0.1
-        )
+        """Return the run."""
+        start = np.where(state.cube.integer, state.best.u, rng.random(state.cube.n_var))
+        return SQP(state, start, _MULTISTART_REACH)
