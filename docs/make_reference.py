@@ -127,8 +127,8 @@ def formats() -> list[str]:
 
 def main() -> None:
     """Write or check the pages."""
-    keys_page = (DOCS / "program-file.md").read_text("utf-8")
-    faults = [f"program-file.md lacks {key}" for key in KEYS if f"| `{key}` |" not in keys_page]
+    keys_page = (DOCS / "solve.md").read_text("utf-8")
+    faults = [f"solve.md lacks {key}" for key in KEYS if f"| `{key}` |" not in keys_page]
     for make in (commands, options, api, formats):
         page = DOCS / f"{make.__name__}.md"
         old = page.read_text("utf-8")
