@@ -1,4 +1,4 @@
-"""Write the reference pages that are made from the code. With --check, fail if one is outdated."""
+"""Write the parts of pages that are made from the code. With --check, fail if one is outdated."""
 
 import argparse
 import inspect
@@ -54,17 +54,19 @@ def commands() -> list[str]:
     return parts
 
 
-def options() -> list[str]:
-    """Return each algorithm's options. The adaptive variants share theirs."""
-    parts = []
-    for name in ("AdaptiveSFA", "SFA", "SFO", "DFA"):
-        meanings, rows = dict(FIELD.findall(inspect.getdoc(ALGORITHMS[name]))), []
-        for option in fields(ALGORITHMS[name].core_class.options_class):
-            rule = option.metadata["rule"]
-            allowed = "True or False" if isinstance(rule, Flag) else str(rule)
-            rows.append([f"`{option.name}`", f"`{option.default}`", allowed, meanings[option.name]])
-        parts += [f"## {name}", table(["option", "default", "allowed", "meaning"], rows)]
-    return parts
+def options(name: str) -> list[str]:
+    """Return the table of an algorithm's options."""
+    meanings, rows = dict(FIELD.findall(inspect.getdoc(ALGORITHMS[name]))), []
+    for option in fields(ALGORITHMS[name].core_class.options_class):
+        rule = option.metadata["rule"]
+        allowed = "True or False" if isinstance(rule, Flag) else str(rule)
+        rows.append([f"`{option.name}`", f"`{option.default}`", allowed, meanings[option.name]])
+    return [table(["option", "default", "allowed", "meaning"], rows)]
+
+
+def page_of(name: str) -> str:
+    """Return the page that ends with an algorithm's options. The adaptive variants share one."""
+    return "adaptive.md" if name.startswith("Adaptive") else f"{name.lower()}.md"
 
 
 def signature(thing: Any) -> str:
@@ -93,7 +95,7 @@ def entry(name: str, thing: Any) -> list[str]:
         parts.append(f"`{name}{signature(thing)}`")
     parts.append(FIELD.sub("", text).strip())
     if name in ALGORITHMS:
-        parts.append("See its [options](options.md).")
+        parts.append(f"See its [options]({page_of(name)}#options).")
     elif rows := [[f"`{key}`", meaning] for key, meaning in FIELD.findall(text)]:
         parts.append(table(["name", "meaning"], rows))
     members = []
@@ -102,8 +104,11 @@ def entry(name: str, thing: Any) -> list[str]:
         if key[0] != "_" and (is_method or "property" in type(member).__name__) and member.__doc__:
             summary = inspect.getdoc(member).partition("\n\n")[0]
             members.append([f"`{key}{signature(member) if is_method else ''}`", summary])
-    parts += [table(["member", "meaning"], members)] * bool(members)
-    return parts + [f"```pycon\n{prompt}{example}\n```"] * bool(example)
+    if members:
+        parts.append(table(["member", "meaning"], members))
+    if example:
+        parts.append(f"```pycon\n{prompt}{example}\n```")
+    return parts
 
 
 def api() -> list[str]:
@@ -129,10 +134,13 @@ def main() -> None:
     """Write or check the pages."""
     keys_page = (DOCS / "solve.md").read_text("utf-8")
     faults = [f"solve.md lacks {key}" for key in KEYS if f"| `{key}` |" not in keys_page]
-    for make in (commands, options, api, formats):
-        page = DOCS / f"{make.__name__}.md"
+    generated = {"commands.md": commands(), "api.md": api(), "formats.md": formats()}
+    for name in ("SFA", "SFO", "DFA", "AdaptiveSFA"):
+        generated[page_of(name)] = options(name)
+    for file_name, parts in generated.items():
+        page = DOCS / file_name
         old = page.read_text("utf-8")
-        new = "\n\n".join([old.partition(MARK)[0].rstrip(), MARK, *make()]) + "\n"
+        new = "\n\n".join([old.partition(MARK)[0].rstrip(), MARK, *parts]) + "\n"
         if "--check" not in sys.argv:
             page.write_text(new, "utf-8")
         elif new != old:
