@@ -1,12 +1,15 @@
 """The front of all that a run has evaluated, thinned to a size that keeps its cost flat."""
 
+import math
+
 import numpy as np
 
 from meta_ext.core.fronts import REFERENCE, front_of, scaled
 from meta_ext.core.points import Points, leader
 
 #: The most points that stay after thinning, for two objectives and for more.
-_SIZES = (250, 400)
+_SIZE_FOR_TWO, _SIZE_FOR_MORE = 250, 400
+#: It is thinned once it has grown to this many times that size.
 _SLACK = 1.4
 _THINNING_ROUNDS = 4
 
@@ -20,7 +23,7 @@ class Archive:
 
     def __init__(self, n_var: int, n_obj: int) -> None:
         self.points = Points.of(np.empty((0, n_var)), np.empty((0, n_obj)))
-        self.size = _SIZES[n_obj > 2]
+        self.size = _SIZE_FOR_MORE if n_obj > 2 else _SIZE_FOR_TWO
         self._guards = self.points.f
 
     @property
@@ -57,7 +60,7 @@ class Archive:
         """Drop the points that add least, in rounds and never two neighbours in one. Ends stay."""
         from scipy.spatial import KDTree
 
-        step = -(-(len(self.points) - self.size) // _THINNING_ROUNDS)
+        step = math.ceil((len(self.points) - self.size) / _THINNING_ROUNDS)
         while len(self.points) > self.size:
             F = scaled(self.points.f)
             distances, nearest = (column[:, 1] for column in KDTree(F).query(F, 2))

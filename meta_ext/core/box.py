@@ -26,7 +26,9 @@ class Box:
         self.n_var = self.lower.size
         with np.errstate(over="ignore", invalid="ignore"):
             self.width = self.upper - self.lower
-        for index in np.flatnonzero(~(np.isfinite(self.width) & (self.width >= 0)))[:1]:
+        sound = np.isfinite(self.width) & (self.width >= 0)
+        if not sound.all():
+            index = np.flatnonzero(~sound)[0]
             raise ValueError(
                 f"The bounds of variable {index} are xl={self.lower[index]} and "
                 f"xu={self.upper[index]}: both, and their distance, must be finite, with xl <= xu."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.core.base import Core
-from meta_ext.core.points import Points
+from meta_ext.core.points import Points, Score
 from meta_ext.core.progress import Progress
 
 _SPARE = -1
@@ -26,7 +26,9 @@ class Dispatcher:
         self._batch_number = 0
         self._n_out = 0
         self._n_spares_back = 0
-        self._results: dict[int, tuple[Any, float, Sequence[float] | None]] = {}
+        #: By row. Those from an earlier release's checkpoint are plain tuples.
+        self._results: dict[int, Score] = {}
+        #: By ticket, the number of a point's batch, its row there, and the point.
         self._open: dict[Hashable, tuple[int, int, np.ndarray]] = {}
 
     def __contains__(self, ticket: Hashable) -> bool:
@@ -58,11 +60,12 @@ class Dispatcher:
 
     def amend(self, ticket: Hashable, x: np.ndarray) -> None:
         """Take note that another point is evaluated in place of the one handed out."""
-        self._open[ticket][2][:] = x
+        self.point(ticket)[:] = x
 
     def point(self, ticket: Hashable) -> np.ndarray:
         """Return the point that is out under this ticket."""
-        return self._open[ticket][2]
+        _, _, x = self._open[ticket]
+        return x
 
     def flush(self) -> None:
         """Close the open batch with the results that it has."""
@@ -76,38 +79,40 @@ class Dispatcher:
         batch_number, row, x = self._open.pop(ticket)
         current = batch_number == self._batch_number
         if not current or row == _SPARE:
-            self._n_spares_back += current
+            if current:
+                self._n_spares_back += 1
             known = None if constraints is None else np.array([constraints])
-            self.core.offer(
-                Points.of(x, np.broadcast_to(f, (1, *self.core.best.f.shape[1:])), cv), known
-            )
+            self.core.offer(Points.of(x, self._objectives([f]), cv), known)
             return
-        self._results[row] = (f, cv, constraints)
+        self._results[row] = Score(f, cv, constraints)
         if len(self._results) == len(self._batch):
             self._close()
 
     def results(self) -> tuple[Points, np.ndarray]:
         """Return what has come back of the open batch, and its rows in it."""
         rows = np.array(sorted(self._results), dtype=int)
-        results = [self._results[row] for row in rows]
-        # A point that was discarded before the number of objectives was known has a single value.
+        scores = [self._results[row] for row in rows]
+        objectives = self._objectives([f for f, _, _ in scores])
+        return Points.of(self._batch[rows], objectives, [cv for _, cv, _ in scores]), rows
+
+    def _objectives(self, values: list[Any]) -> np.ndarray:
+        """Return one value for each point, or one row if the core has several objectives."""
         shape = self.core.best.f.shape[1:]
-        f = np.reshape(
-            [np.broadcast_to(r[0], shape) for r in results] if shape else [r[0] for r in results],
-            (-1, *shape),
-        )
-        points = Points.of(self._batch[rows], f, [r[1] for r in results])
-        return points, rows
+        if shape:
+            # A point that was discarded before their number was known has a single value.
+            values = [np.broadcast_to(f, shape) for f in values]
+        return np.reshape(values, (-1, *shape))
 
     def _close(self) -> None:
         points, rows = self.results()
-        results = [self._results[row] for row in rows]
-        widths = {len(r[2]) for r in results if r[2]}
+        scores = [self._results[row] for row in rows]
+        known = [values for _, _, values in scores]
+        widths = {len(values) for values in known if values}
         constraints = None
         if len(widths) == 1:
             # A point that failed, or was never evaluated, has no values.
             unknown = [np.nan] * widths.pop()
-            constraints = np.array([r[2] or unknown for r in results])
+            constraints = np.array([values or unknown for values in known])
         self.core.tell(points, rows, constraints)
         self._batch, self._results = self._batch[:0], {}
         self._batch_number += 1

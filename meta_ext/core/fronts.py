@@ -9,6 +9,8 @@ import numpy as np
 
 #: The corner that bounds a hypervolume, with the front scaled to the unit cube.
 REFERENCE = 1.1
+#: What the sum of the objectives counts beside the worst one, to break ties.
+_TIE_BREAK = 1e-6
 
 
 def front_of(F: np.ndarray, cv: np.ndarray) -> np.ndarray:
@@ -39,7 +41,8 @@ def spread_out(F: np.ndarray, size: int) -> np.ndarray:
     if len(F) <= size:
         return np.arange(len(F))
     F = scaled(F)
-    chosen, ends = list[int](), list(dict.fromkeys(F.argmin(axis=0).tolist()))
+    chosen: list[int] = []
+    ends = list(dict.fromkeys(F.argmin(axis=0).tolist()))
     distances = np.full(len(F), np.inf)
     while len(chosen) < size:
         chosen.append(ends.pop(0) if ends else int(distances.argmax()))
@@ -50,4 +53,4 @@ def spread_out(F: np.ndarray, size: int) -> np.ndarray:
 def balanced(F: np.ndarray) -> int:
     """Return the index of the point on a front that gives up the least in its worst objective."""
     shares = scaled(F)
-    return int((shares.max(axis=1) + 1e-6 * shares.sum(axis=1)).argmin())
+    return int((shares.max(axis=1) + _TIE_BREAK * shares.sum(axis=1)).argmin())

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+#: A message lists at most this many names.
+_MOST_LISTED = 25
+
 
 def fold(name: str) -> str:
     """Return the form in which names are compared: lower case, a hyphen as an underscore."""
@@ -20,9 +23,11 @@ def describe_unknown(kind: str, name: object, known: Iterable[str]) -> str:
     known = list(known)
     close = nearest(str(name), known)
     hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
-    if close and len(known) > 25:
+    if close and len(known) > _MOST_LISTED:
         return f"Unknown {kind} {name!r}.{hint}"
-    shown = ", ".join(known[:25]) + (f" and {len(known) - 25} more" if len(known) > 25 else "")
+    shown = ", ".join(known[:_MOST_LISTED])
+    if len(known) > _MOST_LISTED:
+        shown += f" and {len(known) - _MOST_LISTED} more"
     return f"Unknown {kind} {name!r}.{hint} Allowed: {shown}."
 
 

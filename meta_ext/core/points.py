@@ -3,12 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+#: Whether a point has no value, then its violation, then its objective. The lower key is better.
 RankKey = tuple[bool, float, float]
 LAST: RankKey = (True, 0.0, 0.0)
+
+
+class Score(NamedTuple):
+    """What a core is told of one point."""
+
+    #: The objective, or a list of several.
+    f: Any
+    cv: float
+    #: Each constraint's value, met where at most zero, if they are known.
+    constraints: Sequence[float] | None
 
 
 def rank(f: np.ndarray, cv: np.ndarray) -> np.ndarray:

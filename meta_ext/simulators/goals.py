@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meta_ext.core.options import MAX_OBJECTIVES, Number
+from meta_ext.core.points import Score
 from meta_ext.simulators.variables import check_keys, unit_in
 
 #: Where both ends of a limit are equal, a value may miss them by this share.
@@ -106,16 +107,16 @@ class Judge:
         #: Known from the first outputs on, which show how many numbers each output has.
         self.sides: list[Side] | None = None
 
-    def __call__(self, outputs: Mapping[str, Any] | None) -> tuple[Any, float, list[float] | None]:
+    def __call__(self, outputs: Mapping[str, Any] | None) -> Score:
         """Return the objective or a list of them, the violation, and each side's excess."""
         if outputs is None:
             n = len(self.objectives)
-            return math.nan if n == 1 else [math.nan] * n, math.nan, None
+            return Score(math.nan if n == 1 else [math.nan] * n, math.nan, None)
         if self.sides is None:
             self.sides = [side for limit in self._limits for side in _sides(limit, outputs)]
         f = [sign * outputs[name] for name, sign in self.objectives]
         excess = [side.excess(outputs) for side in self.sides]
-        return f[0] if len(f) == 1 else f, sum(e for e in excess if e > 0), excess or None
+        return Score(f[0] if len(f) == 1 else f, sum(e for e in excess if e > 0), excess or None)
 
 
 def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:

@@ -8,21 +8,21 @@ class DesignFolders:
     """`work` holds the running evaluations, `failed/N` each failure, and `best` the best design."""
 
     def __init__(self, out: Path, afresh: bool) -> None:
-        self.work, self._failed, self._best = (
-            out.resolve() / name for name in (".work", "failed", "best")
-        )
+        out = out.resolve()
+        self.work, self._failed, self._best = out / ".work", out / "failed", out / "best"
         self.clear()
         self.work.mkdir()
-        for number in self._failed.glob("*") if afresh else ():
-            if number.name.isdigit():
-                shutil.rmtree(number, ignore_errors=True)
+        if afresh:
+            for folder in self._failed.glob("*"):
+                if folder.name.isdigit():
+                    shutil.rmtree(folder, ignore_errors=True)
 
     def settle(self, folder: Path, number: int, failed: bool, is_best: bool) -> None:
         """Keep or remove the folder of the evaluation with this number."""
-        target = self._failed / str(number) if failed else self._best if is_best else None
-        if target is None or not folder.is_dir():
+        if not (failed or is_best) or not folder.is_dir():
             shutil.rmtree(folder, ignore_errors=True)
             return
+        target = self._failed / str(number) if failed else self._best
         shutil.rmtree(target, ignore_errors=True)
         target.parent.mkdir(exist_ok=True)
         folder.replace(target)

@@ -35,6 +35,27 @@ class Evaluation(NamedTuple):
     seconds: float
 
 
+class Plan(NamedTuple):
+    """What decides the course of a search, besides its seed and its results."""
+
+    #: Its name and its edition.
+    algorithm: str
+    options: dict[str, Any]
+    start: list[float] | None
+    evals: int
+    workers: int | None
+    noisy: bool
+
+
+class SegmentRecord(NamedTuple):
+    """All that it takes to build a segment's search again."""
+
+    plan: Plan
+    seed: int
+    #: The evaluations that were in the log when it began.
+    n_earlier: int
+
+
 @contextmanager
 def open_log(folder: Path, create: bool = False) -> Iterator["EvaluationLog"]:
     """Open a folder's log."""
@@ -53,16 +74,34 @@ class EvaluationLog:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
 
-    def setting(self, name: str) -> Any:
-        """Return a stored setting, or None."""
-        row = self._db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()
-        return row and json.loads(row[0])
+    @property
+    def identity(self) -> Any:
+        """What tells the problem of these evaluations from another."""
+        return self._setting("identity")
 
-    def note(self, **settings: Any) -> None:
-        """Store settings."""
-        with self._db:
-            rows = [(name, to_json(value)) for name, value in settings.items()]
-            self._db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
+    @property
+    def best(self) -> dict[str, Any] | None:
+        """The best design's variables by name."""
+        return self._setting("best")
+
+    @property
+    def repeated_design(self) -> Design | None:
+        """Under noise, the design that the last call chose by its mean."""
+        stored = self._setting("answer")
+        return tuple(stored) if stored else None
+
+    @property
+    def last_segment(self) -> SegmentRecord | None:
+        """The search that made the last evaluations."""
+        stored = self._setting("stretch")
+        if stored is None:
+            return None
+        return SegmentRecord(Plan(**stored["plan"]), stored["seed"], stored["first"])
+
+    @property
+    def is_running(self) -> bool:
+        """Whether a segment has begun and not ended, as after a call that was killed."""
+        return bool(self._setting("running"))
 
     def evaluations(self) -> list[Evaluation]:
         """Return all evaluations, in the order in which they ended."""
@@ -72,12 +111,27 @@ class EvaluationLog:
             for design, outputs, error, seconds in self._db.execute(query)
         ]
 
-    def begin(self, afresh: bool) -> None:
-        """Get ready to add evaluations; if `afresh`, in place of those that there are."""
+    def begin(self, identity: Any, afresh: bool) -> None:
+        """Get ready to add a problem's evaluations; if `afresh`, in place of those there are."""
         # A log written ahead needs one flush for each evaluation, where a journal needs four.
         self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         if afresh:
             self._db.executescript("BEGIN; DELETE FROM evaluations; DELETE FROM settings; COMMIT")
+        self._store(identity=identity)
+
+    def begin_segment(self, record: SegmentRecord) -> None:
+        """Store which search makes the next evaluations."""
+        # The names are those of format 1.
+        stored = {"plan": record.plan._asdict(), "seed": record.seed, "first": record.n_earlier}
+        self._store(stretch=stored, running=True)
+
+    def end_segment(self) -> None:
+        """Store that the search has ended in an orderly way."""
+        self._store(running=False)
+
+    def note_answer(self, best: dict[str, Any], repeated_design: Design | None) -> None:
+        """Store the answer of a call."""
+        self._store(answer=repeated_design, best=best)
 
     def add(self, evaluation: Evaluation, best: dict[str, Any] | None) -> None:
         """Store one evaluation; and its variables by name, if it is the best so far."""
@@ -89,3 +143,12 @@ class EvaluationLog:
                 self._db.execute(
                     "INSERT OR REPLACE INTO settings VALUES ('best', ?)", [to_json(best)]
                 )
+
+    def _setting(self, name: str) -> Any:
+        row = self._db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()
+        return None if row is None else json.loads(row[0])
+
+    def _store(self, **settings: Any) -> None:
+        with self._db:
+            rows = [(name, to_json(value)) for name, value in settings.items()]
+            self._db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)

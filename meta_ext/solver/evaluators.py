@@ -6,9 +6,10 @@ import time
 import traceback
 from abc import ABC, abstractmethod
 from collections import deque
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from meta_ext.workers import Worker, has_died
 Finished = tuple[Evaluation, Path | None]
 #: In a worker process, the problem that it evaluates.
 _installed: list[Definition] = []
+#: A process's start is noted from another thread, so the deadlines are read again this often.
+_LONGEST_WAIT = 1
 
 
 def evaluate(
@@ -109,17 +112,14 @@ class _Job:
         self.began = time.monotonic()
 
     def failed(self, error: str) -> Finished:
-        return Evaluation(
-            self.design, None, error, max(time.monotonic() - self.began, 0)
-        ), self.folder
+        seconds = max(time.monotonic() - self.began, 0)
+        return Evaluation(self.design, None, error, seconds), self.folder
 
 
 class _Elsewhere(Evaluator):
     """Waits for futures, and gives up on those that outlast `_patience`."""
 
-    def __init__(self, definition: Definition, timeout: float | None) -> None:
-        with refusing("The problem cannot be sent to a worker"):
-            self._payload = cloudpickle.dumps(definition)
+    def __init__(self, timeout: float | None) -> None:
         self._timeout = timeout
         self._patience = timeout or math.inf
         self._jobs: dict[Future[Evaluation], _Job] = {}
@@ -129,18 +129,21 @@ class _Elsewhere(Evaluator):
         while True:
             oldest = min(self._jobs, key=lambda future: self._jobs[future].began)
             left = self._jobs[oldest].began + self._patience - time.monotonic()
-            done = wait(self._jobs, min(max(left, 0), self._patience, 1), FIRST_COMPLETED).done
+            seconds = min(max(left, 0), self._patience, _LONGEST_WAIT)
+            done = wait(self._jobs, seconds, FIRST_COMPLETED).done
             if left <= 0 and oldest not in done:
-                self._release(oldest, job := self._jobs.pop(oldest), sound=False)
+                job = self._jobs.pop(oldest)
+                self._release(oldest, job, sound=False)
                 return job.failed(timed_out(self._timeout))
-            for future in (future for future in self._jobs if future in done):
-                job, error = self._jobs.pop(future), future.exception()
-                self._release(future, job, sound=error is None)
-                if error is None:
-                    return future.result(), job.folder
-                return job.failed(
-                    f"The process crashed\n{error}" if has_died(error) else f"{error!r}"
-                )
+            if done:
+                return self._collect(next(future for future in self._jobs if future in done))
+
+    def _collect(self, future: Future[Evaluation]) -> Finished:
+        job, error = self._jobs.pop(future), future.exception()
+        self._release(future, job, sound=error is None)
+        if error is None:
+            return future.result(), job.folder
+        return job.failed(f"The process crashed\n{error}" if has_died(error) else repr(error))
 
     @abstractmethod
     def _release(self, future: Future[Evaluation], job: _Job, sound: bool) -> None:
@@ -151,31 +154,43 @@ class Processes(_Elsewhere):
     """Evaluates in local processes, so that a crash or a timeout costs only its own design."""
 
     def __init__(self, definition: Definition, timeout: float | None, one_thread: bool) -> None:
-        super().__init__(definition, timeout)
+        super().__init__(timeout)
+        self._payload = _pickled(definition)
         self._one_thread = one_thread
         self._idle: list[Worker] = []
 
     def submit(self, design: Design, folder: Path | None) -> None:
         """Give the design to an idle process, or to a new one."""
         while self._idle:
-            job = _Job(design, folder, worker := self._idle.pop(), time.monotonic())
+            worker = self._idle.pop()
+            job = _Job(design, folder, worker, began=time.monotonic())
             with suppress(BrokenExecutor):
                 self._jobs[worker.submit(_evaluate_installed, design, folder)] = job
                 return
             worker.stop()
-        job = _Job(design, folder, worker := Worker(self._one_thread))
+        worker = Worker(self._one_thread)
+        job = _Job(design, folder, worker)
         worker.submit(_install, self._payload).add_done_callback(job.begin)
         self._jobs[worker.submit(_evaluate_installed, design, folder)] = job
 
     def _release(self, future: Future[Evaluation], job: _Job, sound: bool) -> None:
         assert job.worker is not None
-        self._idle.append(job.worker) if sound else job.worker.stop()
+        if sound:
+            self._idle.append(job.worker)
+        else:
+            job.worker.stop()
 
     def close(self) -> None:
         """End all processes, with their children."""
-        for worker in filter(None, (*self._idle, *(job.worker for job in self._jobs.values()))):
+        busy = [job.worker for job in self._jobs.values() if job.worker is not None]
+        for worker in self._idle + busy:
             worker.stop()
         self._idle, self._jobs = [], {}
+
+
+def _pickled(definition: Definition) -> bytes:
+    with refusing("The problem cannot be sent to a worker"):
+        return cloudpickle.dumps(definition)
 
 
 def _install(payload: bytes) -> None:
@@ -195,17 +210,19 @@ class OnExecutor(_Elsewhere):
     """
 
     def __init__(self, definition: Definition, timeout: float | None, executor: Any) -> None:
-        self._threads = type(executor).__name__ == "ThreadPoolExecutor"
+        super().__init__(timeout)
+        self._executor = executor
         # Threads share the function as it is, so it need not be fit for pickling.
-        super().__init__(None if self._threads else definition, timeout)  # type: ignore[arg-type]
-        self._definition, self._executor = definition, executor
+        if isinstance(executor, ThreadPoolExecutor):
+            self._evaluate = partial(evaluate, definition)
+        else:
+            self._evaluate = partial(_evaluate_sent, _pickled(definition))
         if definition.model.needs_folder:
             self._patience = math.inf
 
     def submit(self, design: Design, folder: Path | None) -> None:
         """Hand the design over."""
-        call = (evaluate, self._definition) if self._threads else (_evaluate_sent, self._payload)
-        future = self._executor.submit(*call, design, folder, self._timeout)
+        future = self._executor.submit(self._evaluate, design, folder, self._timeout)
         self._jobs[future] = _Job(design, folder, began=time.monotonic())
 
     def _release(self, future: Future[Evaluation], job: _Job, sound: bool) -> None:
@@ -222,5 +239,7 @@ class OnExecutor(_Elsewhere):
             future.cancel()
 
 
-def _evaluate_sent(payload: bytes, *job: Any) -> Evaluation:
-    return evaluate(pickle.loads(payload), *job)
+def _evaluate_sent(
+    payload: bytes, design: Design, folder: Path | None, timeout: float | None
+) -> Evaluation:
+    return evaluate(pickle.loads(payload), design, folder, timeout)

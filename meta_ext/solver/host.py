@@ -2,38 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, Protocol
 
 import numpy as np
 
 from meta_ext.core.base import Core
 from meta_ext.core.dispatch import Dispatcher
-from meta_ext.core.points import Points
+from meta_ext.core.points import Points, Score
 from meta_ext.core.progress import Progress
+from meta_ext.simulators.variables import Design, DesignSpace
 
-Design = tuple[float, ...]
-#: The objective or several, the violation, and each constraint's value if they are known.
-Score = tuple[Any, float, Sequence[float] | None]
 #: After this many known designs in a row, an unknown one takes the place of the core's next.
 _MOST_REPEATS = 30
 _N_RANDOM_TRIES = 50
-
-
-class Space(Protocol):
-    """What this host needs to know of the variables."""
-
-    low: np.ndarray
-    high: np.ndarray
-
-    @property
-    def size(self) -> float:
-        """How many designs there are."""
-
-    def design(self, x: np.ndarray) -> Design:
-        """Return the legal design for a row of the core's box."""
-
-    def rows(self, designs: Any) -> np.ndarray:
-        """Return the rows for designs."""
 
 
 class DirectHost:
@@ -43,7 +23,9 @@ class DirectHost:
     :param repeats: Whether a design may be paid for again, as it must under noise.
     """
 
-    def __init__(self, core: Core, space: Space, budget: int, workers: int, repeats: bool) -> None:
+    def __init__(
+        self, core: Core, space: DesignSpace, budget: int, workers: int, repeats: bool
+    ) -> None:
         self.core, self.space, self.budget, self._repeats = core, space, budget, repeats
         self.n_asked = 0
         self._size = space.size
@@ -76,14 +58,16 @@ class DirectHost:
             return None
         progress = Progress.of_evaluations(self.n_asked, self.budget)
         for n_repeats in range(_MOST_REPEATS + 1):
-            self._n_tickets = ticket = self._n_tickets + 1
+            self._n_tickets += 1
+            ticket = self._n_tickets
             design = self.space.design(self._dispatcher.hand_out(ticket, progress))
             if self._repeats or self._is_new(design):
                 break
             if n_repeats == _MOST_REPEATS:
                 if (unknown := self._unknown_design()) is None:
                     return None
-                self._dispatcher.amend(ticket, self.space.rows(design := unknown)[0])
+                design = unknown
+                self._dispatcher.amend(ticket, self.space.rows(design)[0])
             elif design in self._out:
                 self._out[design].append(ticket)
             else:
@@ -103,7 +87,7 @@ class DirectHost:
     def tell(self, design: Design, score: Score) -> None:
         """Take the result of a design that is out."""
         tickets = self._out.pop(design)
-        if self._repeats and tickets[1:]:
+        if self._repeats and len(tickets) > 1:
             tickets, self._out[design] = tickets[:1], tickets[1:]
         self._scores[design] = score
         for ticket in tickets:

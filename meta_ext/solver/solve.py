@@ -16,7 +16,8 @@ from meta_ext.loading.definitions import function_definition, problem_definition
 from meta_ext.loading.problems import problem_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.program_file import read_program_file
-from meta_ext.solver.call import Call, carry_out
+from meta_ext.solver.call import Call
+from meta_ext.solver.carry_out import carry_out
 from meta_ext.solver.evaluation_log import open_log
 
 if TYPE_CHECKING:
@@ -87,33 +88,48 @@ def solve(
     >>> round(result.x["radius"], 2), result.success
     (3.74, True)
     """
-    defining = {"bounds": bounds, "integrality": integrality, "minimize": minimize}
-    defining |= {"maximize": maximize, "limits": limits, "vectorized": vectorized or None}
-    defining |= {
-        k: v for k, v in (("args", args), ("constraints", constraints)) if not _is_empty(v)
-    }
+    defining = _given(
+        bounds=bounds,
+        integrality=integrality,
+        minimize=minimize,
+        maximize=maximize,
+        limits=limits,
+        vectorized=vectorized or None,
+        args=None if _is_empty(args) else args,
+        constraints=None if _is_empty(constraints) else constraints,
+    )
     with refusing():
-        definition = _definition(func, {k: v for k, v in defining.items() if v is not None})
+        definition = _definition(func, defining)
         MAX_VARIABLES.check("the number of variables", len(definition.space.names))
         if start_from is not None:
             definition = starting_at(definition, _best_in(Path(start_from), definition))
         if x0 is not None:
             definition = starting_at(definition, x0)
-    given = {"evals": evals, "algorithm": algorithm, "noisy": noisy, "workers": workers}
-    given |= {"seed": rng if seed is None else seed, "timeout": timeout}
-    settings = definition.settings | {k: v for k, v in given.items() if v is not None}
+    settings = definition.settings | _given(
+        evals=evals,
+        algorithm=algorithm,
+        noisy=noisy,
+        workers=workers,
+        seed=rng if seed is None else seed,
+        timeout=timeout,
+    )
     call = Call.checked(definition, scheduler, callback, **settings)
     return carry_out(call, None if out is None else Path(out), verbose)
 
 
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
 def _is_empty(value: Any) -> bool:
-    return value is None or (isinstance(value, tuple | list) and not value)
+    return isinstance(value, tuple | list) and not value
 
 
 def _definition(func: Any, defining: dict[str, Any]) -> Definition:
     if callable(func) and not isinstance(func, Problem | type):
         return function_definition(func, **defining)
-    for name, value in defining.items():
+    if defining:
+        name, value = next(iter(defining.items()))
         raise StudyError(
             f"{name}={value!r} is not allowed: it defines a problem around a function."
         )
@@ -130,15 +146,14 @@ def _definition(func: Any, defining: dict[str, Any]) -> Definition:
 def _best_in(folder: Path, definition: Definition) -> dict[str, Any]:
     """Return the values of another run's best design, as far as they fit these variables."""
     with open_log(folder) as log:
-        old = log.setting("best") or {}
+        old = log.best or {}
     values = {}
     for variable in (v for v in definition.space.variables if v.name in old):
         with suppress(ValueError, TypeError):
             value = old[variable.name]
             if not variable.options:
-                value = min(
-                    max(round(value) if variable.integer else value, variable.low), variable.high
-                )
+                value = round(value) if variable.integer else value
+                value = min(max(value, variable.low), variable.high)
             values[variable.name] = variable.value(variable.number(value, variable.name))
     if not values:
         raise StudyError(

@@ -18,6 +18,11 @@ from meta_ext.core.progress import Progress
 PASSES_PER_GENERATION = 3
 #: The most that the refined search may take of an evaluation or time budget.
 MAX_RESERVE = 0.2
+#: The shares of the ranking at which the normal and the low civilizations begin.
+_FIRST_NORMAL, _FIRST_LOW = 0.3, 0.8
+# The chance that the highest civilization crosses over, that an advanced one does, that a normal
+# one picks its leader by nearness, and that a low one starts afresh.
+_HIGHEST_CROSSES, _ADVANCED_CROSSES, _BY_NEARNESS, _LOW_RESTARTS = 0.5, 0.2, 0.2, 0.5
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class DFAOptions(Options):
 
 def class_limits(n: int) -> tuple[int, int]:
     """Return the ranks at which the normal and the low civilizations begin."""
-    return max(2, round(0.3 * n)), round(0.8 * n)
+    return max(2, round(_FIRST_NORMAL * n)), round(_FIRST_LOW * n)
 
 
 def step_size(u: float) -> float:
@@ -159,23 +164,25 @@ class DarkForest(Core):
         # nearness one time in five. That spares four fifths of the distances.
         references = np.zeros(len(X), dtype=int)
         ranks = linear_rank(len(leaders), partner[normal])
-        references[normal] = choose_leaders(X[normal], leaders, ranks, choice[normal] < 0.2)
+        references[normal] = choose_leaders(
+            X[normal], leaders, ranks, choice[normal] < _BY_NEARNESS
+        )
         moved = spiral(X, X.take(references, axis=0), self.options.b, 2 * rand[:, None] - 1)
 
-        if choice[0] < 0.5:
+        if choice[0] < _HIGHEST_CROSSES:
             mate = X[advanced][int(partner[0] * (first_normal - 1))]
             moved[0] = crossover(X[0], mate, rng.random(self.box.n_var))
         else:
             moved[0] = wander(X[0], step, rand[0], 2 * rng.random(self.box.n_var) - 1)
 
-        crossing = 1 + (choice[advanced] < 0.2).nonzero()[0]
+        crossing = 1 + (choice[advanced] < _ADVANCED_CROSSES).nonzero()[0]
         mates = X[normal].take((partner[crossing] * (first_low - first_normal)).astype(int), axis=0)
         moved[crossing] = crossover(X.take(crossing, axis=0), mates, rng.random(mates.shape))
 
         moved[low] = reflect(X[low], leaders, self.options.delta, step)
         # Half of the low class starts afresh, as does any coordinate that has left the box.
         kept = (moved >= self.box.floor) & (moved <= self.box.ceiling)
-        kept[low][choice[low] < 0.5] = False
+        kept[low][choice[low] < _LOW_RESTARTS] = False
         return np.where(kept, moved, self.box.sample(len(X), rng))
 
     def _absorb(self, results: Results) -> None:
@@ -188,7 +195,8 @@ class DarkForest(Core):
                 self.members[:1] = points
             return
         # The highest civilization alone keeps its move only when it is better (Eq. 5).
-        first = int(len(rows) > 0 and rows[0] == 0 and not points.key(0) < self.members.key(0))
+        stays = len(rows) > 0 and rows[0] == 0 and not points.key(0) < self.members.key(0)
+        first = 1 if stays else 0
         is_whole = len(rows) == self.pop_size
         self.members[slice(first, None) if is_whole else rows[first:]] = points[first:]
 

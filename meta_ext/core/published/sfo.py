@@ -10,9 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from meta_ext.core.base import Core, Results
+from meta_ext.core.box import Box
 from meta_ext.core.options import POP_SIZE, POSITIVE, Flag, Number, Options, option
 from meta_ext.core.points import Points, leader
 from meta_ext.core.progress import Progress
+
+#: From this attack power on, all sardines flee in all coordinates.
+_FULL_ATTACK = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,14 @@ class Sailfish(Core):
 
     options_class = SFOOptions
     options: SFOOptions
-    sardines: Points
-    #: The best sardine so far.
-    injured: Points
+
+    def __init__(self, box: Box, options: SFOOptions, rng: np.random.Generator) -> None:
+        super().__init__(box, options, rng)
+        self.sardines = self.members[:0]
+        #: The best sardine so far.
+        self.injured = self.members[:0]
+        #: The sardines that have a row in the open batch.
+        self._fleeing = np.empty(0, dtype=int)
 
     @classmethod
     def extra_members(cls, options: SFOOptions) -> int:
@@ -97,7 +106,7 @@ class Sailfish(Core):
 
     def _flee(self, power: float) -> np.ndarray:
         S, elite, rng = self.sardines.X, self.best.X[0], self.rng
-        if power >= 0.5:
+        if power >= _FULL_ATTACK:
             self.phase = "full attack"
             self._fleeing = np.arange(len(S))
             return flee(S, elite, power, rng.random((len(S), 1)))

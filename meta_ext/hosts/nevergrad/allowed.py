@@ -13,7 +13,9 @@ import numpy as np
 _MOST_IN_A_ROW = 400
 #: Discards that all say the same teach the search nothing, so only this many may come per ask.
 _BLIND_PER_ASK, _MOST_BLIND = 20, 200
-_N_KNOWN, _N_HALVINGS, _N_REFINEMENTS = 20, 40, 3
+_N_KNOWN = 20
+#: The bisection takes at most so many steps, and so many after the first allowed point.
+_N_HALVINGS, _N_REFINEMENTS = 40, 3
 
 
 class AllowedRegion:
@@ -34,7 +36,8 @@ class AllowedRegion:
                 self.known.append(x)
             return
         self._in_a_row += 1
-        self._blind += violation == self._last_violation
+        if violation == self._last_violation:
+            self._blind += 1
         self._last_violation = violation
         self.narrow |= self._in_a_row >= _MOST_IN_A_ROW or self._blind >= _MOST_BLIND
 
@@ -51,7 +54,8 @@ class AllowedRegion:
                 inside = middle
             else:
                 outside = middle
-            n_refinements += inside is not anchor
+            if inside is not anchor:
+                n_refinements += 1
             if n_refinements > _N_REFINEMENTS:
                 break
         return inside

@@ -11,6 +11,8 @@ from meta_ext.core.progress import DEFAULT_GENERATIONS
 from meta_ext.hosts.nevergrad.optimizer import CoreOptimizer
 from meta_ext.hosts.signature import bind, signature_of
 
+_DEFAULT_RADIUS = 3.0
+
 
 class ConfiguredCore(ConfiguredOptimizer):
     """Base of our nevergrad families: `class ConfiguredSFA(ConfiguredCore, core=SpecialForces)`.
@@ -37,7 +39,7 @@ class ConfiguredCore(ConfiguredOptimizer):
             cls.core_class = core
             options = core.options_class.defaults() | {"pop_size": None}
             cls.__signature__ = signature_of(
-                options, {"radius": 3.0, "horizon": DEFAULT_GENERATIONS}
+                options, {"radius": _DEFAULT_RADIUS, "horizon": DEFAULT_GENERATIONS}
             )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

@@ -56,12 +56,9 @@ class CoreOptimizer(Optimizer):
             workers = 1
         if not config.fits_population:
             return options
-        members_per_point = core.population_for(options, n_var) / core.generation_cost(
-            options, n_var
-        )
-        batch = min(
-            core.generation_cost(options, n_var), (self.budget or math.inf) / MIN_GENERATIONS
-        )
+        cost = core.generation_cost(options, n_var)
+        members_per_point = core.population_for(options, n_var) / cost
+        batch = min(cost, (self.budget or math.inf) / MIN_GENERATIONS)
         pop_size = round(members_per_point * max(batch, workers))
         return dataclasses.replace(options, pop_size=min(max(pop_size, MIN_POP_SIZE), MAX_POP_SIZE))
 
@@ -166,7 +163,8 @@ class CoreOptimizer(Optimizer):
         candidate = self.parametrization.spawn_child()
         x = self._dispatcher.hand_out(candidate.uid, progress)
         if self._region.narrow and self._region.known and not self._allows(x):
-            self._dispatcher.amend(candidate.uid, x := self._region.pull(x, self._allows))
+            x = self._region.pull(x, self._allows)
+            self._dispatcher.amend(candidate.uid, x)
         self._space.write(candidate, x)
         return candidate
 

@@ -17,6 +17,12 @@ from meta_ext.core.box import Box
 _MARGIN = 1e-12
 #: An open side ends this many radii out, or a falling objective would lead to infinity.
 _OPEN_REACH = 1e9
+#: On a logarithmic scale a few hundred sigmas overflow, so it ends sooner.
+_OPEN_LOG_REACH = 10
+#: A start within this share of the range from its middle is nevergrad's default.
+_CENTRAL = 1e-9
+#: A part without a start of its own has a first step of its range divided by this.
+_STEPS_PER_RANGE = 5
 _CASTS = (_layering.ArrayCasting, _layering._ScalarCasting)
 
 
@@ -26,8 +32,7 @@ class _Standardized:
     def __init__(self, leaf: Any, radius: float) -> None:
         self.leaf = leaf
         reach = np.full(leaf.dimension, radius)
-        # On a logarithmic scale a few hundred sigmas overflow.
-        limit = reach * (10 if _datalayers.Exponent.filter_from(leaf) else _OPEN_REACH)
+        limit = reach * (_OPEN_LOG_REACH if _datalayers.Exponent.filter_from(leaf) else _OPEN_REACH)
         self.box = Box(-reach, reach, floor=-limit, ceiling=limit)
 
     def write(self, leaf: Any, x: np.ndarray) -> None:
@@ -89,7 +94,9 @@ def _own_box(leaf: Any, radius: float) -> Box:
             np.where(np.isinf(upper), start + distance, upper),
         )
 
-    return Box(*within(reach), leaf.integer, *within(_OPEN_REACH * reach))
+    low, high = within(reach)
+    floor, ceiling = within(_OPEN_REACH * reach)
+    return Box(low, high, leaf.integer, floor, ceiling)
 
 
 def _is_plain(layer: Any) -> bool:
@@ -109,7 +116,8 @@ def _start_of(leaf: Any, part: Any) -> tuple[bool, np.ndarray]:
     if _arity(leaf):
         return False, unset
     x = part.read(leaf)
-    central = np.abs(x - (box.lower + box.upper) / 2) <= 1e-9 * box.width + 0.5 * box.integer
+    slack = _CENTRAL * box.width + np.where(box.integer, 0.5, 0.0)
+    central = np.abs(x - (box.lower + box.upper) / 2) <= slack
     if not isinstance(part, _Direct):
         return not central.all(), unset
     sigma = np.broadcast_to(np.abs(leaf.sigma.value), leaf._value.shape).ravel()
@@ -156,7 +164,9 @@ class Space:
         self._parts = [_translator(leaf, radius) for leaf in self._leaves(scratch)]
         boxes = [part.box for part in self._parts]
         fields = ("lower", "upper", "integer", "floor", "ceiling", "unordered")
-        self.box = Box(*(np.concatenate([getattr(box, name) for box in boxes]) for name in fields))
+        self.box = Box(
+            **{name: np.concatenate([getattr(box, name) for box in boxes]) for name in fields}
+        )
         self._ends = np.cumsum([box.n_var for box in boxes]).tolist()
 
     def start(self, parametrization: Any) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -168,7 +178,7 @@ class Space:
         scratch.random_state = np.random.RandomState(0)
         starts = list(map(_start_of, self._leaves(scratch), self._parts))
         steps = [
-            step if chosen else part.box.width / 5
+            step if chosen else part.box.width / _STEPS_PER_RANGE
             for (chosen, step), part in zip(starts, self._parts, strict=True)
         ]
         return self.read(scratch), np.concatenate(steps), any(chosen for chosen, _ in starts)

@@ -49,7 +49,7 @@ class DFA(CoreAlgorithm, core=DarkForest):
     :param pop_size: Civilizations.
     :param b: The shape of the spiral.
     :param delta: How far beyond the leaders' centroid a low civilization is mapped.
-    :param beta: The first stride of the refined search, in the problem's own units.
+    :param beta: The first step of the refined search, in the problem's own units.
     :param n_refine: Generations of refined search at the end of the run.
 
     >>> from pymoo.optimize import minimize
@@ -66,11 +66,11 @@ class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
     It is this project's own, and the one to use for real work. It mixes in SFA's moves, which add
     nothing that we can measure.
 
-    :param pop_size: Points in a batch of the first descent. None is 4 + 3 ln(variables), or 6.
+    :param pop_size: Points in a batch of CMA-ES's first run. None is 4 + 3 ln(variables), or 6.
     :param sigma: The first step size, relative to the box.
-    :param frame: Learn the frame and sample from it. False is for ablations.
+    :param frame: Use CMA-ES's learned distribution, and L-SHADE. False is for ablations.
     :param moves: Use the paper's moves. False is for ablations.
-    :param scouts: Use the polish, the sweep, the hop and the walk. False is for ablations.
+    :param scouts: Use SQP and the other local searches. False is for ablations.
     :param workers: How many points are evaluated at once. Each batch is a multiple of it.
     :param noisy: The same point gives different values. The result is then a mean of repeats.
 

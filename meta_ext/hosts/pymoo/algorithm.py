@@ -1,7 +1,7 @@
 """The pymoo `Algorithm` that drives a core."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,16 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from meta_ext.core.base import MAX_ENTRIES, Core
 from meta_ext.core.progress import Progress
-from meta_ext.hosts.pymoo import individuals as batches
+from meta_ext.hosts.pymoo import individuals
 from meta_ext.hosts.pymoo.front_output import FrontOutput
 from meta_ext.hosts.pymoo.ledger import Told
 from meta_ext.hosts.pymoo.population import PopulationAlgorithm
 from meta_ext.hosts.pymoo.sampling import contradicts, read_sampling
 from meta_ext.hosts.pymoo.schedule import Reading, Spent, read_caps
 from meta_ext.hosts.pymoo.space import ArraySpace, space_of
+
+#: A point that went into the cube and back differs by less than this share of the box.
+_SAME_PLACE = 1e-15
 
 
 class CoreAlgorithm(PopulationAlgorithm):
@@ -40,6 +43,13 @@ class CoreAlgorithm(PopulationAlgorithm):
     _exposed = True
     #: Whether the open batch is of the user's members, and not of the core's points.
     _catching_up = False
+    #: What `advance` was last given.
+    _told: Told
+    #: The finished generations, and the evaluations that the evaluator should have counted.
+    _n_counted = 0
+    _n_charged = 0
+    #: The rows of the first batch that came with their values.
+    _prepaid: Set[int] = frozenset()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -101,20 +111,20 @@ class CoreAlgorithm(PopulationAlgorithm):
         """Take evaluated members of the batch, in any order. A partial tell closes it too."""
         # Inside `run`, our own evaluator has just filled in the whole batch.
         untouched = not self._exposed and infills is self._ledger.open and self.repair is None
-        if untouched and self.is_initialized and type(self.evaluator) is batches.BatchEvaluator:
+        if untouched and self.is_initialized and type(self.evaluator) is individuals.BatchEvaluator:
             self._told = self._ledger.whole()
         else:
             self._told = self._ledger.check(infills, self.problem)
         self._take_changes()
         if not isinstance(infills, Population):
-            infills = batches.as_population(self._told.current + self._told.late)
+            infills = individuals.as_population(self._told.current + self._told.late)
         return super().advance(infills=infills, **kwargs)
 
     def _initialize_infill(self) -> Population:
         # Not in _setup, which the adaptive constraint wrappers never pass on.
         self._space = space_of(self.problem)
         self._core = self._build_core(self._space)
-        self._sizes = batches.sizes_of(self.problem)
+        self._sizes = individuals.sizes_of(self.problem)
         self._n_counted = 0
         self._n_charged = self.evaluator.n_eval
         evaluated: dict[int, Individual] = {}
@@ -143,7 +153,9 @@ class CoreAlgorithm(PopulationAlgorithm):
         self._catching_up = len(self._unevaluated) > 0
         X = np.array(self._unevaluated) if self._catching_up else self.core.ask(progress)
         self._unevaluated = ()
-        pop = batches.new_individuals(self._space.decode(X), self._ledger.first_ticket, self.n_iter)
+        pop = individuals.new_individuals(
+            self._space.decode(X), self._ledger.first_ticket, self.n_iter
+        )
         rows = np.delete(np.arange(len(X)), list(evaluated)) if evaluated else np.arange(len(X))
         # Past the cap, an ask is still served in full: an empty batch would break the user's loop.
         if 0 < permitted < len(rows):
@@ -184,20 +196,22 @@ class CoreAlgorithm(PopulationAlgorithm):
         if self._unchecked and self.problem.n_obj == 1 and not self._catching_up:
             self._check_given(self._told.current)
         if self._tolerance_moves():
-            self.core.rescore(lambda tags: batches.violations(tags.tolist()))
+            self.core.rescore(lambda tags: individuals.violations(tags.tolist()))
         self._tell_core(self._told)
 
     def _check_given(self, fresh: Sequence[Individual]) -> None:
         """Drop the values that came with `sampling`, if the best point has now given others."""
         given, self._unchecked = self._unchecked, ()
         best = self.core.best.tag[0]
-        if not fresh or getattr(self, "noisy", False) or not any(best is m for m in given):
+        if not fresh or self._is_noisy or not any(best is m for m in given):
             return
         again, x = self._space.encode([fresh[0].X, best.X])
-        if (abs(again - x) <= 1e-15 * self._space.box.width).all() and contradicts(fresh[0], best):
+        if (abs(again - x) <= _SAME_PLACE * self._space.box.width).all() and contradicts(
+            fresh[0], best
+        ):
             for member in given:
                 member.CV = np.array([np.nan])
-            self.core.rescore(lambda tags: batches.violations(tags.tolist()))
+            self.core.rescore(lambda tags: individuals.violations(tags.tolist()))
 
     def _tell_core(self, told: Told) -> None:
         if told.late:
@@ -205,7 +219,7 @@ class CoreAlgorithm(PopulationAlgorithm):
         if told.current and not self._catching_up:
             points = self._points(told.current, self._places(told))
             wanted = self.core.reads_constraints and self.problem.has_constraints()
-            constraints = batches.constraint_values(told.current) if wanted else None
+            constraints = individuals.constraint_values(told.current) if wanted else None
             self.core.tell(points, told.rows, constraints)
         self._ledger.settle(told)
         # A user's own evaluator, or the epsilon wrapper, leaves this count behind.
@@ -256,7 +270,7 @@ class CoreAlgorithm(PopulationAlgorithm):
         self._n_counted = self.n_iter
         last_batch, offspring, self._offspring = self.off, self._offspring, []
         if len(offspring) > len(last_batch):
-            self.off = batches.as_population(offspring)
+            self.off = individuals.as_population(offspring)
         super()._post_advance()
         # A user's own loop has seen the earlier batches already.
         self.off = last_batch

@@ -22,8 +22,10 @@ class FrontOutput(Output):
     def initialize(self, algorithm: Any) -> None:
         """Choose the columns."""
         super().initialize(algorithm)
-        violation = [MinimumConstraintViolation()] * algorithm.problem.has_constraints()
-        self.columns += [self.n_nds, *violation, self.hv]
+        self.columns.append(self.n_nds)
+        if algorithm.problem.has_constraints():
+            self.columns.append(MinimumConstraintViolation())
+        self.columns.append(self.hv)
 
     def update(self, algorithm: Any) -> None:
         """Fill the next line."""

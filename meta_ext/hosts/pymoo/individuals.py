@@ -17,6 +17,8 @@ from pymoo.core.population import Population
 EQUALITY_BAND = 1e-4
 #: The key in `Individual.data` of the serial number under which a point was asked for.
 TICKET = "_meta_ext_ticket"
+#: The attributes that hold an individual's objectives, inequalities and equalities.
+VALUE_NAMES = ("F", "G", "H")
 _EVALUATED = attrgetter("evaluated")
 
 
@@ -65,14 +67,17 @@ def has_values_for(individual: Individual, problem: Any) -> bool:
 def check_shapes(individuals: Sequence[Individual], problem: Any) -> None:
     """Flatten told values that have the right size, and refuse others by name."""
     for name, size in sizes_of(problem).items():
-        for index, individual in enumerate(individuals if size else ()):
+        if not size:
+            continue
+        for index, individual in enumerate(individuals):
             values = getattr(individual, name)
             if type(values) is np.ndarray and values.shape == (size,):
                 continue
             if values is None or np.size(values) != size:
+                needed = "1 value" if size == 1 else f"{size} values"
                 raise ValueError(
                     f"infills[{index}].{name}={values!r} is not allowed: this problem needs "
-                    f"{size} value{'s' * (size > 1)} of {name} for each point."
+                    f"{needed} of {name} for each point."
                 )
             setattr(individual, name, np.ravel(values).astype(float))
 
@@ -80,7 +85,7 @@ def check_shapes(individuals: Sequence[Individual], problem: Any) -> None:
 def mean_of(repeats: Sequence[Individual]) -> Individual:
     """Return one individual with the means of repeated evaluations, marked as such."""
     mean, n = repeats[0].copy(), len(repeats)
-    for name in "FGH":
+    for name in VALUE_NAMES:
         setattr(mean, name, np.mean([getattr(repeat, name) for repeat in repeats], axis=0))
     mean.CV = None
     error = objectives(repeats).std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
@@ -151,7 +156,7 @@ class BatchEvaluator(Evaluator):
         for name, values in out.items():
             if values is None:
                 continue
-            if name not in ("F", "G", "H"):
+            if name not in VALUE_NAMES:
                 pop.set(name, values)
             elif values.size:
                 key = f"_{name}"

@@ -30,6 +30,7 @@ class Ledger:
         self.X = np.empty(0)
         self.first_ticket = 0
         self.n_batches = 0
+        self._rows = np.empty(0, dtype=int)
         self._tickets: list[int] = []
         self._left_out: set[Any] = set()
 

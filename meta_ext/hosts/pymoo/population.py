@@ -10,7 +10,7 @@ from pymoo.core.population import Population
 
 from meta_ext.core.base import Core
 from meta_ext.core.points import Points, leader
-from meta_ext.hosts.pymoo import individuals as batches
+from meta_ext.hosts.pymoo import individuals
 from meta_ext.hosts.pymoo.configurable import ConfigurableAlgorithm
 from meta_ext.hosts.pymoo.edits import Edits, Snapshot
 from meta_ext.hosts.pymoo.ledger import Ledger
@@ -45,6 +45,10 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
             raise AttributeError("The core is built by the first step of the run.")
         return self._core
 
+    @property
+    def _is_noisy(self) -> bool:
+        return self.core.handles_noise and self.core.options.noisy
+
     def _tolerance_moves(self) -> bool:
         """Whether feasibility can change, as it does under the wrappers that turn off the cache."""
         return not self.opt[0].config["cache"]
@@ -56,8 +60,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         if X is None:
             X = self._space.encode([member.X for member in members])
         tags = np.fromiter(members, dtype=object, count=len(members))
-        cv = batches.violations(members, strictly=self.problem.n_obj > 1)
-        return Points(X, batches.objectives(members), cv, tags)
+        cv = individuals.violations(members, strictly=self.problem.n_obj > 1)
+        return Points(X, individuals.objectives(members), cv, tags)
 
     def _set_optimum(self) -> None:
         if self.problem.n_obj > 1:
@@ -68,12 +72,13 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         self._averaged = self.core.repeats
         best = self.core.best.tag
         if self.core.repeats is not None:
-            best = batches.as_population([batches.mean_of(self.core.repeats.tag.tolist())])
+            best = individuals.as_population([individuals.mean_of(self.core.repeats.tag.tolist())])
         elif not best[0].config["cache"]:
             # The core ranked under a tolerance. Here, outside the hooks, the strict rule holds.
-            rivals = [*([] if self.opt is None else self.opt), *self._contenders]
-            index, _ = leader(batches.objectives(rivals), batches.violations(rivals))
-            best = batches.as_population([rivals[index]])
+            rivals = [] if self.opt is None else list(self.opt)
+            rivals += self._contenders
+            index, _ = leader(individuals.objectives(rivals), individuals.violations(rivals))
+            best = individuals.as_population([rivals[index]])
         if self.opt is None or self.opt[0] is not best[0]:
             self.opt = best.copy().view(Population)
 
@@ -103,7 +108,7 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
 
     def _take_settings(self) -> None:
         self._space.check_unchanged(self.problem)
-        sizes = batches.sizes_of(self.problem)
+        sizes = individuals.sizes_of(self.problem)
         self._sizes = self._sizes or sizes
         for name in sizes if self.core.reads_constraints else ["F"]:
             if sizes[name] != self._sizes[name]:
@@ -117,7 +122,7 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
             self.core.reconfigure(options)
 
     def _take_edits(self, edits: Edits) -> None:
-        core, noisy = self.core, getattr(self.core.options, "noisy", False)
+        core, noisy = self.core, self._is_noisy
         # The best point is kept even if the user has moved, overwritten or removed its member.
         for best in (self.opt, core.best.tag):
             best[:] = [edits.originals.get(id(member), member) for member in best]
@@ -148,5 +153,5 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         again = {x.tobytes() for x in self._space.encode([member.X for member in fresh])}
         rows = self._space.encode([member.X for member in self.pop])
         others = [m for m, x in zip(self.pop, rows, strict=True) if x.tobytes() not in again]
-        self.pop = batches.as_population(others + fresh)
+        self.pop = individuals.as_population(others + fresh)
         self._take_changes()

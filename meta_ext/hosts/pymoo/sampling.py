@@ -9,8 +9,13 @@ from pymoo.core.population import Population
 
 from meta_ext.core.base import MAX_ENTRIES
 from meta_ext.core.options import MAX_POP_SIZE
-from meta_ext.hosts.pymoo.individuals import has_values_for
+from meta_ext.hosts.pymoo.individuals import VALUE_NAMES, has_values_for
 from meta_ext.hosts.pymoo.space import ArraySpace
+
+#: A penalised objective that was computed from the same values differs by less than this share.
+_ROUNDING = 1e-12
+#: Two evaluations of one point contradict each other beyond this, absolute and relative.
+_AGREEMENT = 1e-6
 
 
 def read_sampling(
@@ -31,7 +36,9 @@ def read_sampling(
     shape, X = X.shape, np.atleast_2d(X)
     if X.ndim != 2 or X.shape[1] != box.n_var or not 1 <= len(X) <= most:
         raise ValueError(f"sampling has shape {shape}: {allowed}.")
-    for row, column in np.argwhere(~((box.lower <= X) & (box.upper >= X)))[:1]:
+    inside = (box.lower <= X) & (box.upper >= X)
+    if not inside.all():
+        row, column = np.argwhere(~inside)[0]
         raise ValueError(
             f"sampling[{row}, {column}]={X[row, column]} is not allowed: it must lie within "
             f"the bounds [{box.lower[column]}, {box.upper[column]}]."
@@ -54,7 +61,9 @@ def _fits(member: Individual, problem: Any) -> bool:
     if not isinstance(problem, ConstraintsAsPenalty):
         return raw is None
     violation = calc_cv(member.data.get("__G__"), member.data.get("__H__"))
-    return raw is not None and np.allclose(member.F, raw + problem.penalty * violation, 1e-12, 0)
+    return raw is not None and np.allclose(
+        member.F, raw + problem.penalty * violation, rtol=_ROUNDING, atol=0
+    )
 
 
 def _judged_anew(member: Individual) -> Individual:
@@ -67,6 +76,12 @@ def _judged_anew(member: Individual) -> Individual:
 def contradicts(fresh: Individual, given: Individual) -> bool:
     """Return whether a new evaluation of a given member's point has other values."""
     return not all(
-        np.allclose(getattr(fresh, name), getattr(given, name), 1e-6, 1e-6, equal_nan=True)
-        for name in "FGH"
+        np.allclose(
+            getattr(fresh, name),
+            getattr(given, name),
+            rtol=_AGREEMENT,
+            atol=_AGREEMENT,
+            equal_nan=True,
+        )
+        for name in VALUE_NAMES
     )

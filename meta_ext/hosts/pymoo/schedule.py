@@ -49,7 +49,7 @@ def read_caps(termination: Any, spent: Spent) -> Reading | None:
     if isinstance(termination, RobustTermination):
         # It goes on for a while after its criterion is met, so nothing is cut.
         inner = read_caps(termination.termination, spent)
-        return inner and Reading(inner.progress)
+        return None if inner is None else Reading(inner.progress)
     parts = getattr(termination, "criteria", None) or getattr(termination, "terminations", ())
     readings = [(part, reading) for part in parts if (reading := read_caps(part, spent))]
     if not readings:
@@ -58,10 +58,15 @@ def read_caps(termination: Any, spent: Spent) -> Reading | None:
         slowest, reading = min(readings, key=lambda r: (r[0].has_terminated(), r[1].progress.share))
         decides = all(part is slowest or part.has_terminated() for part in parts)
         return reading if decides else Reading(reading.progress)
-    progresses = (reading.progress for _, reading in readings)
-    shares, generations, left, total, costs, impatient = zip(*progresses, strict=True)
-    soonest = Progress(max(shares), min(generations), min(left), min(total), max(costs))
-    soonest = soonest._replace(impatient=any(impatient) or len(readings) < len(parts))
+    progresses = [reading.progress for _, reading in readings]
+    soonest = Progress(
+        share=max(p.share for p in progresses),
+        generations_left=min(p.generations_left for p in progresses),
+        evaluations_left=min(p.evaluations_left for p in progresses),
+        evaluations_total=min(p.evaluations_total for p in progresses),
+        single_cost=max(p.single_cost for p in progresses),
+        impatient=len(readings) < len(parts) or any(p.impatient for p in progresses),
+    )
     return Reading(soonest, min(reading.permitted for _, reading in readings))
 
 

@@ -95,9 +95,11 @@ def space_of(problem: Any) -> ArraySpace:
     mask = getattr(problem, "integrality", None)
     if mask is not None and np.shape(mask) not in ((), (problem.n_var,)):
         raise ValueError(f"integrality={mask!r} is not allowed: it needs {problem.n_var} entries.")
-    integer = True if whole else mask is not None and mask
+    integer = whole if whole or mask is None else mask
     box = Box(lower, upper, integer, unordered=getattr(problem, "unordered", False))
-    for index in np.flatnonzero(box.integer & (np.ceil(lower) > upper))[:1]:
+    empty = box.integer & (np.ceil(lower) > upper)
+    if empty.any():
+        index = np.flatnonzero(empty)[0]
         raise ValueError(
             f"The bounds of variable {index} are xl={lower[index]} and xu={upper[index]}: "
             "an integer variable needs a whole number between them."

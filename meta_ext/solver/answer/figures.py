@@ -7,6 +7,10 @@ from meta_ext.display.drawing import COLOURS, canvas, draw_fronts, house_style, 
 from meta_ext.solver.answer.solution import Solution
 
 _MOST_MARKS = 300
+#: Larger values would overflow in the arithmetic of the axes.
+_LARGEST_DRAWN = 1e150
+#: Positive values that span more than this factor get a logarithmic axis.
+_LOG_SPAN = 30
 
 
 def _label(solution: Solution, name: str) -> str:
@@ -16,9 +20,12 @@ def _label(solution: Solution, name: str) -> str:
 
 def convergence(solution: Solution) -> Figure:
     """Draw the best feasible value so far, and mark the failures."""
-    ((name, sign),), n = solution.definition.objectives, len(solution.cv)
+    name, sign = solution.definition.objectives[0]
+    n = len(solution.cv)
     best = np.minimum.accumulate(np.where(solution.cv == 0, solution.F[:, 0], np.inf))
-    changes = np.flatnonzero(np.append(True, best[1:] < best[:-1]) & (np.abs(best) < 1e150))
+    changes = np.flatnonzero(
+        np.append(True, best[1:] < best[:-1]) & (np.abs(best) < _LARGEST_DRAWN)
+    )
     failed = np.flatnonzero(np.isnan(solution.cv))
     failed = failed[:: 1 + len(failed) // _MOST_MARKS]
     with house_style():
@@ -32,7 +39,7 @@ def convergence(solution: Solution) -> Figure:
             steps = np.append(changes, n - 1)
             values = sign * best[steps]
             axes.step(steps + 1, values, where="post", color=COLOURS[0])
-            if 0 < 30 * values.min() < values.max():
+            if 0 < _LOG_SPAN * values.min() < values.max():
                 log_axis(axes, "y")
         else:
             axes.text(0.5, 0.5, "nothing feasible", ha="center", transform=axes.transAxes)

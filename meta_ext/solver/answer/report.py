@@ -13,11 +13,13 @@ from meta_ext.display.page import build_page, grid, picture
 from meta_ext.display.table import Table
 from meta_ext.display.table_formats import to_csv
 from meta_ext.simulators.variables import DesignVariable
-from meta_ext.solver.answer import figures as solution_figures
+from meta_ext.solver.answer import figures
 from meta_ext.solver.answer.solution import BINDING, Solution
 
 _DIGITS = 6
 _MOST_CAUSES = 20
+#: A variable is on a bound if it is within this share of its range.
+_ON_BOUND = 1e-6
 
 
 def show(solution: Solution, verdict: str) -> None:
@@ -44,10 +46,10 @@ def write_files(solution: Solution, verdict: str, folder: Path) -> None:
             caption = (
                 "The designs that no other beats in every objective. The star is the balanced one."
             )
-            sections["Front"] = [picture(solution_figures.front(solution), caption)]
+            sections["Front"] = [picture(figures.front(solution), caption)]
     else:
         caption = "The best feasible value so far. Marks along the top are failed evaluations."
-        sections["Convergence"] = [picture(solution_figures.convergence(solution), caption)]
+        sections["Convergence"] = [picture(figures.convergence(solution), caption)]
     if solution.n_failed:
         sections["Failures"] = [grid(_failures(solution))]
     lead = [grid(table) for table in _answer(solution)]
@@ -59,19 +61,17 @@ def _answer(solution: Solution) -> list[Table]:
         return [_ends(solution)]
     design, outputs = solution.shown
     # With limits, only a design that was evaluated digit for digit is known to keep them.
-    exact = bool(solution.judge.sides) and solution.feasible
+    exact = bool(solution.sides) and solution.feasible
     variables = [
         (v.name, _value(v, number, exact), v.unit, _place(v, number))
         for v, number in zip(solution.definition.space.variables, design, strict=True)
     ]
-    note = (
-        ""
-        if design == solution.design
-        else (
+    note = ""
+    if design != solution.design:
+        note = (
             "This design was evaluated as it stands here, and is within 0.01 % of the best one, "
             "which best.json has with all its digits."
         )
-    )
     frame = pd.DataFrame(variables, columns=["variable", "value", "unit", "note"])
     return [Table("design", "Design", frame, note), _outputs(solution, outputs)]
 
@@ -79,7 +79,7 @@ def _answer(solution: Solution) -> list[Table]:
 def _value(variable: DesignVariable, number: float, exact: bool) -> str:
     if variable.integer:
         return str(variable.value(number))
-    return repr(number).removesuffix(".0") if exact else f"{number:.{_DIGITS}g}"
+    return repr(number).removesuffix(".0") if exact else _number(number)
 
 
 def _place(variable: DesignVariable, number: float) -> str:
@@ -87,65 +87,57 @@ def _place(variable: DesignVariable, number: float) -> str:
         return ""
     scale = math.log if variable.log else float
     share = (scale(number) - scale(variable.low)) / (scale(variable.high) - scale(variable.low))
-    return (
-        "on its lower bound" if share < 1e-6 else "on its upper bound" if share > 1 - 1e-6 else ""
-    )
+    if share < _ON_BOUND:
+        return "on its lower bound"
+    return "on its upper bound" if share > 1 - _ON_BOUND else ""
+
+
+def _number(value: float) -> str:
+    return f"{value:.{_DIGITS}g}"
 
 
 def _outputs(solution: Solution, outputs: dict[str, Any]) -> Table:
-    definition = solution.definition
-    rows = [
-        (name, f"{outputs[name]:.{_DIGITS}g}", definition.unit_of(name), goal, "", "")
-        for name, sign in definition.objectives
-        for goal in ["minimised" if sign > 0 else "maximised"]
-    ]
+    definition, rows = solution.definition, []
+    for name, sign in definition.objectives:
+        goal = "minimised" if sign > 0 else "maximised"
+        rows.append((name, _number(outputs[name]), definition.unit_of(name), goal, "", ""))
     for side in solution.tightest(outputs):
-        name, excess = side.limit.name, side.excess(outputs)
-        state = "broken" if excess > 0 else "binds" if excess > -BINDING else ""
-        margin = side.sign * (side.bound - outputs[name]) + 0.0
-        rows.append(
-            (
-                name,
-                f"{outputs[name]:.{_DIGITS}g}",
-                side.limit.unit,
-                str(side.limit),
-                f"{margin:.3g}",
-                state,
-            )
-        )
+        limit, value = side.limit, outputs[side.limit.name]
+        # Adding zero turns -0.0 into 0.0.
+        margin = side.sign * (side.bound - value) + 0.0
+        state = _state(side.excess(outputs))
+        rows.append((limit.name, _number(value), limit.unit, str(limit), f"{margin:.3g}", state))
     frame = pd.DataFrame(rows, columns=["output", "value", "unit", "wanted", "margin", "note"])
     return Table("outputs", "Outputs", frame)
+
+
+def _state(excess: float) -> str:
+    if excess > 0:
+        return "broken"
+    return "binds" if excess > -BINDING else ""
 
 
 def _ends(solution: Solution) -> Table:
     """Return the best design in each objective and the balanced one, side by side."""
     definition, rows = solution.definition, solution.front_rows
     ends = [solution.evaluations[row] for row in rows[solution.F[rows].argmin(axis=0)]]
-    chosen = [*((e.design, e.outputs or {}) for e in ends), (solution.design, solution.outputs)]
-    exact = bool(solution.judge.sides)
-    names = dict.fromkeys(
-        [
-            *(name for name, _ in definition.objectives),
-            *(s.limit.name for s in solution.judge.sides or ()),
-        ]
-    )
-    lines = [
-        *(
-            [v.name, v.unit, *(_value(v, d[j], exact) for d, _ in chosen)]
-            for j, v in enumerate(definition.space.variables)
-        ),
-        *([n, definition.unit_of(n), *(f"{o[n]:.{_DIGITS}g}" for _, o in chosen)] for n in names),
-    ]
+    designs = [end.design for end in ends] + [solution.design]
+    outputs = [end.outputs or {} for end in ends] + [solution.outputs]
+    lines = []
+    for j, variable in enumerate(definition.space.variables):
+        cells = [_value(variable, design[j], exact=bool(solution.sides)) for design in designs]
+        lines.append([variable.name, variable.unit, *cells])
+    names = [name for name, _ in definition.objectives]
+    names += [side.limit.name for side in solution.sides]
+    for name in dict.fromkeys(names):
+        cells = [_number(values[name]) for values in outputs]
+        lines.append([name, definition.unit_of(name), *cells])
     heads = [
         f"{'lowest' if sign > 0 else 'highest'} {name}" for name, sign in definition.objectives
     ]
+    frame = pd.DataFrame(lines, columns=["name", "unit", *heads, "balanced"])
     note = "The balanced design gives up the least share of the range in its worst objective."
-    return Table(
-        "ends",
-        "Ends of the front",
-        pd.DataFrame(lines, columns=["name", "unit", *heads, "balanced"]),
-        note,
-    )
+    return Table("ends", "Ends of the front", frame, note)
 
 
 def _failures(solution: Solution) -> Table:

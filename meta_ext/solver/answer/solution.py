@@ -20,6 +20,8 @@ from meta_ext.solver.rounding import AS_GOOD_SHARE
 
 #: A limit binds if less than this share of its size is to spare.
 BINDING = 1e-3
+#: The verdict names at most this many broken limits.
+_MOST_NAMED = 20
 
 
 class Solution:
@@ -39,15 +41,16 @@ class Solution:
         f, cv, _ = zip(*(self.judge(evaluation.outputs) for evaluation in evaluations), strict=True)
         #: One column for each objective, with a maximised one negated.
         self.F, self.cv = np.array(f, dtype=float).reshape(len(f), -1), np.array(cv, dtype=float)
+        #: Each side of each limit.
+        self.sides = self.judge.sides or []
         self.several = self.F.shape[1] > 1
         #: The indices of the feasible evaluations that no other beats in every objective.
         self.front_rows = front_of(self.F, self.cv) if self.several else np.empty(0, int)
         best = int(rank(self.F[:, 0], self.cv)[0])
         if len(self.front_rows):
             best = int(self.front_rows[balanced(self.F[self.front_rows])])
-        self._repeats = [e for e in evaluations if e.design == repeated and e.outputs] or [
-            evaluations[best]
-        ]
+        repeats = [e for e in evaluations if e.design == repeated and e.outputs]
+        self._repeats = repeats or [evaluations[best]]
         self.design = self._repeats[0].design
 
     @cached_property
@@ -64,7 +67,7 @@ class Solution:
     @property
     def feasible(self) -> bool:
         """Whether the answer keeps every limit."""
-        return self.judge(self.outputs)[1] == 0
+        return self.judge(self.outputs).cv == 0
 
     @property
     def n_failed(self) -> int:
@@ -74,9 +77,9 @@ class Solution:
     @cached_property
     def shown(self) -> tuple[Design, dict[str, Any]]:
         """The design to print with its outputs: the shortest evaluated that is about as good."""
-        if self.several or len(self._repeats) > 1 or not (self.feasible and self.judge.sides):
+        if self.several or len(self._repeats) > 1 or not (self.feasible and self.sides):
             return self.design, self.outputs
-        best = self.judge(self.outputs)[0]
+        best = self.judge(self.outputs).f
         rows = np.flatnonzero((self.cv == 0) & (self.F[:, 0] <= best + AS_GOOD_SHARE * abs(best)))
         row = min(
             rows.tolist(), key=lambda i: (len(repr(self.evaluations[i].design)), self.F[i, 0])
@@ -85,16 +88,18 @@ class Solution:
 
     def tightest(self, outputs: dict[str, Any]) -> list[Side]:
         """Return the side of each limit that these outputs come nearest to, or break."""
-        sides = sorted(self.judge.sides or (), key=lambda side: side.excess(outputs))
-        nearest = {side.limit.name: side for side in sides}
-        return [
-            nearest[name] for name in dict.fromkeys(s.limit.name for s in self.judge.sides or ())
-        ]
+        nearest: dict[str, Side] = {}
+        for side in self.sides:
+            other = nearest.get(side.limit.name)
+            if other is None or side.excess(outputs) >= other.excess(outputs):
+                nearest[side.limit.name] = side
+        return list(nearest.values())
 
     def verdict(self) -> str:
         """Return the result in a sentence or two."""
         spent = f"{len(self.evaluations):,} evaluations"
-        spent += f", of which {self.n_failed:,} failed" * bool(self.n_failed)
+        if self.n_failed:
+            spent += f", of which {self.n_failed:,} failed"
         if not self.feasible:
             broken = [
                 f"{side.limit.name} is {self._quantity(side.limit.name)} and must be {side.limit} "
@@ -102,7 +107,7 @@ class Solution:
                 for side in self.tightest(self.outputs)
                 if side.excess(self.outputs) > 0
             ]
-            closest = f"In the closest design, {in_words(broken, 20)}."
+            closest = f"In the closest design, {in_words(broken, _MOST_NAMED)}."
             return f"Nothing feasible was found in {spent}. {closest}"
         if self.several:
             return f"The front has {len(self.front_rows):,} designs, after {spent}."
