@@ -1,7 +1,7 @@
 """The pymoo `Algorithm` that drives a core."""
 
 import copy
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class CoreAlgorithm(PopulationAlgorithm):
     _n_counted = 0
     _n_charged = 0
     #: The rows of the first batch that came with their values.
-    _prepaid: Set[int] = frozenset()
+    _prepaid: frozenset[int] = frozenset()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -136,7 +136,7 @@ class CoreAlgorithm(PopulationAlgorithm):
         if sampling is not None:
             starts, evaluated = read_sampling(sampling, self._space, self.problem)
             self.core.start_from(starts)
-        self._prepaid, self._unchecked = set(evaluated), list(evaluated.values())
+        self._prepaid, self._unchecked = frozenset(evaluated), list(evaluated.values())
         return self._issue(evaluated)
 
     def _infill(self) -> Population:
