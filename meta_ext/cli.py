@@ -1,4 +1,4 @@
-"""The command `meta-ext`: parses the arguments, calls `meta_ext.study` and prints."""
+"""The command `meta-ext`: parses the arguments, calls `solve` or a study's command, and prints."""
 
 import argparse
 import io
@@ -11,15 +11,18 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from meta_ext import __version__, study
+from meta_ext.errors import StudyError
 from meta_ext.problems.suites import PAPER_RUNS
 from meta_ext.solver.solve import solve
-from meta_ext.study import StudyError
 from meta_ext.study.commands import bias as centre_bias
 from meta_ext.study.commands import compare as comparison
 from meta_ext.study.commands.names import known_names
 from meta_ext.study.storage.study_file import open_store
 
 _NAMES = "a name from `meta-ext list`, or file.py:name; also as 'label=name(option=value)'"
+#: `int` would take very long over a number such as 1e999999999.
+_MOST_DIGITS = 100
+_LIST_WIDTH = 96
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,14 +38,16 @@ def _whole(text: str) -> int:
     """Read a whole number, also one written as 1e4."""
     try:
         number = Decimal(text)
-        if number.adjusted() < 100 and number == int(number):
+        if number.adjusted() < _MOST_DIGITS and number == int(number):
             return int(number)
     except (ArithmeticError, ValueError):
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not allowed: it must be a whole number")
 
 
-def _add_view(add: Any) -> None:
+def _add_view_options(parser: _Parser) -> None:
+    """Add the options that change only what a report shows."""
+    add = parser.add_argument
     add("--tolerance", type=float, metavar="GAP", help="the gap within which a run succeeds (1e-4)")
     add(
         "--reference",
@@ -52,6 +57,7 @@ def _add_view(add: Any) -> None:
 
 
 def _add_study(commands: Any, name: str, summary: str, runs: int, evals: int | None) -> _Parser:
+    """Add a command that makes runs. With `evals` None, the algorithms and the budget are fixed."""
     parser = commands.add_parser(name, help=summary, description=summary)
     add = parser.add_argument
     if evals is not None:
@@ -90,6 +96,17 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"meta-ext {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
+    _add_solve(commands)
+    _add_compare(commands)
+    _add_reproduce(commands)
+    _add_bias(commands)
+    _add_trace(commands)
+    _add_report(commands)
+    _add_list(commands)
+    return parser
+
+
+def _add_solve(commands: Any) -> None:
     summary = "find the best design for a program or a problem"
     add = commands.add_parser("solve", help=summary, description=summary).add_argument
     add("func", metavar="PROBLEM", help="a TOML file, file.py:name, or a name from `meta-ext list`")
@@ -107,10 +124,13 @@ def _parser() -> _Parser:
     add("--start-from", metavar="DIR", help="start from the best design in this other folder")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the evaluations to")
 
+
+def _add_compare(commands: Any) -> None:
     summary = "compare algorithms at equal numbers of evaluations"
-    add = _add_study(
+    parser = _add_study(
         commands, "compare", summary, comparison.DEFAULT_RUNS, comparison.DEFAULT_EVALS
-    ).add_argument
+    )
+    add = parser.add_argument
     add("-p", "--problem", dest="problems", action="append", metavar="PROBLEM", help=_NAMES)
     add(
         "--evals-per-var",
@@ -118,24 +138,29 @@ def _parser() -> _Parser:
         metavar="N",
         help="in place of --evals: evaluations per variable",
     )
-    _add_view(add)
+    _add_view_options(parser)
 
-    add = _add_study(
-        commands, "reproduce", "check the papers' tables, row by row", PAPER_RUNS, None
-    ).add_argument
-    add(
+
+def _add_reproduce(commands: Any) -> None:
+    summary = "check the papers' tables, row by row"
+    parser = _add_study(commands, "reproduce", summary, PAPER_RUNS, evals=None)
+    parser.add_argument(
         "suites",
         nargs="+",
         metavar="SUITE",
         help="a paper's suite from `meta-ext list`, designs for the engineering results, or all",
     )
 
+
+def _add_bias(commands: Any) -> None:
     summary = "measure what moving the optimum from the origin does to algorithms"
     add = _add_study(
         commands, "bias", summary, centre_bias.DEFAULT_RUNS, centre_bias.DEFAULT_EVALS
     ).add_argument
     add("--n-var", type=_whole, metavar="N", help=f"variables ({centre_bias.DEFAULT_SIZE})")
 
+
+def _add_trace(commands: Any) -> None:
     add = commands.add_parser("trace", help="draw the course of one run").add_argument
     add("-a", "--algorithm", required=True, help=_NAMES)
     add("-p", "--problem", required=True, help=_NAMES)
@@ -143,43 +168,51 @@ def _parser() -> _Parser:
     add("--seed", type=_whole, metavar="N", help="the run's seed (0)")
     add("--out", default="trace.png", metavar="FILE", help="a .png, .svg or .pdf (%(default)s)")
 
-    add = commands.add_parser("report", help="rebuild a study's report, and export it").add_argument
-    add("folder", metavar="DIR", help="the study's folder")
-    _add_view(add)
 
-    add = commands.add_parser(
-        "list", help="show the names of algorithms, problems and suites"
-    ).add_argument
-    add("--nevergrad", "--all", action="store_true", help="show all of nevergrad's optimizers too")
-    return parser
+def _add_report(commands: Any) -> None:
+    parser = commands.add_parser("report", help="rebuild a study's report, and export it")
+    parser.add_argument("folder", metavar="DIR", help="the study's folder")
+    _add_view_options(parser)
+
+
+def _add_list(commands: Any) -> None:
+    parser = commands.add_parser("list", help="show the names of algorithms, problems and suites")
+    parser.add_argument(
+        "--nevergrad", "--all", action="store_true", help="show all of nevergrad's optimizers too"
+    )
 
 
 def _run(command: str, **arguments: Any) -> int:
+    """Carry out a command, and return the exit status."""
     if command == "list":
         for heading, names in known_names(**arguments).items():
             lines = textwrap.wrap(
-                "  ".join(names), 96, break_long_words=False, break_on_hyphens=False
+                "  ".join(names), _LIST_WIDTH, break_long_words=False, break_on_hyphens=False
             )
             print(heading, *lines, sep="\n  ")
         return 0
     if command == "solve":
         result = solve(**arguments, verbose=True)
         print(f"Report: {Path(arguments['out'], 'report.html')}")
-        return int(not result.success)
+        return 0 if result.success else 1
     if command == "trace":
         study.trace(**arguments)
         print(f"Figure: {arguments['out']}")
         return 0
+    if command == "report":
+        study.report(**arguments, verbose=True)
+        print(f"Report: {Path(arguments['folder'], 'report.html')}")
+        return 0
     getattr(study, command)(**arguments, verbose=True)
-    folder = Path(arguments["folder" if command == "report" else "out"])
+    folder = Path(arguments["out"])
     print(f"Report: {folder / 'report.html'}")
-    if command == "compare" and not {"runs", "redo"} & set(arguments):
+    if command == "compare" and "runs" not in arguments and "redo" not in arguments:
         print(
             f"This was a quick look. For the papers' {PAPER_RUNS} runs, add: "
             f"--runs {PAPER_RUNS} --evals 25000 --out meta-ext-full"
         )
     with open_store(folder) as store:
-        return int(command != "report" and store.count_failures() > 0)
+        return 1 if store.count_failures() else 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -15,6 +15,9 @@ from meta_ext.errors import StudyError, refusing
 
 Folder = str | PathLike[str]
 _DIGEST = re.compile("[0-9a-f]{16}")
+#: The seconds for which to wait while another process writes.
+_BUSY_TIMEOUT = 60
+_MOST_DIFFERENCES = 4
 
 
 class Format(NamedTuple):
@@ -40,7 +43,7 @@ def open_database(folder: Path, form: Format, create: bool) -> Iterator[sqlite3.
         _create(path, form)
     # Only SQLite may open the file: closing any other handle would drop this process's locks.
     try:
-        with closing(sqlite3.connect(path, timeout=60)) as connection:
+        with closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT)) as connection:
             _check(connection, path, form)
             yield connection
     except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
@@ -70,10 +73,8 @@ def _create(path: Path, form: Format) -> None:
 
 
 def _check(connection: sqlite3.Connection, path: Path, form: Format) -> None:
-    (mark,), version = (
-        connection.execute("PRAGMA application_id").fetchone(),
-        version_of(connection),
-    )
+    (mark,) = connection.execute("PRAGMA application_id").fetchone()
+    version = version_of(connection)
     if mark != int.from_bytes(form.mark, "big") or version < 1:
         raise StudyError(f"{path} is damaged or is no meta-ext {form.kind}. It was left as it is.")
     if version > form.version:
@@ -107,8 +108,9 @@ def to_json(value: Any, indent: int | None = None) -> str:
     """Return JSON, with NaN and Infinity as Python writes them, and any other object as text."""
 
     def plain(thing: Any) -> Any:
-        is_array = hasattr(thing, "tolist") and not isinstance(thing, type)
-        return thing.tolist() if is_array else getattr(thing, "__qualname__", None) or repr(thing)
+        if hasattr(thing, "tolist") and not isinstance(thing, type):
+            return thing.tolist()
+        return getattr(thing, "__qualname__", None) or repr(thing)
 
     return json.dumps(value, default=plain, skipkeys=True, indent=indent)
 
@@ -120,11 +122,13 @@ def storable(text: str | None) -> str | None:
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
     """Return how stored settings differ from new ones, or nothing."""
-    found = [
-        f"{name} has changed"
-        if all(_DIGEST.fullmatch(str(given.get(name))) for given in (old, new))
-        else f"{name} is {old.get(name, 'not set')} there and {new.get(name, 'not set')} here"
-        for name in {**old, **new}
-        if old.get(name) != new.get(name)
-    ]
-    return "; ".join(found[:4])
+    found = []
+    for name in old | new:
+        if old.get(name) == new.get(name):
+            continue
+        there, here = old.get(name, "not set"), new.get(name, "not set")
+        if _DIGEST.fullmatch(str(there)) and _DIGEST.fullmatch(str(here)):
+            found.append(f"{name} has changed")
+        else:
+            found.append(f"{name} is {there} there and {here} here")
+    return "; ".join(found[:_MOST_DIFFERENCES])

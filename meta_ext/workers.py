@@ -12,6 +12,10 @@ import loky
 from meta_ext.errors import StudyError, refusing
 from meta_ext.problems.extras import require
 
+#: What loky and Dask raise when a process dies. By name, since Dask is optional and slow to import.
+_DEATHS = ("TerminatedWorkerError", "KilledWorker", "BrokenProcessPool")
+#: In seconds.
+_CONNECT_TIMEOUT = 10
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -73,7 +77,7 @@ def kill_group(leader: int) -> None:
 
 def has_died(error: BaseException) -> bool:
     """Return whether a future's error says that its process has died."""
-    return type(error).__name__ in ("TerminatedWorkerError", "KilledWorker", "BrokenProcessPool")
+    return type(error).__name__ in _DEATHS
 
 
 def connect(address: str) -> Any:
@@ -81,7 +85,7 @@ def connect(address: str) -> Any:
     with refusing():
         distributed = require("distributed", "dask", "A scheduler")
     try:
-        return distributed.Client(address, timeout=10, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise StudyError(
             f"scheduler={address!r} does not answer ({error}): give the address of a running "

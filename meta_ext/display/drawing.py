@@ -30,9 +30,19 @@ COLOURS = (
     "#882255",
     "#999933",
 )
-#: In inches: a figure, a line of text and a character. It fits a journal's column, and a phone.
-WIDTH, LINE, CHARACTER = 4.2, 0.19, 0.075
+#: A figure's width in inches. It fits a journal's column, and a phone.
+WIDTH = 4.2
+#: The height of a line of text, and the width of a character, in inches.
+LINE = 0.19
+CHARACTER = 0.075
+#: Of a front, about this many points are drawn over all panels.
 _MOST_DOTS = 400
+#: A curve has a marker on one of this many points.
+_MARKER_SPACING = 9
+#: A legend's label is wrapped at this many characters.
+_LEGEND_WIDTH = 44
+_DPI = 150
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MARKERS = "os^Dv<>PX*"
 _DASHES = ("-", "--", "-.", ":")
 _LOOK: Any = {
@@ -71,17 +81,26 @@ def line_style(index: int) -> dict[str, Any]:
 
 def marked_line(axes: Axes, x: np.ndarray, y: np.ndarray, index: int) -> Line2D:
     """Draw an algorithm's curve, with its markers at other places than its neighbours'."""
-    return axes.plot(x, y, markevery=(index % 9, 9), ms=4, lw=1.2, **line_style(index))[0]
+    marked = (index % _MARKER_SPACING, _MARKER_SPACING)
+    (line,) = axes.plot(x, y, markevery=marked, ms=4, lw=1.2, **line_style(index))
+    return line
 
 
 def log_axis(axes: Axes, which: str, *limits: float) -> None:
     """Make "x" or "y" logarithmic. Its labels are all plain numbers, or all powers of ten."""
-    axes.set(**{f"{which}scale": "log"}, **({f"{which}lim": limits} if limits else {}))
+    axes.set(**{f"{which}scale": "log"})
+    if limits:
+        axes.set(**{f"{which}lim": limits})
     axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
-    subs = (1.0,) if high > 30 * low else (1.0, 2.0, 5.0) if high > 4 * low else None
-    plain = not subs or (low > 1e-4 and high < 1e6 and high < 1e5 * low)
-    axis.set_major_locator(LogLocator(subs=subs, numticks=7) if subs else MaxNLocator(4))
+    plain = low > 1e-4 and high < 1e6 and high < 1e5 * low
+    if high > 30 * low:
+        axis.set_major_locator(LogLocator(subs=(1.0,), numticks=7))
+    elif high > 4 * low:
+        axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0), numticks=7))
+    else:
+        axis.set_major_locator(MaxNLocator(4))
+        plain = True
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value:g}" if plain else _power(value))
     )
@@ -92,7 +111,7 @@ def _power(value: float) -> str:
     """Return a power of ten without mathtext, which is off."""
     exponent = math.floor(math.log10(value) + 1e-9)
     factor = f"{value / 10.0**exponent:g}×".removeprefix("1×")
-    return f"{factor}10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return f"{factor}10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def canvas(height: float, left: float, below: float = 0.0) -> tuple[Figure, Axes]:
@@ -106,8 +125,13 @@ def canvas(height: float, left: float, below: float = 0.0) -> tuple[Figure, Axes
 def curves_canvas(names: Sequence[str]) -> tuple[Figure, Axes, Callable[[list[Any]], None]]:
     """Return axes with room for a legend below, and the function that adds it for the curves."""
     longest = max(map(len, names))
-    n_columns = 3 if longest <= 11 else 2 if longest <= 20 else 1
-    labels = [textwrap.fill(name, 44) for name in names]
+    if longest <= 11:
+        n_columns = 3
+    elif longest <= 20:
+        n_columns = 2
+    else:
+        n_columns = 1
+    labels = [textwrap.fill(name, _LEGEND_WIDTH) for name in names]
     n_lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / n_columns)
     figure, axes = canvas(2.3, 0.8, below=LINE * n_lines + 0.1)
 
@@ -133,11 +157,9 @@ def draw_fronts(
                 continue
             handles = []
             for index, F in fronts.values():
-                F, style = (
-                    F[:: 1 + len(F) * n * n // _MOST_DOTS],
-                    line_style(index) | {"linestyle": ""},
-                )
-                handles += axes.plot(F[:, x], F[:, row + 1], ms=3, alpha=0.7, **style)
+                shown = F[:: 1 + len(F) * n * n // _MOST_DOTS]
+                style = line_style(index) | {"linestyle": ""}
+                handles += axes.plot(shown[:, x], shown[:, row + 1], ms=3, alpha=0.7, **style)
             if star is not None:
                 axes.plot(star[x], star[row + 1], "*", ms=14, color="white", mec="black")
             axes.set(xlabel=objectives[x], ylabel=objectives[row + 1])
@@ -159,5 +181,5 @@ def render(figure: Figure, extension: str) -> bytes:
     """Return the figure as "png", "svg" or "pdf"."""
     buffer = BytesIO()
     with house_style():
-        figure.savefig(buffer, format=extension, dpi=150, metadata=_NO_DATE.get(extension))
+        figure.savefig(buffer, format=extension, dpi=_DPI, metadata=_NO_DATE.get(extension))
     return buffer.getvalue()

@@ -1,4 +1,4 @@
-"""The one page that every command writes: a verdict, its caveats, and sections of blocks."""
+"""The page of a report: a verdict, its caveats, and sections of blocks."""
 
 import base64
 import re

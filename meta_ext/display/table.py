@@ -8,14 +8,18 @@ from typing import Any
 
 import pandas as pd
 
+#: The columns that are shown as percentages, and those that get more than a few digits.
 _SHARES = ("feasible", "success")
 _PRECISE = ("best", "median", "mean", "worst", "value", "evaluated", "best_known")
-_USUAL_DIGITS, _MOST_DIGITS = 7, 15
+_FEW_DIGITS = 3
+_USUAL_DIGITS = 7
+_MOST_DIGITS = 15
+_LONGEST_LINE = 300
 
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of the table's files."""
+    """Data with its title and note, and how to show it. `name` is the stem of its files."""
 
     name: str
     title: str
@@ -36,6 +40,10 @@ class Table:
     def is_matrix(self) -> bool:
         """Whether the columns after the first are algorithms, and their cells text already."""
         return self.bold is not None
+
+    def is_bold(self, row: int, column: int) -> bool:
+        """Return whether a cell is in bold. Rows count from the first below the header."""
+        return self.bold is not None and (row, column) in self.bold
 
     @property
     def header(self) -> list[str]:
@@ -63,7 +71,7 @@ class Table:
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers and so aligns to the right."""
         if self.is_matrix:
-            return [False, *[True] * (self.frame.shape[1] - 1)]
+            return [column > 0 for column in range(self.frame.shape[1])]
         return [
             any(isinstance(value, int | float) for value in self.frame[column].tolist())
             for column in self._shown.columns
@@ -81,9 +89,11 @@ def cell_text(value: Any, column: str = "value", digits: int = _USUAL_DIGITS) ->
         return "n/a"
     if not isinstance(value, float):
         return str(value)
-    return (
-        f"{value:.0%}" if column in _SHARES else f"{value:.{digits if column in _PRECISE else 3}g}"
-    )
+    if column in _SHARES:
+        return f"{value:.0%}"
+    if column not in _PRECISE:
+        digits = _FEW_DIGITS
+    return f"{value:.{digits}g}"
 
 
 def digits_to_tell_apart(values: Sequence[float], least: int) -> int:
@@ -104,4 +114,5 @@ def in_words(names: Sequence[str], most: int = 5) -> str:
 
 def one_line(text: str) -> str:
     """Return a text's first line, without the control characters that a terminal would obey."""
-    return "".join(char if char.isprintable() else " " for char in text.partition("\n")[0])[:300]
+    line = text.partition("\n")[0][:_LONGEST_LINE]
+    return "".join(char if char.isprintable() else " " for char in line)

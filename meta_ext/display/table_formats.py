@@ -35,9 +35,11 @@ def to_markdown(table: Table) -> str:
     def line(number: int, cells: list[str]) -> str:
         plain = [re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in cells]
         shown = [
-            f"**{c}**" if (number, j) in (table.bold or ()) else c for j, c in enumerate(plain)
+            f"**{cell}**" if table.is_bold(number, column) else cell
+            for column, cell in enumerate(plain)
         ]
         return "| " + " | ".join(shown) + " |\n"
 
     rule = "|" + "|".join("--:" if numeric else "---" for numeric in table.numeric) + "|\n"
-    return line(-1, table.header) + rule + "".join(line(*row) for row in enumerate(table.rows))
+    body = "".join(line(number, cells) for number, cells in enumerate(table.rows))
+    return line(-1, table.header) + rule + body

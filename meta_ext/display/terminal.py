@@ -36,10 +36,11 @@ def _blocks(table: Table, room: int) -> list[list[int]]:
     names = list(table.frame.columns)
     if not table.is_matrix:
         return [[names.index(name) for name in table.brief or names]]
-    columns = zip(table.header, *table.rows, strict=True)
-    widths = [
-        max(cell_len(head), *(cell_len(c) + 2 for c in cells), 0) + 1 for head, *cells in columns
-    ]
+    widths = []
+    for head, *cells in zip(table.header, *table.rows, strict=True):
+        # Any cell may get the mark, and a space parts the columns.
+        widest = max((cell_len(f"{cell} {_BEST}") for cell in cells), default=0)
+        widths.append(max(cell_len(head), widest) + 1)
     blocks = [[0]]
     for column in range(1, len(names)):
         if len(blocks[-1]) > 1 and sum(widths[c] for c in (*blocks[-1], column)) > room:
@@ -53,13 +54,17 @@ def _grid(table: Table, columns: list[int]) -> TerminalTable:
         box=box.SIMPLE_HEAD,
         show_edge=False,
         pad_edge=False,
-        padding=(0, 0, 0, int(not table.is_matrix)),
+        padding=(0, 0, 0, 0 if table.is_matrix else 1),
     )
     header, numeric = table.header, table.numeric
     for column in columns:
         grid.add_column(Text(header[column]), justify="right" if numeric[column] else "left")
     for number, row in enumerate(table.rows):
-        bold = [(number, column) in (table.bold or ()) for column in columns]
-        cells = zip(columns, bold, strict=True)
-        grid.add_row(*(Text(f"{row[c]} {_BEST}", "bold") if b else Text(row[c]) for c, b in cells))
+        cells = []
+        for column in columns:
+            if table.is_bold(number, column):
+                cells.append(Text(f"{row[column]} {_BEST}", "bold"))
+            else:
+                cells.append(Text(row[column]))
+        grid.add_row(*cells)
     return grid
