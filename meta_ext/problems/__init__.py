@@ -1,4 +1,4 @@
-"""The papers' engineering designs and test functions, as pymoo problems."""
+"""Benchmarks as pymoo problems: the papers' designs and test functions, BBOB and the CEC suites."""
 
 from meta_ext.problems.base import Benchmark, Variable
 from meta_ext.problems.catalogue import get_problem, problem_names

@@ -3,6 +3,7 @@
 import numpy as np
 
 _N_SAMPLES = 300
+#: The samples in which the beam's edge is looked for, on each side of its peak.
 _SIDE = _N_SAMPLES // 2
 _DEGREES = np.linspace(0, 360, _N_SAMPLES)
 # The competition's code takes its null directions, 50 and 120, as radians. Published results
@@ -13,6 +14,11 @@ _STEERING = np.exp(6j * (np.cos(_DIRECTIONS - _ELEMENTS) - np.cos(np.pi - _ELEME
 # Opposite elements have conjugate drives and conjugate steering, so each pair adds up to twice
 # a real part.
 _BASIS = 2 * np.vstack([_STEERING.real, -_STEERING.imag])
+#: In degrees: where the beam should point, the miss from which that is penalised, and the widest
+#: beam that is not.
+_COURSE = 180
+_COURSE_TOLERANCE = 5
+_WIDEST_BEAM = 80
 
 
 def circular_antenna(X: np.ndarray) -> np.ndarray:
@@ -24,16 +30,17 @@ def circular_antenna(X: np.ndarray) -> np.ndarray:
     gain = np.abs(np.einsum("ne,ed->nd", drive, _BASIS))
     pattern, nulls = gain[:, :_N_SAMPLES], gain[:, _N_SAMPLES:]
     peak, top = pattern.argmax(axis=1), pattern.max(axis=1)
-    off_course = np.abs(_DEGREES[peak] - 180)
+    off_course = np.abs(_DEGREES[peak] - _COURSE)
     return (
         20 * np.log10(_second_lobe(pattern) / top)
-        + np.maximum(_beam_width(pattern, peak) - 80, 0)
+        + np.maximum(_beam_width(pattern, peak) - _WIDEST_BEAM, 0)
         + nulls.sum(axis=1) / top
-        + np.where(off_course >= 5, off_course, 0)
+        + np.where(off_course >= _COURSE_TOLERANCE, off_course, 0)
     )
 
 
 def _second_lobe(pattern: np.ndarray) -> np.ndarray:
+    """Return the height of the second highest local maximum, on a circle."""
     inner, seam = pattern[:, 1:-1], pattern[:, 0]
     lobes = np.where((inner > pattern[:, :-2]) & (inner > pattern[:, 2:]), inner, 0)
     seam_lobe = np.where((seam > pattern[:, 1]) | (seam > pattern[:, -2]), seam, 0)
@@ -41,6 +48,7 @@ def _second_lobe(pattern: np.ndarray) -> np.ndarray:
 
 
 def _beam_width(pattern: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """Return the degrees between the nearest local minima on both sides of the peak."""
     inner = pattern[:, 1:-1]
     is_dip = (inner < pattern[:, :-2]) & (inner < pattern[:, 2:])
     offset = (np.arange(1, _N_SAMPLES - 1) - peak[:, None]).astype(np.int16)

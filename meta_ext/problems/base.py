@@ -80,7 +80,9 @@ class Benchmark(Problem):
         """Return one objective value per row. A noisy problem draws from `rng` if it is given."""
         with np.errstate(all="ignore"):
             f = self._objective(self._rounded(X))
-        return f + (rng or self._own_rng).random(len(X)) if self.noisy else f
+        if not self.noisy:
+            return f
+        return f + (rng or self._own_rng).random(len(X))
 
     def constraint_values(self, X: np.ndarray) -> np.ndarray:
         """Return one column per constraint. A division by zero makes a point infeasible."""

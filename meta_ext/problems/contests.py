@@ -51,8 +51,8 @@ class ContestProblem(Problem):
         self._cycles = instance is None and suite == "bbob"
         self.instance = Number(1, 10**6, whole=True).check("instance", instance or 1)
         self._function: Any = None
-        self.best_known = 0.0 if suite == "bbob" else float(self._built().f_opt)
-        self._built()
+        built = self._built()  # at once, so that a missing package shows before any run
+        self.best_known = 0.0 if suite == "bbob" else float(built.f_opt)
 
     def name(self) -> str:
         """Return the name under which a study knows it."""
@@ -65,13 +65,15 @@ class ContestProblem(Problem):
         return ContestProblem(self.suite, self.function, self.n_var, (number - 1) % N_INSTANCES + 1)
 
     def _built(self) -> Any:
-        if self._function is None and self.suite == "bbob":
+        """Return the package's function. It cannot be pickled, so each copy builds its own."""
+        if self._function is not None:
+            return self._function
+        if self.suite == "bbob":
             ioh = require("ioh", "suites", self.suite)
             self._function = ioh.get_problem(self.function, self.instance, self.n_var)
-        elif self._function is None:
-            maker = getattr(
-                require("minionpy", "suites", self.suite), f"{self.suite.upper()}Functions"
-            )
+        else:
+            minionpy = require("minionpy", "suites", self.suite)
+            maker = getattr(minionpy, f"{self.suite.upper()}Functions")
             self._function = maker(self.function, self.n_var)
         return self._function
 

@@ -39,7 +39,7 @@ class PublishedDesign:
     @property
     def algorithm(self) -> str:
         """The name of the paper's algorithm."""
-        return PAPER_SUITES[self.paper][0]
+        return PAPER_SUITES[self.paper].algorithm
 
     @property
     def options(self) -> dict[str, Any]:
@@ -49,7 +49,7 @@ class PublishedDesign:
     @property
     def source(self) -> str:
         """The paper."""
-        return PAPER_SUITES[self.paper][2]
+        return PAPER_SUITES[self.paper].source
 
     def problem(self) -> Benchmark:
         """Return the problem in the paper's own formulation, units and box."""
@@ -106,11 +106,11 @@ def published_designs() -> dict[str, PublishedDesign]:
     text = files(__package__).joinpath("data").joinpath("published_designs.csv").read_text("utf-8")
     return {
         f"{DESIGN_SUITE}/{row['label']}": PublishedDesign(
-            row["paper"],
-            row["design"],
-            row["value"],
-            tuple(map(float, row["x"].split())),
-            row["note"],
+            paper=row["paper"],
+            design=row["design"],
+            value=row["value"],
+            x=tuple(map(float, row["x"].split())),
+            note=row["note"],
         )
         for row in csv.DictReader(text.splitlines())
     }

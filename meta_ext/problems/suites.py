@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 from meta_ext.core.names import resolve
 from meta_ext.problems.base import Benchmark
@@ -15,14 +15,22 @@ from meta_ext.problems.functions.any_size import ANY_SIZE
 from meta_ext.problems.functions.function import Side
 from meta_ext.problems.sources import DFA_2023, SFA_2022, SFA_2023, SFO_2019
 
-#: Each paper's suite, with its algorithm, that algorithm's options, and its source.
-PAPER_SUITES: dict[str, tuple[str, dict[str, Any], str]] = {
-    "sfa2023": ("SFA", {}, SFA_2023),
-    "sfa2022": ("SFA", {"unmanned": False}, SFA_2022),
-    "sfa2022_200d": ("SFA", {"unmanned": False}, SFA_2022),
-    "sfo2019": ("SFO", {}, SFO_2019),
-    "sfo2019_300d": ("SFO", {}, SFO_2019),
-    "dfa2023": ("DFA", {}, DFA_2023),
+
+class Paper(NamedTuple):
+    """The algorithm with which a paper ran its suite, that algorithm's options, and the paper."""
+
+    algorithm: str
+    options: dict[str, Any]
+    source: str
+
+
+PAPER_SUITES = {
+    "sfa2023": Paper("SFA", {}, SFA_2023),
+    "sfa2022": Paper("SFA", {"unmanned": False}, SFA_2022),
+    "sfa2022_200d": Paper("SFA", {"unmanned": False}, SFA_2022),
+    "sfo2019": Paper("SFO", {}, SFO_2019),
+    "sfo2019_300d": Paper("SFO", {}, SFO_2019),
+    "dfa2023": Paper("DFA", {}, DFA_2023),
 }
 PAPER_RUNS = 30
 #: The papers' usual functions with the optimum at the origin.
@@ -37,6 +45,10 @@ CENTRED_FUNCTIONS = (
 )
 #: Ends the label of a function's shifted copy.
 SHIFTED = " shifted"
+#: A mean reaches a row within this many of the paper's deviations, and always within the margin.
+_DEVIATIONS = 3
+_LEAST_MARGIN = 1e-8
+#: One that does not is still close within this distance.
 _CLOSE = 1e-4
 
 
@@ -58,7 +70,8 @@ class PublishedRow:
     def threshold(self) -> float:
         """The highest mean that still reaches this row."""
         mean = Decimal(self.mean)
-        return float(mean) + max(1e-8, 3 * float(self.std) + half_last_digit(mean))
+        margin = _DEVIATIONS * float(self.std) + half_last_digit(mean)
+        return float(mean) + max(_LEAST_MARGIN, margin)
 
     def verdict(self, mean: float) -> str:
         """Return "reached", "close", "missed" or "not comparable" for a measured mean."""

@@ -23,6 +23,7 @@ from meta_ext.simulators.variables import Design, DesignSpace, read_variable
 
 #: The output's name if a function returns a single number.
 FUN = "fun"
+_MOST_NAMES_SHOWN = 20
 
 
 class EvaluationFailed(Exception):
@@ -32,8 +33,12 @@ class EvaluationFailed(Exception):
 class Model:
     """Gives the outputs of designs. This one calls a function with the variables by name."""
 
-    #: Whether it wants many designs at once, and whether it wants a folder for each.
-    vectorized = needs_folder = False
+    #: Whether it wants many designs at once.
+    vectorized = False
+    #: Whether it wants a folder for each design.
+    needs_folder = False
+    #: The limits that have a function of their own, as SciPy's constraints do, each with that.
+    constraints: Sequence[tuple[Limit, Callable[[np.ndarray], Any]]] = ()
 
     def __init__(self, function: Callable[..., Any], space: DesignSpace, args: tuple = ()) -> None:
         self.function, self.space, self.args = function, space, args
@@ -66,11 +71,12 @@ class Definition:
         """Return a model's result as flat outputs, or fail by the name of one that is lacking."""
         outputs = _flat(result if isinstance(result, Mapping) else {FUN: result})
         for name in self.wanted:
-            for key in (name,) if name in outputs else numbers_of(name, outputs) or (name,):
-                value = outputs.get(key)
-                if key not in outputs:
-                    given = ", ".join(list(outputs)[:20]) or "none"
-                    raise EvaluationFailed(f"The output {name!r} is missing (there are: {given})")
+            keys = numbers_of(name, outputs)
+            if not keys:
+                given = ", ".join(list(outputs)[:_MOST_NAMES_SHOWN]) or "none"
+                raise EvaluationFailed(f"The output {name!r} is missing (there are: {given})")
+            for key in keys:
+                value = outputs[key]
                 if type(value) is not float or math.isnan(value):
                     raise EvaluationFailed(
                         f"The output {key!r} is {value!r}, which is not a number"
@@ -102,8 +108,10 @@ def _flat(outputs: Mapping[Any, Any]) -> dict[str, Any]:
             except (TypeError, ValueError):
                 flat[str(name)] = str(value)
                 continue
-            single = len(numbers) == 1
-            flat |= {str(name) if single else f"{name}[{i}]": v for i, v in enumerate(numbers)}
+            if len(numbers) == 1:
+                flat[str(name)] = numbers[0]
+            else:
+                flat |= {f"{name}[{i}]": number for i, number in enumerate(numbers)}
         else:
             flat[str(name)] = None if value is None else str(value)
     return flat
@@ -136,9 +144,12 @@ def named_function(
         raise ValueError(
             f"The function cannot be called with the variables {names}: {error}."
         ) from None
-    model, sources = Model(function, space, args), {"code": function, "args": args}
     return Definition(
-        space, model, objectives or (Objective(FUN),), read_limits(limits or {}), True, sources
+        space=space,
+        model=Model(function, space, args),
+        objectives=objectives or (Objective(FUN),),
+        limits=read_limits(limits or {}),
+        sources={"code": function, "args": args},
     )
 
 
@@ -146,14 +157,20 @@ class DefinedProblem(Problem):
     """A definition as a pymoo problem. A design whose evaluation fails has NaN values."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition, box = definition, definition.space.box
+        box = definition.space.box
+        self.definition = definition
         self.integrality, self.unordered = box.integer, box.unordered
         self.variables = definition.space.variables
         # One scale for all runs, so that their violations can be compared.
         self._judge = Judge(definition.objectives, definition.limits)
         self._judge(self._example_outputs())
-        sizes = {"n_obj": len(definition.objectives), "n_ieq_constr": len(self._judge.sides or ())}
-        super().__init__(n_var=box.n_var, xl=box.lower, xu=box.upper, **sizes)
+        super().__init__(
+            n_var=box.n_var,
+            n_obj=len(definition.objectives),
+            n_ieq_constr=len(self._judge.sides or ()),
+            xl=box.lower,
+            xu=box.upper,
+        )
         #: The first failure, which a study names if nothing else comes of a run.
         self.first_failure: str | None = None
 
@@ -161,8 +178,10 @@ class DefinedProblem(Problem):
         """Return outputs of one, in the shapes that any constraints of an array have."""
         box, model = self.definition.space.box, self.definition.model
         middle = (box.lower + box.upper) / 2
-        arrays = {limit.name: call(middle) for limit, call in getattr(model, "constraints", ())}
-        return dict.fromkeys(_flat(dict.fromkeys(self.definition.wanted, 1.0) | arrays), 1.0)
+        outputs: dict[str, Any] = dict.fromkeys(self.definition.wanted, 1.0)
+        for limit, call in model.constraints:
+            outputs[limit.name] = call(middle)
+        return dict.fromkeys(_flat(outputs), 1.0)
 
     def values_of(self, x: Sequence[float]) -> list[Any]:
         """Return the user's values for a row."""
@@ -170,7 +189,8 @@ class DefinedProblem(Problem):
         return list(space.values(space.design(np.array(x, dtype=float))).values())
 
     def _evaluate(self, X: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        F, G = np.full((len(X), self.n_obj), np.nan), np.full((len(X), self.n_ieq_constr), np.nan)
+        F = np.full((len(X), self.n_obj), np.nan)
+        G = np.full((len(X), self.n_ieq_constr), np.nan)
         definition, timeout = self.definition, self.definition.settings.get("timeout")
         for row, x in enumerate(X):
             try:

@@ -12,6 +12,8 @@ from meta_ext.simulators.variables import check_keys, unit_in
 
 #: Where both ends of a limit are equal, a value may miss them by this share.
 _EQUALITY_BAND = 1e-6
+#: A smaller range or value is no measure for a limit at zero.
+_SMALLEST_SCALE = 1e-12
 
 
 class Objective(NamedTuple):
@@ -31,13 +33,12 @@ class Limit:
     unit: str = ""
 
     def __str__(self) -> str:
-        if np.ndim(self.low) or np.ndim(self.high) or -math.inf < self.low <= self.high < math.inf:
+        is_array = np.ndim(self.low) or np.ndim(self.high)
+        if is_array or -math.inf < self.low <= self.high < math.inf:
             return f"{_text(self.low)} to {_text(self.high)}"
-        return (
-            f"at most {_text(self.high)}"
-            if self.low == -math.inf
-            else f"at least {_text(self.low)}"
-        )
+        if self.low == -math.inf:
+            return f"at most {_text(self.high)}"
+        return f"at least {_text(self.low)}"
 
 
 def _text(end: Any) -> str:
@@ -48,7 +49,9 @@ def read_objectives(minimize: Any, maximize: Any) -> tuple[Objective, ...]:
     """Return the objectives for names or lists of names."""
     found = []
     for key, given, sign in (("minimize", minimize, 1), ("maximize", maximize, -1)):
-        names = [] if given is None else given if isinstance(given, list | tuple) else [given]
+        if given is None:
+            continue
+        names = given if isinstance(given, list | tuple) else [given]
         if not all(isinstance(name, str) and name.strip() for name in names):
             raise ValueError(
                 f"{key}={given!r} is not allowed: it must name an output, or list some."
@@ -107,15 +110,20 @@ class Judge:
         self.sides: list[Side] | None = None
 
     def __call__(self, outputs: Mapping[str, Any] | None) -> tuple[Any, float, list[float] | None]:
-        """Return the objective or a list of them, the violation, and each side's excess."""
+        """Return the objective or a list of them, the violation, and each side's excess.
+
+        The first outputs also fix `sides`, and with them the scale of each limit.
+        """
         if outputs is None:
             n = len(self.objectives)
-            return math.nan if n == 1 else [math.nan] * n, math.nan, None
+            failed = math.nan if n == 1 else [math.nan] * n
+            return failed, math.nan, None
         if self.sides is None:
             self.sides = [side for limit in self._limits for side in _sides(limit, outputs)]
         f = [sign * outputs[name] for name, sign in self.objectives]
         excess = [side.excess(outputs) for side in self.sides]
-        return f[0] if len(f) == 1 else f, sum(e for e in excess if e > 0), excess or None
+        violation = sum(amount for amount in excess if amount > 0)
+        return (f[0] if len(f) == 1 else f), violation, excess or None
 
 
 def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
@@ -128,15 +136,24 @@ def _sides(limit: Limit, outputs: Mapping[str, Any]) -> list[Side]:
     for end in (limit.low, limit.high):
         if np.size(end) not in (1, len(names)):
             raise ValueError(f"{limit.name} has {len(names)} values, but {np.size(end)} bounds.")
-    ends = (np.broadcast_to(np.ravel(end), len(names)).tolist() for end in (limit.low, limit.high))
-    for name, low, high in zip(names, *ends, strict=True):
+    lows = np.broadcast_to(np.ravel(limit.low), len(names)).tolist()
+    highs = np.broadcast_to(np.ravel(limit.high), len(names)).tolist()
+    for name, low, high in zip(names, lows, highs, strict=True):
+        own = replace(limit, name=name, low=low, high=high)
         for sign, bound in ((-1, low), (1, high)):
-            if math.isfinite(bound):
-                # A bound of zero has no size, so the range or the first value lends it one.
-                sizes = (high - low, abs(outputs[name]), 1.0)
-                scale = abs(bound) or next(size for size in sizes if 1e-12 < size < math.inf)
-                slack = _EQUALITY_BAND * (abs(bound) or min(scale, 1.0)) * (low == high)
-                sides.append(
-                    Side(replace(limit, name=name, low=low, high=high), sign, bound, slack, scale)
-                )
+            if not math.isfinite(bound):
+                continue
+            scale = abs(bound) or _scale_at_zero(high - low, outputs[name])
+            slack = 0.0
+            if low == high:
+                slack = _EQUALITY_BAND * (abs(bound) or min(scale, 1.0))
+            sides.append(Side(own, sign, bound, slack, scale))
     return sides
+
+
+def _scale_at_zero(width: float, first_value: float) -> float:
+    """Return a scale for a bound of zero, which has no size: the range's, or the first value's."""
+    for size in (width, abs(first_value)):
+        if _SMALLEST_SCALE < size < math.inf:
+            return size
+    return 1.0

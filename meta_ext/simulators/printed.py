@@ -25,6 +25,10 @@ _NUMBER = re.compile(
 _DOUBTFUL = re.compile(r"[.,/:'_+-]\d|\.?#|[fpnuµμmkKMGT]|[eEdD](?![A-Za-z])| \d{3}\b")
 _PAIR = re.compile(r"^[ \t]*([^\s=]{1,100})[ \t]*=[ \t]*(.*)", re.MULTILINE)
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+#: Where a wanted name is looked for: at the start of a line, and failing that anywhere in one.
+_PLACES = (r"^[ \t]*", r"(?<![^\s,;])")
+#: Of what is no number, this many characters are kept for the message.
+_LONGEST_TEXT = 60
 
 
 def encoding_of(data: bytes) -> str:
@@ -53,8 +57,11 @@ def read_number(text: str) -> float | str:
     text = text.strip()
     found = _NUMBER.match(text)
     if found is None or _DOUBTFUL.match(text, found.end()):
-        return text[:60]
-    return float(found["word"] or f"{found['digits']}e{found['power'] or found['bare'] or 0}")
+        return text[:_LONGEST_TEXT]
+    if found["word"]:
+        return float(found["word"])
+    exponent = found["power"] or found["bare"] or 0
+    return float(f"{found['digits']}e{exponent}")
 
 
 def read_outputs(data: bytes, wanted: Sequence[str]) -> dict[str, Any]:
@@ -63,15 +70,9 @@ def read_outputs(data: bytes, wanted: Sequence[str]) -> dict[str, Any]:
     pairs = {name: read_number(rest) for name, rest in _PAIR.findall(text)}
     outputs: dict[str, Any] = {k: v for k, v in pairs.items() if isinstance(v, float)}
     for name in wanted:
-        # Anywhere in a line; and in any case if need be, as SPICE prints names in lower case.
-        for flags in (re.MULTILINE, re.MULTILINE | re.IGNORECASE):
-            places = (r"^[ \t]*", r"(?<![^\s,;])")
-            found = [
-                re.findall(rf"{at}{re.escape(name)}[ \t]*=(?=(.*))", text, flags) for at in places
-            ]
-            if values := found[0] or found[1]:
-                outputs[name] = read_number(values[-1])
-                break
+        printed = _last_printed(name, text)
+        if printed is not None:
+            outputs[name] = read_number(printed)
     for start in re.finditer(r"^[ \t]*(?=\{)", text, re.MULTILINE):
         with suppress(ValueError, RecursionError):
             found_object = json.JSONDecoder().raw_decode(text, start.end())[0]
@@ -80,3 +81,14 @@ def read_outputs(data: bytes, wanted: Sequence[str]) -> dict[str, Any]:
                 for name, value in found_object.items()
             }
     return outputs
+
+
+def _last_printed(name: str, text: str) -> str | None:
+    """Return what follows the last `name =` in its line, or None."""
+    # In any case if need be, as SPICE prints names in lower case.
+    for flags in (re.MULTILINE, re.MULTILINE | re.IGNORECASE):
+        for place in _PLACES:
+            found = re.findall(rf"{place}{re.escape(name)}[ \t]*=(?=(.*))", text, flags)
+            if found:
+                return found[-1]
+    return None

@@ -15,7 +15,11 @@ from meta_ext.simulators.variables import Design, DesignSpace
 from meta_ext.workers import kill_group
 
 PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]*?)[ \t]*\}\}")
-INPUT_FILE, _STDOUT, _STDERR = "input.json", "stdout.txt", "stderr.txt"
+INPUT_FILE = "input.json"
+_STDOUT = "stdout.txt"
+_STDERR = "stderr.txt"
+#: A failure's message has this many of the last characters that the program printed.
+_MOST_QUOTED = 2000
 #: Of a longer output, only this many bytes at its end are read.
 _MOST_OUTPUT = 20_000_000
 
@@ -52,7 +56,7 @@ class Program(Model):
     def __call__(
         self, design: Design, folder: Path | None, timeout: float | None
     ) -> dict[str, Any]:
-        """Run the program in `folder`; in a passing one if that is None or on another machine."""
+        """Run the program in `folder`; in a temporary one if that is None or on another machine."""
         if folder is None or not folder.parent.is_dir():
             with TemporaryDirectory() as scratch:
                 return self(design, Path(scratch, "design"), timeout)
@@ -60,11 +64,7 @@ class Program(Model):
         self._prepare(folder, values)
         status = _run([_filled(word, values) for word in self.command], folder, timeout)
         if status:
-            said = decode(_end_of(folder / _STDERR) or _end_of(folder / _STDOUT)).strip()[-2000:]
-            how = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
-            raise EvaluationFailed(
-                f"The program {how}: {said.rpartition(chr(10))[2]}\n{said}".strip(": \n")
-            )
+            raise EvaluationFailed(_describe_failure(status, folder))
         output = folder / (self.output or _STDOUT)
         if not output.is_file():
             raise EvaluationFailed(f"The program wrote no file {self.output!r}")
@@ -85,12 +85,22 @@ class Program(Model):
             path.chmod(file.mode | 0o600)
 
 
+def _describe_failure(status: int, folder: Path) -> str:
+    """Return how the program ended and its last line, and below that the end of its output."""
+    how = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
+    printed = _end_of(folder / _STDERR) or _end_of(folder / _STDOUT)
+    said = decode(printed).strip()[-_MOST_QUOTED:]
+    last_line = said.rpartition("\n")[2]
+    return f"The program {how}: {last_line}\n{said}".strip(": \n")
+
+
 def _filled(text: str, values: dict[str, Any]) -> str:
     return PLACEHOLDER.sub(lambda found: str(values[found[1]]), text)
 
 
 def _end_of(file: Path) -> bytes:
     with file.open("rb") as stream:
+        # At a multiple of four, so as to cut no character of UTF-16 or UTF-32 in half.
         stream.seek(max(file.stat().st_size - _MOST_OUTPUT, 0) // 4 * 4)
         return stream.read()
 
@@ -98,8 +108,14 @@ def _end_of(file: Path) -> bytes:
 def _run(command: list[str], folder: Path, timeout: float | None) -> int:
     """Return the exit status. With a timeout, the program gets a group of processes of its own."""
     with (folder / _STDOUT).open("wb") as stdout, (folder / _STDERR).open("wb") as stderr:
-        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr}
-        process = subprocess.Popen(command, cwd=folder, start_new_session=bool(timeout), **streams)
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=stdout,
+            stderr=stderr,
+            start_new_session=bool(timeout),
+        )
     try:
         return process.wait(timeout)
     except subprocess.TimeoutExpired:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import sys
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -52,9 +53,8 @@ def read_program_file(path: str | os.PathLike[str]) -> Definition:
         )
     files = _files(given, "files", file.parent) | _files(given, "templates", file.parent)
     command, outside = _command(given, file.parent, files)
-    texts = {"command": "\n".join(command)} | {
-        name: f.text for name, f in files.items() if f.is_template
-    }
+    texts = {"command": "\n".join(command)}
+    texts |= {name: copied.text for name, copied in files.items() if copied.is_template}
     for where, text in texts.items():
         for name in PLACEHOLDER.findall(text):
             if name not in space.names:
@@ -62,12 +62,14 @@ def read_program_file(path: str | os.PathLike[str]) -> Definition:
     wanted = [*(name for name, _ in objectives), *(limit.name for limit in limits)]
     sources: dict[str, Any] = {"command": given["command"], "output": output}
     for name, copied in (files | outside).items():
-        # Without regard to line ends, which an editor or git may change on their own.
-        content = "\n".join(copied.text.splitlines()) if copied.is_template else copied.data
-        sources[f"{'template' if copied.is_template else 'file'} {name}"] = content
+        if copied.is_template:
+            # Without regard to line ends, which an editor or git may change on their own.
+            sources[f"template {name}"] = "\n".join(copied.text.splitlines())
+        else:
+            sources[f"file {name}"] = copied.data
     settings = {key: given[key] for key in SETTINGS if key in given}
     program = Program(command, files, output, space, wanted)
-    return Definition(space, program, objectives, limits, True, sources, settings)
+    return Definition(space, program, objectives, limits, sources=sources, settings=settings)
 
 
 def _parse(file: Path) -> dict[str, Any]:
@@ -110,7 +112,8 @@ def _files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]
         if not source.exists():
             raise ValueError(f"{key} names {word!r}, which is not in {str(home)!r}.")
         target = PurePosixPath(name if _stays_inside(name) else source.resolve().name)
-        for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
+        inside = sorted(source.rglob("*")) if source.is_dir() else [source]
+        for path in inside:
             if path.is_file():
                 paths[str(target / path.relative_to(source).as_posix())] = path
     if sum(path.stat().st_size for path in paths.values()) > _MOST_BYTES:
@@ -137,15 +140,19 @@ def _command(
         name, source = str(PurePosixPath(word)), home / word
         if name in (given.get("output"), INPUT_FILE) or not os.path.isfile(source):  # noqa: PTH113
             continue
+        is_program = index == 0
         if _stays_inside(word):
             files.setdefault(name, _copied(source))
-            command[index] = word if index else os.path.join(os.curdir, name)  # noqa: PTH118
+            if is_program:
+                # As ./name, which pathlib would shorten to a name to be looked for on the PATH.
+                command[index] = os.path.join(os.curdir, name)  # noqa: PTH118
         else:
             command[index] = str(source.absolute())
-            if (index or home in source.parents) and source.stat().st_size < _MOST_BYTES:
+            is_installed = is_program and home not in source.parents
+            if not is_installed and source.stat().st_size < _MOST_BYTES:
                 outside[word] = _copied(source)
     program = str(PurePosixPath(command[0]))
-    runs = files[program].mode & 0o100 if program in files else shutil.which(command[0])
+    runs = files[program].mode & stat.S_IXUSR if program in files else shutil.which(command[0])
     if not (runs or PLACEHOLDER.search(program)):
         raise ValueError(
             f"command begins with {given['command'][0]!r}, which is no program on the PATH, and "

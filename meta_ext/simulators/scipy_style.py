@@ -41,7 +41,7 @@ class ArrayModel(Model):
             if not self._breaks(values):
                 raise
             result = math.nan
-        return self._with(result, values)
+        return self._outputs(result, values)
 
     def many(self, designs: Sequence[Design]) -> list[Any]:
         """Return the outputs of several designs from one call of each function."""
@@ -54,9 +54,11 @@ class ArrayModel(Model):
         values = {
             limit.name: _dense(call(X.copy())).reshape(-1, n) for limit, call in self.constraints
         }
-        return [self._with(f[i], {name: v[:, i] for name, v in values.items()}) for i in range(n)]
+        return [
+            self._outputs(f[i], {name: v[:, i] for name, v in values.items()}) for i in range(n)
+        ]
 
-    def _with(self, result: Any, values: dict[str, np.ndarray]) -> dict[str, Any]:
+    def _outputs(self, result: Any, values: dict[str, np.ndarray]) -> dict[str, Any]:
         # SciPy never calls the objective outside the constraints, so it need not work there.
         if isinstance(result, float) and math.isnan(result) and self._breaks(values):
             result = math.inf
@@ -91,10 +93,10 @@ def array_function(
         _constraint(f"constraint {n}", given, len(space.names)) for n, given in enumerate(listed, 1)
     ]
     return Definition(
-        space,
-        ArrayModel(function, args, read, vectorized),
-        read_objectives(minimize, maximize) or (Objective(FUN),),
-        (*(limit for limit, _ in read), *read_limits(limits or {})),
+        space=space,
+        model=ArrayModel(function, args, read, vectorized),
+        objectives=read_objectives(minimize, maximize) or (Objective(FUN),),
+        limits=(*(limit for limit, _ in read), *read_limits(limits or {})),
         named=False,
         sources={"code": function, "args": args, **{limit.name: call for limit, call in read}},
     )
@@ -102,12 +104,10 @@ def array_function(
 
 def _space(bounds: Any, integrality: Any) -> DesignSpace:
     try:
-        pairs = (
-            np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-            if hasattr(bounds, "lb")
-            else bounds
-        )
-        pairs = np.array(pairs, dtype=float)
+        if hasattr(bounds, "lb"):
+            pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).astype(float)
+        else:
+            pairs = np.array(bounds, dtype=float)
     except (TypeError, ValueError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
@@ -125,9 +125,10 @@ def _space(bounds: Any, integrality: Any) -> DesignSpace:
         low, high = map(float, pairs[index])
         least, most = (float(np.ceil(low)), float(np.floor(high))) if integer else (low, high)
         if not (math.isfinite(high - low) and least <= most):
+            between = ", with a whole number between them" if integer else ""
             raise ValueError(
                 f"bounds[{index}]=({low}, {high}) is not allowed: both must be finite, the lower "
-                f"first{', with a whole number between them' * integer}."
+                f"first{between}."
             )
         variables.append(DesignVariable(f"x{index + 1}", least, most, integer=integer))
     return DesignSpace(variables)
@@ -156,5 +157,6 @@ def _constraint(name: str, given: Any, n_var: int) -> Constraint:
     return limit, partial(np.dot, A)
 
 
+# Stored identities hold this function's name.
 def _with_args(function: Callable[..., Any], args: tuple, x: np.ndarray) -> Any:
     return function(x, *args)

@@ -37,9 +37,9 @@ class DesignVariable:
 
     def value(self, number: float) -> Any:
         """Return what the user's function gets for a design's number."""
-        return (
-            self.options[int(number)] if self.options else int(number) if self.integer else number
-        )
+        if self.options:
+            return self.options[int(number)]
+        return int(number) if self.integer else number
 
     def number(self, value: Any, argument: str) -> float:
         """Return a design's number for a user's value, or raise a ValueError."""
@@ -59,8 +59,12 @@ class DesignVariable:
     def __str__(self) -> str:
         if self.options:
             return f"one of {[getattr(option, '__qualname__', option) for option in self.options]}"
-        kind = "logarithmic " * self.log + "integer " * self.integer
-        return f"{kind}{float(self.low)!r} to {float(self.high)!r}"
+        text = f"{float(self.low)!r} to {float(self.high)!r}"
+        if self.integer:
+            text = f"integer {text}"
+        if self.log:
+            text = f"logarithmic {text}"
+        return text
 
 
 def read_variable(name: Any, given: Any) -> DesignVariable:
@@ -79,8 +83,12 @@ def read_variable(name: Any, given: Any) -> DesignVariable:
             f"{where}={given!r} is not allowed: it must be a pair of bounds, a range, a list of "
             f"options, or a table with the keys {', '.join(_KEYS)}."
         )
-    check_keys(where, given, ("choices", "unit", "start") if "choices" in given else _KEYS)
-    variable = (_choice if "choices" in given else _number)(name, given, where)
+    if "choices" in given:
+        check_keys(where, given, ("choices", "unit", "start"))
+        variable = _choice(name, given, where)
+    else:
+        check_keys(where, given, _KEYS)
+        variable = _number(name, given, where)
     start = variable.number(given["start"], f"{where}.start") if "start" in given else None
     return replace(variable, unit=unit_in(given, where), start=start)
 
@@ -113,9 +121,8 @@ def _choice(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
 
 
 def _number(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
-    log, integer = (
-        Flag().check(f"{where}.{key}", given.get(key, False)) for key in ("log", "integer")
-    )
+    log = Flag().check(f"{where}.log", given.get("log", False))
+    integer = Flag().check(f"{where}.integer", given.get("integer", False))
     rule = Number(0, whole=integer, open_low=True) if log else Number(whole=integer)
     low = rule.check(f"{where}.min", given.get("min"))
     high = Number(low, whole=integer).check(f"{where}.max", given.get("max"))
@@ -123,7 +130,7 @@ def _number(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
 
 
 class DesignSpace:
-    """All variables together."""
+    """All variables together, and the `box` in which a core searches them."""
 
     def __init__(self, variables: Sequence[DesignVariable]) -> None:
         self.variables = tuple(variables)
@@ -133,7 +140,7 @@ class DesignSpace:
         self.integer = np.array([variable.integer for variable in variables])
         self._plain = not (self.log.any() or self.integer.any())
         # Half a step beyond each end gives every whole number the same share.
-        margin = 0.5 * (self.integer & (self.low < self.high))
+        margin = np.where(self.integer & (self.low < self.high), 0.5, 0.0)
         unordered = [variable.unordered for variable in variables]
         lower, upper = self.rows([self.low - margin, self.high + margin])
         self.box = Box(lower, upper, self.integer & ~self.log, unordered=unordered)
@@ -158,7 +165,8 @@ class DesignSpace:
             x = x.copy()
             # To 14 digits, so that the way through the logarithm keeps a round value round.
             x[self.log] = [float(f"{value:.14g}") for value in np.exp(x[self.log])]
-            x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high) + 0.0
+            x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
+            x = x + 0.0  # turns -0.0 into 0.0
         return tuple(x.tolist())
 
     def values(self, design: Design) -> dict[str, Any]:
@@ -176,11 +184,10 @@ class DesignSpace:
     def starting_at(self, values: Mapping[str, Any], argument: str) -> "DesignSpace":
         """Return the space with these start values."""
         check_keys(argument, values, self.names)
-        return DesignSpace(
-            [
-                replace(v, start=v.number(values[v.name], f"{argument}[{v.name!r}]"))
-                if v.name in values
-                else v
-                for v in self.variables
-            ]
-        )
+        variables = []
+        for variable in self.variables:
+            if variable.name in values:
+                start = variable.number(values[variable.name], f"{argument}[{variable.name!r}]")
+                variable = replace(variable, start=start)
+            variables.append(variable)
+        return DesignSpace(variables)

@@ -14,6 +14,7 @@ _MAX_SIZE = 1_000_000
 _MAX_ROTATED_SIZE = 4_000
 _SOURCE = "A standard test function, as used in the SFA, SFO and DFA papers"
 
+#: A corner or a point of the box: one number for all variables, or one for each.
 Side = float | tuple[float, ...]
 
 
