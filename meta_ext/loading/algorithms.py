@@ -1,17 +1,19 @@
-"""The algorithms that a study accepts."""
+"""Loads the algorithms that a user names or passes, and says what each can do."""
 
 import inspect
 import sys
+from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
-from meta_ext.core.adaptive.search import AdaptiveSearch
+from meta_ext.core.base import Core
 from meta_ext.core.names import describe_unknown, fold, resolve
 from meta_ext.errors import StudyError, refusing
 from meta_ext.hosts.pymoo import ALGORITHMS
+from meta_ext.hosts.pymoo.configurable import ConfigurableAlgorithm
 from meta_ext.loading.entry import Entry
 from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS, OutsideRival, outside_rival
 from meta_ext.loading.resolve import (
@@ -25,14 +27,39 @@ from meta_ext.loading.resolve import (
 from meta_ext.loading.typed_name import Spec
 from meta_ext.loading.user_file import UserFile
 
-#: pymoo's own algorithms, with their modules and the options that differ from pymoo's defaults.
-PYMOO_ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
-    "GA": ("soo.nonconvex.ga", {}),
-    "DE": ("soo.nonconvex.de", {}),
-    "PSO": ("soo.nonconvex.pso", {}),
-    "CMAES": ("soo.nonconvex.cmaes", {"restarts": 9}),
-    "NSGA2": ("moo.nsga2", {}),
-    "SMSEMOA": ("moo.sms", {}),
+
+@dataclass(frozen=True)
+class PymooRival:
+    """One of pymoo's own algorithms: where it is, and what a fair set-up must know about it."""
+
+    #: Its module below `pymoo.algorithms`.
+    module: str
+    #: The options that differ from pymoo's defaults.
+    defaults: dict[str, Any] = field(default_factory=dict)
+    #: The options that it takes although no signature shows them.
+    hidden_options: tuple[str, ...] = ()
+    handles_constraints: bool = True
+    #: Whether it can search a box in which some variable's bounds are equal.
+    handles_fixed_variables: bool = True
+    #: Whether it runs pycma, which has its own handling of integers.
+    wraps_pycma: bool = False
+    #: Whether its mating removes duplicates, so that integers must be rounded before that.
+    removes_duplicates: bool = False
+
+
+PYMOO_ALGORITHMS = {
+    "GA": PymooRival("soo.nonconvex.ga", removes_duplicates=True),
+    "DE": PymooRival("soo.nonconvex.de", hidden_options=("CR", "F", "jitter", "prob_mut")),
+    "PSO": PymooRival("soo.nonconvex.pso", handles_fixed_variables=False),
+    "CMAES": PymooRival(
+        "soo.nonconvex.cmaes",
+        defaults={"restarts": 9},
+        handles_constraints=False,
+        handles_fixed_variables=False,
+        wraps_pycma=True,
+    ),
+    "NSGA2": PymooRival("moo.nsga2", removes_duplicates=True),
+    "SMSEMOA": PymooRival("moo.sms", removes_duplicates=True),
 }
 NEVERGRAD_PREFIX = "ng:"
 #: The first edition gave nevergrad's optimizers a bounded array, and hid the constraints.
@@ -54,27 +81,50 @@ def algorithm_entries(given: Any) -> list[Entry]:
             )
         if getattr(algorithm, "problem", None) is not None:
             raise StudyError(f"The algorithm {entry.label!r} has been set up: pass an unused one.")
-        if hasattr(algorithm, "read_options"):
+        if isinstance(algorithm, ConfigurableAlgorithm):
             entry.facts["options"] = vars(algorithm.read_options())
         entry.facts["edition"] = _edition_of(algorithm)
         entry.facts["several_objectives"] = _takes_several_objectives(algorithm)
     return entries
 
 
+def core_class_of(algorithm: Any) -> type[Core] | None:
+    """Return the core of one of our algorithms, in either host, and None for any other."""
+    if isinstance(algorithm, ConfigurableAlgorithm):
+        return algorithm.core_class
+    if is_nevergrad(algorithm):
+        from meta_ext.hosts.nevergrad.configured import ConfiguredCore  # it imports nevergrad
+
+        if isinstance(algorithm, ConfiguredCore):
+            return algorithm.core_class
+    return None
+
+
+def pymoo_rival_of(algorithm: Any) -> PymooRival | None:
+    """Return what is known about one of pymoo's own. A user's subclass is not one of them."""
+    maker = type(algorithm)
+    if maker.__module__.startswith("pymoo"):
+        return PYMOO_ALGORITHMS.get(maker.__name__)
+    return None
+
+
 def _takes_several_objectives(algorithm: Any) -> bool:
     """Return False where it is known not to. A user's own class for a host is taken to."""
-    if hasattr(algorithm, "core_class"):
-        return issubclass(algorithm.core_class, AdaptiveSearch)
-    single = any(
-        kind.__module__.startswith("pymoo.algorithms.soo") for kind in type(algorithm).__mro__
-    )
-    return is_nevergrad(algorithm) or (isinstance(algorithm, Algorithm) and not single)
+    core_class = core_class_of(algorithm)
+    if core_class is not None:
+        return core_class.max_objectives > 1
+    if isinstance(algorithm, Algorithm):
+        # pymoo declares this only by the package in which an algorithm lives.
+        modules = [parent.__module__ for parent in type(algorithm).__mro__]
+        return not any(module.startswith("pymoo.algorithms.soo") for module in modules)
+    return is_nevergrad(algorithm)
 
 
 def _edition_of(algorithm: Any) -> int:
     """Return a number that rises whenever a release makes this algorithm give other runs."""
-    if hasattr(algorithm, "core_class"):
-        return algorithm.core_class.edition
+    core_class = core_class_of(algorithm)
+    if core_class is not None:
+        return core_class.edition
     return _NEVERGRAD_EDITION if is_nevergrad(algorithm) else 1
 
 
@@ -114,7 +164,8 @@ def _from_text(spec: Spec) -> list[Entry]:
 
 def _by_name(spec: Spec) -> list[Entry]:
     family, _, rest = spec.name.partition(":")
-    if (family := fold(family)) in OUTSIDE_RIVALS:
+    family = fold(family)
+    if family in OUTSIDE_RIVALS:
         name = resolve(f"{family} algorithm", rest, OUTSIDE_RIVALS[family])
         return [named_entry(spec, f"{family}:{name}", partial(outside_rival, family, name))]
     if fold(spec.name).startswith(NEVERGRAD_PREFIX):
@@ -129,16 +180,16 @@ def _by_name(spec: Spec) -> list[Entry]:
 
 
 def _from_pymoo(name: str, /, **options: Any) -> Algorithm:
-    module, defaults = PYMOO_ALGORITHMS[name]
-    algorithm = getattr(import_module(f"pymoo.algorithms.{module}"), name)
-    # pymoo drops unknown keywords without a word. DE hands these on to its variant.
-    known = ["CR", "F", "jitter", "prob_mut"] if name == "DE" else []
+    rival = PYMOO_ALGORITHMS[name]
+    algorithm = getattr(import_module(f"pymoo.algorithms.{rival.module}"), name)
+    # pymoo drops unknown keywords without a word.
+    known = list(rival.hidden_options)
     for parent in algorithm.__mro__[:-1]:
         known += [key for key in inspect.signature(parent).parameters if key != "kwargs"]
     for key in options:
         if key not in known:
             raise TypeError(describe_unknown("option", key, dict.fromkeys(known)))
-    return algorithm(**defaults | options)
+    return algorithm(**(rival.defaults | options))
 
 
 def _from_nevergrad(optimizer: Any, /, **options: Any) -> Any:
@@ -148,4 +199,4 @@ def _from_nevergrad(optimizer: Any, /, **options: Any) -> Any:
     for key in options:
         if key not in known:
             raise TypeError(describe_unknown("option", key, known or ["none"]))
-    return type(optimizer)(**known | options)
+    return type(optimizer)(**(known | options))

@@ -22,10 +22,11 @@ _FOR_NAMED = ("args", "minimize", "maximize", "limits")
 
 def function_definition(function: Any, bounds: Any = None, **given: Any) -> Definition:
     """Return the definition for a function of named variables, or of an array."""
-    if not isinstance(given.get("args", ()), tuple):
-        given["args"] = (
-            tuple(given["args"]) if isinstance(given["args"], list) else (given["args"],)
-        )
+    args = given.get("args", ())
+    if isinstance(args, list):
+        given["args"] = tuple(args)
+    elif not isinstance(args, tuple):
+        given["args"] = (args,)
     if not isinstance(bounds, Mapping):
         return array_function(function, bounds, **given)
     check_keys("With named variables", given, _FOR_NAMED)
@@ -36,7 +37,9 @@ class PymooModel(Model):
     """Evaluates a pymoo problem, one design at a time."""
 
     def __init__(self, problem: Problem, objectives: Sequence[str]) -> None:
-        self._problem, self._objectives, self._space = problem, objectives, space_of(problem)
+        self._problem = problem
+        self._objectives = objectives
+        self._space = space_of(problem)
 
     def __call__(
         self, design: Design, folder: Path | None, timeout: float | None
@@ -46,7 +49,7 @@ class PymooModel(Model):
         out = self._problem.evaluate(X, return_values_of=["F", "G", "H"], return_as_dictionary=True)
         outputs = dict(zip(self._objectives, out.pop("F")[0], strict=True))
         for name, values in out.items():
-            if name in "GH":
+            if name in ("G", "H"):
                 outputs |= {f"{name.lower()}{n}": value for n, value in enumerate(values[0], 1)}
             elif not name.startswith("_"):
                 outputs.setdefault(name, values[0])
@@ -57,29 +60,38 @@ def problem_definition(problem: Problem, source: Any) -> Definition:
     """Return the definition for a pymoo problem, whose outputs depend on `source`."""
     if isinstance(problem, DefinedProblem):
         return problem.definition
-    box, mixed = space_of(problem).box, getattr(problem, "vars", None)
+    names = [FUN] if problem.n_obj == 1 else [f"f{n}" for n in range(1, problem.n_obj + 1)]
+    limits = [Limit(f"g{n}", high=0.0) for n in range(1, problem.n_ieq_constr + 1)]
+    for n in range(1, problem.n_eq_constr + 1):
+        limits.append(Limit(f"h{n}", -EQUALITY_BAND, EQUALITY_BAND))
+    return Definition(
+        space=DesignSpace(_variables_of(problem)),
+        model=PymooModel(problem, names),
+        objectives=tuple(Objective(name) for name in names),
+        limits=tuple(limits),
+        named=bool(getattr(problem, "vars", None)),
+        sources={"code": source},
+    )
+
+
+def _variables_of(problem: Problem) -> list[DesignVariable]:
+    box = space_of(problem).box
+    mixed = getattr(problem, "vars", None)
+    kinds = list(mixed.values()) if mixed else [None] * box.n_var
     variables = []
     for j, (name, unit) in enumerate(named_variables(problem)):
-        low, high = box.lower[j], box.upper[j]
-        low, high = (np.ceil(low) + 0.0, np.floor(high)) if box.integer[j] else (low, high)
-        kind = list(mixed.values())[j] if mixed else None
-        options = (
-            (False, True) if getattr(kind, "vtype", None) is bool else getattr(kind, "options", ())
-        )
+        low, high, integer = box.lower[j], box.upper[j], bool(box.integer[j])
+        if integer:
+            low, high = np.ceil(low) + 0.0, np.floor(high)  # adding zero turns -0.0 into 0.0
+        options = tuple(getattr(kinds[j], "options", ()))
+        if getattr(kinds[j], "vtype", None) is bool:
+            options = (False, True)
         variables.append(
             DesignVariable(
-                name, float(low), float(high), False, bool(box.integer[j]), tuple(options), unit
+                name, float(low), float(high), integer=integer, options=options, unit=unit
             )
         )
-    names = [FUN] if problem.n_obj == 1 else [f"f{n}" for n in range(1, problem.n_obj + 1)]
-    limits = (
-        *(Limit(f"g{n}", high=0.0) for n in range(1, problem.n_ieq_constr + 1)),
-        *(Limit(f"h{n}", -EQUALITY_BAND, EQUALITY_BAND) for n in range(1, problem.n_eq_constr + 1)),
-    )
-    model, objectives = PymooModel(problem, names), tuple(map(Objective, names))
-    return Definition(
-        DesignSpace(variables), model, objectives, limits, bool(mixed), {"code": source}
-    )
+    return variables
 
 
 def starting_at(definition: Definition, x0: Any) -> Definition:
@@ -90,8 +102,9 @@ def starting_at(definition: Definition, x0: Any) -> Definition:
         if not isinstance(x0, list | tuple) or len(x0) != len(space.names):
             raise ValueError(f"x0={x0!r} is not allowed: it needs {len(space.names)} values.")
         # As in SciPy, the start of an integer in an array may have a fraction.
-        rounds = space.integer & (not definition.named)
-        x0 = {n: round(x) if r else x for n, x, r in zip(space.names, x0, rounds, strict=True)}
+        if not definition.named:
+            x0 = [round(x) if whole else x for x, whole in zip(x0, space.integer, strict=True)]
+        x0 = dict(zip(space.names, x0, strict=True))
     return replace(definition, space=space.starting_at(x0, "x0"))
 
 

@@ -13,6 +13,7 @@ from meta_ext.problems import Benchmark
 from meta_ext.problems.catalogue import ALL_DESIGNS
 from meta_ext.problems.designs import PAPER_VESSELS
 
+#: pymoo's engineering designs, whose errors are relative like those of ours.
 _PYMOO_DESIGNS = ("CantileveredBeam", "PressureVessel")
 
 
@@ -21,7 +22,7 @@ def facts_of(problem: Problem) -> dict[str, Any]:
     space_of(problem)
     if problem.n_obj > 1:
         objectives = getattr(getattr(problem, "definition", None), "objectives", ())
-        names = ["−" * (sign < 0) + name for name, sign in objectives]
+        names = [f"−{name}" if sign < 0 else name for name, sign in objectives]
         names = names or [f"f{number}" for number in range(1, problem.n_obj + 1)]
         # A run's result is its shortfall in hypervolume.
         return {
@@ -58,9 +59,13 @@ def named_variables(problem: Problem) -> list[list[str]]:
 
 
 def _name_and_unit(variable: Any) -> list[str]:
+    """Read an object with a name, a table with that key, a sequence of both, or a bare name."""
     if hasattr(variable, "name"):
-        variable = (variable.name, getattr(variable, "unit", ""))
+        name, unit = variable.name, getattr(variable, "unit", "")
     elif isinstance(variable, Mapping):
-        variable = (variable.get("name"), variable.get("unit"))
-    name, unit, *_ = (*variable, "") if isinstance(variable, list | tuple) else (variable, "")
+        name, unit = variable.get("name"), variable.get("unit")
+    elif isinstance(variable, list | tuple):
+        name, unit = [*variable, ""][:2]
+    else:
+        name, unit = variable, ""
     return [str(name), unit if isinstance(unit, str) else ""]

@@ -1,4 +1,4 @@
-"""The problems that a study accepts."""
+"""Loads the problems that a user names or passes: ours, pymoo's, whole suites, and files."""
 
 import inspect
 from collections.abc import Mapping
@@ -38,15 +38,16 @@ from meta_ext.simulators.variables import check_keys
 PYMOO_PREFIX = "pymoo:"
 #: pymoo's problems with one objective, and then those with several. It has no list of its own.
 PYMOO_PROBLEMS = [
-    *("ackley", "cantilevered_beam", "griewank", "himmelblau", "pressure_vessel"),
-    *("rastrigin", "rosenbrock", "schwefel", "sphere", "zakharov"),
+    "ackley", "cantilevered_beam", "griewank", "himmelblau", "pressure_vessel",
+    "rastrigin", "rosenbrock", "schwefel", "sphere", "zakharov",
     *(f"g{number}" for number in range(1, 25)),
-    *("bnh", "osy", "tnk", "truss2d", "welded_beam", "zdt1", "zdt2", "zdt3", "zdt4", "zdt6"),
+    "bnh", "osy", "tnk", "truss2d", "welded_beam", "zdt1", "zdt2", "zdt3", "zdt4", "zdt6",
     *(f"dtlz{number}" for number in range(1, 8)),
     *(f"mw{number}" for number in range(1, 15)),
-]
-_IN_A_FILE = ("bounds", "constraints", "integrality", "minimize", "maximize", "limits")
-_CHANGES = ["n_var", "shift", "rotate"]
+]  # fmt: skip
+#: The arguments of `solve` that a Python file may define beside its function.
+_IN_A_FILE = ("variables", "bounds", "constraints", "integrality", "minimize", "maximize", "limits")
+_BENCHMARK_OPTIONS = ["n_var", "shift", "rotate"]
 
 
 def problem_entries(given: Any) -> list[Entry]:
@@ -98,7 +99,7 @@ def _by_name(spec: Spec) -> list[Entry]:
         "problem", spec.name, [*problem_names(), *suites, *PYMOO_PROBLEMS, *prefixed, *rows]
     )
     if name in problem_names():
-        _check_options(spec, _CHANGES)
+        _check_options(spec, _BENCHMARK_OPTIONS)
         return [named_entry(spec, name, partial(get_problem, name))]
     if name in suites:
         entries = [entry for row in _rows(name) for entry in _by_name(_for_row(spec, row))]
@@ -110,9 +111,9 @@ def _by_name(spec: Spec) -> list[Entry]:
     if name in rows:
         suite, label = name.split("/")
         if suite in CONTESTS:
-            _check_options(spec, ["n_var", *["instance"] * (suite == "bbob")])
+            _check_options(spec, ["n_var", "instance"] if suite == "bbob" else ["n_var"])
             return [named_entry(spec, name, partial(ContestProblem, suite, int(label[1:])))]
-        _check_options(spec, _CHANGES)
+        _check_options(spec, _BENCHMARK_OPTIONS)
         return [named_entry(spec, name, partial(get_row, suite, label))]
     name = name.removeprefix(PYMOO_PREFIX)
     parameters = inspect.signature(type(get_pymoo_problem(name))).parameters
@@ -134,8 +135,9 @@ def _rows(suite: str) -> list[str]:
 def _for_row(spec: Spec, row: str) -> Spec:
     """Return a suite's spec for one of its rows. A function of fixed size keeps that size."""
     suite, _, label = row.partition("/")
-    fixed = label and suite in PAPER_SUITES and not is_scalable(suite, label)
-    options = {key: value for key, value in spec.options.items() if key != "n_var" or not fixed}
+    options = dict(spec.options)
+    if label and suite in PAPER_SUITES and not is_scalable(suite, label):
+        options.pop("n_var", None)
     return spec._replace(name=row, options=options)
 
 
@@ -147,25 +149,31 @@ def _check_options(spec: Spec, known: list[str]) -> None:
 
 def _from_python_file(spec: Spec, file: UserFile) -> list[Entry]:
     """Return the entry for a name in a file; for a list or a dictionary, one for each item."""
-    name, _, key = spec.name.removesuffix("]").partition("[")
+    name, _, chosen = spec.name.removesuffix("]").partition("[")
     name = file.spelling(name) if name else only_name("problem", file, _problems_in(file))
     spec = spec._replace(name=name)
     if set(required_arguments(file.get(name))) - set(spec.options):
-        used = {name, *(word for word in (*_IN_A_FILE, "variables") if word in file.names())}
+        used = {name} | (set(_IN_A_FILE) & set(file.names()))
         return [file_entry(spec, file, partial(_function_from_file, file, name), used)]
     built = from_file(file, name, **spec.options)
     if not isinstance(built, list | tuple | Mapping):
         return [file_entry(spec, file, partial(from_file, file, name), {name})]
-    items = dict(built) if isinstance(built, Mapping) else dict(enumerate(built))
-    labels = {k: str(k) if isinstance(built, Mapping) else _label_of(v) for k, v in items.items()}
+    if isinstance(built, Mapping):
+        items = dict(built)
+        labels = {key: str(key) for key in items}
+    else:
+        items = dict(enumerate(built))
+        labels = {key: _label_of(item) for key, item in items.items()}
     distinct = len(set(labels.values())) == len(labels)
-    if key:
-        resolve(f"item of {name}", key, map(str, items))
+    if chosen:
+        resolve(f"item of {name}", chosen, map(str, items))
     entries = []
-    for k in (k for k in items if key in ("", str(k))):
-        item = spec._replace(name=f"{name}[{k}]")
-        entry = file_entry(item, file, partial(_item_from_file, file, name, k), {name})
-        entries.append(replace(entry, label=item.text(labels[k])) if distinct else entry)
+    for key in items:
+        if chosen and str(key) != chosen:
+            continue
+        item = spec._replace(name=f"{name}[{key}]")
+        entry = file_entry(item, file, partial(_item_from_file, file, name, key), {name})
+        entries.append(replace(entry, label=item.text(labels[key])) if distinct else entry)
     return entries
 
 
@@ -176,11 +184,11 @@ def _function_from_file(file: UserFile, name: str, /, **options: Any) -> Problem
     """
     function, given = file.get(name), {}
     for place in (file.names(), getattr(function, "__dict__", {}), options):
-        for word in ("variables", *_IN_A_FILE):
+        for word in _IN_A_FILE:
             # A file may have imported a function called minimize.
             if word in place and not callable(place[word]):
                 given["bounds" if word == "variables" else word] = place[word]
-    check_keys(name, options, ("variables", *_IN_A_FILE))
+    check_keys(name, options, _IN_A_FILE)
     if "bounds" not in given:
         raise StudyError(
             f"The function {name} needs bounds or variables, as for solve: define that name in "
@@ -197,9 +205,11 @@ def _problems_in(file: UserFile) -> list[str]:
     """Return the file's problems: objects, lists and its own classes, or else its functions."""
 
     def holds_problems(thing: Any) -> bool:
-        items = list(thing.values()) if isinstance(thing, Mapping) else thing
-        several = isinstance(items, list | tuple) and len(items) > 0
-        return all(isinstance(item, Problem) for item in (items if several else [thing]))
+        if isinstance(thing, Mapping):
+            thing = list(thing.values())
+        if isinstance(thing, list | tuple):
+            return len(thing) > 0 and all(isinstance(item, Problem) for item in thing)
+        return isinstance(thing, Problem)
 
     names = file.names()
     objects = [name for name, thing in names.items() if holds_problems(thing)]
@@ -210,8 +220,10 @@ def _problems_in(file: UserFile) -> list[str]:
         if inspect.isclass(thing) and issubclass(thing, Problem) and file.defines(thing)
         if thing not in used
     ]
-    defined = {"bounds", "variables"} & set(names)
-    functions = [
-        n for n, f in names.items() if defined and file.defines(f) and required_arguments(f)
+    if objects or classes:
+        return objects + classes
+    if "bounds" not in names and "variables" not in names:
+        return []
+    return [
+        name for name, thing in names.items() if file.defines(thing) and required_arguments(thing)
     ]
-    return objects + classes or functions

@@ -17,6 +17,9 @@ from meta_ext.loading.fingerprints.fingerprint import describe, digest
 from meta_ext.loading.typed_name import Spec, parse
 from meta_ext.loading.user_file import UserFile
 
+#: A plain algorithm is a function of these.
+_PLAIN_ARGUMENTS = ("f", "lower", "upper", "budget", "rng")
+
 
 def named_entry(spec: Spec, name: str, build: Callable[..., Any]) -> Entry:
     """Return the entry for a known name, built with the spec's options."""
@@ -27,7 +30,8 @@ def named_entry(spec: Spec, name: str, build: Callable[..., Any]) -> Entry:
 def file_entry(spec: Spec, file: UserFile, build: Callable[..., Any], names: set[str]) -> Entry:
     """Return the entry for `spec.name` in a file, whose identity is the code behind `names`."""
     entry = named_entry(spec, spec.name, build)
-    identity = entry.identity | dict(zip((CODE, WHOLE_CODE), file.digests(names), strict=True))
+    code, whole_code = file.digests(names)
+    identity = entry.identity | {CODE: code, WHOLE_CODE: whole_code}
     return replace(entry, identity=identity, typed=spec.text(), origin=file.path)
 
 
@@ -41,8 +45,10 @@ def resolve_entries(
     if isinstance(given, Mapping):
         items = list(given.items())
     else:
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        items = [(None, item) for item in (given if several else [given])]
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            items = [(None, given)]
+        else:
+            items = [(None, item) for item in given]
     entries: dict[str, Entry] = {}
     for label, item in items:
         if isinstance(item, str):
@@ -93,10 +99,12 @@ def required_arguments(function: Any) -> list[str]:
 
 def is_plain_algorithm(thing: Any) -> bool:
     """Return whether this is a function that can take `f, lower, upper, budget, rng`."""
+    # A configuration of nevergrad's is callable too. `set_name` shows one without that import.
     if not required_arguments(thing) or hasattr(thing, "set_name"):
         return False
     parameters = inspect.signature(thing).parameters.values()
-    return sum(p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters) >= 5
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return len(positional) >= len(_PLAIN_ARGUMENTS)
 
 
 def from_file(file: UserFile, name: str, /, **options: Any) -> Any:
@@ -107,10 +115,11 @@ def from_file(file: UserFile, name: str, /, **options: Any) -> Any:
 def instance(thing: Any, options: dict[str, Any], fresh: bool = False) -> Any:
     """Call a class or a factory; copy an object. A run calls plain algorithms and nevergrad's."""
     if is_plain_algorithm(thing) and not set(required_arguments(thing)) <= set(options):
-        inspect.signature(thing).bind(*range(5), **options)
+        inspect.signature(thing).bind(*_PLAIN_ARGUMENTS, **options)  # refuses a wrong option
         return partial(thing, **options) if options else thing
     is_factory = inspect.isclass(thing) or inspect.isroutine(thing) or isinstance(thing, partial)
-    if is_factory and not hasattr(thing, "_internal_ask_candidate"):
+    is_nevergrad_class = hasattr(thing, "_internal_ask_candidate")
+    if is_factory and not is_nevergrad_class:
         return thing(**options)
     if options:
         raise TypeError(f"options {options} are not allowed: only a class or a function takes them")
@@ -124,7 +133,8 @@ def _check_label(label: Any) -> None:
 
 
 def _relabel(entry: Entry, label: str) -> Entry:
-    return replace(entry, label=label, typed=entry.typed and f"{label}={entry.typed}")
+    typed = f"{label}={entry.typed}" if entry.typed else None
+    return replace(entry, label=label, typed=typed)
 
 
 def _from_pickle(data: bytes) -> Any:

@@ -33,13 +33,14 @@ def parse(text: str) -> Spec:
     """Split a typed name into its parts. Option values are literals, and are never run."""
     text = text.strip()
     whole = _parse(None, text)
-    if whole and (
-        "=" not in whole.name + (whole.path or "") or Path(whole.path or "").expanduser().is_file()
-    ):
-        return whole
+    if whole is not None:
+        path = whole.path or ""
+        if "=" not in whole.name + path or Path(path).expanduser().is_file():
+            return whole
     # The label ends at the last equals sign that leaves a name, so it may hold others.
     for cut in reversed([match.start() for match in re.finditer("=", text)]):
-        if spec := _parse(text[:cut], text[cut + 1 :].strip()):
+        spec = _parse(text[:cut], text[cut + 1 :].strip())
+        if spec is not None:
             return spec
     if whole is None:
         raise StudyError(

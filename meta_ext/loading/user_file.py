@@ -23,6 +23,7 @@ from meta_ext.loading.fingerprints import code_use
 from meta_ext.loading.fingerprints.fingerprint import digest
 
 _PREFIX = "_meta_ext_user_"
+#: The folders of users' files that this module has put on `sys.path`.
 _FOLDERS: set[str] = set()
 
 

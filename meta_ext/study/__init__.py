@@ -18,7 +18,11 @@ __all__ = ["Report", "StudyError", "Trace", "bias", "compare", "report", "reprod
 _HOMES = {
     "Report": "reporting.report",
     "Trace": "commands.trace",
-    **{name: f"commands.{name}" for name in ("bias", "compare", "report", "reproduce", "trace")},
+    "bias": "commands.bias",
+    "compare": "commands.compare",
+    "report": "commands.report",
+    "reproduce": "commands.reproduce",
+    "trace": "commands.trace",
 }
 
 

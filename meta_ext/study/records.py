@@ -1,4 +1,4 @@
-"""The records that the rooms of a study hand on to each other."""
+"""The records that the parts of a study hand on to each other."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +12,8 @@ OUTDATED = "outdated"
 VIEW_SETTINGS = ("tolerance", "reference")
 #: Targets for the error lie at these many steps of each decade, as in COCO.
 TARGETS_PER_DECADE = 5
+#: The study's seed, unless the user or the folder has one.
+DEFAULT_SEED = 0
 
 
 @dataclass(frozen=True)
@@ -42,4 +44,5 @@ class Outcome:
 
 
 def __getattr__(name: str) -> Any:
+    # Names that earlier releases had in this module.
     return find_former(__name__, name)

@@ -26,20 +26,21 @@ def caveats_of(results: Results) -> list[str]:
         caveats.append(
             f"The ranking leaves out {in_words(partial)}, which not all algorithms have run."
         )
-    if mixed := [package for package, numbers in results.versions.items() if len(numbers) > 1]:
+    mixed = [package for package, numbers in results.versions.items() if len(numbers) > 1]
+    if mixed:
         caveats.append(f"The runs were made with different versions of {in_words(mixed)}.")
     return [*caveats, *_mixed_editions(results), *_beaten_values(results), *_causes(results)]
 
 
 def _mixed_editions(results: Results) -> list[str]:
     runs = results.finished.assign(edition=results.finished["edition"].fillna("1"))
-    mixed = [
-        label
-        for label, own in runs.groupby("algorithm", sort=False)
-        if len({edition.partition("+")[0] for edition in own["edition"]}) > 1
-        or own.groupby("problem")["edition"].nunique().max() > 1
-        or (own["edition"] == OUTDATED).any()
-    ]
+    mixed = []
+    for label, own in runs.groupby("algorithm", sort=False):
+        # What follows a plus sign is the set-up, which may differ between problems.
+        numbers = {edition.partition("+")[0] for edition in own["edition"]}
+        differ_on_a_problem = own.groupby("problem")["edition"].nunique().max() > 1
+        if len(numbers) > 1 or differ_on_a_problem or OUTDATED in numbers:
+            mixed.append(label)
     if not mixed:
         return []
     return [
@@ -77,7 +78,8 @@ def notes_of(results: Results) -> list[str]:
             heard.setdefault(one_line(warning), {})[algorithm] = None
     found = [f"In runs of {in_words(list(who))}: {warning}" for warning, who in heard.items()]
     del found[_MOST_WARNINGS:]
-    if n_old := int(results.finished["edition"].isna().sum()):
+    n_old = int(results.finished["edition"].isna().sum())
+    if n_old:
         found.append(
             f"{n_old} runs are from format 1. They lack their set-up and warnings, and their "
             "traces may show a target as reached up to 5 % of the evaluations late."
@@ -104,4 +106,4 @@ def failures(results: Results) -> Table:
     counts = errors.groupby(["problem", "algorithm", "error"], sort=False).size()
     frame = counts.reset_index(name="runs")
     note = "These are in no statistic. The tracebacks are in runs.csv."
-    return Table("failures", "Failed runs", frame, note, tuple(frame.columns))
+    return Table("failures", "Failed runs", frame, note, brief=tuple(frame.columns))

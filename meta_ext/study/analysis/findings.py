@@ -15,7 +15,10 @@ from meta_ext.study.analysis.reproduction import reproduction_tables, reproducti
 from meta_ext.study.analysis.significance import ALPHA, friedman
 from meta_ext.study.analysis.stored_runs import Results
 
+#: For `bias`, an error counts as at least the floor, and an infinite one as the ceiling.
 ERROR_FLOOR = 1e-8
+_ERROR_CEILING = 1e300
+#: An algorithm is biased if shifting the functions makes its errors this many times larger.
 BIASED_ABOVE = 10
 
 
@@ -31,7 +34,9 @@ class Findings(NamedTuple):
     @property
     def all_tables(self) -> list[Table]:
         """The tables, and the matrix last."""
-        return [*self.tables, *([self.matrix] if self.matrix else [])]
+        if self.matrix is None:
+            return list(self.tables)
+        return [*self.tables, self.matrix]
 
 
 def _summary(results: Results) -> Table:
@@ -57,15 +62,15 @@ def _of_comparison(results: Results) -> Findings:
         "of the rival (Vargha and Delaney's A). The t-test is Welch's, uncorrected."
     )
     return Findings(
-        _comparison_verdict(ranking, tests, len(results.problems)),
-        [
+        verdict=_comparison_verdict(ranking, tests, len(results.problems)),
+        tables=[
             Table("ranks", "Ranking", ranking.table, ranks_note),
             summary,
             Table("tests", "Pairwise tests", tests, tests_note),
             matrices.for_paper(results, summary.frame, tests),
         ],
-        matrices.glance(results, summary.frame, tests, ranking),
-        ranking,
+        matrix=matrices.glance(results, summary.frame, tests, ranking),
+        ranking=ranking,
     )
 
 
@@ -87,15 +92,13 @@ def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) 
         return "No problem has results from every algorithm yet, so there is no ranking."
     if (tests["note"] == ALL_EQUAL).all():
         return "All runs gave equal results: no algorithm is better than another."
-    scope = f" on the {n_shared} of {n_problems} problems that all have run" * (
-        n_shared < n_problems
-    )
+    scope = ""
+    if n_shared < n_problems:
+        scope = f" on the {n_shared} of {n_problems} problems that all have run"
     if len(leaders) == 1:
-        others = (
-            table["algorithm"].iloc[1]
-            if len(table) == 2
-            else f"each of the {len(table) - 1} others"
-        )
+        others = f"each of the {len(table) - 1} others"
+        if len(table) == 2:
+            others = table["algorithm"].iloc[1]
         rank = f"mean rank {table['mean_rank'].iloc[0]:.3g} of {len(table)}"
         return f"{leaders[0]} ranks first{scope} ({rank}), significantly ahead of {others}."
     if len(leaders) < len(table):
@@ -121,7 +124,13 @@ def _of_reproduction(results: Results) -> Findings:
 def _typical_error(runs: pd.DataFrame) -> float:
     # Not the median: where runs end either at 0 or in a local minimum, one run more or less would
     # move that by many orders of magnitude, and with it the verdict.
-    return float(stats.gmean(np.clip(statistics.scored(runs), ERROR_FLOOR, 1e300)))
+    return float(stats.gmean(np.clip(statistics.scored(runs), ERROR_FLOOR, _ERROR_CEILING)))
+
+
+def _bias_verdict(ratio: float | None) -> str:
+    if ratio is None:
+        return "unfinished"
+    return "biased" if ratio > BIASED_ABOVE else "not biased"
 
 
 def _of_bias(results: Results) -> Findings:
@@ -133,20 +142,18 @@ def _of_bias(results: Results) -> Findings:
     for algorithm in results.algorithms:
         ratios = []
         for function in CENTRED_FUNCTIONS:
-            centred, shifted = (errors.get((algorithm, function + end)) for end in ("", SHIFTED))
+            centred = errors.get((algorithm, function))
+            shifted = errors.get((algorithm, function + SHIFTED))
             if centred and shifted:
                 ratios.append(shifted / centred)
                 rows.append((algorithm, function, centred, shifted, ratios[-1]))
         ratio = float(stats.gmean(ratios)) if len(ratios) == len(CENTRED_FUNCTIONS) else None
-        word = "unfinished" if ratio is None else "biased" if ratio > BIASED_ABOVE else "not biased"
-        verdicts.append((algorithm, ratio, word))
-    groups = {
-        word: [name for name, _, w in verdicts if w == word]
-        for word in ("biased", "not biased", "unfinished")
-    }
-    verdict = " ".join(
-        f"{word.capitalize()}: {', '.join(names)}." for word, names in groups.items() if names
-    )
+        verdicts.append((algorithm, ratio, _bias_verdict(ratio)))
+    sentences = []
+    for word in ("biased", "not biased", "unfinished"):
+        names = [name for name, _, verdict in verdicts if verdict == word]
+        if names:
+            sentences.append(f"{word.capitalize()}: {', '.join(names)}.")
     note = (
         "The ratio is the error on a shifted function over that on the centred one, each floored "
         f"at {ERROR_FLOOR:g}, as a geometric mean over runs and functions. Above {BIASED_ABOVE} "
@@ -154,12 +161,11 @@ def _of_bias(results: Results) -> Findings:
     )
     columns = ("algorithm", "ratio", "verdict")
     details = ["algorithm", "function", "centred_error", "shifted_error", "ratio"]
+    by_algorithm = pd.DataFrame(verdicts, columns=columns, dtype=object)
     return Findings(
-        verdict,
+        " ".join(sentences),
         [
-            Table(
-                "bias", "Bias", pd.DataFrame(verdicts, columns=columns, dtype=object), note, columns
-            ),
+            Table("bias", "Bias", by_algorithm, note, brief=columns),
             Table("bias_by_function", "Errors by function", pd.DataFrame(rows, columns=details)),
             _summary(results),
         ],

@@ -14,6 +14,10 @@ from meta_ext.study.analysis.stored_runs import Results, Yardstick
 #: Follows a result that no test tells from the best.
 AS_GOOD = "≈"
 _SIGNS = {"win": "+", "tie": "=", "loss": "−"}
+#: Significant digits. A table takes more than its fewest where that tells results apart.
+_FEWEST_DIGITS_AT_A_GLANCE = 2
+_FEWEST_DIGITS_FOR_A_PAPER = 3
+_MOST_DIGITS_FOR_A_PAPER = 8
 
 
 def _cells(summary: pd.DataFrame) -> dict[tuple[str, str], dict[str, Any]]:
@@ -41,6 +45,24 @@ def _frame(rows: list[list[str]], names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["problem", *names], dtype=object)
 
 
+def _digits(errors: dict[str, float], ranks: dict[str, float], fewest: int) -> int:
+    """Return the digits that tell the ranks apart. Tied results need not look different."""
+    by_rank = {ranks[name]: error for name, error in errors.items()}
+    return digits_to_tell_apart(list(by_rank.values()), fewest)
+
+
+def _mean_and_deviation(cell: dict[str, Any], yardstick: Yardstick, digits: int) -> str:
+    """Return a summary's mean error ± deviation, with its share of feasible runs if not all."""
+    error, deviation = _error(cell["mean"], yardstick), cell["std"]
+    text = f"{error:.{digits - 1}e}"
+    if not is_missing(deviation):
+        is_rounding = error == 0 and deviation <= yardstick.floor * yardstick.scale
+        text += f" ± {0.0 if is_rounding else deviation:.1e}"
+    if cell["feasible"] < 1:
+        text += f" ({cell['feasible']:.0%})"
+    return text
+
+
 def glance(results: Results, summary: pd.DataFrame, tests: pd.DataFrame, ranking: Ranking) -> Table:
     """Return the medians, with the best in bold and a mark on those that are as good."""
     names, cells, verdicts = list(ranking.table["algorithm"]), _cells(summary), outcomes(tests)
@@ -50,8 +72,7 @@ def glance(results: Results, summary: pd.DataFrame, tests: pd.DataFrame, ranking
         best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
         medians = {name: cells[case.problem, name]["median"] for name in ranks}
         errors = {k: _error(v, case.yardstick) for k, v in medians.items() if v != INFEASIBLE}
-        # One value for each rank: results that are tied need not look different.
-        digits = digits_to_tell_apart(list({ranks[k]: v for k, v in errors.items()}.values()), 2)
+        digits = _digits(errors, ranks, _FEWEST_DIGITS_AT_A_GLANCE)
         row = [case.problem]
         for name in names:
             text = f"{errors[name]:.{digits}g}" if name in errors else medians.get(name, "n/a")
@@ -82,34 +103,26 @@ def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> T
         order: Any = places(np.array(list(means.values())), shares, case.yardstick) if means else []
         ranks = dict(zip(means, order, strict=True))
         errors = {name: _error(mean, case.yardstick) for name, mean in means.items()}
-        digits = min(
-            digits_to_tell_apart(list({ranks[k]: v for k, v in errors.items()}.values()), 3), 8
-        )
+        digits = _digits(errors, ranks, _FEWEST_DIGITS_FOR_A_PAPER)
+        digits = min(digits, _MOST_DIGITS_FOR_A_PAPER)
         row = [case.problem]
         for name in names:
             text = INFEASIBLE if name in own else "n/a"
             if name in means:
-                text = f"{errors[name]:.{digits - 1}e}"
-                if not is_missing(deviation := own[name]["std"]):
-                    tiny = (
-                        errors[name] == 0
-                        and deviation <= case.yardstick.floor * case.yardstick.scale
-                    )
-                    text += f" ± {0.0 if tiny else deviation:.1e}"
-                if own[name]["feasible"] < 1:
-                    text += f" ({own[name]['feasible']:.0%})"
+                text = _mean_and_deviation(own[name], case.yardstick, digits)
                 if ranks[name] == min(order):
                     bold.add((len(rows), len(row)))
-            if outcome := verdicts.get((case.problem, name, reference)):
+            outcome = verdicts.get((case.problem, name, reference))
+            if outcome:
                 counts[name][outcome] += 1
                 text += f" {_SIGNS[outcome]}"
             row.append(text)
         rows.append(row)
-    totals = [" / ".join(str(counts[name][outcome]) for outcome in _SIGNS) for name in names]
-    totals = [
-        "reference" if name == reference else t for name, t in zip(names, totals, strict=True)
-    ]
-    rows.append([" / ".join(_SIGNS.values()), *totals])
+    totals = [" / ".join(_SIGNS.values())]
+    for name in names:
+        tally = " / ".join(str(counts[name][outcome]) for outcome in _SIGNS)
+        totals.append("reference" if name == reference else tally)
+    rows.append(totals)
     note = (
         f"Mean ± standard deviation of the {_what_is_shown(results)} with the best mean in bold. "
         f"An algorithm is significantly better (+) or worse (−) than {reference}, or neither (=)."

@@ -7,12 +7,18 @@ from meta_ext.display.table import in_words
 from meta_ext.study.analysis.significance import ALPHA
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
 
-_RESULTS = (
+_RESULT_OF_ONE_OBJECTIVE = (
     "A run's result is the best point that it evaluated: feasible points first, and the others "
-    "by their violation.",
-    "A run's result is the hypervolume of the feasible points that it evaluated, with each "
-    "objective scaled from 0 to 1 on the front of all runs, and the reference point at 1.1.",
+    "by their violation."
 )
+_RESULT_OF_A_FRONT = (
+    "A run's result is the hypervolume of the feasible points that it evaluated, with each "
+    "objective scaled from 0 to 1 on the front of all runs, and the reference point at 1.1."
+)
+#: The paragraph names up to this many problems, and this many algorithms or packages.
+_MOST_PROBLEMS = 5
+_MOST_NAMES = 50
+#: By the start of a problem's name.
 _SUITE_NOTES = {
     "bbob/": "The BBOB functions are those of the ioh package; unless an instance is named, "
     "the runs take the instances 1 to 15 in turn.",
@@ -32,16 +38,21 @@ def method_paragraph(results: Results) -> str:
     }
     budget = next(f"{settings[key]:,} {unit}" for key, unit in units.items() if key in settings)
     problems = list(results.problems)
-    subject = in_words(problems) if len(problems) <= 5 else f"each of {len(problems)} problems"
-    names = [facts.get("name", "") for facts in results.problems.values()]
+    subject = in_words(problems, _MOST_PROBLEMS)
+    if len(problems) > _MOST_PROBLEMS:
+        subject = f"each of {len(problems)} problems"
     sentences = [
-        f"We made {runs} independent runs of {in_words(list(results.algorithms), 50)} "
-        f"on {subject}, with a budget of {budget} a run.",
-        *(note for start, note in _SUITE_NOTES.items() if any(n.startswith(start) for n in names)),
-        f"Each run's seed was derived from its number and the study's seed, {settings['seed']}, "
-        "and was the same for all algorithms.",
-        _RESULTS[results.has_fronts],
+        f"We made {runs} independent runs of {in_words(list(results.algorithms), _MOST_NAMES)} "
+        f"on {subject}, with a budget of {budget} a run."
     ]
+    for start, note in _SUITE_NOTES.items():
+        if any(facts.get("name", "").startswith(start) for facts in results.problems.values()):
+            sentences.append(note)
+    sentences.append(
+        f"Each run's seed was derived from its number and the study's seed, {settings['seed']}, "
+        "and was the same for all algorithms."
+    )
+    sentences.append(_RESULT_OF_A_FRONT if results.has_fronts else _RESULT_OF_ONE_OBJECTIVE)
     if "generations" not in settings:
         sentences.append("An algorithm that stopped early was restarted until the budget was used.")
     if settings["command"] == "compare":
@@ -55,7 +66,7 @@ def method_paragraph(results: Results) -> str:
         )
     versions = [f"{package} {' and '.join(found)}" for package, found in results.versions.items()]
     if versions:
-        sentences.append(f"We used {in_words(versions, 50)}.")
+        sentences.append(f"We used {in_words(versions, _MOST_NAMES)}.")
     return " ".join(sentences)
 
 

@@ -12,10 +12,10 @@ _N_CHECKPOINTS = 60
 
 def best_so_far(trace: np.ndarray, checkpoints: np.ndarray) -> np.ndarray:
     """Return a run's best feasible value at each checkpoint, and infinity before the first."""
-    values = np.append(
-        np.inf, np.where((trace[:, 2] == 0) & ~np.isnan(trace[:, 1]), trace[:, 1], np.inf)
-    )
-    return values[trace[:, 0].searchsorted(checkpoints, side="right")]
+    n_eval, f, cv = trace.T
+    feasible = np.where((cv == 0) & ~np.isnan(f), f, np.inf)
+    values = np.append(np.inf, feasible)
+    return values[n_eval.searchsorted(checkpoints, side="right")]
 
 
 def targets_reached(results: Results) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -35,7 +35,8 @@ def targets_reached(results: Results) -> tuple[np.ndarray, dict[str, np.ndarray]
     shares = {name: np.zeros(_N_CHECKPOINTS) for name in results.contenders}
     for case, n_var in cases:
         for name, runs in case.samples.items():
-            values = [best_so_far(trace, per_variable * n_var + 1e-6) for trace in runs["trace"]]
+            checkpoints = per_variable * n_var + 1e-6  # lest rounding lose the last evaluation
+            values = [best_so_far(trace, checkpoints) for trace in runs["trace"]]
             missed = TARGETS[::-1].searchsorted(case.yardstick.gap(np.array(values)))
             shares[name] += (1 - missed.mean(axis=0) / len(TARGETS)) / len(cases)
     return per_variable, shares

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from meta_ext.study.analysis.significance import ALPHA, combine, holm, mann_whitney
+from meta_ext.study.analysis.significance import ALPHA, holm, mann_whitney, stouffer
 from meta_ext.study.analysis.statistics import mean_and_deviation, middle, scored
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Case, Results, Yardstick
 
@@ -18,6 +18,8 @@ _PAIR_COLUMNS = ["problem", "algorithm", "rival", "outcome", "p", "p_holm", "eff
 _RANK_COLUMNS = ["algorithm", "mean_rank", "wins", "ties", "losses", "rank_sum_ratio"]
 #: Whatever the gap, values that agree to this share of their size differ by rounding alone.
 _ROUNDING = 1e-13
+#: With this many runs in a pair of samples, there are always enough for a significant test.
+_PLENTY_OF_RUNS = 200
 
 
 class Ranking(NamedTuple):
@@ -64,24 +66,28 @@ def pairwise_tests(results: Results) -> pd.DataFrame:
 
 def _tests_on(case: Case) -> list[dict[str, Any]]:
     runs = case.runs
-    ranks, values = (
-        places(runs["f"].to_numpy(), runs["cv"].to_numpy(), case.yardstick),
-        scored(runs),
-    )
+    ranks = places(runs["f"].to_numpy(), runs["cv"].to_numpy(), case.yardstick)
+    values = scored(runs)
     own = {name: (runs["algorithm"] == name).to_numpy() for name in case.samples}
     pairs, tests = list(combinations(own, 2)), list[dict[str, Any]]()
     for algorithm, rival in pairs:
         a, b = ranks[own[algorithm]], ranks[own[rival]]
         p, effect = mann_whitney(a, b)
-        # Even samples that do not overlap at all would not be significant.
-        hopeless = (
-            len(a) + len(b) < 200 and math.comb(len(a) + len(b), len(a)) <= 2 * len(pairs) / ALPHA
-        )
-        note = ALL_EQUAL if np.ptp(np.append(a, b)) == 0 else TOO_FEW if hopeless else ""
+        note = ""
+        if np.ptp(np.append(a, b)) == 0:
+            note = ALL_EQUAL
+        elif _too_few(len(a), len(b), len(pairs)):
+            note = TOO_FEW
         tests.append(
-            {"problem": case.problem, "algorithm": algorithm, "rival": rival, "p": p}
-            | {"effect": effect, "note": note}
-            | {"p_t_test": _t_test(values[own[algorithm]], values[own[rival]])}
+            {
+                "problem": case.problem,
+                "algorithm": algorithm,
+                "rival": rival,
+                "p": p,
+                "effect": effect,
+                "note": note,
+                "p_t_test": _welch_t_test(values[own[algorithm]], values[own[rival]]),
+            }
         )
     for test, p_holm in zip(tests, holm(np.array([test["p"] for test in tests])), strict=True):
         side = "win" if test["effect"] > 0.5 else "loss"
@@ -89,7 +95,13 @@ def _tests_on(case: Case) -> list[dict[str, Any]]:
     return tests
 
 
-def _t_test(a: np.ndarray, b: np.ndarray) -> float | str:
+def _too_few(n: int, m: int, n_pairs: int) -> bool:
+    """Return whether even samples that do not overlap at all would not be significant."""
+    return n + m < _PLENTY_OF_RUNS and math.comb(n + m, n) <= 2 * n_pairs / ALPHA
+
+
+def _welch_t_test(a: np.ndarray, b: np.ndarray) -> float | str:
+    """Return the p-value of Welch's (1947) test, or the reason why there is none."""
     if not np.isfinite(np.concatenate([a, b])).all():
         return "infeasible or infinite runs"
     if min(len(a), len(b)) < 2:
@@ -107,8 +119,12 @@ def _t_test(a: np.ndarray, b: np.ndarray) -> float | str:
 def outcomes(tests: pd.DataFrame) -> dict[tuple[str, str, str], str]:
     """Return "win", "tie" or "loss" by problem, algorithm and rival, from either side."""
     mirror = {"win": "loss", "tie": "tie", "loss": "win"}
-    rows = tests[_PAIR_COLUMNS[:4]].to_numpy().tolist()
-    return {(p, a, b): o for p, a, b, o in rows} | {(p, b, a): mirror[o] for p, a, b, o in rows}
+    rows = tests[["problem", "algorithm", "rival", "outcome"]].to_numpy().tolist()
+    found = {}
+    for problem, algorithm, rival, outcome in rows:
+        found[problem, algorithm, rival] = outcome
+        found[problem, rival, algorithm] = mirror[outcome]
+    return found
 
 
 def rank_algorithms(results: Results, tests: pd.DataFrame) -> Ranking:
@@ -123,7 +139,8 @@ def rank_algorithms(results: Results, tests: pd.DataFrame) -> Ranking:
         own = [outcome for (_, algorithm, _), outcome in verdicts.items() if algorithm == name]
         mean_rank = float(shared[:, index].mean()) if cases else None
         ratio = float(len(names) + 1 - by_mean[:, index].mean()) / len(names) if cases else None
-        rows.append((name, mean_rank, *map(own.count, ("win", "tie", "loss")), ratio))
+        wins, ties, losses = own.count("win"), own.count("tie"), own.count("loss")
+        rows.append((name, mean_rank, wins, ties, losses, ratio))
     rows.sort(key=lambda row: row[1] or 0)
     common = tests[tests["problem"].isin([case.problem for case in cases])]
     leaders = _leaders([row[0] for row in rows], common) if cases else []
@@ -146,7 +163,8 @@ def _ranks_of_medians(case: Case) -> dict[str, float]:
 def _ranks_of_means(case: Case, names: list[str]) -> np.ndarray:
     """Rank by the share of infeasible runs, and only then by the mean of the others."""
     keys = []
-    for runs in map(case.samples.__getitem__, names):
+    for name in names:
+        runs = case.samples[name]
         mean, _ = mean_and_deviation(runs["f"][runs["feasible"]].to_numpy())
         keys.append((math.inf if mean is None else mean, 1 - runs["feasible"].mean()))
     means, infeasible = np.array(keys).T
@@ -154,11 +172,15 @@ def _ranks_of_means(case: Case, names: list[str]) -> np.ndarray:
 
 
 def _leaders(order: list[str], tests: pd.DataFrame) -> list[str]:
-    """Combine each pair's tests over the problems, with Holm's correction over all pairs."""
+    """Combine each pair's tests by Stouffer's method, with Holm's correction over all pairs."""
+    # A positive z favours the first of a pair, which is the better in rank.
     z = dict.fromkeys(combinations(order, 2), 0.0)
     for (a, b), own in tests[tests["note"] != ALL_EQUAL].groupby(["algorithm", "rival"]):
-        signs = np.sign(own["effect"].to_numpy(float) - 0.5) * (1 if (a, b) in z else -1)
-        z[(a, b) if (a, b) in z else (b, a)] = combine(own["p"].to_numpy(float), signs)
+        signs = np.sign(own["effect"].to_numpy(float) - 0.5)
+        if (a, b) in z:
+            z[a, b] = stouffer(own["p"].to_numpy(float), signs)
+        else:
+            z[b, a] = stouffer(own["p"].to_numpy(float), -signs)
     p_values = holm(2 * stats.norm.sf(np.abs(list(z.values()))))
     beaten = {pair for pair, p in zip(z, p_values, strict=True) if p < ALPHA and z[pair] > 0}
     return [name for name in order if (order[0], name) not in beaten]

@@ -29,8 +29,12 @@ def reproduction_tables(results: Results) -> list[Table]:
     finished = {case.problem: case.runs for case in results.cases}
     designs = [problem for problem in results.problems if problem in published_designs()]
     functions = [problem for problem in results.problems if problem not in designs]
-    kinds = ((_function_table, functions), (_design_table, designs))
-    return [make(problems, finished) for make, problems in kinds if problems]
+    tables = []
+    if functions:
+        tables.append(_function_table(functions, finished))
+    if designs:
+        tables.append(_design_table(designs, finished))
+    return tables
 
 
 def reproduction_verdict(tables: Iterable[Table]) -> str:
@@ -90,8 +94,10 @@ def _design_table(problems: list[str], finished: dict[str, pd.DataFrame]) -> Tab
         f"our best rounds to the paper's value, and close within {CLOSE_WITHIN:g}. "
         + _sources(design.source for design in published.values())
     )
-    of_paper = ("row", "paper_best", "evaluated", "violation")
-    brief = (*of_paper, "best_known", "best", "median", "target", "verdict")
+    brief = (
+        "row", "paper_best", "evaluated", "violation",
+        "best_known", "best", "median", "target", "verdict",
+    )  # fmt: skip
     return Table(DESIGNS, "Engineering designs", pd.DataFrame(rows, dtype=object), note, brief)
 
 

@@ -1,4 +1,11 @@
-"""Significance tests on ranks, which keep their level with few runs and with ties."""
+"""Significance tests on ranks, which keep their level with few runs and with ties.
+
+- `mann_whitney`: Mann and Whitney (1947), with the effect size A of Vargha and Delaney (2000).
+- `holm`: the step-down correction of Holm (1979).
+- `stouffer`: the unweighted sum of z-scores of Stouffer et al. (1949).
+- `friedman`: Friedman (1937), as a permutation test unless there are many problems.
+- `critical_difference`: Nemenyi (1963), in the form of Demšar (2006).
+"""
 
 import math
 from functools import lru_cache
@@ -7,12 +14,16 @@ from itertools import permutations
 import numpy as np
 from scipy import stats
 
+#: The level of all tests.
 ALPHA = 0.05
 #: The additions that one exact distribution may take.
 _MOST_WORK = 2e7
 #: With fewer runs than this outside the largest tie, the normal curve fits too badly.
 _FEW_RUNS = 60
+#: The random permutations that stand in for an exact distribution.
 _N_DRAWS = 20_000
+#: Friedman's test goes through all permutations if there are at most this many.
+_MOST_PERMUTATIONS = 200_000
 #: From this many problems on, Friedman's statistic follows the chi-squared curve closely.
 _MANY_PROBLEMS = 50
 
@@ -26,12 +37,15 @@ def mann_whitney(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     _, groups, sizes = np.unique(np.concatenate([a, b]), return_inverse=True, return_counts=True)
     # Doubled, so that the mean rank of a tie is a whole number.
     ranks = 2 * sizes.cumsum() - sizes + 1
-    n, m, total = len(a), len(b), int(ranks[groups[: len(a)]].sum())
+    n, m = len(a), len(b)
+    total = int(ranks[groups[:n]].sum())
     effect = 1 - (total / 2 - n * (n + 1) / 2) / (n * m)
     if len(sizes) == 1:
         return 1.0, effect
     if m < n:
-        n, m, total = m, n, (n + m) * (n + m + 1) - total
+        # The smaller sample has the fewer rank sums to count.
+        n, m = m, n
+        total = (n + m) * (n + m + 1) - total
     others = n + m - int(sizes.max())
     if others * min(n, others) ** 2 * 2 * (n + m) <= _MOST_WORK:
         sums, chances = _rank_sums(tuple(sizes.tolist()), n)
@@ -72,7 +86,7 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return np.minimum(adjusted, 1.0)[np.argsort(order)]
 
 
-def combine(p_values: np.ndarray, signs: np.ndarray) -> float:
+def stouffer(p_values: np.ndarray, signs: np.ndarray) -> float:
     """Return Stouffer's z over independent two-sided tests, each with the side that it favours."""
     z = signs * stats.norm.isf(np.maximum(p_values, 1e-300) / 2)
     return float(z.sum() / math.sqrt(max(len(z), 1)))
@@ -82,11 +96,11 @@ def friedman(ranks: np.ndarray) -> float:
     """Return the p-value for equal mean ranks of the columns, by permuting within each row."""
     n, k = ranks.shape
     centred = ranks - (k + 1) / 2
-    observed = (centred.sum(axis=0) ** 2).sum() - 1e-9
+    observed = (centred.sum(axis=0) ** 2).sum() - 1e-9  # so that rounding loses no equal statistic
     if n >= _MANY_PROBLEMS:
         return float(stats.chi2.sf((k - 1) * observed / (centred**2).sum(), k - 1))
     sums = centred[:1]
-    if math.factorial(k) ** (n - 1) <= 10 * _N_DRAWS:
+    if math.factorial(k) ** (n - 1) <= _MOST_PERMUTATIONS:
         for row in centred[1:]:
             sums = (sums[:, None] + np.array(list(permutations(row)))).reshape(-1, k)
         return float(((sums**2).sum(axis=1) >= observed).mean())

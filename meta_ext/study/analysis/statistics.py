@@ -31,8 +31,11 @@ def middle(values: np.ndarray) -> Any:
 
 def mean_and_deviation(f: np.ndarray) -> tuple[float | None, float | None]:
     """Return the mean and the sample deviation, as far as they exist."""
-    if len(f) < 2 or not np.isfinite(f).all():
-        return (float(f[0]) if len(f) and (f == f[0]).all() else None), None
+    if not len(f):
+        return None, None
+    if len(f) == 1 or not np.isfinite(f).all():
+        mean = float(f[0]) if (f == f[0]).all() else None
+        return mean, None
     # Scaled, because the squares of results such as 1e-200 underflow.
     scale = 2.0 ** (math.frexp(np.abs(f).max())[1] - 1)
     return float((f / scale).mean() * scale), float((f / scale).std(ddof=1) * scale)
@@ -54,7 +57,11 @@ def _summary(runs: pd.DataFrame, yardstick: Yardstick) -> dict[str, Any]:
     mean, deviation = mean_and_deviation(f)
     # The infeasible runs rank last, so the median exists while they are under half.
     median = float(middle(values)) if len(f) > n // 2 else None
-    known = yardstick.best_known
+    error = median_gap = success = None
+    if yardstick.best_known is not None:
+        success = float((yardstick.gap(f) <= yardstick.tolerance).sum() / n)
+        if median is not None:
+            error, median_gap = median - yardstick.best_known, yardstick.gap(median)
     note = f"mean and std leave out {n - len(f)} infeasible of {n} runs" if len(f) < n else ""
     if not len(f):
         note = next((notes["cause"] for notes in runs.get("notes", ()) if "cause" in notes), note)
@@ -66,10 +73,8 @@ def _summary(runs: pd.DataFrame, yardstick: Yardstick) -> dict[str, Any]:
         "mean": mean,
         "std": deviation,
         "worst": float(f[-1]) if len(f) == n else INFEASIBLE,
-        "error": None if known is None or median is None else median - known,
-        "gap": None if known is None or median is None else yardstick.gap(median),
-        "success": None
-        if known is None
-        else float((yardstick.gap(f) <= yardstick.tolerance).sum() / n),
+        "error": error,
+        "gap": median_gap,
+        "success": success,
         "note": note,
     }

@@ -17,6 +17,7 @@ RUN_COLUMNS = ["run", "algorithm", "problem", "seed", "f", "cv", "feasible", "n_
 DEFAULT_TOLERANCE = 1e-4
 #: Results that differ by less than this gap are tied, so that rounding wins no test.
 TIED_GAP = 1e-8
+#: pymoo's engineering designs, as a study of format 1 names them.
 _PYMOO_DESIGNS = ("cantilevered_beam", "pymoo:pressure_vessel")
 
 
@@ -118,15 +119,12 @@ class Results:
     @cached_property
     def cases(self) -> list[Case]:
         """Each problem that has results."""
-        return [
-            Case(
-                problem,
-                self._yardstick(problem),
-                runs,
-                dict(list(runs.groupby("algorithm", sort=False))),
-            )
-            for problem, runs in self.finished.groupby("problem", sort=False)
-        ]
+        cases = []
+        for problem, runs in self.finished.groupby("problem", sort=False):
+            # Through a list, as `dict` would take a GroupBy for a mapping.
+            samples = dict(list(runs.groupby("algorithm", sort=False)))
+            cases.append(Case(problem, self._yardstick(problem), runs, samples))
+        return cases
 
     def _yardstick(self, problem: str) -> Yardstick:
         facts = self.problems[problem]

@@ -1,1 +1,1 @@
-"""One file for each command. They wire the rooms together, and no room imports them."""
+"""One file for each command of a study, and `run_study`, which three of them share."""

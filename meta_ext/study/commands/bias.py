@@ -10,6 +10,7 @@ from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.problems import problem_entries
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
 from meta_ext.study.commands.run_study import Plan, known_label, run_study
+from meta_ext.study.records import DEFAULT_SEED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,14 +46,14 @@ def bias(
     n_var = checked(n_var=n_var, runs=runs, evals=evals)["n_var"]
     contenders = algorithm_entries(algorithms)
     labels = [algorithm.label for algorithm in contenders]
-    redo = [
-        known_label("redo", label, labels) for label in ([redo] if isinstance(redo, str) else redo)
-    ]
+    redo = [redo] if isinstance(redo, str) else redo
+    redo = [known_label("redo", label, labels) for label in redo]
     names = {}
     for shift, function in enumerate(CENTRED_FUNCTIONS, 1):
         names[function] = f"{function}(n_var={n_var})"
         names[function + SHIFTED] = f"{function}(n_var={n_var}, shift={shift})"
     cells = [(algorithm, problem) for problem in problem_entries(names) for algorithm in contenders]
     settings = {"evals": evals, "seed": seed, "n_var": n_var}
-    plan = Plan("bias", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0}, redo)
+    defaults = {"evals": DEFAULT_EVALS, "seed": DEFAULT_SEED}
+    plan = Plan("bias", cells, runs, settings, defaults, redo)
     return run_study(plan, out, jobs, scheduler, verbose).tables["bias"]

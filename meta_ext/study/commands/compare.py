@@ -1,6 +1,6 @@
 """The command `meta-ext compare`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.entry import Entry
 from meta_ext.loading.problems import problem_entries
 from meta_ext.study.commands.run_study import Plan, known_label, run_study
+from meta_ext.study.records import DEFAULT_SEED
 from meta_ext.study.storage.study_file import STUDY_FILE, open_store
 
 if TYPE_CHECKING:
@@ -79,12 +80,16 @@ def compare(
     redo = [known_label("redo", label, [*stored.algorithms, *stored.problems]) for label in redo]
     cells = []
     if not redo or algorithms is not None or problems is not None:
-        usual = stored.typed() if redo else (DEFAULT_ALGORITHMS, DEFAULT_PROBLEMS)
-        targets = problem_entries(usual[1] if problems is None else problems)
+        if problems is None:
+            problems = _typed_names(stored.problems) if redo else DEFAULT_PROBLEMS
+        targets = problem_entries(problems)
         if algorithms is None:
-            algorithms = (
-                DEFAULT_FOR_FRONTS if "objectives" in targets[0].facts and not redo else usual[0]
-            )
+            if redo:
+                algorithms = _typed_names(stored.algorithms)
+            elif "objectives" in targets[0].facts:
+                algorithms = DEFAULT_FOR_FRONTS
+            else:
+                algorithms = DEFAULT_ALGORITHMS
         contenders = algorithm_entries(algorithms)
         _check_objectives(contenders, stored.problems | {p.label: p.facts for p in targets})
         cells = [(algorithm, problem) for problem in targets for algorithm in contenders]
@@ -94,22 +99,26 @@ def compare(
         settings["reference"] = known_label("reference", reference, labels)
     if runs is None:
         runs = min(stored.plan.values()) if redo else DEFAULT_RUNS
-    plan = Plan("compare", cells, runs, settings, {"evals": DEFAULT_EVALS, "seed": 0}, redo)
+    defaults = {"evals": DEFAULT_EVALS, "seed": DEFAULT_SEED}
+    plan = Plan("compare", cells, runs, settings, defaults, redo)
     return run_study(plan, out, jobs, scheduler, verbose).runs
 
 
 def _check_objectives(contenders: list[Entry], problems: dict[str, dict[str, Any]]) -> None:
     """Refuse to mix fronts with single values, or to ask a front of an algorithm that has none."""
-    kinds = {"objectives" in facts: label for label, facts in problems.items()}
-    if len(kinds) > 1:
+    several = [label for label, facts in problems.items() if "objectives" in facts]
+    single = [label for label, facts in problems.items() if "objectives" not in facts]
+    if not several:
+        return
+    if single:
         raise StudyError(
-            f"{kinds[True]!r} has several objectives and {kinds[False]!r} has one: a study takes "
+            f"{several[-1]!r} has several objectives and {single[-1]!r} has one: a study takes "
             "only one kind, as their results cannot be ranked together."
         )
-    for algorithm in contenders if True in kinds else ():
+    for algorithm in contenders:
         if not algorithm.facts["several_objectives"]:
             raise StudyError(
-                f"{algorithm.label!r} minimises one objective, and {kinds[True]!r} has several "
+                f"{algorithm.label!r} minimises one objective, and {several[-1]!r} has several "
                 f"objectives. These take them: {', '.join(DEFAULT_FOR_FRONTS)}."
             )
 
@@ -125,35 +134,34 @@ class _Stored:
             raise StudyError("redo is not allowed without out, the folder of a study.")
         if out is not None and (needed or Path(out, STUDY_FILE.file_name).is_file()):
             with open_store(Path(out)) as store:
-                self.algorithms, self.problems = (
-                    store.entries("algorithm"),
-                    store.entries("problem"),
-                )
+                self.algorithms = store.entries("algorithm")
+                self.problems = store.entries("problem")
                 self.plan = store.plan()
-
-    def typed(self) -> list[list[str]]:
-        """Return the algorithms and the problems that can be named."""
-        groups = (self.algorithms, self.problems)
-        return [[facts["typed"] for facts in group.values() if facts["typed"]] for group in groups]
 
     def cells_of(
         self, labels: list[str], given: list[tuple[Entry, Entry]]
     ) -> list[tuple[Entry, Entry]]:
         """Return the stored pairs with these labels that are not among the given ones."""
-        algorithms, problems = {a.label: a for a, _ in given}, {p.label: p for _, p in given}
         have = {(algorithm.label, problem.label) for algorithm, problem in given}
         pairs = [pair for pair in self.plan if set(pair) & set(labels) and pair not in have]
-        sides = (
-            (algorithms, self.algorithms, algorithm_entries),
-            (problems, self.problems, problem_entries),
-        )
-        for side, (entries, stored, read) in enumerate(sides):
-            for label in dict.fromkeys(pair[side] for pair in pairs if pair[side] not in entries):
-                if not stored[label]["typed"]:
-                    raise StudyError(
-                        f"{label!r} was given as a Python object: to redo, give it again."
-                    )
-                (entry,) = read(stored[label]["typed"])
-                entries[label] = replace(entry, label=label)
-                entries[label].facts["suite"] = stored[label].get("suite")
+        algorithms = {algorithm.label: algorithm for algorithm, _ in given}
+        for label, _ in pairs:
+            if label not in algorithms:
+                algorithms[label] = _load_again(label, self.algorithms[label], algorithm_entries)
+        problems = {problem.label: problem for _, problem in given}
+        for _, label in pairs:
+            if label not in problems:
+                problems[label] = _load_again(label, self.problems[label], problem_entries)
         return [(algorithms[algorithm], problems[problem]) for algorithm, problem in pairs]
+
+
+def _typed_names(stored: dict[str, Any]) -> list[str]:
+    """Return what to type for the stored entries, but for those given as Python objects."""
+    return [facts["typed"] for facts in stored.values() if facts["typed"]]
+
+
+def _load_again(label: str, facts: dict[str, Any], load: Callable[[str], list[Entry]]) -> Entry:
+    if not facts["typed"]:
+        raise StudyError(f"{label!r} was given as a Python object: to redo, give it again.")
+    (entry,) = load(facts["typed"])
+    return replace(entry, label=label, facts=entry.facts | {"suite": facts.get("suite")})

@@ -14,6 +14,7 @@ from meta_ext.loading.typed_name import Spec
 from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
 from meta_ext.problems.suites import PAPER_RUNS, PAPER_SUITES
 from meta_ext.study.commands.run_study import Plan, run_study
+from meta_ext.study.records import DEFAULT_SEED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +50,7 @@ def reproduce(
         raise StudyError(f"suites={given!r} is not allowed: name at least one.")
     chosen = _SUITES if "all" in names else dict.fromkeys(names)
     cells = [cell for name in chosen for cell in _cells(name)]
-    defaults = {"generations": DEFAULT_GENERATIONS, "seed": 0}
+    defaults = {"generations": DEFAULT_GENERATIONS, "seed": DEFAULT_SEED}
     plan = Plan("reproduce", cells, runs, {"seed": seed}, defaults)
     tables = run_study(plan, out, jobs, scheduler, verbose).tables
 
@@ -63,8 +64,8 @@ def _cells(suite: str) -> list[tuple[Entry, Entry]]:
     """Return each row's problem, with the algorithm as its paper set it up."""
     problems = problem_entries(suite)
     if suite in PAPER_SUITES:
-        name, options, _ = PAPER_SUITES[suite]
-        algorithm = _algorithm(name, options)
+        paper = PAPER_SUITES[suite]
+        algorithm = _algorithm(paper.algorithm, paper.options)
         return [(algorithm, problem) for problem in problems]
     return [
         (_algorithm(design.algorithm, design.options), problem)
@@ -73,5 +74,5 @@ def _cells(suite: str) -> list[tuple[Entry, Entry]]:
 
 
 def _algorithm(name: str, options: dict[str, Any]) -> Entry:
-    (entry,) = algorithm_entries(Spec(None, None, name, options).text())
+    (entry,) = algorithm_entries(Spec(label=None, path=None, name=name, options=options).text())
     return entry

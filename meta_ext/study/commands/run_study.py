@@ -59,11 +59,9 @@ def run_study(
         stack.enter_context(locked(folder, console.print))
         store = stack.enter_context(open_store(folder, create=True))
         settings = store.settings() | given | {"command": plan.kind}
-        defaults = {
-            k: v
-            for k, v in plan.defaults.items()
-            if k != "evals" or "evals_per_var" not in settings
-        }
+        defaults = dict(plan.defaults)
+        if "evals_per_var" in settings:
+            defaults.pop("evals", None)
         store.extend(defaults | settings, plan.cells, runs, plan.redo)
         _make_missing_runs(store, plan, runs, jobs, client, console)
 
@@ -86,35 +84,39 @@ def known_label(argument: str, label: str, labels: Collection[str]) -> str:
 def _cap(settings: dict[str, Any], problem: Entry) -> tuple[str, int]:
     if "generations" in settings:
         return "n_gen", settings["generations"]
-    return "n_eval", settings.get("evals") or settings["evals_per_var"] * len(
-        problem.facts["variables"]
-    )
+    if "evals" in settings:
+        return "n_eval", settings["evals"]
+    return "n_eval", settings["evals_per_var"] * len(problem.facts["variables"])
 
 
 def _make_missing_runs(
     store: Store, plan: Plan, runs: int, jobs: int | None, client: Any, console: Console
 ) -> None:
     settings, finished, planned = store.settings(), store.finished(), store.plan()
-    wanted = [
-        (a, p, planned[a.label, p.label] if {a.label, p.label} & set(plan.redo) else runs)
-        for a, p in plan.cells
-    ]
+    # For each of the plan's cells, how many runs it is to have. What is redone keeps its number.
+    counts = []
+    for algorithm, problem in plan.cells:
+        redone = algorithm.label in plan.redo or problem.label in plan.redo
+        counts.append(planned[algorithm.label, problem.label] if redone else runs)
 
     def missing() -> Iterator[tuple[Entry, Entry, int]]:
         # By run first, so that an unfinished study has something of every pair.
-        for number in range(1, max(n for *_, n in wanted) + 1):
-            for algorithm, problem, n in wanted:
-                if number <= n and (algorithm.label, problem.label, number) not in finished:
+        for number in range(1, max(counts) + 1):
+            for (algorithm, problem), count in zip(plan.cells, counts, strict=True):
+                if number <= count and (algorithm.label, problem.label, number) not in finished:
                     yield algorithm, problem, number
 
     tasks = (
-        Task(a, p, n, run_seed(settings["seed"], n), _cap(settings, p)) for a, p, n in missing()
+        Task(
+            algorithm, problem, number, run_seed(settings["seed"], number), _cap(settings, problem)
+        )
+        for algorithm, problem, number in missing()
     )
     outcomes = run_locally(tasks, jobs) if client is None else run_on_cluster(tasks, client)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, refresh_per_second=2, disable=console.quiet)
     with closing(outcomes), bar:
-        total = sum(n for *_, n in wanted)
+        total = sum(counts)
         line = bar.add_task("Runs", total=total, completed=total - sum(1 for _ in missing()))
         for task, outcome in outcomes:
             store.add(task, outcome)

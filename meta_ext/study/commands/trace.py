@@ -12,6 +12,7 @@ from pymoo.optimize import minimize
 from meta_ext.database import Folder
 from meta_ext.display.drawing import render
 from meta_ext.errors import StudyError
+from meta_ext.hosts.pymoo.algorithm import CoreAlgorithm
 from meta_ext.limits import checked
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.problems import problem_entries
@@ -22,6 +23,7 @@ from meta_ext.study.running.run import budgeted_for
 #: The length of the runs in the SFA papers' qualitative figures.
 DEFAULT_GENERATIONS = 200
 FORMATS = ("png", "svg", "pdf")
+#: The landscape is evaluated at this many points along each axis.
 _GRID = 100
 
 
@@ -79,7 +81,7 @@ def trace(
     budgeted, history = budgeted_for(searcher, problems[0].build(), np.inf), History()
 
     def record(state: Any) -> None:
-        core = getattr(state, "core", None)
+        core = state.core if isinstance(state, CoreAlgorithm) else None
         # The papers draw the members themselves, where `pop` may have the best point for one.
         members = list(filter(None, core.population()) if core else state.pop)
         X = budgeted.space.encode([member.X for member in members])

@@ -23,7 +23,10 @@ from meta_ext.study.analysis.progress_curves import best_so_far
 from meta_ext.study.analysis.statistics import middle, scored
 from meta_ext.study.analysis.stored_runs import Case, Yardstick
 
+#: A label is wrapped at this many characters.
 _LABEL_WIDTH = 20
+#: Values with no best known one get a logarithmic axis if they span more than this factor.
+_LOGARITHMIC_SPAN = 30
 _N_CHECKPOINTS = 45
 #: Axes cannot be laid out for values near the largest float.
 _LARGEST = 1e150
@@ -85,7 +88,10 @@ def convergence(case: Case, algorithms: Sequence[str]) -> Figure:
         drawn = np.array(medians)[np.isfinite(medians)]
         if not len(drawn):
             axes.text(0.5, 0.5, "no feasible, finite median", ha="center", transform=axes.transAxes)
-        elif case.yardstick.best_known is not None or 0 < 30 * drawn.min() < drawn.max():
+        elif (
+            case.yardstick.best_known is not None
+            or 0 < _LOGARITHMIC_SPAN * drawn.min() < drawn.max()
+        ):
             log_axis(axes, "y", drawn.min() / 2, drawn.max() * 2)
         finish(lines)
     return figure
@@ -95,7 +101,8 @@ def fronts(case: Case, algorithms: Sequence[str], objectives: Sequence[str]) -> 
     """Draw the front of each algorithm's median run."""
     shown = {}
     for name, runs in case.samples.items():
-        front = runs["front"].iloc[scored(runs).argsort()[(len(runs) - 1) // 2]]
+        median_run = scored(runs).argsort()[(len(runs) - 1) // 2]
+        front = runs["front"].iloc[median_run]
         shown[name] = (algorithms.index(name), np.reshape(front, (-1, len(objectives))))
     return draw_fronts(shown, objectives)
 
@@ -115,8 +122,14 @@ def box_plot(case: Case, algorithms: Sequence[str]) -> Figure:
                 style = line_style(algorithms.index(name))
                 least, low, median, high, most = np.percentile(values, [0, 25, 50, 75, 100])
                 axes.plot([least, most], [row, row], color=style["color"], lw=1)
-                bar = {"lw": 7, "alpha": 0.4, "solid_capstyle": "butt"}
-                axes.plot([low, high], [row, row], color=style["color"], **bar)  # type: ignore[arg-type]
+                axes.plot(
+                    [low, high],
+                    [row, row],
+                    color=style["color"],
+                    lw=7,
+                    alpha=0.4,
+                    solid_capstyle="butt",
+                )
                 axes.plot(median, row, ms=5, **style)
         axes.set_xlabel(_axis_name(case.yardstick))
         if case.yardstick.best_known is not None and any(map(len, samples.values())):

@@ -49,8 +49,11 @@ def iohanalyzer_files(results: Results) -> Iterator[tuple[str, str]]:
 
 
 def _improvements(trace: np.ndarray, offset: float) -> list[tuple[int, float]]:
-    feasible = trace[(trace[:, 2] == 0) & np.isfinite(trace[:, 1])].tolist()
-    return [(int(n), f - offset) for n, f, _ in feasible] or [(1, _NOTHING)]
+    _, values, violations = trace.T
+    feasible = trace[(violations == 0) & np.isfinite(values)].tolist()
+    if not feasible:
+        return [(1, _NOTHING)]
+    return [(int(n), f - offset) for n, f, _ in feasible]
 
 
 def _summaries(runs: pd.DataFrame, traces: list[list[tuple[int, float]]]) -> list[dict[str, Any]]:
@@ -68,5 +71,7 @@ def _summaries(runs: pd.DataFrame, traces: list[list[tuple[int, float]]]) -> lis
 
 def _block(trace: list[tuple[int, float]], n_eval: int) -> str:
     """Return one run's lines. The last is at the end of its budget."""
-    end = [(n_eval, trace[-1][1])] * (trace[-1][0] < n_eval)
-    return "evaluations raw_y\n" + "".join(f"{n} {y!r}\n" for n, y in (*trace, *end))
+    last_n, last_y = trace[-1]
+    if last_n < n_eval:
+        trace = [*trace, (n_eval, last_y)]
+    return "evaluations raw_y\n" + "".join(f"{n} {y!r}\n" for n, y in trace)

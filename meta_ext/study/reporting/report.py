@@ -51,9 +51,9 @@ class Report:
     @property
     def runs(self) -> pd.DataFrame:
         """One row per run."""
-        return self.results.runs[
-            [*RUN_COLUMNS, *["hypervolume", "front"] * self.results.has_fronts]
-        ]
+        if self.results.has_fronts:
+            return self.results.runs[[*RUN_COLUMNS, "hypervolume", "front"]]
+        return self.results.runs[RUN_COLUMNS]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -93,6 +93,7 @@ class Report:
                 write(folder / "tables" / f"{table.name}.tex", to_latex(table))
         if export:
             write(folder / "method.txt", f"{self.method}\n\n{repeat_command(self.results)}\n")
-            for path, text in () if self.results.has_fronts else iohanalyzer_files(self.results):
+        if export and not self.results.has_fronts:
+            for path, text in iohanalyzer_files(self.results):
                 write(folder / "iohanalyzer" / path, text)
         write(folder / "report.html", study_page(self.results, self.findings, self.caveats, keep))

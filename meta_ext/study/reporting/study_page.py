@@ -19,6 +19,7 @@ from meta_ext.study.reporting import figures, suite_figures
 
 #: Is given each figure with a name for its file.
 FigureSink = Callable[[str, Figure], None]
+#: Takes a figure's name, the figure and its caption, and returns its block of the page.
 Draw = Callable[[str, Figure, str], Block]
 _DESIGN_DIGITS = 6
 
@@ -46,7 +47,8 @@ def study_page(results: Results, findings: Findings, caveats: list[str], keep: F
     sections["Method"] = [text(method_paragraph(results), "quote"), *setup]
     sections["How to repeat this study"] = [text(repeat_command(results), "code")]
     entries = (*results.algorithms.items(), *results.problems.items())
-    if objects := [label for label, facts in entries if not facts["typed"]]:
+    objects = [label for label, facts in entries if not facts["typed"]]
+    if objects:
         given = (
             f"These were given as Python objects, and must be given so again: {', '.join(objects)}."
         )
@@ -57,8 +59,10 @@ def study_page(results: Results, findings: Findings, caveats: list[str], keep: F
 
 
 def _overall_figures(results: Results, findings: Findings, draw: Draw) -> list[Block]:
-    algorithms, blocks, first = list(results.algorithms), [], findings.tables[0]
-    if "ratio" in first.frame and len(known := first.frame.dropna(subset="ratio")):
+    algorithms, first = list(results.algorithms), findings.tables[0]
+    blocks = []
+    if "ratio" in first.frame and first.frame["ratio"].notna().any():
+        known = first.frame.dropna(subset="ratio")
         figure = figures.overview(known, "ratio", algorithms, BIASED_ABOVE)
         blocks.append(draw(first.name, figure, "The bias ratio of each algorithm."))
     if findings.ranking is None or not len(findings.ranking.shared):
@@ -89,22 +93,21 @@ def _overall_figures(results: Results, findings: Findings, draw: Draw) -> list[B
 
 def _problem(number: int, case: Case, results: Results, tables: list[Table], draw: Draw) -> Block:
     algorithms, stem = list(results.algorithms), f"{number}_{case.problem}"
-    summary, *tests = (
-        replace(t, frame=t.frame[t.frame["problem"] == case.problem], note="") for t in tables
-    )
-    known = None if results.has_fronts else case.yardstick.best_known
-    blocks = [
-        *([] if known is None else [text(f"Best known value: {known:.12g}")]),
-        grid(replace(summary, hidden=("problem",))),
-        _course(stem, case, results, draw),
-        draw(
-            f"{stem}_boxes",
-            figures.box_plot(case, algorithms),
-            "The feasible final results: their range, their quartiles and their median.",
-        ),
-        _best_design(case.runs, results.problems[case.problem]["variables"], results.has_fronts),
-        *(folded(t.title, [grid(replace(t, hidden=("problem",)))]) for t in tests if len(t.frame)),
-    ]
+    own = []
+    for table in tables:
+        rows = table.frame[table.frame["problem"] == case.problem]
+        own.append(replace(table, frame=rows, note="", hidden=("problem",)))
+    summary, *tests = own
+    blocks = []
+    if case.yardstick.best_known is not None and not results.has_fronts:
+        blocks.append(text(f"Best known value: {case.yardstick.best_known:.12g}"))
+    blocks.append(grid(summary))
+    blocks.append(_course(stem, case, results, draw))
+    caption = "The feasible final results: their range, their quartiles and their median."
+    blocks.append(draw(f"{stem}_boxes", figures.box_plot(case, algorithms), caption))
+    variables = results.problems[case.problem]["variables"]
+    blocks.append(_best_design(case.runs, variables, results.has_fronts))
+    blocks += [folded(table.title, [grid(table)]) for table in tests if len(table.frame)]
     return folded(case.problem, blocks)
 
 

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,6 +17,7 @@ from meta_ext.display.drawing import (
     marked_line,
 )
 
+#: A label is wrapped at this many characters.
 _LABEL_WIDTH = 16
 
 
@@ -25,6 +25,7 @@ def critical_difference(ranks: dict[str, float], difference: float) -> Figure:
     """Draw Demšar's diagram of mean ranks, which are given from the best to the worst."""
     values, n = list(ranks.values()), len(ranks)
     labels = [textwrap.fill(label, _LABEL_WIDTH) for label in ranks]
+    # A bar joins each algorithm to the last within the difference, unless another bar covers both.
     reach = [max(j for j in range(n) if values[j] - value <= difference) for value in values]
     groups = [(i, j) for i, j in enumerate(reach) if j > i and (i == 0 or j > reach[i - 1])]
     row = max(label.count("\n") for label in labels) * 0.8 + 1.1
@@ -40,12 +41,13 @@ def critical_difference(ranks: dict[str, float], difference: float) -> Figure:
         axes.spines[["left", "bottom"]].set_visible(False)
         axes.spines["top"].set_visible(True)
         for index, (label, value) in enumerate(zip(labels, values, strict=True)):
-            left = index < n_left
-            y, edge = top + row * (index if left else n - 1 - index), 1 if left else n
+            if index < n_left:
+                y, edge, shift, align = top + row * index, 1, -3, "right"
+            else:
+                y, edge, shift, align = top + row * (n - 1 - index), n, 3, "left"
             axes.plot([value, value, edge], [0, y, y], color="black", lw=0.7, clip_on=False)
-            side: dict[str, Any] = {"ha": "right" if left else "left", "va": "center"}
             axes.annotate(
-                label, (edge, y), (-3 if left else 3, 0), textcoords="offset points", **side
+                label, (edge, y), (shift, 0), textcoords="offset points", ha=align, va="center"
             )
         for level, (i, j) in enumerate(groups, 1):
             axes.plot([values[i], values[j]], [0.5 * level] * 2, color="black", lw=3, clip_on=False)

@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -103,9 +104,11 @@ def _draw_landscape(axes: Axes, history: History, landscape: Landscape) -> None:
         dots[:, 0], dots[:, 1], s=4, color=COLOURS[4], alpha=0.6, linewidths=0, rasterized=True
     )
     star: list[Line2D] = axes.plot(*best[:2], "*", ms=14, color="white", mec="black", clip_on=False)
-    handles, labels = [members, *star], ["members", "best"]
+    handles: list[Artist] = [members, *star]
+    labels = ["members", "best"]
     if len(landscape.axes) == 2 and not landscape.feasible.all():
-        handles, labels = [*handles, Patch(fill=False, hatch="xx")], [*labels, "infeasible"]
+        handles.append(Patch(fill=False, hatch="xx"))
+        labels.append("infeasible")
     axes.legend(handles, labels, loc="upper right")
     through = ", cut through the best point" if len(landscape.best_x) > 2 else ""
     axes.set(title=f"Search history (dark is low{through})", xlabel=landscape.names[0])
@@ -126,8 +129,8 @@ def _mark_phases(figure: Figure, panels: list[Axes], phases: list[str]) -> None:
     for axes in panels:
         axes.set(xlabel="generation", xlim=(0.5, len(phases) + 0.5))
         start = 0.5
-        for name, stretch in groupby(phases):
-            end = start + len(list(stretch))
+        for name, generations in groupby(phases):
+            end = start + len(list(generations))
             if name in looks:
                 axes.axvspan(start, end, **looks[name])  # type: ignore[arg-type]
             start = end

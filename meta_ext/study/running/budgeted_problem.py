@@ -18,6 +18,12 @@ from meta_ext.study.records import TARGETS_PER_DECADE
 _TRACE_STEPS = 20
 #: A point may lie outside the box by this share of its width, which is rounding.
 _BOX_SLACK = 1e-12
+#: The hardest target for the error that the trace keeps track of.
+_SMALLEST_ERROR = 1e-12
+#: pymoo's names for the objectives, the inequalities and the equalities.
+OUTPUTS = ("F", "G", "H")
+#: pymoo's parallel runners, each with the attribute that it drops when it is copied.
+_POOL_ATTRIBUTES = {"StarmapParallelization": "starmap", "DaskParallelization": "client"}
 
 
 class BudgetSpent(BaseException):
@@ -39,6 +45,8 @@ class BudgetedProblem(Problem):
         self.space = space = space_of(problem)
         self._mixed = isinstance(space, MixedSpace)
         shape = {"n_var": problem.n_var, "xl": space.box.lower, "xu": space.box.upper}
+        if self._mixed and named:
+            shape = {"vars": problem.vars}
         super().__init__(
             n_obj=problem.n_obj,
             n_ieq_constr=problem.n_ieq_constr,
@@ -47,7 +55,7 @@ class BudgetedProblem(Problem):
             requires_kwargs=problem.requires_kwargs,
             replace_nan_values_by=problem.replace_nan_values_by,
             callback=problem.callback,
-            **({"vars": problem.vars} if self._mixed and named else shape),
+            **shape,
         )
         self.data = problem.data
         self.integrality = space.box.integer
@@ -57,9 +65,11 @@ class BudgetedProblem(Problem):
         self._best_key = LAST
         self._best_known = best_known
         self._trace: dict[tuple[int, int], tuple[int, float, float]] = {}
-        self._n_levels, self._level = 0, math.inf
+        #: How many times a harder target was reached, and the exponent of the hardest, in steps.
+        self._n_levels = 0
+        self._level = math.inf
         self._archive = Archive(problem.n_var, problem.n_obj)
-        self._has_number = dict.fromkeys("FGH", False)
+        self._has_number = dict.fromkeys(OUTPUTS, False)
 
     def __getattr__(self, name: str) -> Any:
         # A user's own operators may read their problem's attributes.
@@ -81,17 +91,20 @@ class BudgetedProblem(Problem):
         n_asked, left = len(X), self.budget - self.n_eval
         if left <= 0:
             raise BudgetSpent
-        X = X[: int(left)] if n_asked > left else X
-        values = X = self.space.encode(X) if isinstance(X[0], dict) else X
+        if n_asked > left:
+            X = X[: int(left)]
+        if isinstance(X[0], dict):
+            X = self.space.encode(X)
+        values = X
         if self._mixed or self.space.rounds:
             values = np.array(self.space.decode(np.asarray(X, dtype=float)))
-        wanted = list(dict.fromkeys([*return_values_of, "F", "G", "H"]))
+        wanted = list(dict.fromkeys([*return_values_of, *OUTPUTS]))
         # A copy, as an objective may write to its input.
         out = self.problem.do(values.copy(), wanted, *args, **kwargs)
-        for name in "GH":
+        for name in ("G", "H"):
             # pymoo's penalty wrapper leaves them out.
             out.setdefault(name, np.empty((len(X), 0)))
-        self._note(X, values, {name: self._as_seen(out[name]) for name in "FGH"})
+        self._note(X, values, {name: self._as_seen(out[name]) for name in OUTPUTS})
         self.n_eval += len(X)
         if len(X) < n_asked:
             raise BudgetSpent
@@ -104,15 +117,17 @@ class BudgetedProblem(Problem):
             notes["front"] = self._archive.points.f.tolist()
         for name, size in (("F", self.n_obj), ("G", self.n_ieq_constr), ("H", self.n_eq_constr)):
             if size and not self._has_number[name]:
-                # pymoo fills an output that was never set with infinity.
-                unset = np.isposinf(self.best[name.lower()]).all()
-                why = "was never set, or was always infinite" if unset else "was always NaN"
-                failure = getattr(self.problem, "first_failure", None)
-                cause = (
-                    f"every evaluation failed ({failure})" if failure else f'out["{name}"] {why}'
-                )
-                return notes | {"cause": cause}
+                return notes | {"cause": self._why_no_number(name)}
         return notes
+
+    def _why_no_number(self, output: str) -> str:
+        failure = getattr(self.problem, "first_failure", None)
+        if failure:
+            return f"every evaluation failed ({failure})"
+        # pymoo fills an output that was never set with infinity.
+        if np.isposinf(self.best[output.lower()]).all():
+            return f'out["{output}"] was never set, or was always infinite'
+        return f'out["{output}"] was always NaN'
 
     def _as_seen(self, values: Any) -> np.ndarray:
         """Return an output as the algorithm will get it from pymoo."""
@@ -125,14 +140,18 @@ class BudgetedProblem(Problem):
         for name, seen in self._has_number.items():
             if not seen and out[name].size:
                 self._has_number[name] = bool((out[name] < np.inf).any(axis=0).all())
-        f, G, H = out["F"][:, 0], out["G"], out["H"]
         if self.n_obj > 1:
             self._note_front(X, values, out)
-            return
+        else:
+            self._note_best(X, values, out)
+
+    def _note_best(self, X: np.ndarray, values: np.ndarray, out: dict[str, np.ndarray]) -> None:
+        """Keep the best point, and record each improvement in the batch."""
+        f, G, H = out["F"][:, 0], out["G"], out["H"]
         is_nan, best_cv, best_f = self._best_key
         if not is_nan and best_cv == 0 and not np.count_nonzero(f < best_f):
             return
-        cv = self._violations(self.space.snap(np.asarray(X, dtype=float)), G, H)
+        cv = self._violations(X, G, H)
         # From the batch's best, back through each point that was the best until the next.
         records: list[int] = []
         end = len(f)
@@ -140,48 +159,54 @@ class BudgetedProblem(Problem):
             if index < end:
                 if (self.best or records) and not rank_key(f[index], cv[index]) < self._best_key:
                     break
-                records.append(end := index)
+                records.append(index)
+                end = index
         for index in reversed(records):
             self._record(self.n_eval + index + 1, float(f[index]), float(cv[index]))
-        for index in records[:1]:
+        if records:
+            index = records[0]
             self._best_key = rank_key(f[index], cv[index])
             self.best = self._described(values[index], f[index], cv[index], G[index], H[index])
 
     def _note_front(self, X: np.ndarray, values: np.ndarray, out: dict[str, np.ndarray]) -> None:
         """Keep the front. Its balanced point stands for it as the `best`, without a value."""
-        points = Points.of(
-            X,
-            out["F"],
-            self._violations(self.space.snap(np.asarray(X, dtype=float)), out["G"], out["H"]),
-        )
+        G, H = out["G"], out["H"]
+        points = Points.of(X, out["F"], self._violations(X, G, H))
+        # Only the balanced point is ever described, so each carries the call and not its result.
         points.tag[:] = [
-            partial(self._described, x, np.nan, *rest)
-            for x, *rest in zip(values, points.cv, out["G"], out["H"], strict=True)
+            partial(self._described, x, np.nan, cv, g, h)
+            for x, cv, g, h in zip(values, points.cv, G, H, strict=True)
         ]
         self._archive.add(points)
         front = self._archive.points
-        self.best = front.tag[balanced(front.f) if self._archive.feasible else 0]()
+        describe = front.tag[balanced(front.f) if self._archive.feasible else 0]
+        self.best = describe()
 
     def _described(
         self, x: Any, f: float, cv: float, g: np.ndarray, h: np.ndarray
     ) -> dict[str, Any]:
-        x = getattr(self.problem, "values_of", list)(
-            list(x.values()) if self._mixed else x.tolist()
-        )
+        x = list(x.values()) if self._mixed else x.tolist()
+        if hasattr(self.problem, "values_of"):
+            x = self.problem.values_of(x)
         return {"x": x, "f": float(f), "cv": float(cv), "g": g.tolist(), "h": h.tolist()}
 
     def _record(self, n: int, f: float, cv: float) -> None:
-        """Keep an improvement: the last of each stretch, and the first to reach each target."""
+        """Keep an improvement: the last of each interval, and the first to reach each target."""
         level = math.inf
         if cv == 0 and self._best_known is not None and f < math.inf:
-            level = math.ceil(TARGETS_PER_DECADE * math.log10(max(f - self._best_known, 1e-12)))
-        first = level < self._level
-        self._n_levels += first
-        self._trace[-n if first else int(_TRACE_STEPS * math.log(n)), self._n_levels] = (n, f, cv)
-        self._level = min(level, self._level)
+            error = max(f - self._best_known, _SMALLEST_ERROR)
+            level = math.ceil(TARGETS_PER_DECADE * math.log10(error))
+        if level < self._level:
+            self._level = level
+            self._n_levels += 1
+            slot = -n  # which no later improvement can take
+        else:
+            slot = int(_TRACE_STEPS * math.log(n))
+        self._trace[slot, self._n_levels] = (n, f, cv)
 
     def _violations(self, X: np.ndarray, G: np.ndarray, H: np.ndarray) -> np.ndarray:
         """Return pymoo's violation, plus the distance to the box."""
+        X = self.space.snap(np.asarray(X, dtype=float))
         box = self.space.box
         outside = np.maximum(box.lower - X, X - box.upper) - _BOX_SLACK * box.width
         parts = np.concatenate([G, np.abs(H) - EQUALITY_BAND, outside], axis=1)
@@ -191,8 +216,8 @@ class BudgetedProblem(Problem):
 def use_own_process(problem: Problem) -> None:
     """Let a problem evaluate in a loop if copying has cost its parallel runner its pool."""
     runner = problem.elementwise_runner
-    needs = {"StarmapParallelization": "starmap", "DaskParallelization": "client"}
-    if not hasattr(runner, needs.get(type(runner).__name__, "__call__")):
+    if not hasattr(runner, _POOL_ATTRIBUTES.get(type(runner).__name__, "__call__")):
         problem.elementwise_runner = LoopedElementwiseEvaluation()
-    if wrapped := vars(problem).get("__object__"):
+    wrapped = vars(problem).get("__object__")  # the problem inside one of pymoo's wrappers
+    if wrapped:
         use_own_process(wrapped)

@@ -21,7 +21,9 @@ from meta_ext.study.running.budgeted_problem import BudgetedProblem, BudgetSpent
 from meta_ext.study.running.rivals import Attempt, adapter_for
 from meta_ext.study.running.rivals.pymoo import needs_array
 
+#: A run keeps this many different warnings, each cut to this many characters.
 _MAX_WARNINGS = 5
+_LONGEST_WARNING = 200
 
 
 def run_seed(study_seed: int, number: int) -> int:
@@ -31,11 +33,14 @@ def run_seed(study_seed: int, number: int) -> int:
 
 def execute(task: Task) -> Outcome:
     """Make the run in this process, whose global generators it reseeds. Never raises."""
-    start, heard = time.perf_counter(), dict[str, None]()
+    start = time.perf_counter()
+    heard: list[str] = []
 
     def hear(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if len(heard) < _MAX_WARNINGS:
-            heard[f"{category.__name__}: {' '.join(str(message).split())}"[:200]] = None
+        words = " ".join(str(message).split())
+        warning = f"{category.__name__}: {words}"[:_LONGEST_WARNING]
+        if len(heard) < _MAX_WARNINGS and warning not in heard:
+            heard.append(warning)
 
     try:
         with warnings.catch_warnings():
@@ -48,7 +53,13 @@ def execute(task: Task) -> Outcome:
     notes = {"setup": "; ".join(attempt.setup), "warnings": list(heard), **budgeted.notes()}
     edition = "+".join([str(task.algorithm.facts.get("edition", 1)), *attempt.novelties])
     return Outcome(
-        budgeted.best, budgeted.trace, budgeted.n_eval, seconds, _versions(), None, edition, notes
+        best=budgeted.best,
+        trace=budgeted.trace,
+        n_eval=budgeted.n_eval,
+        seconds=seconds,
+        versions=_versions(),
+        edition=edition,
+        notes=notes,
     )
 
 
@@ -74,7 +85,8 @@ def _spend_budget(task: Task) -> Attempt:
     while True:
         before = budgeted.n_eval
         attempt = Attempt(budgeted, seed, (kind, cap - before), by_name)
-        attempt.novelties += ["nan"] * (problem.replace_nan_values_by is not None)
+        if problem.replace_nan_values_by is not None:
+            attempt.novelties.append("nan")
         with suppress(BudgetSpent):
             adapter_for(algorithm)(algorithm, attempt)
         if budgeted.n_eval == before:
@@ -92,4 +104,6 @@ def _versions() -> dict[str, str]:
     return own | {name: _version(name) for name in packages}
 
 
-_version = cache(version)
+@cache
+def _version(package: str) -> str:
+    return version(package)

@@ -16,6 +16,8 @@ from meta_ext.workers import Worker, has_died, threads_of
 Finished = Generator[tuple[Task, Outcome], None, None]
 
 _ONE_RUN_AT_A_TIME = threading.Lock()
+#: In seconds: how often a cluster is asked whether it has new workers.
+_POLL_INTERVAL = 5
 
 
 def run_locally(tasks: Iterable[Task], jobs: int | None) -> Finished:
@@ -36,7 +38,8 @@ def run_locally(tasks: Iterable[Task], jobs: int | None) -> Finished:
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task, worker = running.pop(future)
-                if following := next(waiting, None):
+                following = next(waiting, None)
+                if following is not None:
                     start(following, worker)
                 else:
                     worker.stop()
@@ -67,8 +70,7 @@ def run_on_cluster(tasks: Iterable[Task], client: Any) -> Finished:
             running[executor.submit(_execute_alone, task)] = task
         if not running:
             break
-        # Not for ever, so as to notice new workers.
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+        for future in wait(running, timeout=_POLL_INTERVAL, return_when=FIRST_COMPLETED).done:
             task, error = running.pop(future), future.exception()
             if error and has_died(error):
                 suspects.append(task)

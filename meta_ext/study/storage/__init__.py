@@ -1,1 +1,1 @@
-"""The file `study.sqlite`, with its versions and migrations."""
+"""The file `study.sqlite`, in each format that a release has written."""

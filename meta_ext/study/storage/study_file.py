@@ -13,11 +13,11 @@ from meta_ext.loading.entry import CODE, WHOLE_CODE, Entry
 from meta_ext.study.records import OUTDATED, VIEW_SETTINGS, Outcome, Task
 
 STUDY_FILE = Format(
-    "study.sqlite",
-    "study",
-    b"MEXT",
-    2,
-    """
+    file_name="study.sqlite",
+    kind="study",
+    mark=b"MEXT",
+    version=2,
+    tables="""
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT /* JSON */);
 CREATE TABLE entries (
     role TEXT, label TEXT, typed TEXT, identity TEXT /* JSON */, facts TEXT /* JSON */,
@@ -103,11 +103,10 @@ class Store:
         """
         entries = {("algorithm", a.label): a for a, _ in cells}
         entries |= {("problem", p.label): p for _, p in cells}
-        if stored := self.settings():
-            fixed = [
-                {k: v for k, v in s.items() if k not in VIEW_SETTINGS} for s in (stored, settings)
-            ]
-            self._refuse("the study", differences(*fixed), "Use the stored settings")
+        stored = self.settings()
+        if stored:
+            difference = differences(_without_view(stored), _without_view(settings))
+            self._refuse("the study", difference, "Use the stored settings")
         changes = {key: self._changes(key[0], entry) for key, entry in entries.items()}
         for (role, label), change in changes.items():
             if label not in redo:
@@ -115,8 +114,9 @@ class Store:
                 self._refuse(f"the {role} {label!r}", change, remedy)
         with self._db:
             self._db.execute("BEGIN IMMEDIATE")
-            for statement in _FROM_FORMAT_1 if version_of(self._db) == 1 else ():
-                self._db.execute(statement)
+            if version_of(self._db) == 1:
+                for statement in _FROM_FORMAT_1:
+                    self._db.execute(statement)
             for (role, label), entry in entries.items():
                 if label in redo:
                     self._outdate(role, entry, wholly=bool(changes[role, label]))
@@ -136,7 +136,10 @@ class Store:
         self._db.executemany(
             "INSERT INTO entries VALUES (?, ?, ?, ?, ?) ON CONFLICT (role, label) DO UPDATE "
             "SET typed = excluded.typed, identity = excluded.identity, facts = excluded.facts",
-            [(*key, e.typed, to_json(e.identity), to_json(e.facts)) for key, e in entries.items()],
+            [
+                (role, label, entry.typed, to_json(entry.identity), to_json(entry.facts))
+                for (role, label), entry in entries.items()
+            ],
         )
         self._db.executemany(
             "INSERT INTO plan VALUES (?, ?, ?) ON CONFLICT (algorithm, problem) DO UPDATE "
@@ -146,31 +149,52 @@ class Store:
 
     def add(self, task: Task, outcome: Outcome) -> None:
         """Store a run, in place of an earlier try. A failure replaces no result."""
-        best, options = outcome.best, task.algorithm.facts.get("options", task.algorithm.identity)
-        row = [task.algorithm.label, task.problem.label, task.number, task.seed]
-        row += [best.get("f"), best.get("cv"), outcome.n_eval, outcome.seconds]
-        row.append(storable(outcome.error))
-        row += map(to_json, [*map(best.get, "xgh"), outcome.trace, options, outcome.versions])
-        row += [outcome.edition, to_json(outcome.notes)]
-        same = "algorithm = ? AND problem = ? AND run = ? AND error IS NULL"
-        if (
-            outcome.error
-            and self._db.execute(f"SELECT 1 FROM runs WHERE {same}", row[:3]).fetchone()
-        ):
+        if outcome.error and self._has_result(task):
             return
+        row = {
+            "algorithm": task.algorithm.label,
+            "problem": task.problem.label,
+            "run": task.number,
+            "seed": task.seed,
+            "f": outcome.best.get("f"),
+            "cv": outcome.best.get("cv"),
+            "n_eval": outcome.n_eval,
+            "seconds": outcome.seconds,
+            "error": storable(outcome.error),
+            "x": to_json(outcome.best.get("x")),
+            "g": to_json(outcome.best.get("g")),
+            "h": to_json(outcome.best.get("h")),
+            "trace": to_json(outcome.trace),
+            "options": to_json(task.algorithm.facts.get("options", task.algorithm.identity)),
+            "versions": to_json(outcome.versions),
+            "edition": outcome.edition,
+            "notes": to_json(outcome.notes),
+        }
+        columns = ", ".join(row)
+        placeholders = ", ".join(f":{column}" for column in row)
         with self._db:
             self._db.execute(
-                f"INSERT OR REPLACE INTO runs VALUES ({', '.join('?' * len(row))})", row
+                f"INSERT OR REPLACE INTO runs ({columns}) VALUES ({placeholders})", row
             )
+
+    def _has_result(self, task: Task) -> bool:
+        query = (
+            "SELECT 1 FROM runs WHERE algorithm = ? AND problem = ? AND run = ? AND error IS NULL"
+        )
+        key = (task.algorithm.label, task.problem.label, task.number)
+        return self._db.execute(query, key).fetchone() is not None
 
     def _outdate(self, role: str, entry: Entry, wholly: bool) -> None:
         """Mark the runs of an earlier edition; or all, if there are none or the entry changed."""
         mark = f"UPDATE runs SET edition = ? WHERE {role} = ?"
-        # The cast reads the number before any plus sign, and zero from the mark itself.
-        earlier = " AND (edition IS NULL OR CAST(edition AS INTEGER) != ?)"
-        values = (OUTDATED, entry.label, entry.facts.get("edition", 1))
-        if wholly or role == "problem" or not self._db.execute(mark + earlier, values).rowcount:
-            self._db.execute(mark, values[:2])
+        if role == "algorithm" and not wholly:
+            # The cast reads the number before any plus sign, and zero from the mark itself.
+            earlier = f"{mark} AND (edition IS NULL OR CAST(edition AS INTEGER) != ?)"
+            edition = entry.facts.get("edition", 1)
+            n_marked = self._db.execute(earlier, (OUTDATED, entry.label, edition)).rowcount
+            if n_marked:
+                return
+        self._db.execute(mark, (OUTDATED, entry.label))
 
     def _changes(self, role: str, entry: Entry) -> str:
         """Return how an entry differs from the stored one, in what makes runs incomparable."""
@@ -189,9 +213,9 @@ class Store:
             # Failed runs can only be tried again if their code may be mended.
             return not (key.startswith("best_known") or (n_failed and last == CODE))
 
-        return differences(
-            *({k: v for k, v in given.items() if counts(k, v)} for given in (old, entry.identity))
-        )
+        there = {key: value for key, value in old.items() if counts(key, value)}
+        here = {key: value for key, value in entry.identity.items() if counts(key, value)}
+        return differences(there, here)
 
     def _refuse(self, subject: str, difference: str, remedy: str) -> None:
         if difference:
@@ -199,6 +223,10 @@ class Store:
                 f"{str(self.folder)!r} holds other settings for {subject}: {difference}. "
                 f"{remedy}, or use another folder (--out)."
             )
+
+
+def _without_view(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name not in VIEW_SETTINGS}
 
 
 def _name_in(identity: dict[str, str]) -> str:

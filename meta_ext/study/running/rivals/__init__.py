@@ -15,7 +15,7 @@ from meta_ext.study.running.rivals.attempt import Attempt
 
 
 def adapter_for(algorithm: Any) -> Callable[[Any, Attempt], None]:
-    """Return the function that runs this algorithm until it stops, or the meter stops it."""
+    """Return the function that runs this algorithm until it stops, or its budget is spent."""
     if isinstance(algorithm, Algorithm):
         return pymoo.run
     if isinstance(algorithm, OutsideRival):

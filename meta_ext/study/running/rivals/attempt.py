@@ -7,17 +7,22 @@ from types import SimpleNamespace
 import numpy as np
 
 from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
-from meta_ext.study.running.budgeted_problem import BudgetedProblem
+from meta_ext.study.running.budgeted_problem import OUTPUTS, BudgetedProblem
 
+#: The two ways in which an algorithm is given the constraints, as the report words them.
+EACH_CONSTRAINT = "each constraint's value"
 RANKED = "constraints as a loss that ranks feasible points first, and the rest by violation"
 #: Objective values pass unchanged up to this size. Infeasible points lie above all of them.
 _LARGE = 1e15
-_INFEASIBLE, _FAILED = 1e18, 1e20
+_INFEASIBLE = 1e18
+_FAILED = 1e20
+#: Just under half a step, so that the ends of a widened box still round into the box.
+_INTEGER_MARGIN = 0.499
 
 
 @dataclass
 class Attempt:
-    """One go of an algorithm at the metered problem. Only the free variables are shown."""
+    """One start of an algorithm on the budgeted problem. Only the free variables are shown."""
 
     budgeted: BudgetedProblem
     seed: int
@@ -29,6 +34,11 @@ class Attempt:
     setup: list[str] = field(default_factory=list)
     #: The ways in which that differs from the set-up in studies of format 1.
     novelties: list[str] = field(default_factory=list)
+    #: The bounds of the free variables, and which of them are integers.
+    lower: np.ndarray = field(init=False)
+    upper: np.ndarray = field(init=False)
+    integer: np.ndarray = field(init=False)
+    constrained: bool = field(init=False)
 
     def __post_init__(self) -> None:
         box = self.budgeted.space.box
@@ -45,8 +55,8 @@ class Attempt:
     def fair_box(self) -> tuple[np.ndarray, np.ndarray]:
         """The box, widened so that rounding gives the end values of an integer a whole share."""
         return (
-            np.where(self.integer, np.ceil(self.lower) - 0.499, self.lower),
-            np.where(self.integer, np.floor(self.upper) + 0.499, self.upper),
+            np.where(self.integer, np.ceil(self.lower) - _INTEGER_MARGIN, self.lower),
+            np.where(self.integer, np.floor(self.upper) + _INTEGER_MARGIN, self.upper),
         )
 
     @cached_property
@@ -67,16 +77,15 @@ class Attempt:
         """Return F, G and H for rows of the free variables."""
         X = self.whole(np.array(Z, dtype=float, ndmin=2))
         out = self.budgeted.evaluate(
-            X, return_values_of=["F", "G", "H"], return_as_dictionary=True, algorithm=self._stand_in
+            X, return_values_of=list(OUTPUTS), return_as_dictionary=True, algorithm=self._stand_in
         )
-        return [out[name] for name in "FGH"]
+        return [out[name] for name in OUTPUTS]
 
     def values(self, Z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the objective or rows of several, and all constraints as inequalities."""
         F, G, H = self.evaluate(Z)
-        return F if F.shape[1] > 1 else F[:, 0], np.concatenate(
-            [G, H - EQUALITY_BAND, -H - EQUALITY_BAND], axis=1
-        )
+        f = F if F.shape[1] > 1 else F[:, 0]
+        return f, np.concatenate([G, H - EQUALITY_BAND, -H - EQUALITY_BAND], axis=1)
 
     def losses(self, Z: np.ndarray) -> np.ndarray:
         """Return one number for each row, for an algorithm that knows no constraints."""
@@ -93,5 +102,6 @@ def ranked_loss(f: np.ndarray, cv: np.ndarray) -> np.ndarray:
         return f
     with np.errstate(all="ignore"):
         feasible = np.where(f > _LARGE, _LARGE * (1 + np.log(np.minimum(f, 1e308) / _LARGE)), f)
+        # The logarithm of a float lies within ±750, so the factor is between 1.5 and 16.5.
         infeasible = _INFEASIBLE * (9 + np.log(np.minimum(cv, 1e308)) / 100)
     return np.where(np.isnan(f) | np.isnan(cv), _FAILED, np.where(cv > 0, infeasible, feasible))

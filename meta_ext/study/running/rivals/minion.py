@@ -6,10 +6,15 @@ from meta_ext.loading.outside_rivals import OutsideRival
 from meta_ext.problems.extras import require
 from meta_ext.study.running.rivals.attempt import RANKED, Attempt
 
+#: What the algorithm is told after the run has ended.
+_LOSS_AFTER_THE_END = 1e30
+
 
 def run(rival: OutsideRival, attempt: Attempt) -> None:
     """Let it plan for the whole budget, with its tolerances off."""
-    attempt.setup += ["the box as its bounds", *[RANKED] * attempt.constrained]
+    attempt.setup.append("the box as its bounds")
+    if attempt.constrained:
+        attempt.setup.append(RANKED)
     stops: list[BaseException] = []
 
     def losses(X: list[list[float]]) -> list[float]:
@@ -19,10 +24,11 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
                 return attempt.losses(np.array(X)).tolist()
         except BaseException as stop:
             stops.append(stop)
-        return [1e30] * len(X)
+        return [_LOSS_AFTER_THE_END] * len(X)
 
     lower, upper = attempt.fair_box
-    require("minionpy", "suites", f"minion:{rival.name}").Minimizer(
+    minionpy = require("minionpy", "suites", f"minion:{rival.name}")
+    minionpy.Minimizer(
         losses,
         list(zip(lower.tolist(), upper.tolist(), strict=True)),
         algo=rival.name,

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from meta_ext.study.running.rivals.attempt import RANKED, Attempt
+from meta_ext.loading.algorithms import core_class_of
+from meta_ext.study.running.rivals.attempt import EACH_CONSTRAINT, RANKED, Attempt
 
 #: A standard normal draw spans the box if this many units of it do.
 _UNITS_PER_BOX = 6
@@ -17,13 +18,8 @@ def run(maker: Any, attempt: Attempt) -> None:
     """Ask and tell until the budget is used."""
     import nevergrad as ng  # slow to import, and most studies do without
 
-    ours = hasattr(maker, "core_class")
-    name = getattr(maker, "name", None) or getattr(maker, "__name__", "")
-    is_users = not (maker if isinstance(maker, type) else type(maker)).__module__.startswith(
-        "nevergrad"
-    )
-    # With bounds, nevergrad's PSO bounces from wall to wall, and its CMA turns diagonal.
-    folded = not (is_users or any(part in name for part in _WANT_BOUNDS))
+    ours = core_class_of(maker) is not None
+    folded = not _wants_bounds(maker)
     if folded:
         array = ng.p.Array(shape=attempt.lower.shape)
         attempt.setup.append("an unbounded array, folded into the box")
@@ -33,7 +29,7 @@ def run(maker: Any, attempt: Attempt) -> None:
             array.set_integer_casting()
         attempt.setup.append("the box as the bounds of an array")
     if attempt.constrained:
-        attempt.setup.append("each constraint's value" if ours else RANKED)
+        attempt.setup.append(EACH_CONSTRAINT if ours else RANKED)
     array.random_state = np.random.RandomState(attempt.seed)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ng.errors.NevergradWarning)
@@ -42,10 +38,22 @@ def run(maker: Any, attempt: Attempt) -> None:
             candidate = optimizer.ask()
             x = _fold(candidate.value, *attempt.fair_box) if folded else candidate.value
             if ours:
-                (f,), (constraints,) = attempt.values(x)
-                optimizer.tell(candidate, f.tolist(), constraints if len(constraints) else None)
+                values, constraints = attempt.values(x)
+                violation = constraints[0] if attempt.constrained else None
+                optimizer.tell(candidate, values[0].tolist(), violation)
             else:
                 optimizer.tell(candidate, attempt.losses(x)[0].tolist())
+
+
+def _wants_bounds(maker: Any) -> bool:
+    """Return whether it gets a bounded array, as every optimizer from outside nevergrad does."""
+    maker_class = maker if isinstance(maker, type) else type(maker)
+    if not maker_class.__module__.startswith("nevergrad"):
+        return True
+    # With bounds, nevergrad's PSO bounces from wall to wall, and its CMA turns diagonal.
+    # Its optimizers do not declare this, so their names must do.
+    name = getattr(maker, "name", None) or getattr(maker, "__name__", "")
+    return any(part in name for part in _WANT_BOUNDS)
 
 
 def _fold(z: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

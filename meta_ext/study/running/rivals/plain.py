@@ -10,8 +10,9 @@ from meta_ext.study.running.rivals.attempt import RANKED, Attempt, ranked_loss
 def run(algorithm: Any, attempt: Attempt) -> None:
     """Call the function. Its `f` ends the run by raising, once the budget is used."""
     lower, upper = attempt.lower, attempt.upper
-    attempt.setup += ["the box as lower and upper, outside which a point is infeasible"]
-    attempt.setup += [RANKED] * attempt.constrained
+    attempt.setup.append("the box as lower and upper, outside which a point is infeasible")
+    if attempt.constrained:
+        attempt.setup.append(RANKED)
 
     def f(x: Any) -> float:
         x = np.asarray(x, dtype=float)

@@ -10,25 +10,35 @@ from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
 
-from meta_ext.loading.algorithms import PYMOO_ALGORITHMS
-from meta_ext.study.running.rivals.attempt import RANKED, Attempt
+from meta_ext.loading.algorithms import PymooRival, pymoo_rival_of
+from meta_ext.study.running.budgeted_problem import OUTPUTS
+from meta_ext.study.running.rivals.attempt import EACH_CONSTRAINT, RANKED, Attempt
+
+#: The distribution index of crossover and mutation that pymoo's manual gives for integers.
+_INTEGER_ETA = 3.0
 
 
 class _FreeProblem(Problem):
-    """The metered problem in its free variables; if `ranked`, with one loss and no constraints."""
+    """The budgeted problem in its free variables; if `ranked`, with one loss and no constraints."""
 
     def __init__(self, attempt: Attempt, ranked: bool, box: tuple[np.ndarray, np.ndarray]) -> None:
         budgeted = attempt.budgeted
-        sizes = {"n_ieq_constr": budgeted.n_ieq_constr, "n_eq_constr": budgeted.n_eq_constr}
-        shape = {"n_var": len(box[0]), "n_obj": budgeted.n_obj, "xl": box[0], "xu": box[1]}
-        super().__init__(**shape, **({} if ranked else sizes))
+        lower, upper = box
+        super().__init__(
+            n_var=len(lower),
+            n_obj=budgeted.n_obj,
+            n_ieq_constr=0 if ranked else budgeted.n_ieq_constr,
+            n_eq_constr=0 if ranked else budgeted.n_eq_constr,
+            xl=lower,
+            xu=upper,
+        )
         self._attempt, self._ranked = attempt, ranked
 
     def _evaluate(self, X: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if self._ranked:
             out["F"] = self._attempt.losses(X)
         else:
-            out.update(zip("FGH", self._attempt.evaluate(X), strict=True))
+            out.update(zip(OUTPUTS, self._attempt.evaluate(X), strict=True))
 
 
 class _Rounding(Repair):
@@ -47,58 +57,57 @@ def needs_array(algorithm: Any) -> bool:
     for_mixed = any(
         isinstance(o, mixed.MixedVariableSampling | mixed.MixedVariableMating) for o in operators
     )
-    return _is_pymoos(algorithm) and not for_mixed
+    return pymoo_rival_of(algorithm) is not None and not for_mixed
 
 
 def run(algorithm: Any, attempt: Attempt) -> None:
     """Minimise, with the set-up that pymoo's manual gives for this kind of problem."""
-    budgeted, kind = attempt.budgeted, type(algorithm).__name__ if _is_pymoos(algorithm) else ""
+    rival = pymoo_rival_of(algorithm)
     attempt.setup.append("the box as xl and xu")
-    ranked = kind == "CMAES" and attempt.constrained
-    if attempt.constrained:
-        attempt.setup.append(RANKED if ranked else "each constraint's value")
-    attempt.novelties += ["ranked"] * ranked
-    has_fixed = len(attempt.lower) < budgeted.n_var
-    hides = (
-        has_fixed
-        and len(attempt.lower)
-        and (kind in ("PSO", "CMAES") or (kind and attempt.by_name))
-    )
-    box, integers = (attempt.lower, attempt.upper), False
-    if attempt.integer.any() and needs_array(algorithm) and (hides or not has_fixed):
-        integers = _prepare_for_integers(algorithm, kind, attempt)
-        box = attempt.fair_box if integers else box
-    problem = budgeted
-    if ranked or hides or (integers and attempt.by_name):
-        problem = _FreeProblem(attempt, ranked, box)
-        attempt.novelties += ["free"] * has_fixed
+    ranked = attempt.constrained and rival is not None and not rival.handles_constraints
+    if ranked:
+        attempt.setup.append(RANKED)
+        attempt.novelties.append("ranked")
+    elif attempt.constrained:
+        attempt.setup.append(EACH_CONSTRAINT)
+    problem = attempt.budgeted if rival is None else _set_up(algorithm, rival, attempt, ranked)
     minimize(problem, algorithm, attempt.cap, seed=attempt.seed, copy_algorithm=False)
 
 
-def _is_pymoos(algorithm: Any) -> bool:
-    maker = type(algorithm)
-    return maker.__name__ in PYMOO_ALGORITHMS and maker.__module__.startswith("pymoo")
+def _set_up(algorithm: Any, rival: PymooRival, attempt: Attempt, ranked: bool) -> Problem:
+    """Prepare one of pymoo's own for integers and fixed variables, and return its problem."""
+    n_free = len(attempt.lower)
+    has_fixed = n_free < attempt.budgeted.n_var
+    # A user's own operators may count on all variables, so an object sees them if it can.
+    hides_fixed = (
+        has_fixed and n_free > 0 and (attempt.by_name or not rival.handles_fixed_variables)
+    )
+    integers = False
+    if attempt.integer.any() and needs_array(algorithm) and (hides_fixed or not has_fixed):
+        integers = _prepare_for_integers(algorithm, rival, attempt)
+    if not (ranked or hides_fixed or (integers and attempt.by_name)):
+        return attempt.budgeted
+    if has_fixed:
+        attempt.novelties.append("free")
+    box = attempt.fair_box if integers else (attempt.lower, attempt.upper)
+    return _FreeProblem(attempt, ranked, box)
 
 
-def _prepare_for_integers(algorithm: Any, kind: str, attempt: Attempt) -> bool:
+def _prepare_for_integers(algorithm: Any, rival: PymooRival, attempt: Attempt) -> bool:
     """Change what the user has left at its default, and return whether there was any."""
-    if kind == "CMAES" and attempt.by_name:
+    if rival.wraps_pycma and attempt.by_name:
         lower, upper = attempt.fair_box
         algorithm.normalize = False
         whole = np.flatnonzero(attempt.integer).tolist()
         algorithm.options |= {"CMA_stds": upper - lower, "integer_variables": whole}
         attempt.setup.append("its own handling of integers")
-    elif (
-        hasattr(algorithm, "eliminate_duplicates")
-        and kind != "DE"
-        and isinstance(algorithm.repair, NoRepair)
-    ):
+    elif rival.removes_duplicates and isinstance(algorithm.repair, NoRepair):
         # Otherwise it looks for duplicates before they are rounded, and pays for each again.
         rounding = _Rounding(attempt.integer)
         algorithm.repair = algorithm.initialization.repair = algorithm.mating.repair = rounding
         if attempt.by_name and attempt.integer.all():
-            algorithm.mating.crossover = SBX(prob=1.0, eta=3.0, vtype=float)
-            algorithm.mating.mutation = PM(prob=1.0, eta=3.0, vtype=float)
+            algorithm.mating.crossover = SBX(prob=1.0, eta=_INTEGER_ETA, vtype=float)
+            algorithm.mating.mutation = PM(prob=1.0, eta=_INTEGER_ETA, vtype=float)
         attempt.setup.append("integers rounded before duplicates are removed")
     else:
         return False

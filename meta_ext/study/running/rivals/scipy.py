@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from meta_ext.loading.outside_rivals import SCIPY_LOCAL, OutsideRival
-from meta_ext.study.running.rivals.attempt import RANKED, Attempt, ranked_loss
+from meta_ext.loading.outside_rivals import SCIPY_CONSTRAINED, SCIPY_LOCAL, OutsideRival
+from meta_ext.study.running.rivals.attempt import EACH_CONSTRAINT, RANKED, Attempt, ranked_loss
 
 #: The local methods end on a constraint, so they aim this far inside it.
 _MARGIN = 1e-10
 _N_REMEMBERED = 20_000
+#: Stands for a constraint that is NaN or infinite.
+_FAR_OUTSIDE = 1e20
+#: A local method's first start lies between these shares of each variable's range.
+_FIRST_START = (0.4, 0.6)
 
 
 def run(rival: OutsideRival, attempt: Attempt) -> None:
@@ -39,27 +43,26 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
 
     def limits(margin: float) -> list[Any]:
         def excess(u: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(values(u)[1][0], nan=1e20, posinf=1e20) + margin
+            return np.nan_to_num(values(u)[1][0], nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE) + margin
 
-        return [optimize.NonlinearConstraint(excess, -np.inf, 0)] * attempt.constrained
+        if not attempt.constrained:
+            return []
+        return [optimize.NonlinearConstraint(excess, -np.inf, 0)]
 
-    takes_constraints = rival.name in ("differential_evolution", "SLSQP", "COBYLA")
+    takes_constraints = rival.name in SCIPY_CONSTRAINED
     attempt.setup.append("the box as bounds, scaled to the unit cube")
     if attempt.constrained:
-        attempt.setup.append("each constraint's value" if takes_constraints else RANKED)
+        attempt.setup.append(EACH_CONSTRAINT if takes_constraints else RANKED)
     if rival.name == "differential_evolution":
-        # Its own last polish would come after the budget, so it goes on to the end instead.
+        # Its option `polish` would act after the budget, so it goes on to the end instead.
         options = {"tol": 1e-12, "polish": False, "maxiter": attempt.budget} | rival.options
         optimize.differential_evolution(objective, cube, constraints=limits(0), seed=rng, **options)
     elif rival.name == "dual_annealing":
         optimize.dual_annealing(loss, cube, seed=rng, **rival.options)
     else:
         attempt.setup.append("restarts from random points")
-        start = (
-            rng.uniform(0.4, 0.6, len(cube))
-            if not attempt.budgeted.n_eval
-            else rng.random(len(cube))
-        )
+        low, high = (0.0, 1.0) if attempt.budgeted.n_eval else _FIRST_START
+        start = rng.uniform(low, high, len(cube))
         # SLSQP takes its first step as long as the slope, so the objective should be about one.
         size = max(abs(objective(start)), 1e-12) if rival.name == "SLSQP" else 1.0
         optimize.minimize(
