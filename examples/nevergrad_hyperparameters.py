@@ -36,8 +36,8 @@ space = ng.p.Instrumentation(
 space.random_state.seed(1)
 optimizer = ng.optimizers.registry["AdaptiveSFA"](space, budget=evals, num_workers=4)
 with ThreadPoolExecutor(4) as executor:
-    while left := evals - optimizer.num_ask:
-        batch = [optimizer.ask() for _ in range(min(4, left))]
+    while optimizer.num_ask < evals:
+        batch = [optimizer.ask() for _ in range(min(4, evals - optimizer.num_ask))]
         # `map` keeps the order, so the seed repeats the run. `minimize` tells as results arrive.
         losses = executor.map(lambda candidate: error(**candidate.kwargs), batch)
         for candidate, loss in zip(batch, losses, strict=True):

@@ -59,7 +59,9 @@ class Referee(Problem):
 @cache
 def bouts_of(suite, instance, size):
     """Return a suite's bouts, perhaps in another number of variables."""
-    return SUITES[suite](instance, *[size] * bool(size))
+    if size:
+        return SUITES[suite](instance, size)
+    return SUITES[suite](instance)
 
 
 def play(suite, solver, instance, size, budget, index):
@@ -70,7 +72,10 @@ def play(suite, solver, instance, size, budget, index):
     with threadpool_limits(1), warnings.catch_warnings(), suppress(BudgetSpent):
         warnings.simplefilter("ignore")
         referee.choice = solver_for(solver)(referee, seed)
-    value = referee.true_values(np.array([referee.choice]))[3][0] if bout.noisy else referee.lowest
+    value = referee.lowest
+    if bout.noisy:
+        _, _, _, counted = referee.true_values(np.array([referee.choice]))
+        value = counted[0]
     return bout.score(value), bout.error(value)
 
 
@@ -87,6 +92,11 @@ def main():
     add("--budget", type=int, help="other evaluations per run; with workers, rounds")
     add("--each", action="store_true", help="also print each problem's median error")
     given = parser.parse_args()
+    for solver in given.solvers:
+        try:
+            solver_for(solver)
+        except ValueError as error:
+            parser.error(str(error))
     names = [bout.name for bout in bouts_of(given.suite, given.instances[0], given.n_var)]
     with Pool() as pool:
         for solver in given.solvers:

@@ -93,7 +93,8 @@ class FrontReferee(Problem):
 
 def play(solver, budget, instance, name):
     """Return the score of all that one run evaluated, and of the front that it returned."""
-    referee, (entry,) = FrontReferee(name, instance), algorithm_entries(solver)
+    referee = FrontReferee(name, instance)
+    (entry,) = algorithm_entries(solver)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         front = minimize(referee, entry.build(), ("n_eval", budget), seed=instance).F
@@ -114,7 +115,8 @@ def main():
             scores = np.reshape(pool.starmap(play, runs, 1), (-1, len(FRONTS), 2))
             evaluated, returned = scores.mean(axis=0).T
             print(f"{solver:22} {evaluated.mean():.3f}  returned {returned.mean():.3f}")
-            print("   ", *map("{}:{:.3f}".format, FRONTS, evaluated), flush=True)
+            each = zip(FRONTS, evaluated, strict=True)
+            print("   ", *(f"{name}:{score:.3f}" for name, score in each), flush=True)
 
 
 if __name__ == "__main__":

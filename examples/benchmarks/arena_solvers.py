@@ -7,27 +7,50 @@ import numpy as np
 from pymoo.optimize import minimize
 
 from meta_ext.core.adaptive.search import AdaptiveSearch
+from meta_ext.core.names import describe_unknown
+from meta_ext.hosts.pymoo.configurable import ConfigurableAlgorithm
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.entry import Entry
 from meta_ext.study.records import Task
 from meta_ext.study.running.run import execute
+
+#: NLopt's methods end on a constraint, so they aim this far inside it.
+MARGIN = 1e-10
+#: Just under half a step, which gives the end values of an integer a whole share.
+INTEGER_MARGIN = 0.49
+#: The first step of the rivals, in box widths.
+FIRST_STEP = 0.2
+MOST_DOUBLINGS = 7
 
 
 def solver_for(name):
     """Return a solver from the table below, or for any name that `meta-ext compare` takes.
 
     "AdaptiveSFA without LSHADETactic" leaves tactics out, by the names of their classes.
+    A name that the solver does not have is refused with a ValueError.
     """
     if name in OUTSIDERS:
         return OUTSIDERS[name]
     name, *left_out = name.split(" without ")
     (entry,) = algorithm_entries(name)
-    if (
-        issubclass(getattr(entry.build(), "core_class", object), AdaptiveSearch)
-        and name[:3] != "ng:"
-    ):
+    known = _tactics_of(entry.build())
+    if left_out and not known:
+        raise ValueError(f"{name} has no tactics to leave out.")
+    for tactic in left_out:
+        if tactic not in known:
+            raise ValueError(describe_unknown("tactic", tactic, known))
+    if known:
         return partial(_adaptive, entry, left_out)
     return partial(_as_in_compare, entry)
+
+
+def _tactics_of(algorithm):
+    """Return the names of its tactics, if this is an adaptive search of ours in pymoo."""
+    if isinstance(algorithm, ConfigurableAlgorithm) and issubclass(
+        algorithm.core_class, AdaptiveSearch
+    ):
+        return [tactic.__name__ for tactic in algorithm.core_class.tactics]
+    return []
 
 
 def _adaptive(entry, left_out, referee, seed):
@@ -74,7 +97,7 @@ def _nlopt(method, referee, seed):
     rng = np.random.default_rng(seed)
 
     def write_constraints(out, u, _):
-        out[:] = constraints(u) + 1e-10
+        out[:] = constraints(u) + MARGIN
 
     for attempt in count():
         search = nlopt.opt(getattr(nlopt, method), referee.n_var)
@@ -83,7 +106,7 @@ def _nlopt(method, referee, seed):
             search.add_inequality_mconstraint(write_constraints, np.zeros(referee.n_ieq_constr))
         search.set_lower_bounds(0)
         search.set_upper_bounds(1)
-        search.set_initial_step(0.2)
+        search.set_initial_step(FIRST_STEP)
         search.set_xtol_abs(1e-10)
         search.set_maxeval(referee.evaluations)
         try:
@@ -97,14 +120,15 @@ def _cma(referee, seed, size=0, diagonal=False):
     import cma
 
     rng, integer = np.random.default_rng(seed), referee.integrality
-    lower, upper = referee.xl - 0.49 * integer, referee.xu + 0.49 * integer
+    margin = np.where(integer, INTEGER_MARGIN, 0.0)
+    lower, upper = referee.xl - margin, referee.xu + margin
     size = size or max(4 + int(3 * np.log(referee.n_var)), referee.bout.workers)
     options = {"bounds": [lower, upper], "CMA_stds": referee.xu - referee.xl, "verbose": -9}
     options |= {"CMA_diagonal": diagonal, "integer_variables": np.flatnonzero(integer).tolist()}
     for attempt in count():
         start = lower + _start(attempt, referee.n_var, rng) * (upper - lower)
-        restart = {"seed": seed + attempt, "popsize": size * 2 ** min(attempt, 7)}
-        strategy = cma.CMAEvolutionStrategy(start, 0.2, options | restart)
+        restart = {"seed": seed + attempt, "popsize": size * 2 ** min(attempt, MOST_DOUBLINGS)}
+        strategy = cma.CMAEvolutionStrategy(start, FIRST_STEP, options | restart)
         while not strategy.stop():
             X = strategy.ask()
             strategy.tell(X, referee.evaluate(np.array(X), return_values_of=["F"]).ravel().tolist())

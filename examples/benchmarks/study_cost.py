@@ -45,10 +45,10 @@ def timed(work, *args, **kwargs):
 def cost_of_counting(runs, evals):
     """Return a study's runs against plain `minimize`, in turns, so that both meet the same load."""
     bare = counted = 0
-    entries = (algorithm_entries(ALGORITHMS), problem_entries(PROBLEMS))
+    algorithms, problems = algorithm_entries(ALGORITHMS), problem_entries(PROBLEMS)
     cap = ("n_eval", evals)
     with threadpool_limits(1):
-        for algorithm, problem, seed in product(*entries, range(1, runs + 1)):
+        for algorithm, problem, seed in product(algorithms, problems, range(1, runs + 1)):
             bare += timed(minimize, problem.build(), algorithm.build(), cap, seed=seed)[0]
             counted += timed(execute, Task(algorithm, problem, seed, seed, cap))[0]
     return counted / bare
