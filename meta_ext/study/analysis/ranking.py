@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from meta_ext.study.analysis.significance import ALPHA, holm, mann_whitney, stouffer
+from meta_ext.study.analysis.significance import ALPHA, combine, holm, mann_whitney
 from meta_ext.study.analysis.statistics import mean_and_deviation, middle, scored
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Case, Results, Yardstick
 
@@ -178,9 +178,9 @@ def _leaders(order: list[str], tests: pd.DataFrame) -> list[str]:
     for (a, b), own in tests[tests["note"] != ALL_EQUAL].groupby(["algorithm", "rival"]):
         signs = np.sign(own["effect"].to_numpy(float) - 0.5)
         if (a, b) in z:
-            z[a, b] = stouffer(own["p"].to_numpy(float), signs)
+            z[a, b] = combine(own["p"].to_numpy(float), signs)
         else:
-            z[b, a] = stouffer(own["p"].to_numpy(float), -signs)
+            z[b, a] = combine(own["p"].to_numpy(float), -signs)
     p_values = holm(2 * stats.norm.sf(np.abs(list(z.values()))))
     beaten = {pair for pair, p in zip(z, p_values, strict=True) if p < ALPHA and z[pair] > 0}
     return [name for name in order if (order[0], name) not in beaten]

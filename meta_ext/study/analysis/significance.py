@@ -2,7 +2,7 @@
 
 - `mann_whitney`: Mann and Whitney (1947), with the effect size A of Vargha and Delaney (2000).
 - `holm`: the step-down correction of Holm (1979).
-- `stouffer`: the unweighted sum of z-scores of Stouffer et al. (1949).
+- `combine`: the unweighted sum of z-scores of Stouffer et al. (1949).
 - `friedman`: Friedman (1937), as a permutation test unless there are many problems.
 - `critical_difference`: Nemenyi (1963), in the form of Demšar (2006).
 """
@@ -86,7 +86,7 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return np.minimum(adjusted, 1.0)[np.argsort(order)]
 
 
-def stouffer(p_values: np.ndarray, signs: np.ndarray) -> float:
+def combine(p_values: np.ndarray, signs: np.ndarray) -> float:
     """Return Stouffer's z over independent two-sided tests, each with the side that it favours."""
     z = signs * stats.norm.isf(np.maximum(p_values, 1e-300) / 2)
     return float(z.sum() / math.sqrt(max(len(z), 1)))
