@@ -29,7 +29,8 @@ def test_a_folder_of_solve_goes_on_where_it_stopped(out, tmp_path, monkeypatch):
     now = (tmp_path / out / "evaluations.csv").read_text("utf-8").splitlines()
     assert now[: len(logged)] == logged and len(logged) == 1 + expected["nfev"]
     if out == "published":
-        # The adaptive search can follow its log only on the same kind of processor.
+        # A search follows its log only if it repeats each digit. SFO's sums and products do so
+        # on any processor; exponentials and linear algebra do not.
         assert result.history.iloc[expected["nfev"]].tolist()[:2] == pytest.approx(expected["next"])
         assert result.fun == pytest.approx(expected["end"])
 

@@ -135,6 +135,12 @@ class DarkForest(Core):
     def _probes_per_generation(self) -> int:
         return PASSES_PER_GENERATION * len(self.box.free)
 
+    def reconfigure(self, options: DFAOptions) -> None:
+        """Go on with other options. If they concern the refined search, it is planned anew."""
+        if (options.beta, options.n_refine) != (self.options.beta, self.options.n_refine):
+            self.refinement = None
+        super().reconfigure(options)
+
     def _propose(self, progress: Progress) -> np.ndarray:
         needed = self.options.n_refine * self._probes_per_generation
         reserve = int(min(needed * progress.single_cost, MAX_RESERVE * progress.evaluations_total))

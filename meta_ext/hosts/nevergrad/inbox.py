@@ -80,6 +80,9 @@ class Inbox:
         results = list(self.waiting)
         doubtful = [index for index, result in enumerate(results) if result.may_stand_in]
         tickets = self._unanswered() if doubtful else []
+        # A rounded point lies nearer to the asked one than a point of the user's own does.
+        if tickets:
+            doubtful.sort(key=lambda index: self._distances(results[index], tickets)[0].min())
         # First those that show their origin, so that a guess takes no ticket away from them.
         for guessing in (False, True):
             if guessing and len(tickets) <= n_busy:
@@ -89,13 +92,17 @@ class Inbox:
                     results[index] = self._matched(results[index], tickets, guessing)
         return results
 
-    def _matched(self, result: Result, tickets: list[Hashable], guessing: bool) -> Result:
-        """Return the result with the ticket of its parent or the nearest point, struck off."""
+    def _distances(self, result: Result, tickets: list[Hashable]) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far the result lies from each ticket's point, and its row as that one's."""
         box = self._dispatcher.core.box
         asked = np.array([self._dispatcher.point(ticket) for ticket in tickets])
         # The core keeps the fractions of its whole numbers, which no candidate shows.
         told = np.where(box.integer & (np.abs(asked - result.x) <= 0.5), asked, result.x)
-        distances = np.linalg.norm((told - asked) / box.width, axis=1)
+        return np.linalg.norm((told - asked) / box.width, axis=1), told
+
+    def _matched(self, result: Result, tickets: list[Hashable], guessing: bool) -> Result:
+        """Return the result with the ticket of its parent or the nearest point, struck off."""
+        distances, told = self._distances(result, tickets)
         parents = [tickets.index(uid) for uid in result.parents if uid in tickets]
         row = parents[0] if parents else int(distances.argmin())
         if not (parents or guessing or distances[row] < _ROUND_TRIP):

@@ -21,12 +21,16 @@ from meta_ext.hosts.nevergrad.space import Space
 
 #: The default population shrinks until the budget holds this many generations.
 MIN_GENERATIONS = 20
+#: The running mean of equal losses differs from them by less than this share.
+_SAME_LOSS = 1e-9
 
 
 class CoreOptimizer(Optimizer):
     """One run of a core in nevergrad. `config` is the `ConfiguredCore` that made it."""
 
     _num_objectives: int
+    #: Whether a result was told that answers no ask, as when the user runs a design again.
+    _was_told_unasked = False
 
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: Any
@@ -85,16 +89,32 @@ class CoreOptimizer(Optimizer):
     def recommend(self) -> Any:
         """Recommend as nevergrad does; under noise, the point with the best mean of repeats.
 
-        Its `loss` is then that mean, and `heritage` has `n_repeats` and `standard_error`.
+        Its `loss` is then that mean, and `heritage` has `n_repeats` and `standard_error`. If the
+        user has told other losses for the point with the lowest, the best mean decides too.
         """
         repeats = self.core.repeats
         if repeats is None:
-            return super().recommend()
+            recommended = super().recommend()
+            return self._best_by_mean() if self._lowest_loss_is_refuted() else recommended
         candidate, n = self.parametrization.spawn_child(), len(repeats)
         self._space.write(candidate, repeats.X[0])
         candidate.loss = float(repeats.f.mean())
         error = float(repeats.f.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan
         candidate.heritage.update(n_repeats=n, standard_error=error)
+        return candidate
+
+    def _lowest_loss_is_refuted(self) -> bool:
+        if not (self._was_told_unasked and self.parametrization.function.deterministic):
+            return False
+        lowest = self.current_bests["minimum"]
+        return not math.isclose(lowest.mean, lowest.get_estimation("minimum"), rel_tol=_SAME_LOSS)
+
+    def _best_by_mean(self) -> Any:
+        best = self.current_bests["average"]
+        if best.parameter.loss is None:
+            return best.parameter
+        candidate = best.parameter.spawn_child(new_value=best.parameter.value)
+        candidate.loss = best.mean
         return candidate
 
     def _update_archive_and_bests(self, candidate: Any, loss: float) -> None:
@@ -166,6 +186,8 @@ class CoreOptimizer(Optimizer):
             x = self._region.pull(x, self._allows)
             self._dispatcher.amend(candidate.uid, x)
         self._space.write(candidate, x)
+        # What nevergrad's loggers record. For its own optimizers it grows with the lineage.
+        candidate._generation += self.core.generation
         return candidate
 
     def _begin(self) -> None:
@@ -211,6 +233,7 @@ class CoreOptimizer(Optimizer):
         self._close_budget()
 
     def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
+        self._was_told_unasked = True
         result = self._result(candidate, loss)
         if candidate.uid in self._suggested:
             self._suggested.remove(candidate.uid)

@@ -1,4 +1,9 @@
-"""The pymoo `Algorithm` that drives a core."""
+"""The pymoo `Algorithm` that drives a core.
+
+One rule keeps a user's changes from being lost: wherever the user's code may have run since `pop`
+was last shown, `_take_changes` comes before the core is asked or told. That code runs between two
+steps, in the callback, in the hooks of a subclass, and in a problem or an evaluator's callback.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -48,6 +53,8 @@ class CoreAlgorithm(PopulationAlgorithm):
     #: The finished generations, and the evaluations that the evaluator should have counted.
     _n_counted = 0
     _n_charged = 0
+    #: pymoo counts a generation after its callback, so a pickle from a callback has missed that.
+    _count_is_behind = False
     #: The rows of the first batch that came with their values.
     _prepaid: frozenset[int] = frozenset()
 
@@ -87,11 +94,6 @@ class CoreAlgorithm(PopulationAlgorithm):
             self._watch()
 
     @property
-    def _is_extended(self) -> bool:
-        """Whether this is of a user's subclass, or of the one that a pymoo wrapper makes."""
-        return "core_class" not in vars(type(self))
-
-    @property
     def _has_callback(self) -> bool:
         return type(self.callback) is not Callback
 
@@ -111,7 +113,8 @@ class CoreAlgorithm(PopulationAlgorithm):
         """Take evaluated members of the batch, in any order. A partial tell closes it too."""
         # Inside `run`, our own evaluator has just filled in the whole batch.
         untouched = not self._exposed and infills is self._ledger.open and self.repair is None
-        if untouched and self.is_initialized and type(self.evaluator) is individuals.BatchEvaluator:
+        by_us = type(self.evaluator) is individuals.BatchEvaluator
+        if untouched and self.is_initialized and by_us and not self.evaluator.has_moved_points:
             self._told = self._ledger.whole()
         else:
             self._told = self._ledger.check(infills, self.problem)
@@ -140,11 +143,10 @@ class CoreAlgorithm(PopulationAlgorithm):
         return self._issue(evaluated)
 
     def _infill(self) -> Population:
-        # A pickle taken in a callback missed pymoo's increment, which comes after the callback.
-        # Any other number is the user's.
-        if self.n_iter != self._n_counted:
-            self._n_counted = self.n_iter - 1
-        self.n_iter = self._n_counted + 1
+        if self._count_is_behind:
+            self.n_iter, self._count_is_behind = self.n_iter + 1, False
+        # The user may have set another number.
+        self._n_counted = self.n_iter - 1
         return self._issue({})
 
     def _issue(self, evaluated: dict[int, Individual]) -> Population:
@@ -193,6 +195,10 @@ class CoreAlgorithm(PopulationAlgorithm):
         self._tell_core(self._told)
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        if self._is_extended:
+            self._take_changes()
+            if infills is not None and infills is not self.off:
+                self._told = self._ledger.check(infills, self.problem)
         if self._unchecked and self.problem.n_obj == 1 and not self._catching_up:
             self._check_given(self._told.current)
         if self._tolerance_moves():
@@ -271,7 +277,9 @@ class CoreAlgorithm(PopulationAlgorithm):
         last_batch, offspring, self._offspring = self.off, self._offspring, []
         if len(offspring) > len(last_batch):
             self.off = individuals.as_population(offspring)
+        self._count_is_behind = True
         super()._post_advance()
+        self._count_is_behind = False
         # A user's own loop has seen the earlier batches already.
         self.off = last_batch
         self._take_changes()
@@ -287,6 +295,8 @@ class CoreAlgorithm(PopulationAlgorithm):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Checkpoints before version 3 lack the first.
+        # Checkpoints before version 3 lack `_offspring` and `_count_is_behind`.
         self.__dict__.update({"_offspring": []} | state)
+        if "_n_counted" in state and "_count_is_behind" not in state:
+            self._count_is_behind = self.n_iter == self._n_counted
         self._watch()

@@ -17,6 +17,10 @@ from meta_ext.hosts.pymoo.individuals import BatchEvaluator
 from meta_ext.hosts.signature import bind, signature_of
 
 _OWN_KEYWORDS = {"sampling": None, "repair": None, "horizon": DEFAULT_GENERATIONS}
+#: What users set on pymoo's GA and DE, and what nothing reads here.
+_FOREIGN_SETTINGS = ("n_offsprings", "mating", "survival", "eliminate_duplicates")
+#: A keyword that resembles an option this much is taken for a slip.
+_MISSPELT = 0.8
 _PYMOO_KEYWORDS = {
     name: parameter.default
     for name, parameter in signature(Algorithm).parameters.items()
@@ -66,8 +70,20 @@ class ConfigurableAlgorithm(Algorithm):
         """pymoo stores any keyword as an attribute, so a misspelt option would go unseen."""
         options = self.core_class.options_class.defaults()
         for name in keywords:
-            if not hasattr(self, name) and nearest(name, options, cutoff=0.8):
+            if not hasattr(self, name) and nearest(name, options, cutoff=_MISSPELT):
                 raise TypeError(describe_unknown("keyword", name, options))
+
+    def _warn_of_foreign_settings(self) -> None:
+        """Remove any setting of pymoo's genetic algorithms, with a warning."""
+        for name in _FOREIGN_SETTINGS:
+            if name in vars(self):
+                options = ", ".join(self.core_class.options_class.defaults())
+                warnings.warn(
+                    f"{name}={getattr(self, name)!r} has no effect on {type(self).__name__}, "
+                    f"whose options are {options}.",
+                    stacklevel=2,
+                )
+                delattr(self, name)
 
     def _options_after(self, running: Options) -> Options:
         """Return the options to go on with. One that comes too late is set back, with a warning."""

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pymoo.core.individual import Individual
 
-from meta_ext.hosts.pymoo.individuals import check_shapes, has_values_for, ticket_of
+from meta_ext.hosts.pymoo.individuals import VALUE_NAMES, check_shapes, has_values_for, ticket_of
 from meta_ext.hosts.pymoo.space import ArraySpace
 
 #: Two evaluations of a point agree within this share: a batch's size can change the last digits.
 _SAME_VALUE = 1e-12
-_NAMES = ("F", "G", "H", "CV")
+_NAMES = (*VALUE_NAMES, "CV")
 _VALUES = attrgetter(*_NAMES)
 
 
@@ -53,12 +53,11 @@ class Snapshot:
         """Return how `pop` differs, if it does, or raise a ValueError for what cannot be used."""
         if self._is_unchanged(pop):
             return None
-        members = _members_of(pop)
         before = self._values_by_member()
         row_of = {id(member): row for row, member in enumerate(self._members)}
         kept, arrived, unevaluated, originals, revalued = [], [], [], {}, False
         present = np.zeros(len(self._members), dtype=bool)
-        for index, member in members:
+        for index, member in enumerate(_members_of(pop)):
             x, row = self._row_for(member, index), row_of.get(id(member))
             if row is not None and (x == self._X[row]).all() and _same(member, before[row], _NAMES):
                 kept.append(member)
@@ -104,10 +103,10 @@ class Snapshot:
     def _row_for(self, member: Individual, index: int) -> np.ndarray:
         try:
             return self._space.encode([member.X]).reshape(self._space.box.n_var)
-        except (TypeError, ValueError, KeyError, IndexError):
+        except (TypeError, ValueError, KeyError, IndexError) as error:
             raise ValueError(
-                f"pop[{index}].X={member.X!r} is not allowed: it must hold a value for each of the "
-                f"{self._space.box.n_var} variables."
+                f"pop[{index}].X={member.X!r} is not allowed: it must hold an allowed value for "
+                f"each of the {self._space.box.n_var} variables ({error})."
             ) from None
 
     def _check_bounds(self, x: np.ndarray, index: int) -> None:
@@ -129,7 +128,7 @@ class Snapshot:
         # A copy has the ticket too, and pymoo's evaluator skips it as evaluated already.
         ticket = ticket_of(member)
         return not any(
-            (x != self._X[row]).any() and _same(member, before[row], ("F", "G", "H"))
+            (x != self._X[row]).any() and _same(member, before[row], VALUE_NAMES)
             for row, old in enumerate(self._members)
             if old is member or (ticket is not None and ticket_of(old) == ticket)
         )
@@ -146,14 +145,19 @@ def _value_arrays(members: Sequence[Individual]) -> list[np.ndarray]:
     return [values for member in members for values in _VALUES(member)]
 
 
-def _members_of(pop: Any) -> list[tuple[int, Individual]]:
-    """Return each individual once, with its place in `pop`."""
+def _members_of(pop: Any) -> list[Individual]:
+    """Return the members, with a copy in each further place of one that stands in several."""
     members = list(pop) if isinstance(pop, np.ndarray | list | tuple) else []
     if not members or not all(isinstance(member, Individual) for member in members):
         raise ValueError(
             f"pop={pop!r} is not allowed: it must be a Population of at least one Individual."
         )
-    return list({id(member): (index, member) for index, member in enumerate(members)}.values())
+    seen: set[int] = set()
+    for index, member in enumerate(members):
+        if id(member) in seen:
+            members[index] = member.copy()
+        seen.add(id(member))
+    return members
 
 
 def _same(
@@ -165,7 +169,9 @@ def _same(
         own = np.ravel(() if own is None else own).astype(float)
         if own.tobytes() == values[name].tobytes():
             continue
-        if own.shape != values[name].shape or not np.allclose(own, values[name], within, 0, True):
+        if own.shape != values[name].shape or not np.allclose(
+            own, values[name], rtol=within, atol=0, equal_nan=True
+        ):
             return False
     return True
 

@@ -124,6 +124,9 @@ def constraint_values(individuals: Sequence[Individual]) -> np.ndarray:
 class BatchEvaluator(Evaluator):
     """pymoo's evaluator, with the results stored and `CV` worked out for a whole batch at once."""
 
+    #: Whether the problem has ever returned `X`, as one does that repairs its points.
+    has_moved_points = False
+
     def eval(
         self,
         problem: Any,
@@ -163,6 +166,8 @@ class BatchEvaluator(Evaluator):
                 for individual, row in zip(individuals, values, strict=False):
                     setattr(individual, key, row)
         names = set(out)
+        if "X" in names:
+            self.has_moved_points = True
         for individual in individuals:
             individual.evaluated |= names
         if "CV" not in out and {"G", "H"} <= names:

@@ -24,13 +24,16 @@ class Told(NamedTuple):
 class Ledger:
     """Matches told individuals to the points asked for, by ticket, and each only once."""
 
+    #: The core's rows that are in the open batch. Stored studies compare the attributes of an
+    #: unused algorithm, so this one must not be set on a new object.
+    _rows = np.empty(0, dtype=int)
+
     def __init__(self) -> None:
         #: The population that awaits its results, and the core's rows behind it.
         self.open: Population | None = None
         self.X = np.empty(0)
         self.first_ticket = 0
         self.n_batches = 0
-        self._rows = np.empty(0, dtype=int)
         self._tickets: list[int] = []
         self._left_out: set[Any] = set()
 

@@ -30,6 +30,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
     _snapshot: Snapshot | None = None
     #: Rows that the user's changes have left without a value. They are the next batch.
     _unevaluated: Sequence[np.ndarray] = ()
+    #: A front that the user has removed whole. It stays until those rows have their values.
+    _outgoing: Sequence[Individual] = ()
     #: How many values of each kind the problem gave at the start, unless the checkpoint is older.
     _sizes: dict[str, int] | None = None
 
@@ -44,6 +46,11 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         if self._core is None:
             raise AttributeError("The core is built by the first step of the run.")
         return self._core
+
+    @property
+    def _is_extended(self) -> bool:
+        """Whether this is of a user's subclass, or of the one that a pymoo wrapper makes."""
+        return type(self).__module__ != __package__
 
     @property
     def _is_noisy(self) -> bool:
@@ -74,10 +81,12 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         if self.core.repeats is not None:
             best = individuals.as_population([individuals.mean_of(self.core.repeats.tag.tolist())])
         elif not best[0].config["cache"]:
-            # The core ranked under a tolerance. Here, outside the hooks, the strict rule holds.
+            # The core ranked under a tolerance. For the result, the strict rule holds.
             rivals = [] if self.opt is None else list(self.opt)
             rivals += self._contenders
-            index, _ = leader(individuals.objectives(rivals), individuals.violations(rivals))
+            index, _ = leader(
+                individuals.objectives(rivals), individuals.violations(rivals, strictly=True)
+            )
             best = individuals.as_population([rivals[index]])
         if self.opt is None or self.opt[0] is not best[0]:
             self.opt = best.copy().view(Population)
@@ -117,6 +126,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
                     f"with {self._sizes[name]}. Start a new run with sampling=algorithm.pop."
                 )
         self.core.rng = self.random_state
+        if not self._is_extended:
+            self._warn_of_foreign_settings()
         options = self._options_after(self.core.options)
         if options != self.core.options:
             self.core.reconfigure(options)
@@ -133,6 +144,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         if self.opt[0] in edits.missing and self.problem.n_obj == 1 and not noisy:
             # The objective may have changed too, and only the best point's own value can tell.
             self._unevaluated.insert(0, self._space.encode([self.opt[0].X])[0])
+        if self.problem.n_obj > 1 and not (edits.kept or edits.arrived):
+            self._outgoing = list(self.opt)
         core.exchange([*edits.left, *edits.originals.values()], self._points(edits.arrived))
         self._contenders = [*self._contenders, *edits.arrived]
         if edits.revalued and noisy:
@@ -153,5 +166,6 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         again = {x.tobytes() for x in self._space.encode([member.X for member in fresh])}
         rows = self._space.encode([member.X for member in self.pop])
         others = [m for m, x in zip(self.pop, rows, strict=True) if x.tobytes() not in again]
-        self.pop = individuals.as_population(others + fresh)
+        outgoing, self._outgoing = set(map(id, self._outgoing)), ()
+        self.pop = individuals.as_population([m for m in others if id(m) not in outgoing] + fresh)
         self._take_changes()

@@ -70,6 +70,19 @@ class MixedSpace(ArraySpace):
             for row in self.snap(X).tolist()
         ]
 
+    def check_unchanged(self, problem: Any) -> None:
+        """Raise a ValueError that names a variable whose range is not as the run began."""
+        now = getattr(problem, "vars", None) or {}
+        began = zip(self.variables, self.box.lower.tolist(), self.box.upper.tolist(), strict=False)
+        for name, low, high in began:
+            if name in now and _range_of(name, now[name]) != (low, high):
+                raise ValueError(
+                    f"A change to vars[{name!r}] is not allowed: its bounds or its number of "
+                    "options must stay as the run began. Start a new run, with the members of "
+                    "algorithm.pop that fit the new variables as its sampling."
+                )
+        super().check_unchanged(problem)
+
     def encode(self, values: Sequence[Any]) -> np.ndarray:
         """Return the rows for dictionaries of values."""
         return super().encode(

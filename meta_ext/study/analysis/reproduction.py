@@ -47,6 +47,8 @@ def reproduction_verdict(tables: Iterable[Table]) -> str:
             f"Of {reached + close + missed} {_ROWS_OF[table.name]}, "
             f"{reached} are reached, {close} close and {missed} missed."
         )
+        if table.name == DESIGNS and table.frame["runs"].max() < PAPER_RUNS:
+            sentences.append(f"The papers report the best of {PAPER_RUNS} runs; fewer reach less.")
     return " ".join(sentences)
 
 
@@ -95,7 +97,7 @@ def _design_table(problems: list[str], finished: dict[str, pd.DataFrame]) -> Tab
         + _sources(design.source for design in published.values())
     )
     brief = (
-        "row", "paper_best", "evaluated", "violation",
+        "row", "paper_best", "paper_design", "evaluated", "violation",
         "best_known", "best", "median", "target", "verdict",
     )  # fmt: skip
     return Table(DESIGNS, "Engineering designs", pd.DataFrame(rows, dtype=object), note, brief)
@@ -116,6 +118,7 @@ def _design_row(name: str, design: PublishedDesign, runs: pd.DataFrame | None) -
         "row": name,
         "n_var": problem.n_var,
         "paper_best": design.value,
+        "paper_design": _standing(design),
         "evaluated": design.evaluated,
         "violation": max(design.violations.values(), default=0.0),
         "best_known": problem.best_known,
@@ -125,6 +128,12 @@ def _design_row(name: str, design: PublishedDesign, runs: pd.DataFrame | None) -
         "verdict": verdict,
         "note": f"The paper's design {finding}. {design.note}".strip(),
     }
+
+
+def _standing(design: PublishedDesign) -> str:
+    if design.violations:
+        return "infeasible"
+    return "other value" if design.faults else "as printed"
 
 
 def _effort(runs: pd.DataFrame | None) -> dict[str, int | None]:

@@ -37,8 +37,8 @@ def reproduce(
     :param suites: Names of papers' suites of test functions, "designs" for their engineering
         results, or "all". The other arguments are as in `compare`.
     :returns: One row per published row, with its `verdict`. A test function has both means and
-        deviations. A design has the `paper_best`, what the paper's design gives when `evaluated`,
-        the `best_known` value, and our `best` and `median`.
+        deviations. A design has the `paper_best`, whether the `paper_design` bears it out and
+        what that gives when `evaluated`, the `best_known` value, and our `best` and `median`.
 
     >>> len(reproduce("sfa2022", runs=1))
     15

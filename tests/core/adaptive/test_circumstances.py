@@ -155,17 +155,17 @@ def test_each_option_gets_a_fair_trial_also_under_tolerances(seed):
     assert minimize(Mast(), AdaptiveSFA(), stop, seed=seed).F[0] == pytest.approx(16)
 
 
-def test_the_swarm_gets_far_on_a_rugged_constrained_problem():
-    def swarm_gets_far(seed):
+def test_lshade_gets_far_on_a_rugged_constrained_problem():
+    def gets_far(seed):
         phases = set()
         search = AdaptiveSFA(callback=lambda state: phases.add(state.core.phase))
-        # The optimum is -0.8036. Most runs end near -0.79, and without the swarm near -0.72.
+        # The optimum is -0.8036. Most runs end near -0.79, and without L-SHADE near -0.72.
         return reaches(pymoo_problem("g2"), search, 40_000, -0.76, seed) and "L-SHADE" in phases
 
-    assert for_most_seeds(swarm_gets_far, 7)
+    assert for_most_seeds(gets_far, 7)
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
-def test_sweeps_go_on_until_every_variable_is_in_its_best_basin(seed):
+def test_coordinate_searches_go_on_until_every_variable_is_in_its_best_basin(seed):
     problem = get_problem("rastrigin", n_var=12, shift=seed)
     assert reaches(problem, AdaptiveSFA(), 10_000, 0.5, seed)

@@ -28,7 +28,7 @@ def first_points(search, n, seed, lower=0, width=1):
     return (problem.seen[:n] - lower) / width
 
 
-# Finite differences magnify the rounding of a moved box, until it decides when a polish ends.
+# Finite differences magnify the rounding of a moved box, until it decides when SQP ends.
 @pytest.mark.parametrize("scouts, n", [(False, 200), (True, 70)])
 def test_moving_and_rescaling_the_box_changes_nothing(variant, scouts, n):
     moved = np.array([-7, 100, 3, -1e3]), np.array([0.3, 50, 1e4, 1e3])

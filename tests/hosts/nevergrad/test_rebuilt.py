@@ -46,7 +46,10 @@ def drive(search, form, at_once=1, loss=bowl, n=None):
 )
 @pytest.mark.parametrize("contender", [*ALGORITHMS, "TwoPointsDE"])
 def test_the_search_learns_from_them(contender, form, workers, at_once):
-    told = drive(optimizer(contender, bounded(4), 300, workers), form, at_once)
+    search = optimizer(contender, bounded(4), 300, workers)
+    told = drive(search, form, at_once)
+    if contender in ALGORITHMS:
+        assert len(search._dispatcher.tickets) <= workers
     # Of uniform points, a quarter lie below 24, and of 60 of them hardly ever a quarter below 10.
     assert np.quantile(bowl(np.array(told[-60:])), 0.25) < 10
 
@@ -57,14 +60,14 @@ def test_an_equal_candidate_gives_the_same_run(name, form, workers, at_once):
     def space():
         return bounded().set_integer_casting() if form == "rebuilt" and at_once == 1 else bounded()
 
-    asked, equal = (
-        drive(optimizer(name, space(), 120, workers), way, at_once) for way in ("as asked", form)
-    )
+    searches = [optimizer(name, space(), 120, workers) for _ in range(2)]
+    asked, equal = drive(searches[0], "as asked", at_once), drive(searches[1], form, at_once)
     if at_once == 1:
         assert np.array_equal(asked, equal)
     else:
         # Equal points of one batch may swap their results, so only the first batch is certain.
-        assert np.array_equal(asked[:5], equal[:5]) and bowl(np.array(equal)).min() < 3
+        assert np.array_equal(asked[:5], equal[:5])
+        assert searches[1]._n_spent == 120 and not searches[1]._dispatcher.tickets
 
 
 def test_a_rebuilt_dictionary_with_a_choice_and_a_logarithm(name):
@@ -111,6 +114,46 @@ def test_a_point_of_the_users_own_takes_no_place_of_an_asked_one(name, own_first
         for told in (own, candidate) if own_first else (candidate, own):
             search.tell(told, bowl(told.value))
     assert search._n_spent == 40 and waiting.uid in search._dispatcher
+
+
+@pytest.mark.parametrize("own_first", [True, False])
+def test_a_rounded_point_answers_the_ask_and_not_a_point_of_the_users_own(name, own_first):
+    search = optimizer(name, budget=50)
+    rounded, own = search.ask().value.round(3), np.full(3, -5.0)
+    for x in (own, rounded) if own_first else (rounded, own):
+        search.tell(search.parametrization.spawn_child(new_value=x), bowl(x))
+    search.ask()
+    assert np.array_equal(search._dispatcher.results()[0].X, [rounded])
+
+
+def test_a_child_answers_its_parent_however_far_it_has_moved(name):
+    search = optimizer(name, budget=50, num_workers=3)
+    first, second = search.ask(), search.ask()
+    search.tell(first.spawn_child(new_value=second.value), 1.0)
+    search.ask()
+    assert first.uid not in search._dispatcher and second.uid in search._dispatcher
+
+
+@pytest.mark.parametrize("form", ["as asked", "rebuilt"])
+@pytest.mark.parametrize("contender", [*ALGORITHMS, "TwoPointsDE"])
+def test_a_loss_that_further_runs_refute_is_not_recommended(contender, form):
+    search = optimizer(contender, budget=100)
+    far = search.parametrization.spawn_child(new_value=np.full(3, -4.0))
+    search.tell(far, -1.0)
+    drive(search, "as asked", n=60)
+    for _ in range(5):
+        search.tell(FORMS[form](search.parametrization, far), bowl(far.value))
+    best = search.recommend()
+    assert best.loss == pytest.approx(bowl(best.value)) and best.loss < bowl(far.value)
+
+
+@pytest.mark.parametrize("contender", [*ALGORITHMS, "TwoPointsDE"])
+def test_candidates_count_their_generations(contender):
+    search = optimizer(contender, budget=200)
+    first = search.ask()
+    search.tell(first, bowl(first.value))
+    drive(search, "as asked", n=150)
+    assert first.generation <= 1 < search.ask().generation
 
 
 def test_a_portfolio_gives_nobody_the_results_of_another(name):

@@ -19,6 +19,7 @@ from pymoo.core.variable import Choice, Integer, Real
 from pymoo.optimize import minimize
 
 from meta_ext import DFA, SFA, SFO, AdaptiveSFA
+from meta_ext.core.points import LAST
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.hosts.pymoo import algorithm as adapter
 from meta_ext.hosts.pymoo.individuals import new_individuals
@@ -86,7 +87,34 @@ def by_subclass(make, problem, change, at, n_gen):
     return minimize(problem, Extended(pop_size=12), ("n_gen", n_gen), seed=1)
 
 
-WAYS = pytest.mark.parametrize("run", [by_callback, by_loop, after_ask, by_subclass])
+def before_super(make, problem, change, at, n_gen):
+    due = set(at)
+    declared = {"core": make.core_class} if make in ALGORITHMS.values() else {}
+
+    class Extended(make, **declared):
+        def _advance(self, infills=None, **kwargs):
+            if self.n_gen in due:
+                due.remove(self.n_gen)
+                change(self)
+                self.evaluator.eval(self.problem, infills, skip_already_evaluated=False)
+            super()._advance(infills=infills, **kwargs)
+
+    return minimize(problem, Extended(pop_size=12), ("n_gen", n_gen), seed=1)
+
+
+def by_evaluator(make, problem, change, at, n_gen):
+    search, due = make(pop_size=12), set(at)
+
+    def callback(_):
+        if search.n_gen in due:
+            due.remove(search.n_gen)
+            change(search)
+
+    search.evaluator.callback = callback
+    return minimize(problem, search, ("n_gen", n_gen), seed=1, copy_algorithm=False)
+
+
+WAYS = pytest.mark.parametrize("run", [by_callback, by_loop, after_ask, by_subclass, before_super])
 
 
 @pytest.mark.parametrize("termination", [("n_eval", 703), ("n_gen", 14)])
@@ -126,7 +154,7 @@ def test_the_best_point_stands_for_the_worst_member():
     while search.has_next():
         search.next()
         shown, members = search.pop.get("F")[:, 0], search.core.members.f
-        assert np.flatnonzero(shown != members).tolist() in ([], [members.argmax()])
+        assert members[shown != members].tolist() in ([], [members.max()])
         n_replaced += (shown != members).any()
     assert n_replaced
 
@@ -178,7 +206,7 @@ def give_values(search):
     "run, change",
     [
         *((by_callback, way) for way in (put_last, put_all, merge, move_and_evaluate, give_values)),
-        *((run, put_last) for run in (by_loop, after_ask, by_subclass)),
+        *((run, put_last) for run in (by_loop, after_ask, by_subclass, before_super, by_evaluator)),
     ],
 )
 def test_a_design_put_into_pop_becomes_the_answer(contender, run, change):
@@ -232,6 +260,58 @@ def test_a_published_algorithm_takes_even_a_worse_member_in_its_place(published)
     assert set(search.core.population()) == {*before[:place], corner, *before[place + 1 :]}
 
 
+@pytest.mark.parametrize("published", [SFA, SFO, DFA])
+def test_the_best_member_may_stand_in_two_places(published):
+    search = published(pop_size=10).setup(Recorded(), termination=("n_gen", 30), seed=1)
+    search.next()
+    size, place = len(search.pop), next(i for i in (3, 4) if search.pop[i] is not search.opt[0])
+    search.pop[place] = search.opt[0]
+    search.ask()
+    assert (search.pop.get("X") == search.opt[0].X).all(axis=1).sum() == 2
+    assert len(search.pop) == size and not np.isnan(search.core.members.f).any()
+
+
+@pytest.mark.parametrize("published", [SFA, SFO, DFA])
+def test_a_member_put_in_while_a_batch_is_out_outlives_that_batch(published):
+    search = published(pop_size=10).setup(Recorded(with_a_pinhole), seed=1)
+    search.next()
+    batch = search.ask()
+    search.pop[3] = evaluated(search, HIDDEN)[0]
+    search.tell(infills=search.evaluator.eval(search.problem, batch))
+    assert -1 in search.core.members.f
+
+
+def test_the_adaptive_search_turns_to_an_injected_design_at_once():
+    def inject(search):
+        search.pop[-1] = evaluated(search, HIDDEN)[0]
+        search.problem.batches.clear()
+
+    problem = Recorded(with_a_pinhole, xl=-50, xu=50)
+    by_callback(AdaptiveSFA, problem, inject, [12], 20)
+    # The finite differences of SQP from that design.
+    assert (np.abs(problem.seen[:40] - HIDDEN).max(axis=1) < 1e-4).sum() >= 3
+
+
+def test_a_subclass_that_passes_on_members_of_its_own_is_refused(algorithm):
+    class Extended(algorithm):
+        def _advance(self, infills=None, **kwargs):
+            super()._advance(infills=Population.merge(infills, evaluated(self, HIDDEN)), **kwargs)
+
+    with pytest.raises(ValueError, match="is foreign"):
+        minimize(Recorded(), Extended(pop_size=12), ("n_gen", 3), seed=1)
+
+
+def test_a_problem_that_returns_repaired_points_runs_as_in_a_loop(algorithm):
+    class Sorting(Recorded):
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["X"] = np.sort(X, axis=1)
+            out["F"] = bowl(out["X"] - [-2, 0, 2])
+
+    whole = minimize(Sorting(), algorithm(pop_size=12), ("n_gen", 8), seed=1)
+    assert np.array_equal(whole.X, by_loop(algorithm, Sorting(), None, [], 8).X)
+    assert np.array_equal(whole.algorithm.core.best.X[0], whole.X)
+
+
 @pytest.mark.parametrize("at", [[9], [10], range(11)], ids=["late", "last", "always"])
 def test_overwriting_the_best_member_loses_no_result(algorithm, at):
     def overwrite(search):
@@ -278,6 +358,7 @@ def start_afresh(search):
     [
         *((by_callback, way, [12]) for way in (evaluate_copies, write_values, start_afresh)),
         *((run, evaluate_again, [12]) for run in (by_callback, by_loop, after_ask, by_subclass)),
+        (before_super, evaluate_copies, [12]),
         (by_callback, evaluate_again, [12, 30]),
         (by_callback, evaluate_again, range(5, 40)),
     ],
@@ -288,6 +369,40 @@ def test_after_a_penalty_rises_the_result_is_of_the_new_objective(contender, run
     # The old optimum, (1.5, 1.5, 1.5), has at least 90 by now.
     assert result.F[0] < 45
     assert np.array_equal(result.pop.get("F"), result.problem.evaluate(result.pop.get("X")))
+
+
+def test_a_slight_rise_of_all_values_is_seen(contender):
+    def rise(search):
+        search.problem.functions["F"] = lambda X: bowl(X) + 1 + 1e-8
+        search.evaluator.eval(search.problem, search.pop, skip_already_evaluated=False)
+
+    result = by_callback(contender, Recorded(lambda X: bowl(X) + 1), rise, [30], 30)
+    search = result.algorithm
+    if contender is DE:
+        search._set_optimum()
+    assert search.opt[0].F[0] == bowl(search.opt[0].X) + 1 + 1e-8
+
+
+def test_new_values_make_sfo_forget_the_best_sardine_that_is_gone():
+    search = SFO(pop_size=6).setup(Penalised(), termination=("n_gen", 30), seed=1)
+    while search.n_gen is None or search.core.injured.tag[0] in list(search.pop):
+        search.next()
+    evaluate_again(search)
+    search.ask()
+    assert np.isnan(search.core.injured.f[0])
+
+
+def test_an_objective_that_keeps_changing_leaves_cmaes_its_distribution_and_no_old_value():
+    search = AdaptiveSFA(scouts=False).setup(Penalised(), termination=("n_gen", 90), seed=1)
+    runs = []
+    for _ in range(2):
+        for _ in range(4):
+            search.next()
+        runs.append(search.core.scheduler.population.stage)
+        evaluate_again(search)
+        search.ask()
+    assert search.core.scheduler.population.stage is runs[1] is not runs[0]
+    assert runs[1].best.key == LAST
 
 
 @pytest.mark.parametrize("at", [[25], range(5, 150)], ids=["once", "in every generation"])
@@ -324,6 +439,8 @@ def test_changes_under_the_epsilon_wrapper(algorithm):
 
     result = by_callback(wrapped, Recorded(g=lambda X: X[:, 1]), change, [4], 12)
     assert result.F[0] == 49
+    # Or it would be judged by another tolerance than the rest.
+    assert result.opt[0].config["cache"] is False
 
 
 class Mixed(ElementwiseProblem):
@@ -369,6 +486,31 @@ def test_a_front_whose_members_were_all_moved_gets_their_true_values():
 
     result = by_callback(AdaptiveSFA, Recorded(two_bowls, n_obj=2), move_all, [4, 9], 9)
     assert np.array_equal(result.F, two_bowls(result.X))
+
+
+def test_a_front_that_is_replaced_by_points_without_values_is_gone():
+    def start_again(search):
+        search.problem.functions["F"] = shifted_bowls
+        search.pop = Population.new(X=np.random.default_rng(0).uniform(-5, 5, (12, 3)))
+
+    result = by_callback(AdaptiveSFA, Recorded(two_bowls, n_obj=2), start_again, [4], 9)
+    assert np.array_equal(result.F, shifted_bowls(result.X))
+
+
+def test_a_point_that_is_removed_from_a_front_is_gone():
+    def put_and_remove(search):
+        if search.n_gen == 4:
+            search.pop = Population.merge(search.pop, evaluated(search, [-5.0, 1.5, 1.5]))
+        else:
+            assert -5 in search.pop.get("X")[:, 0]
+            search.pop = search.pop[search.pop.get("X")[:, 0] != -5]
+
+    def opposed(X):
+        return np.column_stack([X[:, 0], -X[:, 0]])
+
+    problem = Recorded(opposed, n_obj=2)
+    result = by_callback(AdaptiveSFA, problem, put_and_remove, [4, 5], 5)
+    assert -5 not in result.X[:, 0]
 
 
 def test_under_noise_new_values_get_a_warning_and_the_answer_stays_a_mean():
@@ -448,6 +590,38 @@ def test_an_option_for_the_start_is_refused_once_by_name(make, option, value):
     assert np.array_equal(result.X, by_callback(make, Recorded(), None, [], 9).X)
 
 
+@pytest.mark.parametrize("published", [SFA, SFO, DFA])
+def test_a_smaller_population_keeps_the_best_members(published):
+    search = published(pop_size=20).setup(Recorded(), termination=("n_gen", 30), seed=1)
+    search.next()
+    best, search.pop_size = np.sort(search.core.members.f)[:5], 5
+    search.ask()
+    assert np.array_equal(np.sort(search.core.members.f), best)
+
+
+def test_dfa_heeds_its_options_during_the_refined_search():
+    def last_batches(option, value):
+        change = lambda search: setattr(search, option, value)  # noqa: E731
+        return by_callback(DFA, Recorded(), change, [28], 30).problem.batches[-18:]
+
+    assert np.ptp(np.vstack(last_batches("beta", 1e-6)), axis=0).max() < 1e-4
+    assert len(last_batches("n_refine", 0)[-1]) == 12
+
+
+def test_a_setting_of_pymoos_own_algorithms_gets_one_warning(algorithm):
+    with pytest.warns(UserWarning, match="n_offsprings=7 has no effect.*pop_size") as said:
+        by_callback(algorithm, Recorded(), lambda s: setattr(s, "n_offsprings", 7), [2], 5)
+    assert len(said) == 1
+
+
+def test_a_changed_named_variable_is_refused_by_its_name():
+    def narrow(search):
+        search.problem.vars["n"].bounds = (0, 5)
+
+    with pytest.raises(ValueError, match=r"vars\['n'\] is not allowed"):
+        by_callback(SFA, Mixed(), narrow, [2], 5)
+
+
 def test_a_wrong_option_and_other_bounds_are_refused(algorithm):
     with pytest.raises(ValueError, match="pop_size=2 is not allowed"):
         by_callback(algorithm, Recorded(), lambda s: setattr(s, "pop_size", 2), [2], 9)
@@ -473,12 +647,12 @@ def test_a_new_generator_and_generation_count_are_used(contender):
     )
     counted = []
 
-    def skip_ahead(search):
+    def skip_ahead_and_back(search):
         counted.append(search.n_gen)
-        search.n_gen += 4 * (search.n_gen == 2)
+        search.n_gen += {2: 4, 3: -1}.get(len(counted), 0)
 
-    by_callback(contender, Recorded(), skip_ahead, range(9), 8)
-    assert counted == [1, 2, 7, 8]
+    by_callback(contender, Recorded(), skip_ahead_and_back, range(9), 8)
+    assert counted == [1, 2, 7, 7, 8]
 
 
 def test_our_individuals_have_the_attributes_of_pymoos():

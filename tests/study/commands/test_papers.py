@@ -66,12 +66,19 @@ def test_a_design_is_judged_by_its_best_feasible_run(tmp_path):
         [-14, -14, "best known", "missed"],
         ["infeasible", "infeasible", "paper", "missed"],
     ]
+    assert table["paper_design"].tolist() == [
+        "infeasible",
+        "other value",
+        "infeasible",
+        "as printed",
+    ]
     assert "g3 is broken by 1.7e+05" in table["note"][0] and "1.3 % above" in table["note"][1]
     # 1296000 less the volume of a radius of 40 and a length of 170.
     assert table["violation"][0] == pytest.approx(1296000 - np.pi * 1600 * (170 + 160 / 3))
     assert result.verdict == (
         "Of 1 comparable rows, 1 are reached, 0 close and 0 missed. "
-        "Of 4 engineering results, 1 are reached, 1 close and 2 missed."
+        "Of 4 engineering results, 1 are reached, 1 close and 2 missed. "
+        "The papers report the best of 30 runs; fewer reach less."
     )
 
 
