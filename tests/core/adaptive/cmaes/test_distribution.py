@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from meta_ext.core.adaptive import AdaptiveDarkForest
