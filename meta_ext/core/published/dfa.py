@@ -92,11 +92,11 @@ def choose_leaders(
 
 
 class RefinedSearch:
-    """The strides of the search along one coordinate at a time (Eq. 16 to 18)."""
+    """The steps of the search along one coordinate at a time (Eq. 16 to 18)."""
 
     def __init__(self, box: Box, beta: float) -> None:
         self.coordinates = box.free
-        # A shorter stride than one would be rounded away on a whole number.
+        # A shorter step than one would be rounded away on a whole number.
         self.shortest = np.where(box.integer, 1.0, 0.0)
         self.strides = np.maximum(beta, self.shortest)
         self.failed = np.zeros(box.n_var, dtype=bool)
@@ -108,13 +108,13 @@ class RefinedSearch:
         return int(self.coordinates[self.n_probes % len(self.coordinates)])
 
     def probe(self, x: np.ndarray) -> np.ndarray:
-        """Return `x` with the stride added to the coordinate whose turn it is."""
+        """Return `x` with the step added to the coordinate whose turn it is."""
         j, probe = self.coordinate, x.copy()
         probe[j] += self.strides[j]
         return probe
 
     def learn(self, success: bool) -> None:
-        """Keep the stride on success, turn it on failure, and halve it on every second one."""
+        """Keep the step on success, turn it on failure, and halve it on every second one."""
         j = self.coordinate
         if not success:
             length = abs(self.strides[j]) / (2 if self.failed[j] else 1)
