@@ -21,12 +21,16 @@ from meta_ext.hosts.nevergrad.space import Space
 
 #: The default population shrinks until the budget holds this many generations.
 MIN_GENERATIONS = 20
+#: The running mean of equal losses differs from them by less than this share.
+_SAME_LOSS = 1e-9
 
 
 class CoreOptimizer(Optimizer):
     """One run of a core in nevergrad. `config` is the `ConfiguredCore` that made it."""
 
     _num_objectives: int
+    #: Whether a result was told that answers no ask, as when the user runs a design again.
+    _was_told_unasked = False
 
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: Any
@@ -50,18 +54,15 @@ class CoreOptimizer(Optimizer):
         """Return the options, with a default population that suits the budget and the workers."""
         core, options, n_var = config.core_class, config.options, self._space.box.n_var
         workers = self.num_workers
-        if hasattr(options, "workers"):
+        if core.uses_workers:
             # Such a core fills its rounds itself, whatever its population.
             options = dataclasses.replace(options, workers=max(options.workers, workers))
             workers = 1
         if not config.fits_population:
             return options
-        members_per_point = core.population_for(options, n_var) / core.generation_cost(
-            options, n_var
-        )
-        batch = min(
-            core.generation_cost(options, n_var), (self.budget or math.inf) / MIN_GENERATIONS
-        )
+        cost = core.generation_cost(options, n_var)
+        members_per_point = core.population_for(options, n_var) / cost
+        batch = min(cost, (self.budget or math.inf) / MIN_GENERATIONS)
         pop_size = round(members_per_point * max(batch, workers))
         return dataclasses.replace(options, pop_size=min(max(pop_size, MIN_POP_SIZE), MAX_POP_SIZE))
 
@@ -88,16 +89,32 @@ class CoreOptimizer(Optimizer):
     def recommend(self) -> Any:
         """Recommend as nevergrad does; under noise, the point with the best mean of repeats.
 
-        Its `loss` is then that mean, and `heritage` has `n_repeats` and `standard_error`.
+        Its `loss` is then that mean, and `heritage` has `n_repeats` and `standard_error`. If the
+        user has told other losses for the point with the lowest, the best mean decides too.
         """
         repeats = self.core.repeats
         if repeats is None:
-            return super().recommend()
+            recommended = super().recommend()
+            return self._best_by_mean() if self._lowest_loss_is_refuted() else recommended
         candidate, n = self.parametrization.spawn_child(), len(repeats)
         self._space.write(candidate, repeats.X[0])
         candidate.loss = float(repeats.f.mean())
         error = float(repeats.f.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan
         candidate.heritage.update(n_repeats=n, standard_error=error)
+        return candidate
+
+    def _lowest_loss_is_refuted(self) -> bool:
+        if not (self._was_told_unasked and self.parametrization.function.deterministic):
+            return False
+        lowest = self.current_bests["minimum"]
+        return not math.isclose(lowest.mean, lowest.get_estimation("minimum"), rel_tol=_SAME_LOSS)
+
+    def _best_by_mean(self) -> Any:
+        best = self.current_bests["average"]
+        if best.parameter.loss is None:
+            return best.parameter
+        candidate = best.parameter.spawn_child(new_value=best.parameter.value)
+        candidate.loss = best.mean
         return candidate
 
     def _update_archive_and_bests(self, candidate: Any, loss: float) -> None:
@@ -166,8 +183,11 @@ class CoreOptimizer(Optimizer):
         candidate = self.parametrization.spawn_child()
         x = self._dispatcher.hand_out(candidate.uid, progress)
         if self._region.narrow and self._region.known and not self._allows(x):
-            self._dispatcher.amend(candidate.uid, x := self._region.pull(x, self._allows))
+            x = self._region.pull(x, self._allows)
+            self._dispatcher.amend(candidate.uid, x)
         self._space.write(candidate, x)
+        # What nevergrad's loggers record. For its own optimizers it grows with the lineage.
+        candidate._generation += self.core.generation
         return candidate
 
     def _begin(self) -> None:
@@ -175,7 +195,7 @@ class CoreOptimizer(Optimizer):
         core = self.core
         core.rng = np.random.default_rng(self._rng.randint(2**32, size=4, dtype=np.uint32))
         self._seeded = True
-        if hasattr(core.options, "noisy") and not self.parametrization.function.deterministic:
+        if core.handles_noise and not self.parametrization.function.deterministic:
             core.options = dataclasses.replace(core.options, noisy=True)
         x, steps, is_design = self._space.start(self.parametrization)
         if is_design:
@@ -213,6 +233,7 @@ class CoreOptimizer(Optimizer):
         self._close_budget()
 
     def _internal_tell_not_asked(self, candidate: Any, loss: float) -> None:
+        self._was_told_unasked = True
         result = self._result(candidate, loss)
         if candidate.uid in self._suggested:
             self._suggested.remove(candidate.uid)
@@ -228,7 +249,7 @@ class CoreOptimizer(Optimizer):
         """Pass on the last results, as no further ask will come to do so."""
         if self.budget and self.num_ask >= self.budget and self._inbox.may_be_complete:
             self._n_spent += self._inbox.deliver(n_busy=0)
-        if self._n_spent == self.budget and hasattr(self.core.options, "noisy"):
+        if self._n_spent == self.budget and self.core.handles_noise:
             # The budget may end inside a batch, whose results belong to the answer too.
             self._dispatcher.flush()
 

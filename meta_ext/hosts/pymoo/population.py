@@ -10,7 +10,7 @@ from pymoo.core.population import Population
 
 from meta_ext.core.base import Core
 from meta_ext.core.points import Points, leader
-from meta_ext.hosts.pymoo import individuals as batches
+from meta_ext.hosts.pymoo import individuals
 from meta_ext.hosts.pymoo.configurable import ConfigurableAlgorithm
 from meta_ext.hosts.pymoo.edits import Edits, Snapshot
 from meta_ext.hosts.pymoo.ledger import Ledger
@@ -30,6 +30,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
     _snapshot: Snapshot | None = None
     #: Rows that the user's changes have left without a value. They are the next batch.
     _unevaluated: Sequence[np.ndarray] = ()
+    #: A front that the user has removed whole. It stays until those rows have their values.
+    _outgoing: Sequence[Individual] = ()
     #: How many values of each kind the problem gave at the start, unless the checkpoint is older.
     _sizes: dict[str, int] | None = None
 
@@ -45,6 +47,15 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
             raise AttributeError("The core is built by the first step of the run.")
         return self._core
 
+    @property
+    def _is_extended(self) -> bool:
+        """Whether this is of a user's subclass, or of the one that a pymoo wrapper makes."""
+        return type(self).__module__ != __package__
+
+    @property
+    def _is_noisy(self) -> bool:
+        return self.core.handles_noise and self.core.options.noisy
+
     def _tolerance_moves(self) -> bool:
         """Whether feasibility can change, as it does under the wrappers that turn off the cache."""
         return not self.opt[0].config["cache"]
@@ -56,8 +67,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         if X is None:
             X = self._space.encode([member.X for member in members])
         tags = np.fromiter(members, dtype=object, count=len(members))
-        cv = batches.violations(members, strictly=self.problem.n_obj > 1)
-        return Points(X, batches.objectives(members), cv, tags)
+        cv = individuals.violations(members, strictly=self.problem.n_obj > 1)
+        return Points(X, individuals.objectives(members), cv, tags)
 
     def _set_optimum(self) -> None:
         if self.problem.n_obj > 1:
@@ -68,12 +79,15 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         self._averaged = self.core.repeats
         best = self.core.best.tag
         if self.core.repeats is not None:
-            best = batches.as_population([batches.mean_of(self.core.repeats.tag.tolist())])
+            best = individuals.as_population([individuals.mean_of(self.core.repeats.tag.tolist())])
         elif not best[0].config["cache"]:
-            # The core ranked under a tolerance. Here, outside the hooks, the strict rule holds.
-            rivals = [*([] if self.opt is None else self.opt), *self._contenders]
-            index, _ = leader(batches.objectives(rivals), batches.violations(rivals))
-            best = batches.as_population([rivals[index]])
+            # The core ranked under a tolerance. For the result, the strict rule holds.
+            rivals = [] if self.opt is None else list(self.opt)
+            rivals += self._contenders
+            index, _ = leader(
+                individuals.objectives(rivals), individuals.violations(rivals, strictly=True)
+            )
+            best = individuals.as_population([rivals[index]])
         if self.opt is None or self.opt[0] is not best[0]:
             self.opt = best.copy().view(Population)
 
@@ -103,7 +117,7 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
 
     def _take_settings(self) -> None:
         self._space.check_unchanged(self.problem)
-        sizes = batches.sizes_of(self.problem)
+        sizes = individuals.sizes_of(self.problem)
         self._sizes = self._sizes or sizes
         for name in sizes if self.core.reads_constraints else ["F"]:
             if sizes[name] != self._sizes[name]:
@@ -112,12 +126,14 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
                     f"with {self._sizes[name]}. Start a new run with sampling=algorithm.pop."
                 )
         self.core.rng = self.random_state
+        if not self._is_extended:
+            self._warn_of_foreign_settings()
         options = self._options_after(self.core.options)
         if options != self.core.options:
             self.core.reconfigure(options)
 
     def _take_edits(self, edits: Edits) -> None:
-        core, noisy = self.core, getattr(self.core.options, "noisy", False)
+        core, noisy = self.core, self._is_noisy
         # The best point is kept even if the user has moved, overwritten or removed its member.
         for best in (self.opt, core.best.tag):
             best[:] = [edits.originals.get(id(member), member) for member in best]
@@ -128,6 +144,8 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         if self.opt[0] in edits.missing and self.problem.n_obj == 1 and not noisy:
             # The objective may have changed too, and only the best point's own value can tell.
             self._unevaluated.insert(0, self._space.encode([self.opt[0].X])[0])
+        if self.problem.n_obj > 1 and not (edits.kept or edits.arrived):
+            self._outgoing = list(self.opt)
         core.exchange([*edits.left, *edits.originals.values()], self._points(edits.arrived))
         self._contenders = [*self._contenders, *edits.arrived]
         if edits.revalued and noisy:
@@ -148,5 +166,6 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
         again = {x.tobytes() for x in self._space.encode([member.X for member in fresh])}
         rows = self._space.encode([member.X for member in self.pop])
         others = [m for m, x in zip(self.pop, rows, strict=True) if x.tobytes() not in again]
-        self.pop = batches.as_population(others + fresh)
+        outgoing, self._outgoing = set(map(id, self._outgoing)), ()
+        self.pop = individuals.as_population([m for m in others if id(m) not in outgoing] + fresh)
         self._take_changes()

@@ -70,6 +70,19 @@ class MixedSpace(ArraySpace):
             for row in self.snap(X).tolist()
         ]
 
+    def check_unchanged(self, problem: Any) -> None:
+        """Raise a ValueError that names a variable whose range is not as the run began."""
+        now = getattr(problem, "vars", None) or {}
+        began = zip(self.variables, self.box.lower.tolist(), self.box.upper.tolist(), strict=False)
+        for name, low, high in began:
+            if name in now and _range_of(name, now[name]) != (low, high):
+                raise ValueError(
+                    f"A change to vars[{name!r}] is not allowed: its bounds or its number of "
+                    "options must stay as the run began. Start a new run, with the members of "
+                    "algorithm.pop that fit the new variables as its sampling."
+                )
+        super().check_unchanged(problem)
+
     def encode(self, values: Sequence[Any]) -> np.ndarray:
         """Return the rows for dictionaries of values."""
         return super().encode(
@@ -95,9 +108,11 @@ def space_of(problem: Any) -> ArraySpace:
     mask = getattr(problem, "integrality", None)
     if mask is not None and np.shape(mask) not in ((), (problem.n_var,)):
         raise ValueError(f"integrality={mask!r} is not allowed: it needs {problem.n_var} entries.")
-    integer = True if whole else mask is not None and mask
+    integer = whole if whole or mask is None else mask
     box = Box(lower, upper, integer, unordered=getattr(problem, "unordered", False))
-    for index in np.flatnonzero(box.integer & (np.ceil(lower) > upper))[:1]:
+    empty = box.integer & (np.ceil(lower) > upper)
+    if empty.any():
+        index = np.flatnonzero(empty)[0]
         raise ValueError(
             f"The bounds of variable {index} are xl={lower[index]} and xu={upper[index]}: "
             "an integer variable needs a whole number between them."

@@ -29,8 +29,12 @@ def reproduction_tables(results: Results) -> list[Table]:
     finished = {case.problem: case.runs for case in results.cases}
     designs = [problem for problem in results.problems if problem in published_designs()]
     functions = [problem for problem in results.problems if problem not in designs]
-    kinds = ((_function_table, functions), (_design_table, designs))
-    return [make(problems, finished) for make, problems in kinds if problems]
+    tables = []
+    if functions:
+        tables.append(_function_table(functions, finished))
+    if designs:
+        tables.append(_design_table(designs, finished))
+    return tables
 
 
 def reproduction_verdict(tables: Iterable[Table]) -> str:
@@ -43,6 +47,8 @@ def reproduction_verdict(tables: Iterable[Table]) -> str:
             f"Of {reached + close + missed} {_ROWS_OF[table.name]}, "
             f"{reached} are reached, {close} close and {missed} missed."
         )
+        if table.name == DESIGNS and table.frame["runs"].max() < PAPER_RUNS:
+            sentences.append(f"The papers report the best of {PAPER_RUNS} runs; fewer reach less.")
     return " ".join(sentences)
 
 
@@ -90,8 +96,10 @@ def _design_table(problems: list[str], finished: dict[str, pd.DataFrame]) -> Tab
         f"our best rounds to the paper's value, and close within {CLOSE_WITHIN:g}. "
         + _sources(design.source for design in published.values())
     )
-    of_paper = ("row", "paper_best", "evaluated", "violation")
-    brief = (*of_paper, "best_known", "best", "median", "target", "verdict")
+    brief = (
+        "row", "paper_best", "paper_design", "evaluated", "violation",
+        "best_known", "best", "median", "target", "verdict",
+    )  # fmt: skip
     return Table(DESIGNS, "Engineering designs", pd.DataFrame(rows, dtype=object), note, brief)
 
 
@@ -110,6 +118,7 @@ def _design_row(name: str, design: PublishedDesign, runs: pd.DataFrame | None) -
         "row": name,
         "n_var": problem.n_var,
         "paper_best": design.value,
+        "paper_design": _standing(design),
         "evaluated": design.evaluated,
         "violation": max(design.violations.values(), default=0.0),
         "best_known": problem.best_known,
@@ -119,6 +128,12 @@ def _design_row(name: str, design: PublishedDesign, runs: pd.DataFrame | None) -
         "verdict": verdict,
         "note": f"The paper's design {finding}. {design.note}".strip(),
     }
+
+
+def _standing(design: PublishedDesign) -> str:
+    if design.violations:
+        return "infeasible"
+    return "other value" if design.faults else "as printed"
 
 
 def _effort(runs: pd.DataFrame | None) -> dict[str, int | None]:
