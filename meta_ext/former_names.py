@@ -160,7 +160,7 @@ FORMER_NAMES: dict[str, str | None] = {
     "study.running.meter:Meter": ":BudgetedProblem",
     "study.running.pools": "workers",
     "study.running.rounding": "solver.rounding",
-    "study.running.solving": "solver.segment",
+    "study.running.solving": "solver.loop",
     "study.running.solving:Solving": ":Segment",
     "study.statistics": "study.analysis.statistics",
     "study.storage.database": "database",

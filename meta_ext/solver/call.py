@@ -16,7 +16,7 @@ from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.evaluation_log import Evaluation, Plan
 from meta_ext.solver.host import DirectHost
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.loop import Segment
 
 #: Every evaluation stays in memory.
 _EVALS = Number(1, 10_000_000, whole=True)

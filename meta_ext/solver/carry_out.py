@@ -16,8 +16,8 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.design_folders import DesignFolders
 from meta_ext.solver.evaluation_log import EvaluationLog, open_log
 from meta_ext.solver.evaluators import Evaluator, Here, OnExecutor, Processes
+from meta_ext.solver.loop import Segment
 from meta_ext.solver.resuming import resume, take_over
-from meta_ext.solver.segment import Segment
 from meta_ext.workers import connect, threads_of
 
 if TYPE_CHECKING:

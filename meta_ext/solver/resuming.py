@@ -9,7 +9,7 @@ from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.call import Call
 from meta_ext.solver.evaluation_log import Evaluation, EvaluationLog, SegmentRecord
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.loop import Segment
 
 
 def take_over(log: EvaluationLog, definition: Definition, out: Path) -> list[Evaluation]:

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.loop import Segment
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
