@@ -7,7 +7,6 @@ import numpy as np
 from pymoo.optimize import minimize
 
 from meta_ext.core.adaptive.search import AdaptiveSearch
-from meta_ext.core.names import describe_unknown
 from meta_ext.hosts.pymoo.configurable import ConfigurableAlgorithm
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.loading.entry import Entry
@@ -38,7 +37,7 @@ def solver_for(name):
         raise ValueError(f"{name} has no tactics to leave out.")
     for tactic in left_out:
         if tactic not in known:
-            raise ValueError(describe_unknown("tactic", tactic, known))
+            raise ValueError(f"tactic={tactic!r} is not allowed: {name} has {', '.join(known)}.")
     if known:
         return partial(_adaptive, entry, left_out)
     return partial(_as_in_compare, entry)
