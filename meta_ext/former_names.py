@@ -208,13 +208,31 @@ FORMER_ATTRIBUTES = {
 FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")
 
 
+def former_module(package: str, name: str) -> ModuleType:
+    """Return the module that a package once had under this name, or raise an AttributeError."""
+    if f"{package}.{name}".removeprefix("meta_ext.") not in FORMER_NAMES:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return import_module(f"{package}.{name}")
+
+
+def former_exports(module: str) -> list[str]:
+    """Return the names that `import *` gives of a former module."""
+    former = module.removeprefix("meta_ext.")
+    home = FORMER_NAMES[former]
+    names = list(vars(import_module(f"meta_ext.{home}"))) if home else []
+    names += [key.partition(":")[2] for key in FORMER_NAMES if key.startswith(f"{former}:")]
+    return [name for name in names if not name.startswith("_")]
+
+
 def find_former(module: str, name: str) -> Any:
     """Return what a module once had under this name, or raise an AttributeError."""
+    if name == "__all__":
+        return former_exports(module)
     former = module.removeprefix("meta_ext.")
     home, _, new_name = (FORMER_NAMES.get(f"{former}:{name}") or "").partition(":")
     home = home or FORMER_NAMES.get(former) or ""
     if not home or name.startswith("__"):
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return former_module(module, name)
     return getattr(import_module(f"meta_ext.{home}"), new_name or name)
 
 

@@ -76,6 +76,17 @@ def test_a_former_name_gives_the_very_object_of_today(former, now):
     assert names and all(getattr(module, name) is getattr(home, name) for name in names)
 
 
+def test_a_former_module_is_an_attribute_of_its_package_and_gives_its_names_to_a_star():
+    script = """
+import meta_ext.study
+assert callable(meta_ext.study.statistics.gap) and callable(meta_ext.core.sfa.raid)
+from meta_ext.study.running.meter import *
+assert Meter is BudgetedProblem and issubclass(BudgetSpent, BaseException)
+"""
+    done = python("-c", script)
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_name_that_never_was_is_not_found():
     with pytest.raises(ImportError, match="never_was"):
         exec("from meta_ext.study.run import never_was")

@@ -10,6 +10,8 @@ from meta_ext.core.points import Points, Score
 from meta_ext.core.progress import Progress
 
 _SPARE = -1
+#: The hosts' `patience`, in spare points for each worker.
+PATIENCE_PER_WORKER = 2
 
 
 class Dispatcher:

@@ -65,7 +65,7 @@ def _name_and_unit(variable: Any) -> list[str]:
     elif isinstance(variable, Mapping):
         name, unit = variable.get("name"), variable.get("unit")
     elif isinstance(variable, list | tuple):
-        name, unit = [*variable, ""][:2]
+        name, unit = variable[0], variable[1] if len(variable) > 1 else ""
     else:
         name, unit = variable, ""
     return [str(name), unit if isinstance(unit, str) else ""]

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from meta_ext.core.base import Core
-from meta_ext.core.dispatch import Dispatcher
+from meta_ext.core.dispatch import PATIENCE_PER_WORKER, Dispatcher
 from meta_ext.core.points import Points, Score
 from meta_ext.core.progress import Progress
 from meta_ext.simulators.variables import Design, DesignSpace
@@ -29,7 +29,7 @@ class DirectHost:
         self.core, self.space, self.budget, self._repeats = core, space, budget, repeats
         self.n_asked = 0
         self._size = space.size
-        self._dispatcher = Dispatcher(core, patience=2 * workers)
+        self._dispatcher = Dispatcher(core, PATIENCE_PER_WORKER * workers)
         self._scores: dict[Design, Score] = {}
         #: The tickets that wait for each design that is out. One from `insert` may have none.
         self._out: dict[Design, list[int]] = {}

@@ -62,6 +62,13 @@ def test_a_batch_is_given_up_only_once_enough_spare_points_are_back(dispatcher):
     assert dispatcher.core.generation == 1 and dispatcher.core.told[1].tolist() == [3]
 
 
+def test_a_spare_point_keeps_its_violation(dispatcher):
+    answer(dispatcher, "spare")
+    dispatcher.hand_out("infeasible", Progress(0))
+    dispatcher.take_back("infeasible", -1.0, 0.5)
+    assert dispatcher.core.best.f[0] == 9
+
+
 def test_late_results_do_not_count_against_the_next_batch(dispatcher):
     answer(dispatcher, "spare", "second spare")
     for ticket in range(5, 10):

@@ -7,7 +7,8 @@ Maučec and Bošković, "Single Objective Real-Parameter Optimization: Algorithm
 
 Departures from those: the first population follows the budget; the least `CR` is lower on short
 budgets; the difference vector may use the parent; a lower violation wins before a lower objective;
-and a parent has further trials where workers would wait.
+a parent has further trials where workers would wait; the last population has 6 members and not 4;
+`CR` has no terminal value; and a run ends early once its members' values agree.
 """
 
 import math

@@ -9,7 +9,7 @@ import numpy as np
 from nevergrad.optimization.base import Optimizer
 from nevergrad.parametrization import helpers, utils
 
-from meta_ext.core.dispatch import Dispatcher
+from meta_ext.core.dispatch import PATIENCE_PER_WORKER, Dispatcher
 from meta_ext.core.fronts import front_of, spread_out
 from meta_ext.core.names import resolve
 from meta_ext.core.options import COUNT, MAX_POP_SIZE, MIN_POP_SIZE, Number
@@ -45,7 +45,7 @@ class CoreOptimizer(Optimizer):
         # The generator is replaced at first use: users seed the parametrization after this call.
         self.core = config.core_class(self._space.box, self._fit(config), np.random.default_rng(0))
         self._seeded = False
-        self._dispatcher = Dispatcher(self.core, patience=2 * self.num_workers)
+        self._dispatcher = Dispatcher(self.core, PATIENCE_PER_WORKER * self.num_workers)
         self._n_spent = 0
         self._suggested: set[str] = set()
         self._told: tuple[Any, Any] | None = None

@@ -1,1 +1,1 @@
-"""What `solve` has found, and how that is returned, printed and written."""
+"""What the caller of `solve` gets: the progress while it runs, then the result and the report."""

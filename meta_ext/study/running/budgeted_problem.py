@@ -216,7 +216,8 @@ class BudgetedProblem(Problem):
 def use_own_process(problem: Problem) -> None:
     """Let a problem evaluate in a loop if copying has cost its parallel runner its pool."""
     runner = problem.elementwise_runner
-    if not hasattr(runner, _POOL_ATTRIBUTES.get(type(runner).__name__, "__call__")):
+    pool = _POOL_ATTRIBUTES.get(type(runner).__name__)
+    if not callable(runner) or (pool is not None and pool not in vars(runner)):
         problem.elementwise_runner = LoopedElementwiseEvaluation()
     wrapped = vars(problem).get("__object__")  # the problem inside one of pymoo's wrappers
     if wrapped:

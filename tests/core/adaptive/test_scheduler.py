@@ -6,6 +6,7 @@ import pytest
 from meta_ext.core.adaptive import AdaptiveSpecialForces
 from meta_ext.core.adaptive.stage import Stage, Tactic
 from meta_ext.core.box import Box
+from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 from tests.helpers import new_core, step
 
@@ -21,7 +22,7 @@ class Uniform(Stage):
         self.finished = True
 
 
-def tactic(claim, local):
+def tactic(claim, local, stage=Uniform):
     class Fixed(Tactic):
         is_scout = local
 
@@ -29,7 +30,7 @@ def tactic(claim, local):
             return claim
 
         def begin(self, state, rng):
-            return Uniform()
+            return stage()
 
     return Fixed
 
@@ -49,6 +50,23 @@ def test_populations_share_by_weight_and_a_local_search_gets_its_share_of_all():
     assert heavy / light == pytest.approx(3, rel=0.05) and never == 0
     share = core.scheduler.local.tactics[0].spent / core.scheduler.state.spent
     assert share == pytest.approx(0.05, abs=0.005)
+
+
+def test_a_population_is_prepared_for_each_further_batch():
+    class Growing(Uniform):
+        def go_on(self, state):
+            self.size += 1
+
+        def absorb(self, state, trial):
+            pass
+
+    class Search(AdaptiveSpecialForces):
+        tactics = (tactic(1, False, Growing), tactic(0, True))
+
+    core = new_core(Search, pop_size=5)
+    assert [len(step(core)) for _ in range(4)] == [5, 10, 11, 12]
+    core.offer(Points.of(np.zeros((3, 2)), 9.0))
+    assert core.scheduler.state.spent == 5 + 10 + 11 + 12 + 3
 
 
 def rugged(X):

@@ -6,7 +6,9 @@ negative weights included. A row `y` is a *step*, a point's offset from the mean
 
 Departures from the tutorial:
 
-- `c_1` and `c_mu` are multiplied by `_SPEED`, and `d_sigma` by `_DAMPING_FACTOR`.
+- `c_1` and `c_mu` are multiplied by `_SPEED`, and `c_1` is at most `_MAX_C_1`. A diagonal
+  covariance has the factor (n + 2) / 3 in place of any speed.
+- `d_sigma` is multiplied by `_DAMPING_FACTOR`.
 - The denominator of `c_sigma` has 3 in place of 5, and `c_mu` has a further 1/4 beside `mu_eff`.
 - While `h_sigma` stalls `p_c`, the covariance is not compensated for the variance that is lost.
 - `sigma` grows at most by a factor of e in a generation.

@@ -1,8 +1,9 @@
 """Where runs of CMA-ES begin, and how much of the budget each kind of start gets.
 
 Large and small restarts take turns, as in Hansen, "Benchmarking a BI-Population CMA-ES on the
-BBOB-2009 Function Testbed", 2009. Unlike there, the two do not get equal budgets, a small restart
-keeps the usual population, and some restarts begin at the best point.
+BBOB-2009 Function Testbed", 2009. Unlike there, the two do not get equal budgets, the first large
+restart has four times the usual population, a small restart keeps the usual one, and some
+restarts begin at the best point.
 """
 
 from numpy.random import Generator

@@ -23,7 +23,7 @@ _WIDENING, _LEAST_SIGNAL_SHARE = 0.4, 0.5
 _WIDE_SPREAD, _SMALLEST_SPREAD, _LARGEST_SPREAD = 0.2, 1e-13, 1e9
 #: The first population leaves so many generations per variable, and is at most so many usual ones.
 _GENERATIONS_PER_VARIABLE, _MAX_FIRST_GROWTH = 25, 4
-#: A drowned population grows by this factor, and its covariance learns at this speed.
+#: A drowned population grows by this factor, and a full covariance learns at this speed.
 _DROWNED_GROWTH, _DROWNED_SPEED = 1.05, 0.5
 #: The whole budget holds at least this many batches, and what is left of it the second many.
 _LEAST_BATCHES, _LEAST_BATCHES_LEFT = 60, 3

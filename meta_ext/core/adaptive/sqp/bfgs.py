@@ -1,8 +1,8 @@
 """BFGS: the curvature, learned from a step `s` and the change `y` of the gradient over it.
 
 Symbols are those of Nocedal and Wright, "Numerical Optimization", 2006. Departures from there: the
-damping sets in at 0.25 and not at 0.2; a matrix that proves too large is first scaled down, as by
-Al-Baali; and the first matrix of L-BFGS is a diagonal that only ever shrinks.
+damping sets in at 0.25 and not at 0.2; a matrix that proves too large is first scaled down; and
+the first inverse matrix of L-BFGS is a diagonal that only ever grows.
 """
 
 import numpy as np

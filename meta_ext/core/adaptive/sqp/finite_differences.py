@@ -45,7 +45,7 @@ class Stencil:
         self._next = -1 if with_centre else 0
         self._values: list[np.ndarray] = []
 
-    def rows(self, round_size: int) -> np.ndarray:
+    def hand_out(self, round_size: int) -> np.ndarray:
         """Hand out the next points."""
         first = self._next
         self._next = min(first + whole_rounds(_MAX_ROWS, round_size), len(self.steps))

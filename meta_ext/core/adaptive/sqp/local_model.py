@@ -13,6 +13,7 @@ from meta_ext.core.adaptive.sqp.bfgs import DampedBFGS, LimitedBFGS
 MAX_DENSE_SIZE = 300
 #: Steps aim this far inside each constraint, so that rounding leaves the point feasible.
 MARGIN = 2e-13
+_LEAST_STEP = MARGIN / 4
 #: The first curvature is this many times lower than the first step suggests. BFGS soon learns that
 #: it is too low, and only slowly that it is too high.
 _UNDERSTATEMENT, _UNDERSTATEMENT_IF_CONSTRAINED = 200, 10
@@ -96,7 +97,7 @@ class LocalModel:
         norms = self._norms[1:]
         excess = self.values[1:] + MARGIN * norms
         solution = self._curvature.step(self.gradients, excess, below, above)
-        if solution is None or not np.abs(solution[0]).max() > MARGIN / 4:
+        if solution is None or not np.abs(solution[0]).max() > _LEAST_STEP:
             return None
         step, self.multipliers = solution
         # Powell's rule forgets a large penalty only by halves.

@@ -115,7 +115,7 @@ class SQP(Stage):
         """Return the points of the stencil, or those that try the step."""
         task = self._task
         if isinstance(task, Stencil):
-            return task.rows(n_rows)
+            return task.hand_out(n_rows)
         if task.correction is None:
             task.lengths = [task.length * multiple for multiple in _MULTIPLES[:n_rows]]
             steps = np.multiply.outer(task.lengths, task.direction)

@@ -15,6 +15,10 @@ _N_REMEMBERED = 20_000
 _FAR_OUTSIDE = 1e20
 #: A local method's first start lies between these shares of each variable's range.
 _FIRST_START = (0.4, 0.6)
+#: Differential evolution ends once its values agree to this share.
+_DE_TOL = 1e-12
+#: SLSQP's objective is divided by its first value, or by this if that is smaller.
+_LEAST_SIZE = 1e-12
 
 
 def run(rival: OutsideRival, attempt: Attempt) -> None:
@@ -55,7 +59,7 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
         attempt.setup.append(EACH_CONSTRAINT if takes_constraints else RANKED)
     if rival.name == "differential_evolution":
         # Its option `polish` would act after the budget, so it goes on to the end instead.
-        options = {"tol": 1e-12, "polish": False, "maxiter": attempt.budget} | rival.options
+        options = {"tol": _DE_TOL, "polish": False, "maxiter": attempt.budget} | rival.options
         optimize.differential_evolution(objective, cube, constraints=limits(0), seed=rng, **options)
     elif rival.name == "dual_annealing":
         optimize.dual_annealing(loss, cube, seed=rng, **rival.options)
@@ -64,7 +68,7 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
         low, high = (0.0, 1.0) if attempt.budgeted.n_eval else _FIRST_START
         start = rng.uniform(low, high, len(cube))
         # SLSQP takes its first step as long as the slope, so the objective should be about one.
-        size = max(abs(objective(start)), 1e-12) if rival.name == "SLSQP" else 1.0
+        size = max(abs(objective(start)), _LEAST_SIZE) if rival.name == "SLSQP" else 1.0
         optimize.minimize(
             (lambda u: objective(u) / size) if takes_constraints else loss,
             start,

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import rosen
 
 from meta_ext import solve
+from meta_ext.solver.evaluation_log import open_log
 from meta_ext.study import StudyError
 from tests.helpers import query
 
@@ -41,6 +42,27 @@ def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(tmp_path, options):
     )
     assert len(calls) == 203 and result.x.tolist() == unbroken.x.tolist()
     assert result.history.drop(columns="seconds").equals(unbroken.history.drop(columns="seconds"))
+
+
+def test_a_run_with_a_raised_budget_is_resumed_as_exactly(tmp_path):
+    histories = []
+    for folder, stops in (("broken", [90]), ("unbroken", [])):
+        function, _ = counted(stops)
+        call = {"minimize": "y", "seed": 1, "out": tmp_path / folder}
+        solve(function, BOX, **call, evals=40, algorithm="SFA")
+        if stops:
+            with pytest.raises(KeyboardInterrupt):
+                solve(function, BOX, **call, evals=300)
+        histories.append(solve(function, BOX, **call, evals=300).history.drop(columns="seconds"))
+    assert histories[0].equals(histories[1])
+
+
+def test_the_log_says_which_search_made_its_last_evaluations(tmp_path):
+    # SFA's first batch is the same for both budgets, so a replay would get through it.
+    for evals in (10, 20):
+        solve(rosen, BOX, algorithm="SFA", evals=evals, seed=1, out=tmp_path)
+    with open_log(tmp_path) as log:
+        assert (log.last_segment.plan.evals, log.last_segment.n_earlier) == (20, 10)
 
 
 def test_ctrl_c_without_a_folder_still_hands_over_the_result():
