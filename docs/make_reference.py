@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from meta_ext.cli import _parser
-from meta_ext.core.options import Flag
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.simulators.program_file import KEYS
 from meta_ext.solver.evaluation_log import LOG_FILE
@@ -59,7 +58,7 @@ def options(name: str) -> list[str]:
     meanings, rows = dict(FIELD.findall(inspect.getdoc(ALGORITHMS[name]))), []
     for option in fields(ALGORITHMS[name].core_class.options_class):
         rule = option.metadata["rule"]
-        allowed = "True or False" if isinstance(rule, Flag) else str(rule)
+        allowed = str(rule)
         rows.append([f"`{option.name}`", f"`{option.default}`", allowed, meanings[option.name]])
     return [table(["option", "default", "allowed", "meaning"], rows)]
 

@@ -118,6 +118,11 @@ def _add_solve(commands: Any) -> None:
     add("--timeout", type=float, metavar="S", help="seconds after which an evaluation has failed")
     add("--noisy", action="store_true", help="the same design gives different outputs")
     add(
+        "--expensive",
+        action=argparse.BooleanOptionalAction,
+        help="evaluations are slow enough to be worth modelling (yes for a program)",
+    )
+    add(
         "--seed", type=_whole, metavar="N", help="the search's seed (the folder's, or a random one)"
     )
     add("--out", default="meta-ext-solve", metavar="DIR", help="the run's folder (%(default)s)")

@@ -41,6 +41,8 @@ FORMER_NAMES: dict[str, str | None] = {
         "core.adaptive.multiobjective.scalarization:end_or_member"
     ),
     "core.adaptive.front.search": "core.adaptive.multiobjective.search",
+    "core.adaptive.front.search:_Record": "former_names:Dropped",
+    "core.adaptive.front.search:_Turn": "former_names:Dropped",
     "core.adaptive.front.spread": "core.adaptive.multiobjective.infill",
     "core.adaptive.front.spread:Spread": ":Infill",
     "core.adaptive.front.stride": "core.adaptive.multiobjective.pattern_search",
@@ -170,42 +172,12 @@ FORMER_NAMES: dict[str, str | None] = {
     "study.tables": "display.table",
     "study.tables:to_latex": "display.latex",
 }
-#: By the former name of an attribute in a pickled adaptive search, its name now.
-FORMER_ATTRIBUTES = {
-    "planner": "scheduler",
-    "run": "state",
-    "unpolished": "sqp_candidate",
-    "patience": "termination",
-    "frame": "distribution",
-    "errand": "subproblem",
-    "aim": "scalarization",
-    "centre": "mean",
-    "stretch": "scaling",
-    "_sigma_path": "p_sigma",
-    "_shape_path": "p_c",
-    "_covariance": "C",
-    "_mean": "_average",
-    "with_frame": "with_plain",
-    "scout": "local",
-    "_slopes": "_differences",
-    "slopes": "gradients",
-    "_n_out": "_next",
-    "_replaced": "_archive",
-    "_rates": "_memory_CR",
-    "_scale": "_F",
-    "_rate": "_CR",
-    "_lottery": "_lots",
-    "_walk": "_search",
-    "_walked": "_expanded",
-    "_best_walked": "_best_expanded",
-    "_view": "_front",
-    "_spread": "_infill",
-    "_spread_rate": "_infill_rate",
-    "_n_errand_rows": "_n_subproblem_rows",
-    "_next_errand_at": "_next_subproblem_at",
-}
 #: The first release's pickles hold members of this. Nothing reads them.
 FormerTask = Enum("FormerTask", "MEASURE_SLOPES TRY_STEP TRY_SHORTER")
+
+
+class Dropped:
+    """Stands in a pickle for a part of the adaptive search that is no longer read."""
 
 
 def former_module(package: str, name: str) -> ModuleType:

@@ -47,6 +47,8 @@ class Core(ABC):
     handles_noise: ClassVar[bool] = False
     #: Whether it has the option `workers`, and fills whole rounds for that many.
     uses_workers: ClassVar[bool] = False
+    #: Whether it has the option `expensive`.
+    uses_models: ClassVar[bool] = False
     #: Under noise, the repeated evaluations of the point that is the answer in place of `best`.
     repeats: Points | None = None
 
@@ -106,9 +108,12 @@ class Core(ABC):
         `reach` is the user's step in each variable, or NaN. The published algorithms ignore this.
         """
 
-    def bring(self, points: Points) -> None:
+    def doubt_best(self) -> None:  # noqa: B027
+        """Take note that the best point's value is the user's word. A core may ask for it again."""
+
+    def bring(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that the user has evaluated."""
-        self.offer(points)
+        self.offer(points, constraints)
 
     def ask(self, progress: Progress) -> np.ndarray:
         """Return the next batch: at least one row, all finite and inside the box."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.core.base import Core
-from meta_ext.core.points import Points, Score
+from meta_ext.core.points import Points, Score, constraint_rows
 from meta_ext.core.progress import Progress
 
 _SPARE = -1
@@ -51,7 +51,7 @@ class Dispatcher:
         if self._n_out == len(self._batch) and self._n_spares_back >= self.patience:
             self._close()
         if not len(self._batch):
-            self._batch = self.core.ask(progress)
+            self._batch = self.core.ask(progress._replace(asynchronous=True))
         if self._n_out < len(self._batch):
             row, x = self._n_out, self._batch[self._n_out]
             self._n_out += 1
@@ -107,15 +107,7 @@ class Dispatcher:
 
     def _close(self) -> None:
         points, rows = self.results()
-        scores = [self._results[row] for row in rows]
-        known = [values for _, _, values in scores]
-        widths = {len(values) for values in known if values}
-        constraints = None
-        if len(widths) == 1:
-            # A point that failed, or was never evaluated, has no values.
-            unknown = [np.nan] * widths.pop()
-            constraints = np.array([values or unknown for values in known])
-        self.core.tell(points, rows, constraints)
+        self.core.tell(points, rows, constraint_rows([self._results[row] for row in rows]))
         self._batch, self._results = self._batch[:0], {}
         self._batch_number += 1
         self._n_out = self._n_spares_back = 0

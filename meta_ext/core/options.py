@@ -48,11 +48,18 @@ class Number:
 class Flag:
     """The rule for a switch."""
 
-    def check(self, name: str, value: Any) -> bool:
+    optional: bool = False
+
+    def check(self, name: str, value: Any) -> Any:
         """Return `value` as a plain bool, or raise a ValueError that names it."""
+        if value is None and self.optional:
+            return None
         if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name}={value!r} is not allowed: it must be True or False.")
+            raise ValueError(f"{name}={value!r} is not allowed: it must be {self}.")
         return bool(value)
+
+    def __str__(self) -> str:
+        return "True, False or None" if self.optional else "True or False"
 
 
 MAX_OBJECTIVES = 5

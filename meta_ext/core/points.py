@@ -22,6 +22,17 @@ class Score(NamedTuple):
     constraints: Sequence[float] | None
 
 
+def constraint_rows(scores: Sequence[Score]) -> np.ndarray | None:
+    """Return the constraints of these points as rows, if they agree in how many there are."""
+    known = [constraints for _, _, constraints in scores]
+    widths = {len(values) for values in known if values}
+    if len(widths) != 1:
+        return None
+    # A point that failed, or was never evaluated, has no values.
+    unknown = [np.nan] * widths.pop()
+    return np.array([values or unknown for values in known])
+
+
 def rank(f: np.ndarray, cv: np.ndarray) -> np.ndarray:
     """Return indices from best to worst: lower violation, then lower objective, NaN last.
 

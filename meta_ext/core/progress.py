@@ -20,6 +20,8 @@ class Progress(NamedTuple):
     single_cost: float = 1.0
     #: Whether the host may stop the run after some generations without a gain.
     impatient: bool = False
+    #: Whether each worker gets a point as soon as it is free, so that no round has to be filled.
+    asynchronous: bool = False
 
     @classmethod
     def of_generations(cls, done: int, cap: float) -> "Progress":

@@ -20,7 +20,7 @@ else:
     import tomli as tomllib
 
 #: The keys that stand for arguments of `solve`.
-SETTINGS = ("evals", "workers", "timeout", "seed", "noisy", "algorithm")
+SETTINGS = ("evals", "workers", "timeout", "seed", "noisy", "expensive", "algorithm")
 KEYS = (
     "command",
     "templates",

@@ -34,6 +34,7 @@ class Call:
     evals: int
     seed: int | None
     noisy: bool
+    expensive: bool | None
     #: With None, as many as the cluster has threads.
     workers: int | None
     executor: Executor | None
@@ -64,6 +65,7 @@ class Call:
                 evals=_EVALS.check("evals", given.get("evals", _default_evals(definition))),
                 seed=checked(seed=seed).get("seed"),
                 noisy=Flag().check("noisy", given.get("noisy", noisy)),
+                expensive=_expensive(given.get("expensive"), algorithm, definition),
                 workers=None if workers is None else worker_count("workers", workers),
                 executor=executor,
                 scheduler=scheduler,
@@ -85,18 +87,25 @@ class Call:
         algorithm, start = self.algorithm, self.definition.space.start()
         return Plan(
             algorithm=f"{type(algorithm).__name__} {algorithm.core_class.edition}",
-            options=vars(algorithm.read_options()),
+            options=vars(self._options()),
             start=None if start is None else list(start),
             evals=self.evals,
             workers=self.workers,
             noisy=self.noisy,
         )
 
+    def _options(self) -> Any:
+        """Return the core's options, but for those that have their own place in the plan."""
+        options: Any = self.algorithm.read_options()
+        if self.algorithm.core_class.uses_models:
+            return replace(options, expensive=self.expensive)
+        return options
+
     def new_segment(self, seed: int, earlier: list[Evaluation]) -> Segment:
         """Return a fresh search that spends what `earlier` has left of the budget."""
         definition, core_class = self.definition, self.algorithm.core_class
         space, n_obj, workers = definition.space, len(definition.objectives), self.workers or 1
-        options: Any = self.algorithm.read_options()
+        options = self._options()
         if core_class.uses_workers:
             options = replace(options, workers=workers)
         if core_class.handles_noise:
@@ -120,6 +129,21 @@ class Call:
 def _default_evals(definition: Definition) -> int:
     each = _EVALS_PER_NAMED_VARIABLE if definition.named else _EVALS_PER_ARRAY_VARIABLE
     return min(each * len(definition.space.names), _MOST_DEFAULT_EVALS)
+
+
+def _expensive(given: Any, algorithm: CoreAlgorithm, definition: Definition) -> bool | None:
+    """Return what the call says, or else what the algorithm does, or else True for a program."""
+    expensive = Flag(optional=True).check("expensive", given)
+    if not algorithm.core_class.uses_models:
+        if expensive:
+            raise ValueError(
+                f"expensive=True is not allowed with {type(algorithm).__name__}, which has no "
+                "models: it needs AdaptiveSFA, AdaptiveSFO or AdaptiveDFA."
+            )
+        return None
+    if expensive is None:
+        expensive = vars(algorithm.read_options())["expensive"]
+    return True if expensive is None and definition.model.needs_folder else expensive
 
 
 def _algorithm(given: Any) -> CoreAlgorithm:

@@ -7,7 +7,7 @@ import numpy as np
 
 from meta_ext.core.base import Core
 from meta_ext.core.dispatch import PATIENCE_PER_WORKER, Dispatcher
-from meta_ext.core.points import Points, Score
+from meta_ext.core.points import Points, Score, constraint_rows
 from meta_ext.core.progress import Progress
 from meta_ext.simulators.variables import Design, DesignSpace
 
@@ -50,7 +50,7 @@ class DirectHost:
         """Take designs that were evaluated before this run."""
         self._scores.update(zip(designs, scores, strict=True))
         f, cv, _ = zip(*scores, strict=True)
-        self.core.bring(Points.of(self.space.rows(designs), f, cv))
+        self.core.bring(Points.of(self.space.rows(designs), f, cv), constraint_rows(scores))
 
     def ask(self) -> Design | None:
         """Return a design to evaluate, or None if the budget or the space is used up."""

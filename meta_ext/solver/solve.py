@@ -40,6 +40,7 @@ def solve(
     evals: int | None = None,
     algorithm: Any = None,
     noisy: bool | None = None,
+    expensive: bool | None = None,
     seed: Any = None,
     rng: Any = None,
     workers: int | Executor | None = None,
@@ -69,6 +70,8 @@ def solve(
     :param algorithm: One of our six, by name or as an object. By default `AdaptiveSFA`, a
         portfolio of CMA-ES, SQP, L-SHADE and others, to which SFA's moves add nothing measurable.
     :param noisy: The same design gives different outputs. The result is then a mean.
+    :param expensive: Evaluations are so slow that models of them are worth their time. By default
+        true for a program, and else decided from the budget.
     :param seed: A whole number or a numpy generator. With one worker it repeats a run.
     :param rng: SciPy's newer name for `seed`.
     :param workers: How many designs are evaluated at once (-1: one per core), or an `Executor`.
@@ -109,6 +112,7 @@ def solve(
         evals=evals,
         algorithm=algorithm,
         noisy=noisy,
+        expensive=expensive,
         workers=workers,
         seed=rng if seed is None else seed,
         timeout=timeout,

@@ -67,8 +67,8 @@ def test_a_seed_gives_the_result_of_the_first_release(published):
 
 
 @needs_numpy_2
-@pytest.mark.parametrize("key", EXPECTED_V2)
-def test_a_checkpoint_of_version_2_goes_on(key):
+@pytest.mark.parametrize("key", [key for key in EXPECTED_V2 if "Adaptive" not in key])
+def test_a_published_algorithm_of_version_2_goes_on_to_the_same_result(key):
     search, expected = pickle.loads(V2.read(key)), EXPECTED_V2[key]
     if key.startswith("pymoo"):
         assert search.opt[0] in list(search.pop)
@@ -80,11 +80,28 @@ def test_a_checkpoint_of_version_2_goes_on(key):
         search.tell(candidate, float(bowl(candidate.value)))
         end = search.minimize(bowl).loss
     assert first == pytest.approx(np.array(expected["next"]), rel=1e-6, abs=1e-9)
-    if "Adaptive" in key:
-        # Its later points depend on the last digits of the processor's linear algebra.
-        assert np.min(end) <= expected["best"] or "noisy" in key
-    else:
-        assert end == pytest.approx(expected["end"], rel=1e-9)
+    assert end == pytest.approx(expected["end"], rel=1e-9)
+
+
+@needs_numpy_2
+@pytest.mark.parametrize("key", [key for key in EXPECTED_V2 if "Adaptive" in key])
+def test_an_adaptive_search_of_version_2_goes_on_from_its_best_point_and_its_count(key):
+    search, expected = pickle.loads(V2.read(key)), EXPECTED_V2[key]
+    if key.startswith("nevergrad"):
+        search, waiting = search
+        search.tell(waiting, float(bowl(waiting.value)))
+        assert search.minimize(bowl).loss <= min(expected["best"], 1e-6)
+        assert search.num_tell == search.budget
+        return
+    best, n_eval = search.opt[0].X, search.evaluator.n_eval
+    assert n_eval > 0
+    if search.opt[0].feas:
+        assert search.opt.get("F").min() == expected["best"]
+    if search.problem.n_obj == 1:
+        steps = (search.ask().get("X") - best) / (search.problem.xu - search.problem.xl)
+        assert np.abs(steps).max() < 0.15
+    assert search.run().F.min() <= expected["best"] or "noisy" in key
+    assert search.evaluator.n_eval == search.termination.n_max_evals
 
 
 @needs_numpy_2

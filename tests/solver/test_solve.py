@@ -201,6 +201,8 @@ def test_a_function_that_always_fails_stops_early_and_may_be_mended(tmp_path):
         ({"limits": {"y": 3}}, r"limits\.y=3"),
         ({"integrality": [1, 1]}, "integrality"),
         ({"noisy": "yes"}, "noisy='yes'"),
+        ({"expensive": 1}, "expensive=1"),
+        ({"expensive": True, "algorithm": "SFA"}, "expensive=True is not allowed with SFA"),
     ],
 )
 def test_a_mistake_costs_no_evaluation(tmp_path, arguments, message):

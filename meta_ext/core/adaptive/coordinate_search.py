@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import Stage, Tactic
-from meta_ext.core.adaptive.state import NUDGE, SearchState
+from meta_ext.core.adaptive.state import NUDGE, Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST, rank
 
@@ -116,9 +116,6 @@ class CoordinateSearch(Stage):
                 return combined[None]
             on_trial = not (self.moved or self._thorough)
             if not self._columns or (on_trial and self._n_lines >= _LINES_TO_TRY):
-                if self.moved:
-                    # A scan finds the basin but not its bottom.
-                    state.sqp_candidate = self.best
                 return combined[:0]
             n = max(n_rows // _WORKERS_PER_LINE, 1)
             n = min(n, _LINES_TO_TRY) if on_trial else n
@@ -136,6 +133,10 @@ class CoordinateSearch(Stage):
             if n := len(scan.places):
                 scan.absorb(trial.part(slice(start, start + n)))
             start += n
+
+    def conclusion(self, state: SearchState) -> Findings | None:
+        """Offer a new basin to SQP, as a scan does not find its bottom."""
+        return Findings(sqp_candidate=self.best) if self.moved else None
 
 
 class CoordinateSearchTactic(Tactic):

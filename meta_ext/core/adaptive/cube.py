@@ -1,5 +1,8 @@
 """Box-relative coordinates, which make the search the same wherever the box lies."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from meta_ext.core.box import Box
@@ -49,6 +52,27 @@ class Cube:
         most = np.floor(self._box.ceiling[self._box.free])
         whole = np.clip(np.rint(self._lower + U * self._width), least, most)
         return np.where(self.integer, (whole - self._lower) / self._width, U)
+
+    def canonical(self, U: np.ndarray) -> np.ndarray:
+        """Return the points as they come back from the host, so that equal designs are equal."""
+        return self.snap(self.from_box(self.to_box(U)))
+
+    @cached_property
+    def n_points(self) -> float:
+        """How many different points there are."""
+        return math.inf if len(self.real) else math.prod(self._n_values.tolist())
+
+    @property
+    def _n_values(self) -> np.ndarray:
+        free = self._box.free
+        return np.floor(self._box.ceiling[free]) - np.ceil(self._box.floor[free]) + 1
+
+    def all_points(self, most: int) -> np.ndarray:
+        """Return every point; or none, if there are more than `most`."""
+        if self.n_points > most:
+            return np.empty((0, self.n_var))
+        steps = np.indices(self._n_values.astype(int).tolist()).reshape(self.n_var, -1).T
+        return (np.ceil(self._box.floor[self._box.free]) + steps - self._lower) / self._width
 
     def other_option(self, u: np.ndarray, column: int, rng: np.random.Generator) -> float:
         """Return the place of a random option of this choice, other than the one that `u` has."""

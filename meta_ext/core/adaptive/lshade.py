@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import Stage, Tactic
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST, rank, rank_key
 from meta_ext.core.published.sfa import raid
@@ -129,8 +129,10 @@ class LSHADE(Stage):
         self.best = Found(self._U[0].copy(), rank_key(self._f[0], self._cv[0]))
         flat = self._cv[0] == self._cv[-1] and self._f[-1] - self._f[0] <= _FLAT * abs(self._f[0])
         self.finished = done == 1 or bool(flat)
-        if self.finished:
-            state.sqp_candidate = self.best
+
+    def conclusion(self, state: SearchState) -> Findings:
+        """Offer the best member to SQP."""
+        return Findings(sqp_candidate=self.best)
 
     def _select(self, U: np.ndarray, f: np.ndarray, cv: np.ndarray) -> None:
         parents = self._parents

@@ -20,6 +20,7 @@ class AdaptiveOptions(Options):
     scouts: bool = option(True, Flag(), at_start=True)
     workers: int = option(1, Number(1, MAX_POP_SIZE, whole=True))
     noisy: bool = option(False, Flag(), at_start=True)
+    expensive: bool | None = option(None, Flag(optional=True), at_start=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,17 +1,18 @@
-"""Shares the budget among the tactics, and fills each round for the workers.
+"""Shares the budget among the tactics, fills each round for the workers, and keeps the state.
 
 The tactics' weights are fixed rules on the state. The one reward for progress here is
 `_WINNER_BOOST`.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, log_uniform, whole_rounds
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Trial
 
 #: The tactic that last moved the best point to another basin gets this many times more.
@@ -73,9 +74,18 @@ class Scheduler:
         """The stage that leads the open batch."""
         return self.local.stage or self.population.stage
 
+    @property
+    def phase(self) -> str:
+        """The name of that stage."""
+        return "" if self.stage is None else self.stage.name
+
+    def update(self, **changes: Any) -> None:
+        """Give fields of the state new values."""
+        self.state = replace(self.state, **changes)
+
     def propose(self, rng: Generator) -> np.ndarray:
-        """Return the next rows of the cube: a whole number of rounds."""
-        state, workers = self.state, self.state.options.workers
+        """Return the next rows of the cube: a whole number of rounds, if the host has rounds."""
+        workers = self.state.options.workers
         U = self._local_rows(rng)
         self.local.rows = self.population.rows = slice(0)
         self._n_planned = n_local = len(U)
@@ -84,28 +94,34 @@ class Scheduler:
             self.local.rows = slice(n_local)
             if not room:
                 return U
-        stage = self._population_stage(rng)
-        if n_local and self.local.urgent and room < stage.size:
+        stage = self._prepare_population(rng)
+        if stage.takes_any_size and self.state.progress.asynchronous:
+            # Its spare points are as good, and are chosen later, when more is known.
+            n_rows = 0 if n_local else stage.size
+        elif stage.takes_any_size and n_local:
+            n_rows = room
+        elif n_local and self.local.urgent and room < stage.size:
             # The population's batch would take further rounds, and hold the local search up.
             return np.vstack([U, *(self.spare(rng) for _ in range(room))])
-        self._n_planned = whole_rounds(n_local + stage.size, workers)
+        else:
+            n_rows = whole_rounds(n_local + stage.size, workers) - n_local
+        if not n_rows:
+            return U
+        self._n_planned = n_local + n_rows
         self.population.rows = slice(n_local, self._n_planned)
-        rows = stage.propose(state, self._n_planned - n_local, rng)
+        rows = stage.propose(self.state, n_rows, rng)
         return np.vstack([U, rows]) if n_local else rows
 
     def absorb(self, trial: Trial) -> None:
         """Give each stage its results."""
-        state = self.state
-        state.spent += len(trial.U)
-        if not state.constrained and trial.constraints is not None:
-            state.first = trial
+        self._count(trial)
         if len(trial.U) > self._n_planned:
-            self.overhear(trial.part(slice(self._n_planned, None)))
+            self._pass_on(trial.part(slice(self._n_planned, None)))
         for lane in (self.population, self.local):
             if lane.stage is None or not lane.has_rows:
                 continue
             part = trial.part(lane.rows)
-            lane.stage.absorb(state, part)
+            self._note(lane.stage.absorb(self.state, part))
             lane.tactic.spent += len(part.U)
             if lane.stage.finished:
                 self._end(lane)
@@ -120,7 +136,31 @@ class Scheduler:
         return np.clip(u, state.cube.floor, state.cube.ceiling)
 
     def overhear(self, trial: Trial) -> None:
-        """Pass on the results of spare points."""
+        """Take the results of points that belong to no open batch."""
+        self.update(spent=self.state.spent + len(trial.U))
+        self._pass_on(trial)
+
+    def _count(self, trial: Trial) -> None:
+        state = self.state
+        first = state.first
+        if not state.constrained and trial.constraints is not None:
+            first = trial
+        if state.models_lead and len(first.U) < state.size:
+            first = state.history.all().part(slice(state.size))
+        self.update(spent=state.spent + len(trial.U), first=first)
+
+    def _note(self, findings: Findings | None) -> None:
+        if findings is None:
+            return
+        changes = {name: value for name, value in findings._asdict().items() if value is not None}
+        if rewards := changes.pop("rewards", None):
+            self.state.shares.reward(*rewards)
+        if work := changes.pop("model_work"):
+            changes["model_work"] = self.state.model_work + work
+        if changes:
+            self.update(**changes)
+
+    def _pass_on(self, trial: Trial) -> None:
         if self.population.stage is not None:
             self.population.stage.overhear(self.state, trial)
 
@@ -133,6 +173,8 @@ class Scheduler:
                     self._end(lane)
 
     def _end(self, lane: Lane) -> None:
+        assert lane.stage is not None
+        self._note(lane.stage.conclusion(self.state))
         lane.stage = None
         self._next_review = 0
         if self.state.far_from_best(self._basin):
@@ -153,20 +195,26 @@ class Scheduler:
         # Even a stage with nothing to propose must let the others come first in time.
         tactic.spent += self.state.size
         lane.stage = tactic.begin(self.state, rng)
+        if lane.stage is self.state.paused:
+            self.update(paused=None)
         return lane.stage
 
     def _local_rows(self, rng: Generator) -> np.ndarray:
-        state, lane = self.state, self.local
-        while stage := lane.stage or self._due_local_search(rng):
-            U = stage.propose(state, state.options.workers, rng)
+        lane = self.local
+        if lane.stage and any(t.interrupts and t.weight(self.state) for t in lane.tactics):
+            self._end(lane)
+        while stage := lane.stage or self._begin_local_search(rng):
+            U = stage.propose(self.state, self.state.options.workers, rng)
             if len(U):
                 return U
             self._end(lane)
-        return np.empty((0, state.cube.n_var))
+        return np.empty((0, self.state.cube.n_var))
 
-    def _due_local_search(self, rng: Generator) -> Stage | None:
+    def _begin_local_search(self, rng: Generator) -> Stage | None:
+        """Begin the local search that is most due, if any is."""
         state = self.state
-        if state.spent < self._next_review and state.left > _BATCHES_PER_REVIEW * state.size:
+        has_time = state.left > _BATCHES_PER_REVIEW * state.size and not state.models_lead
+        if state.spent < self._next_review and has_time:
             return None
         due = [c for c in self._claims(self.local) if c.tactic.spent < c.weight * state.spent]
         if not due:
@@ -174,10 +222,11 @@ class Scheduler:
             return None
         return self._begin(self.local, min(due, key=lambda claim: claim.served).tactic, rng)
 
-    def _population_stage(self, rng: Generator) -> Stage:
+    def _prepare_population(self, rng: Generator) -> Stage:
+        """Let the population go on, or begin the next, and return it."""
         lane = self.population
         if lane.stage is not None and not lane.stage.gives_way(self.state):
-            lane.stage.go_on(self.state)
+            self._note(lane.stage.go_on(self.state))
             return lane.stage
         first = min(self._claims(lane), key=lambda claim: (claim.served, -claim.weight))
         return self._begin(lane, first.tactic, rng)

@@ -2,32 +2,35 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
+from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
+from meta_ext.core.adaptive.bayes.run import BayesianTactic, modelled_evaluations
 from meta_ext.core.adaptive.cmaes import restarts
 from meta_ext.core.adaptive.cmaes.distribution import selection_weights
 from meta_ext.core.adaptive.coordinate_search import CoordinateSearchTactic
-from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.discrete.best_first import BestFirstTactic
 from meta_ext.core.adaptive.discrete.iterated_local_search import IteratedLocalSearch
+from meta_ext.core.adaptive.history import keys_of
 from meta_ext.core.adaptive.lshade import LSHADETactic
 from meta_ext.core.adaptive.multiobjective.search import FrontSearch
 from meta_ext.core.adaptive.noise.cmaes import NoisyCMAESTactic
 from meta_ext.core.adaptive.noise.resampling import ResamplingTactic
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.paper_moves import Move, MoveShares
+from meta_ext.core.adaptive.portfolio import PortfolioCore
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.adaptive.sqp.starts import SQPFromCandidate, SQPFromStart, SQPMultistart
 from meta_ext.core.adaptive.stage import Tactic, whole_rounds
 from meta_ext.core.adaptive.state import NUDGE, SearchState, Start
 from meta_ext.core.adaptive.trial import Found, Trial
-from meta_ext.core.adaptive.upgrade import upgrade_search
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
-from meta_ext.core.options import MAX_OBJECTIVES, MAX_POP_SIZE, Number
+from meta_ext.core.checkpoints import VERSION
+from meta_ext.core.options import MAX_POP_SIZE, Number
 from meta_ext.core.points import Points, RankKey
 from meta_ext.core.progress import Progress
 
@@ -44,21 +47,17 @@ _LEAST_REACH, _MOST_REACH = 1e-6, 0.5
 _USUAL_GENERATION = 100
 #: An objective that changes more often than this leaves no time for a new plan to pay.
 _STEADY_GENERATIONS = 20
+#: Two values of one point that differ by less than this share agree.
+_SAME_VALUE = 1e-9
 
 
-class AdaptiveSearch(Core):
+class AdaptiveSearch(PortfolioCore):
     """Stages that take turns as the scheduler decides. A variant names its moves."""
 
-    options_class = AdaptiveOptions
-    options: AdaptiveOptions
-    edition = 2
-    reads_constraints = True
-    max_objectives = MAX_OBJECTIVES
-    handles_noise = True
-    uses_workers = True
     paper_moves: ClassVar[tuple[Move, ...]]
     #: Of equal claims, the earlier tactic comes first.
     tactics: ClassVar[tuple[type[Tactic], ...]] = (
+        NearMissTactic,
         SQPFromStart,
         SQPFromCandidate,
         CoordinateSearchTactic,
@@ -66,6 +65,7 @@ class AdaptiveSearch(Core):
         IteratedLocalSearch,
         BestFirstTactic,
         ResamplingTactic,
+        BayesianTactic,
         NoisyCMAESTactic,
         restarts.FromStart,
         restarts.Closing,
@@ -76,19 +76,17 @@ class AdaptiveSearch(Core):
         restarts.LocalRestart,
         LSHADETactic,
     )
-    # These have their first values here, as the checkpoints of earlier releases may lack them.
-    #: None while the search only samples: at the start, and where every variable is fixed.
-    scheduler: Scheduler | None = None
-    _n_this_generation = 0
-    _gained = False
-    _progress = Progress(0.0)
-    _has_design = False
-    _reach: np.ndarray | float = math.nan
-    _last_design_at = 0
-    _last_change_at = -math.inf
-    _designs = np.empty((0, 0))
-    #: The open batch, in the cube and in the box.
-    _U = _X = np.empty((0, 0))
+
+    def _start_afresh(self) -> None:
+        super()._start_afresh()
+        self._gained = False
+        self._has_design = self._doubts_best = False
+        self._reach: np.ndarray | float = math.nan
+        self._last_design_at = 0
+        self._last_change_at = -math.inf
+        self._designs = np.empty((0, self.box.n_var))
+        #: Up to how many evaluations the models lead. The first ask decides it.
+        self._modelled_until: float | None = None
 
     @classmethod
     def build(cls, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> Core:
@@ -104,10 +102,6 @@ class AdaptiveSearch(Core):
         """Return the given size, or CMA-ES's usual one for this many variables."""
         return options.pop_size or max(_LEAST_POP_SIZE, 4 + int(3 * math.log(n_var)))
 
-    @cached_property
-    def _cube(self) -> Cube:
-        return Cube(self.box)
-
     def expect_design(self, x: np.ndarray | None = None, reach: np.ndarray | None = None) -> None:
         """Search around the best design first, and wider later."""
         self._has_design = True
@@ -116,10 +110,15 @@ class AdaptiveSearch(Core):
         if reach is not None:
             self._reach = (reach / self.box.width)[self.box.free]
 
-    def bring(self, points: Points) -> None:
+    def doubt_best(self) -> None:
+        """Ask for the best point again, before the search builds on it."""
+        self._doubts_best = True
+
+    def bring(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take the user's points, and turn to one that is the best so far."""
         before = self._best_key
-        self.offer(points)
+        super().offer(points)
+        self._overhear(points, constraints, were_out=False)
         self._turn_to(points, before)
 
     def exchange(self, leaving: Sequence[Any], arriving: Points) -> None:
@@ -131,26 +130,27 @@ class AdaptiveSearch(Core):
     def revalue(self, known: Points) -> None:
         """Plan anew from the best point; or, if the objective keeps changing, go on with CMA-ES."""
         super().revalue(known)
-        if self.scheduler is None:
+        self.history.clear()
+        self._record(known, None)
+        scheduler = self.scheduler
+        if scheduler is None:
             return
-        state = self.scheduler.state
-        state.best, state.sqp_candidate, state.paused = self._best_found(), None, None
-        if state.spent - self._last_change_at >= _STEADY_GENERATIONS * self.pop_size:
-            state.start = Start(state.best.u, self._design_reach(self.best.X), given=True)
-            self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])
+        best, spent = self._best_found(), scheduler.state.spent
+        scheduler.update(best=best, sqp_candidate=None, paused=None)
+        if spent - self._last_change_at >= _STEADY_GENERATIONS * self.pop_size:
+            scheduler.update(start=Start(best.u, self._design_reach(self.best.X), given=True))
+            self.scheduler = Scheduler(scheduler.state, [tactic() for tactic in self.tactics])
         else:
-            self.scheduler.forget_values()
-        self._last_change_at = state.spent
-
-    def reconfigure(self, options: AdaptiveOptions) -> None:
-        """Go on with another number of workers."""
-        super().reconfigure(options)
-        if self.scheduler is not None:
-            self.scheduler.state.options = options
+            scheduler.forget_values()
+        self._last_change_at = spent
 
     def _upgrade(self, version: int) -> None:
         super()._upgrade(version)
-        upgrade_search(vars(self), version)
+        if version < VERSION:
+            had_design = vars(self).get("_has_design", False)
+            self._drop_stages(n_obj=1)
+            # The search starts anew, with its best point as the user's design.
+            self._has_design = had_design or self.generation > 0
 
     def _turn_to(self, points: Points, before: RankKey) -> None:
         """Start anew from the user's points, if they have beaten the best that there was."""
@@ -161,17 +161,14 @@ class AdaptiveSearch(Core):
         # Inside a portfolio better points come all the time, and must not end every run of CMA-ES.
         if self._best_key < before and state.spent >= 2 * self._last_design_at:
             self._has_design, self._last_design_at = True, state.spent
-            state.best = self._best_found()
-            state.start = Start(state.best.u, self._design_reach(points.X), given=True)
-            state.n_starts += 1
+            best = self._best_found()
+            start = Start(best.u, self._design_reach(points.X), given=True)
+            self.scheduler.update(best=best, start=start, n_starts=state.n_starts + 1)
 
     def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that belong to no open batch. The running population learns from them."""
         super().offer(points)
-        if self.scheduler is not None:
-            self.scheduler.state.spent += len(points)
-            U = self._cube.from_box(points.X)
-            self.scheduler.overhear(Trial(U, points.f, points.cv, constraints))
+        self._overhear(points, constraints, were_out=True)
 
     def _design_reach(self, designs: np.ndarray) -> np.ndarray:
         """Return the user's steps; or else short ones, no longer than the designs lie apart."""
@@ -185,30 +182,49 @@ class AdaptiveSearch(Core):
     def _sample(self, n: int, designs: np.ndarray) -> np.ndarray:
         """Return `n` points around the first design, or all over the box if there is none."""
         if not (self._has_design and len(designs) and self._cube.n_var):
-            return self.box.sample(n, self.rng)
+            return self._made_new(self.box.sample(n, self.rng), designs)
         steps = self._design_reach(designs) * self.rng.standard_normal((n, self._cube.n_var))
-        return self._cube.to_box(self._cube.from_box(designs[0]) + steps)
+        return self._made_new(self._cube.to_box(self._cube.from_box(designs[0]) + steps), designs)
 
     def _first_batch(self, progress: Progress) -> np.ndarray:
-        self._progress = progress
+        self._note_progress(progress)
+        self._designs = np.vstack([self._waiting.X, self._starts])
+        if self._modelled_until:
+            self._starts = np.vstack([self._starts, self._first_design(progress)])
+            return self._starts
         n = max(self.pop_size - len(self._waiting), self.pop_size // 2, len(self._starts))
         n = whole_rounds(n, self.options.workers) - len(self._starts)
-        self._designs = np.vstack([self._waiting.X, self._starts])
         self._starts = np.vstack([self._starts, self._sample(n, self._designs)])
         return self._starts
+
+    def _note_progress(self, progress: Progress) -> None:
+        self._progress = progress
+        if self._modelled_until is None:
+            self._modelled_until = modelled_evaluations(self._cube, self.options, progress)
+
+    def _first_design(self, progress: Progress) -> np.ndarray:
+        """Return the points that go with the starts into the models' first batch."""
+        cube, n_starts = self._cube, len(self._starts)
+        n = max(n_first_points(cube) - len(self.history), n_starts, 1)
+        # A batch keeps its results back until all are in.
+        n = max(n_starts, 1) if progress.asynchronous else whole_rounds(n, self.options.workers)
+        taken = np.vstack([self.history.all().U, cube.from_box(self._starts)])
+        return cube.to_box(spread_out(n - n_starts, taken, cube, self.rng))
 
     def _settle(self, results: Results) -> None:
         super()._settle(results)
         self._start_scheduler(results)
 
     def _start_scheduler(self, results: Results) -> None:
-        blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
         cube, points = self._cube, results.points
-        if not cube.n_var or blind or not len(points):
+        self._record(points, results.constraints)
+        blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
+        if not cube.n_var or not len(points) or (blind and not self._modelled_until):
             return
         state = SearchState(
             cube=cube,
             options=self.options,
+            history=self.history,
             shares=MoveShares(self.paper_moves if self.options.moves else (), self.options.frame),
             size=self.pop_size,
             most=min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var),
@@ -217,6 +233,7 @@ class AdaptiveSearch(Core):
             best=self._best_found(),
             progress=self._progress,
             spent=len(points),
+            modelled_until=self._modelled_until or 0.0,
         )
         self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])
 
@@ -233,50 +250,75 @@ class AdaptiveSearch(Core):
         return Found(self._cube.from_box(self.best.X[0]), self._best_key)
 
     def _propose(self, progress: Progress) -> np.ndarray:
-        self._progress = progress
+        self._note_progress(progress)
+        if self._doubts_best:
+            return np.vstack([self.best.X, self._sample(self.options.workers - 1, self.best.X)])
         if self.scheduler is None:
+            if not len(self.history):
+                # A checkpoint of an earlier release has no history.
+                self._record(self.best, None)
             found = self.best.X[np.isfinite(self.best.f)]
             return self._sample(whole_rounds(self.pop_size, self.options.workers), found)
-        state = self.scheduler.state
-        state.progress = progress
-        if self._best_key != state.best.key:
-            state.best = self._best_found()
-        self._U = self.scheduler.propose(self.rng)
-        self._X = self._cube.to_box(self._U)
-        assert self.scheduler.stage is not None
-        self.phase = self.scheduler.stage.name
-        return self._X
+        self.scheduler.update(progress=progress)
+        if self._best_key != self.scheduler.state.best.key:
+            self.scheduler.update(best=self._best_found())
+        return self._scheduled_batch(self.scheduler)
 
     def _absorb(self, results: Results) -> None:
-        if self.scheduler is None:
-            self.members = Points.join([self.members, results.points]).top(self.pop_size)
+        if self._doubts_best:
+            self._check_repeat(results)
+            return
+        scheduler, points = self.scheduler, results.points
+        if scheduler is None or scheduler.state.models_lead:
+            self.members = Points.join([self.members, points]).top(self.pop_size)
+        elif scheduler.population.has_rows and len(points) >= self.pop_size // 2:
+            self.members = points
+        if scheduler is None:
             self._start_scheduler(results)
             return
         if results.record is not None:
-            self.scheduler.state.best, self._gained = self._best_found(), True
-        if self.scheduler.population.has_rows and len(results.points) >= self.pop_size // 2:
-            self.members = results.points
-        state, trial = self.scheduler.state, self._trial(results)
-        answer = state.answer
-        self.scheduler.absorb(trial)
-        if state.answer is not None and state.answer is not answer:
-            same = (trial.U[results.rows] == state.answer.u).all(axis=1)
-            self.repeats = results.points[same & ~np.isnan(results.points.f + results.points.cv)]
-        self._count(len(self._U))
+            scheduler.update(best=self._best_found())
+            self._gained = True
+        assert self._batch is not None
+        n_asked, before = len(self._batch.out), scheduler.state.answer
+        trial = self._close_batch(results)
+        scheduler.absorb(trial)
+        answer = scheduler.state.answer
+        if answer is not None and answer is not before:
+            same = (trial.U[results.rows] == answer.u).all(axis=1)
+            self.repeats = points[same & ~np.isnan(points.f + points.cv)]
+        self._count(n_asked)
+
+    def _check_repeat(self, results: Results) -> None:
+        """Go on if the repeated point has given its value, and else start anew from the repeat."""
+        self._doubts_best, self.mid_generation = False, True
+        points = results.points
+        U = self._cube.snap(self._cube.from_box(points.X[:1]))
+        before = self.history.take(self.history.find(keys_of(U)))
+        agrees = len(before.f) and np.allclose(
+            [before.f[0], before.cv[0]], [points.f[0], points.cv[0]], rtol=_SAME_VALUE, atol=0
+        )
+        if agrees and self.scheduler is not None:
+            self._overhear(points, results.constraints, were_out=False)
+            return
+        self.history.clear()
+        self.members = Points.join([self.members, points]).top(self.pop_size)
+        self._start_scheduler(results)
+
+    def spare(self) -> np.ndarray:
+        """Return one more point. Before the models have any result, it goes into their design."""
+        if self.scheduler is not None or not self._modelled_until:
+            return super().spare()
+        cube, history = self._cube, self.history
+        taken = np.vstack([history.all().U, history.pending, cube.from_box(self._starts)])
+        U = spread_out(1, taken, cube, self.rng)
+        history.send(cube.canonical(U))
+        return self.box.clip(cube.to_box(U))[0]
 
     def _spare(self) -> np.ndarray:
         if self.scheduler is None:
             return self._sample(1, self.best.X[np.isfinite(self.best.f)])[0]
-        return self._cube.to_box(self.scheduler.spare(self.rng)[None])[0]
-
-    def _trial(self, results: Results) -> Trial:
-        """Return the open batch as it was evaluated, with NaN for rows that never came back."""
-        moved = self._X[results.rows] != results.points.X
-        if not moved.any():
-            return Trial.padded(self._U, None, results)
-        seen = self._cube.from_box(results.points.X)
-        seen = np.where(moved[:, self.box.free], seen, self._U[results.rows])
-        return Trial.padded(self._U, seen, results)
+        return self._scheduled_spare(self.scheduler)
 
     def _count(self, n_rows: int) -> None:
         """Add small batches up to a generation, or they would eat a cap on generations."""

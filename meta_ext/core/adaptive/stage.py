@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 
 # All that a stage outside this package has to import.
-__all__ = ["URGENT", "Found", "Stage", "Tactic", "Trial", "log_uniform", "whole_rounds"]
+__all__ = ["URGENT", "Findings", "Found", "Stage", "Tactic", "Trial", "log_uniform", "whole_rounds"]
 
 #: The weight of a tactic that must run now, whatever it has had of the budget.
 URGENT = math.inf
@@ -25,6 +25,8 @@ class Stage(ABC):
     finished = False
     #: How many rows a population wants in a batch. The scheduler may ask for more.
     size = 0
+    #: Whether a population can do with any number of rows, and so only fills up a round.
+    takes_any_size: ClassVar[bool] = False
 
     @abstractmethod
     def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
@@ -34,15 +36,20 @@ class Stage(ABC):
         """
 
     @abstractmethod
-    def absorb(self, state: SearchState, trial: Trial) -> None:
-        """Learn from the results."""
+    def absorb(self, state: SearchState, trial: Trial) -> Findings | None:
+        """Learn from the results, and return what the other stages should know."""
+
+    def conclusion(self, state: SearchState) -> Findings | None:
+        """Return what the other stages should know, now that this one has ended."""
+        return None
 
     def gives_way(self, state: SearchState) -> bool:
         """Return whether the state has changed so that this population should end now."""
         return False
 
-    def go_on(self, state: SearchState) -> None:  # noqa: B027
+    def go_on(self, state: SearchState) -> Findings | None:
         """Prepare a further batch of this population, before the scheduler reads its `size`."""
+        return None
 
     def spare(self, state: SearchState, rng: Generator) -> np.ndarray | None:
         """Return one more row for a worker that would wait, if this stage has a use for it."""
@@ -63,8 +70,10 @@ class Tactic(ABC):
     *local search* has small batches of its own size, and interrupts the population when it is due.
     """
 
-    #: Whether its stages are local searches, which the option `scouts` also calls so.
+    #: Whether its stages are local searches. Whether to heed the option `scouts` is its own affair.
     is_scout: ClassVar[bool]
+    #: Whether, once it applies, it ends the local search that is running.
+    interrupts: ClassVar[bool] = False
     #: Evaluations that its stages have used.
     spent = 0
 

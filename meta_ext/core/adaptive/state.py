@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.paper_moves import MoveShares
 from meta_ext.core.adaptive.trial import Found, Trial
@@ -30,7 +31,7 @@ class Start(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A point with the means of its repeated evaluations."""
+    """A point with the means of its repeated evaluations, in which outliers count less."""
 
     u: np.ndarray
     f: float
@@ -38,12 +39,35 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
-@dataclass
+class Findings(NamedTuple):
+    """What a stage has found out for the whole run. The scheduler writes it into the state.
+
+    Each field but the last two is a field of `SearchState`, which None leaves as it is.
+    """
+
+    sqp_candidate: Found | None = None
+    paused: Any = None
+    coarse: bool | None = None
+    rough: bool | None = None
+    noise: float | None = None
+    noise_level: float | None = None
+    guesser: Any = None
+    answer: Estimate | None = None
+    infill_rate: float | None = None
+    infill_until: int | None = None
+    #: The multiplications that a quadratic model has just used.
+    model_work: float = 0.0
+    #: The sources of a ranked batch, and the weights of its better half, for `MoveShares.reward`.
+    rewards: tuple[np.ndarray, np.ndarray] | None = None
+
+
+@dataclass(frozen=True)
 class SearchState:
-    """The state that tactics read to say whether they apply, and that stages leave notes in."""
+    """What tactics and stages read. Only the scheduler makes a new one."""
 
     cube: Cube
     options: AdaptiveOptions
+    history: History
     shares: MoveShares
     #: The size of a small population, and the most rows that any batch may have.
     size: int
@@ -56,7 +80,7 @@ class SearchState:
     spent: int
     #: How many starts there have been. The user may bring a better design at any time.
     n_starts: int = 1
-    #: The best point of a population that has paused or ended, until SQP has started from it.
+    #: The last point that a stage has offered for SQP to start from.
     sqp_candidate: Found | None = None
     #: A run of CMA-ES that leads, but was set aside because it crept.
     paused: Any = None
@@ -66,10 +90,24 @@ class SearchState:
     rough: bool = False
     #: The multiplications that quadratic models have used so far.
     model_work: float = 0.0
-    #: Under noise: its deviation, the run that guesses the optimum, and the answer so far.
+    #: Under noise: its deviation and the value at which that was measured, the run that guesses the
+    #: optimum, and the answer so far.
     noise: float = 0.0
+    noise_level: float = math.nan
     guesser: Any = None
     answer: Estimate | None = None
+    #: Up to this many evaluations, Bayesian optimization leads the search.
+    modelled_until: float = 0.0
+    #: For several objectives: the front before the open batch, the hypervolume that an evaluation
+    #: of infill has lately added, and up to how many evaluations infill has the turn.
+    front: Any = None
+    infill_rate: float = 0.0
+    infill_until: int = 0
+
+    @property
+    def models_lead(self) -> bool:
+        """Whether Bayesian optimization has the turn, so that no other search begins by itself."""
+        return self.spent < self.modelled_until
 
     @property
     def constrained(self) -> bool:
@@ -94,8 +132,11 @@ class SearchState:
 
     @property
     def closing(self) -> bool:
-        """Whether the run is about to end. One that has outlived its schedule goes on as before."""
-        return _CLOSING_SHARE < self.progress.share < 1
+        """Whether the last evaluations should go into the best point. A front has no such point.
+
+        A run that has outlived its schedule goes on as before.
+        """
+        return self.front is None and _CLOSING_SHARE < self.progress.share < 1
 
     @property
     def thrift(self) -> float:

@@ -26,23 +26,48 @@ class Trial(NamedTuple):
     cv: np.ndarray
     #: One column per constraint, met where at most zero, if the host knows them.
     constraints: np.ndarray | None = None
+    #: The number of each row in the history, or -1.
+    numbers: np.ndarray | None = None
 
     @classmethod
-    def padded(cls, asked: np.ndarray, seen: np.ndarray | None, results: Results) -> "Trial":
+    def join(cls, first: "Trial", second: "Trial") -> "Trial":
+        """Return the rows of both. Constraints that only one of them has are NaN in the other."""
+        known = [part.constraints for part in (first, second) if part.constraints is not None]
+        constraints = None
+        if known:
+            constraints = np.full((len(first.U) + len(second.U), known[0].shape[1]), np.nan)
+            if first.constraints is not None:
+                constraints[: len(first.U)] = first.constraints
+            if second.constraints is not None and second.constraints.shape[1] == known[0].shape[1]:
+                constraints[len(first.U) :] = second.constraints
+        assert first.numbers is not None and second.numbers is not None
+        return cls(
+            U=np.concatenate([first.U, second.U]),
+            f=np.concatenate([first.f, second.f]),
+            cv=np.concatenate([first.cv, second.cv]),
+            constraints=constraints,
+            numbers=np.concatenate([first.numbers, second.numbers]),
+        )
+
+    @classmethod
+    def padded(
+        cls, asked: np.ndarray, seen: np.ndarray | None, results: Results, numbers: Any
+    ) -> "Trial":
         """Return the batch that was `asked`, at the places `seen` if a repair has moved any."""
         points, rows, U = results.points, results.rows, asked
         if seen is not None:
             U = asked.copy()
             U[rows] = seen
 
-        def filled(values: Any) -> Any:
+        def filled(values: Any, missing: float = np.nan) -> Any:
             if values is None or len(rows) == len(U):
                 return values
-            whole = np.full((len(U), *values.shape[1:]), np.nan)
+            whole = np.full((len(U), *values.shape[1:]), missing)
             whole[rows] = values
             return whole
 
-        return cls(U, filled(points.f), filled(points.cv), filled(results.constraints))
+        constraints = filled(results.constraints)
+        return cls(U, filled(points.f), filled(points.cv), constraints, filled(numbers, -1))
 
     def best(self) -> Found:
         """Return the best row."""
@@ -52,7 +77,8 @@ class Trial(NamedTuple):
     def part(self, rows: slice | np.ndarray) -> "Trial":
         """Return some of the rows."""
         constraints = None if self.constraints is None else self.constraints[rows]
-        return Trial(self.U[rows], self.f[rows], self.cv[rows], constraints)
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return Trial(self.U[rows], self.f[rows], self.cv[rows], constraints, numbers)
 
     def values(self) -> np.ndarray:
         """Return the objective and then each constraint, as columns.

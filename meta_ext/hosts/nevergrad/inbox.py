@@ -66,7 +66,8 @@ class Inbox:
         results, self.waiting = self._with_tickets(n_busy), []
         for result in results:
             if result.ticket is None:
-                self._dispatcher.core.bring(result.as_points())
+                constraints = np.array([result.constraints]) if result.constraints else None
+                self._dispatcher.core.bring(result.as_points(), constraints)
             else:
                 self._dispatcher.take_back(result.ticket, result.f, result.cv, result.constraints)
         return sum(result.may_stand_in and result.ticket is not None for result in results)

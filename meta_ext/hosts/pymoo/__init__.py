@@ -73,6 +73,8 @@ class AdaptiveSFA(CoreAlgorithm, core=AdaptiveSpecialForces):
     :param scouts: Use SQP and the other local searches. False is for ablations.
     :param workers: How many points are evaluated at once. Each batch is a multiple of it.
     :param noisy: The same point gives different values. The result is then a mean of repeats.
+    :param expensive: Evaluations are so slow that models of them are worth their time. None decides
+        from the budget.
 
     >>> from pymoo.optimize import minimize
     >>> from meta_ext.problems import get_problem

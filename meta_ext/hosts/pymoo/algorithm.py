@@ -193,6 +193,14 @@ class CoreAlgorithm(PopulationAlgorithm):
     def _initialize_advance(self, infills: Any = None, **kwargs: Any) -> None:
         self._n_charged -= len(self._prepaid.intersection(self._told.rows.tolist()))
         self._tell_core(self._told)
+        if self._best_is_among(self._unchecked):
+            self.core.doubt_best()
+
+    def _best_is_among(self, given: Sequence[Individual]) -> bool:
+        """Return whether one of these is the best point, and should give its value again."""
+        if self.problem.n_obj > 1 or self._is_noisy:
+            return False
+        return any(best is member for best in self.core.best.tag for member in given)
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if self._is_extended:
@@ -209,7 +217,7 @@ class CoreAlgorithm(PopulationAlgorithm):
         """Drop the values that came with `sampling`, if the best point has now given others."""
         given, self._unchecked = self._unchecked, ()
         best = self.core.best.tag[0]
-        if not fresh or self._is_noisy or not any(best is m for m in given):
+        if not fresh or not self._best_is_among(given):
             return
         again, x = self._space.encode([fresh[0].X, best.X])
         if (abs(again - x) <= _SAME_PLACE * self._space.box.width).all() and contradicts(

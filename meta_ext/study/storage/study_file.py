@@ -39,7 +39,7 @@ _FROM_FORMAT_1 = (
     "PRAGMA user_version = 2",
 )
 #: Options that our algorithms have gained, at the values that older entries stand for.
-_LATER_OPTIONS = {"workers": "1", "noisy": "False"}
+_LATER_OPTIONS = {"workers": "1", "noisy": "False", "expensive": "None"}
 
 
 @contextmanager

@@ -22,7 +22,7 @@ SEEDS = pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("design", ["three_bar_truss", "pressure_vessel", "welded_beam"])
 def test_a_design_in_a_hundred_and_fifty_evaluations(design, seed):
     problem = get_problem(design)
-    result = minimize(problem, AdaptiveSFA(), ("n_eval", 150), seed=seed)
+    result = minimize(problem, AdaptiveSFA(expensive=False), ("n_eval", 150), seed=seed)
     assert result.F[0] == pytest.approx(problem.best_known, rel=1e-6)
 
 
@@ -37,7 +37,7 @@ def test_a_design_in_a_hundred_and_fifty_evaluations(design, seed):
 )
 def test_coarse_values_still_give_slopes(blur):
     problem = Recorded(lambda X: blur(bowl(X)), lambda X: blur(X.sum(axis=1)), n_var=6)
-    result = minimize(problem, AdaptiveSFA(), ("n_eval", 200), seed=1)
+    result = minimize(problem, AdaptiveSFA(expensive=False), ("n_eval", 200), seed=1)
     # The optimum is at the origin, where the bowl is 6 × 1.5².
     assert bowl(result.X) == pytest.approx(13.5, rel=2e-3)
 
@@ -116,7 +116,7 @@ def test_a_start_in_nevergrad_is_searched_around(way):
 
 
 def test_the_middle_of_nevergrads_box_is_no_start():
-    search = optimizer("AdaptiveSFA", bounded(20))
+    search = optimizer("AdaptiveSFA", bounded(20), budget=2000)
     assert np.abs([search.ask().value for _ in range(5)]).max(axis=1).min() > 3
 
 
@@ -125,9 +125,11 @@ def test_a_start_in_pymoo_is_searched_around():
     assert minimize(problem, AdaptiveSFA(sampling=START), ("n_eval", 150), seed=1).F[0] < 0.2
 
 
-def test_values_from_a_problem_of_the_same_shape_are_found_out():
+@pytest.mark.parametrize("expensive", [True, False])
+def test_values_from_a_problem_of_the_same_shape_are_found_out(expensive):
     given = Evaluator().eval(Recorded(lambda X: bowl(X) - 99), Population.new(X=np.eye(3)))
-    result = minimize(Recorded(), AdaptiveSFA(sampling=given), ("n_eval", 60), seed=1)
+    search = AdaptiveSFA(sampling=given, expensive=expensive)
+    result = minimize(Recorded(), search, ("n_eval", 60), seed=1)
     assert result.F[0] == bowl(result.X) < 1e-6
 
 
@@ -169,3 +171,33 @@ def test_lshade_gets_far_on_a_rugged_constrained_problem():
 def test_coordinate_searches_go_on_until_every_variable_is_in_its_best_basin(seed):
     problem = get_problem("rastrigin", n_var=12, shift=seed)
     assert reaches(problem, AdaptiveSFA(), 10_000, 0.5, seed)
+
+
+@pytest.mark.parametrize(("evals", "error"), [(50, 0.02), (500, 1e-6)])
+def test_failures_at_random_do_not_keep_it_from_converging(evals, error):
+    def converges(seed):
+        problem, rng = get_problem("welded_beam"), np.random.default_rng(seed)
+        exact = problem._evaluate
+
+        def flaky(X, out, *args, **kwargs):
+            exact(X, out, *args, **kwargs)
+            out["F"] = np.where(rng.random(len(X)) < 0.2, np.nan, np.ravel(out["F"]))
+
+        problem._evaluate = flaky
+        return reaches(problem, AdaptiveSFA(), evals, problem.best_known * (1 + error), seed)
+
+    assert for_most_seeds(converges, n=3)
+
+
+def test_noise_that_grows_with_the_value_and_has_outliers():
+    def converges(seed):
+        rng = np.random.default_rng(seed)
+
+        def measured(X):
+            outliers = np.where(rng.random(len(X)) < 0.05, 10, 1)
+            return bowl(X) * np.exp(0.3 * rng.standard_normal(len(X))) * outliers
+
+        search = AdaptiveSFA(noisy=True)
+        return bowl(minimize(Recorded(measured), search, ("n_eval", 1500), seed=seed).X) < 1e-6
+
+    assert for_most_seeds(converges)

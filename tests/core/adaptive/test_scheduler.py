@@ -80,7 +80,7 @@ def test_a_question_changes_nothing(integer, noisy):
     spent = len(step(core, f=rugged))
     while spent < 1500:
         scheduler, progress = core.scheduler, Progress.of_evaluations(spent, 1500)
-        scheduler.state.progress = progress
+        scheduler.update(progress=progress)
         before = pickle.dumps(scheduler)
         for lane in (scheduler.local, scheduler.population):
             for asked in lane.tactics:

@@ -118,7 +118,7 @@ def test_a_point_of_the_users_own_takes_no_place_of_an_asked_one(name, own_first
 
 @pytest.mark.parametrize("own_first", [True, False])
 def test_a_rounded_point_answers_the_ask_and_not_a_point_of_the_users_own(name, own_first):
-    search = optimizer(name, budget=50)
+    search = optimizer(name, budget=500)
     rounded, own = search.ask().value.round(3), np.full(3, -5.0)
     for x in (own, rounded) if own_first else (rounded, own):
         search.tell(search.parametrization.spawn_child(new_value=x), bowl(x))

@@ -102,7 +102,7 @@ def test_an_unbounded_search_can_leave_its_radius(name):
 
 
 def test_the_radius_sets_where_the_search_starts(name):
-    search = optimizer(name, p.Array(shape=(20,)).set_mutation(sigma=2), radius=50)
+    search = optimizer(name, p.Array(shape=(20,)).set_mutation(sigma=2), 2000, radius=50)
     assert 50 < np.abs(search.ask().value).max() <= 100
 
 

@@ -43,9 +43,10 @@ class FromStart(Tactic):
         return URGENT if self._n_starts < state.n_starts else 0
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the run. Around a user's design, it starts from what SQP has found."""
+        """Return the run. After a user's design or the models, it starts from the best point."""
         self._n_starts = state.n_starts
-        return CMAES(state, state.best.u if state.start.given else state.start.u, state.start.reach)
+        from_best = state.start.given or state.modelled_until
+        return CMAES(state, state.best.u if from_best else state.start.u, state.start.reach)
 
 
 class Closing(Tactic):
@@ -86,7 +87,7 @@ def _paused_run_leads(state: SearchState) -> bool:
 
 
 def _take_paused_run(state: SearchState) -> Stage:
-    run, state.paused = state.paused, None
+    run = state.paused
     run.finished = False
     return run
 

@@ -22,7 +22,7 @@ from meta_ext.core.adaptive.cmaes.surrogate import Surrogate, kendall_tau
 from meta_ext.core.adaptive.cmaes.termination import Termination
 from meta_ext.core.adaptive.paper_moves import MoveShares
 from meta_ext.core.adaptive.stage import Stage
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST, RankKey, rank, rank_key
 
@@ -56,6 +56,8 @@ class CMAES(Stage):
     """
 
     name = "CMA-ES"
+    #: Whether its samples come in mirrored pairs.
+    mirrors = True
 
     def __init__(
         self,
@@ -89,6 +91,8 @@ class CMAES(Stage):
         self._model = Surrogate(cube.n_var) if modelled else None
         #: How well the surrogate has lately ranked new points, as Kendall's tau.
         self._trust = 0.0
+        #: The multiplications that it has used for the open batch.
+        self._model_work = 0.0
 
     def gives_way(self, state: SearchState) -> bool:
         """Return True for a new start, and near the end if another point leads."""
@@ -96,11 +100,12 @@ class CMAES(Stage):
             return True
         return self._begins_to_close(state) and state.best.key < self.best.key
 
-    def go_on(self, state: SearchState) -> None:
+    def go_on(self, state: SearchState) -> Findings | None:
         """Near the end of the budget, shrink to the usual size and offer the best point to SQP."""
-        if self._begins_to_close(state):
-            self._closing, self.size = True, state.size
-            state.sqp_candidate = self.best
+        if not self._begins_to_close(state):
+            return None
+        self._closing, self.size = True, state.size
+        return Findings(sqp_candidate=self.best)
 
     def _begins_to_close(self, state: SearchState) -> bool:
         return state.closing and not self._closing and not state.options.noisy
@@ -114,7 +119,8 @@ class CMAES(Stage):
         if model is not None:
             self._run_on_model(state, model, rng)
         self._whitened = rng.standard_normal((n_rows, distribution.n_var))
-        self._whitened[1::2] = -self._whitened[: n_rows - 1 : 2]
+        if self.mirrors:
+            self._whitened[1::2] = -self._whitened[: n_rows - 1 : 2]
         self._sources = None
         if self._members is not None and state.shares.moves:
             self._sources = self._turn_by_moves(state.shares, self._members, rng)
@@ -160,7 +166,7 @@ class CMAES(Stage):
             f, cv = model.predict(state.cube.snap(self._placed(state, distribution.points(steps))))
             order = rank(f, self._tolerated(cv))
             self._update(state, steps[order], whitened[order])
-            state.model_work += _WORK_OF_A_CALL
+            self._model_work += _WORK_OF_A_CALL
         # The model's optimum is not the function's, so only half of the change in step size holds.
         distribution.sigma = math.sqrt(sigma * distribution.sigma)
 
@@ -181,7 +187,7 @@ class CMAES(Stage):
             noise[:] = moved * (length / _lengths(moved))
         return np.arange(len(counts)).repeat(counts)
 
-    def absorb(self, state: SearchState, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> Findings:
         """Rank the batch and update the distribution.
 
         It learns from the points as it proposed them, so to it a repair or a rounding is part of
@@ -197,17 +203,19 @@ class CMAES(Stage):
             self._tighten_tolerance(trial.cv, order)
             ranked = rank(trial.f, self._tolerated(trial.cv))
         self._members = self._points[ranked]
-        if self._sources is not None:
-            state.shares.reward(self._sources[ranked], self.distribution.parameters.weights)
+        weights = self.distribution.parameters.weights
+        rewards = None if self._sources is None else (self._sources[ranked], weights)
         self._update(state, self._steps[ranked], self._whitened[ranked])
         if self._model is not None:
             self._refit(state, self._model, trial, order)
-        self._review(state, first, rank_key(trial.f[median], trial.cv[median]))
+        findings = self._review(state, first, rank_key(trial.f[median], trial.cv[median]))
+        work, self._model_work = self._model_work, 0.0
+        return findings._replace(model_work=work, rewards=rewards)
 
     def overhear(self, state: SearchState, trial: Trial) -> None:
         """Let the surrogate learn from spare points."""
-        if self._model is not None and (trial.constraints is not None) == state.constrained:
-            self._model.remember(state.cube.snap(trial.U), trial.values())
+        if self._model is not None:
+            self._model.remember(trial)
 
     def forget_values(self, state: SearchState) -> None:
         """Keep the distribution, which has learned from the ranks within single batches alone."""
@@ -240,14 +248,15 @@ class CMAES(Stage):
         if model.fitted:
             tau = kendall_tau(order, rank(*model.predict(U)))
             self._trust = min(tau, (self._trust + tau) / 2)
-        model.remember(U, trial.values())
-        work = model.fit(self.distribution, state.cube) + 2 * _WORK_OF_A_CALL
-        state.model_work += work
-        dear = state.options.workers > 1 or state.model_work < _MODEL_ALLOWANCE / state.total
+        model.remember(trial)
+        work = model.fit(state.history, self.distribution, state.cube) + 2 * _WORK_OF_A_CALL
+        self._model_work += work
+        affordable = state.model_work + self._model_work < _MODEL_ALLOWANCE / state.total
+        dear = state.options.workers > 1 or state.options.expensive or affordable
         if not dear and work > _NEGLIGIBLE_WORK * len(U):
             self._model = None
 
-    def _review(self, state: SearchState, first: RankKey, middle: RankKey) -> None:
+    def _review(self, state: SearchState, first: RankKey, middle: RankKey) -> Findings:
         """Decide whether to go on, and whether to offer the best point to SQP."""
         termination, leads = self.termination, self.best.key <= state.best.key
         spread = float(self.distribution.spread.max())
@@ -257,13 +266,13 @@ class CMAES(Stage):
             self._watch_integers(state)
             settled = self._n_settled > _SETTLED_AFTER
         self.finished = self.distribution.degenerate or termination.exhausted or settled
-        if termination.creeping and not (self.finished or state.closing):
-            self.finished = True
-            if leads:
-                state.paused = self
+        pauses = termination.creeping and not (self.finished or state.closing)
+        self.finished = self.finished or pauses
         halfway = state.constrained and termination.n_generations in _SQP_AT_GENERATIONS
-        if halfway or settled or (self.finished and (state.constrained or leads)):
-            state.sqp_candidate = self.best
+        offers = halfway or settled or (self.finished and (state.constrained or leads))
+        return Findings(
+            sqp_candidate=self.best if offers else None, paused=self if pauses and leads else None
+        )
 
     def _watch_integers(self, state: SearchState) -> None:
         """Count the generations at the least spread in which the best point kept its integers."""

@@ -10,6 +10,8 @@ import numpy as np
 
 from meta_ext.core.adaptive.cmaes.distribution import Distribution
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History
+from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank
 
 #: Above this many variables the model has no products of different variables.
@@ -33,15 +35,14 @@ def _pairs(n_var: int, full: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Surrogate:
-    """Remembers points with their values, and fits the richest model that they determine."""
+    """Fits the richest model that its own points in the history determine."""
 
     def __init__(self, n_var: int) -> None:
         self._n_full_terms = (n_var + 1) * (n_var + 2) // 2 if n_var <= _MAX_FULL_SIZE else np.inf
         self._n_square_terms = 2 * n_var + 1
         most = self._n_square_terms if n_var > _MAX_FULL_SIZE else self._n_full_terms
         self.capacity = int(_POINTS_PER_TERM * most)
-        self._points = np.empty((0, n_var))
-        self._values = np.empty((0, 0))
+        self._numbers = np.empty(0, dtype=int)
         # The last fit: of the values less `_level`, in `(points - _centre) @ _metric`.
         self._coefficients: np.ndarray | None = None
         self._full = False
@@ -55,38 +56,42 @@ class Surrogate:
     @property
     def can_be_full(self) -> bool:
         """Whether the points are enough for the products of different variables."""
-        return len(self._points) >= _LEAST_POINTS_PER_TERM * self._n_full_terms
+        return len(self._numbers) >= _LEAST_POINTS_PER_TERM * self._n_full_terms
 
-    def remember(self, points: np.ndarray, values: np.ndarray) -> None:
+    def remember(self, trial: Trial) -> None:
         """Add the points whose values are all finite, and forget the oldest."""
-        if values.shape[1] != self._values.shape[1]:
-            self._points, self._values, self._coefficients = points[:0], values[:0], None
-        usable = np.isfinite(values).all(axis=1)
-        kept = max(self.capacity, 2 * len(points))
-        self._points = np.concatenate([self._points, points[usable]])[-kept:]
-        self._values = np.concatenate([self._values, values[usable]])[-kept:]
+        assert trial.numbers is not None
+        usable = trial.numbers[np.isfinite(trial.values()).all(axis=1)]
+        kept = max(self.capacity, 2 * len(trial.U))
+        self._numbers = np.concatenate([self._numbers, usable])[-kept:]
 
-    def fit(self, distribution: Distribution, cube: Cube, noise: float = 0.0) -> float:
+    def fit(
+        self, history: History, distribution: Distribution, cube: Cube, noise: float = 0.0
+    ) -> float:
         """Fit the model about the distribution's mean, and return the multiplications that it took.
 
         Given the deviation of the `noise`, the fit discounts outliers.
         """
-        n_points, self._coefficients = len(self._points), None
+        own = history.take(self._numbers)
+        own = own.part(np.isfinite(own.values()).all(axis=1))
+        assert own.numbers is not None
+        self._numbers, values = own.numbers, own.values()
+        n_points, self._coefficients = len(values), None
         if n_points < _LEAST_POINTS_PER_TERM * self._n_square_terms:
             return 0.0
         self._full = self.can_be_full
         self._centre = cube.fold(distribution.mean[None])[0]
         self._metric = cube.mirror(distribution.mean)[1][:, None] * distribution.metric()
-        terms = self._terms(self._points)
+        terms = self._terms(own.U)
         weights = np.ones(n_points)
         if not noise:
-            weights[rank(*split(self._values))] = np.linspace(_BEST_WEIGHT, 1, n_points)
+            weights[rank(*split(values))] = np.linspace(_BEST_WEIGHT, 1, n_points)
         # Far points would otherwise decide the fit through their large squares.
         n = distribution.n_var
         distances = np.add.reduce(terms[:, 1 : n + 1] ** 2, axis=1) / n
         weights /= (1 + distances) ** (_FALL_OFF_IF_NOISY if noise else _FALL_OFF)
-        self._level = self._values[-1]
-        values = self._values - self._level
+        self._level = values[-1]
+        values = values - self._level
         self._coefficients = _least_squares(terms, values, weights)
         for _ in range(_N_ROBUST_FITS):
             if not noise or self._coefficients is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.stage import Stage, Tactic
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST, RankKey, rank_key
 
@@ -118,8 +118,10 @@ class BestFirstSearch(Stage):
             self._frontier = heapq.nsmallest(_MAX_FRONTIER // 2, self._frontier)
         self._batches_left -= 1
         self.finished = self._batches_left == 0
-        if self.finished and state.far_from_best(self._start):
-            state.sqp_candidate = state.best
+
+    def conclusion(self, state: SearchState) -> Findings | None:
+        """Offer the best point to SQP, if this turn has moved it."""
+        return Findings(sqp_candidate=state.best) if state.far_from_best(self._start) else None
 
 
 class BestFirstTactic(Tactic):
@@ -133,7 +135,7 @@ class BestFirstTactic(Tactic):
         cube = state.cube
         if not (state.options.scouts and len(cube.whole)) or state.options.noisy:
             return 0
-        if state.spent < _FIRST_TURN * cube.n_var:
+        if state.spent < _FIRST_TURN * cube.n_var or state.models_lead:
             return 0
         if not len(cube.real):
             return _SHARE_IF_ALL_WHOLE

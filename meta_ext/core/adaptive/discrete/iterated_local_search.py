@@ -37,7 +37,7 @@ class IteratedLocalSearch(Tactic):
 
     def weight(self, state: SearchState) -> float:
         """Return a large share where choices or constraints tie the variables together."""
-        if not len(state.cube.whole) or not sqp_applies(state):
+        if not len(state.cube.whole) or state.models_lead or not sqp_applies(state):
             return 0
         if len(state.cube.choices):
             return _SHARE_IF_CHOICES * state.thrift

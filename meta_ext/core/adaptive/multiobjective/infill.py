@@ -9,6 +9,9 @@ from numpy.random import Generator
 
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
+from meta_ext.core.adaptive.stage import Stage, Tactic
+from meta_ext.core.adaptive.state import Findings, SearchState
+from meta_ext.core.adaptive.trial import Trial
 
 # The kinds of step, as numbers so that an array can hold the kind of each row.
 _N_KINDS = 6
@@ -29,13 +32,21 @@ _LEAST_ODDS = 0.1
 _STEP_DECADES, _SHAKE_DECADES = (-3, -0.5), (-2, 0)
 #: Each pair of neighbours is the widest of up to this many; of fewer, the larger the front.
 _MOST_DRAWS, _DRAWS_BY_MEMBERS = 12, 2_500
+#: A batch grows by a row for every so many evaluations, up to the second.
+_EVALUATIONS_PER_ROW, _LARGEST_BATCH = 50, 100
+#: What the newest batch counts in the rate at which infill adds hypervolume.
+_SMOOTHING = 0.3
 
 
-class Infill:
+class Infill(Stage):
     """Proposes points from the front alone, so any number of them at any time."""
 
-    def __init__(self, cube: Cube) -> None:
+    name = "infill"
+    takes_any_size = True
+
+    def __init__(self, cube: Cube, first_size: int) -> None:
         self._cube = cube
+        self.size = self._first_size = first_size
         self._gained, self._tried = np.zeros(_N_KINDS), np.ones(_N_KINDS)
         #: For each variable: its changes, and those of them that led along the front.
         self._n_changes, self._n_trades = np.ones((2, cube.n_var))
@@ -44,9 +55,23 @@ class Infill:
         self._kinds = np.empty(0, dtype=int)
         self._singles = (self._kinds, self._kinds, np.empty((0, 0)))
 
-    def propose(
-        self, front: NormalizedFront, n: int, rng: Generator, remember: bool = True
-    ) -> np.ndarray:
+    def go_on(self, state: SearchState) -> None:
+        """Let the batch grow with the run."""
+        grown = self._first_size + state.spent // _EVALUATIONS_PER_ROW
+        self.size = min(grown, max(self._first_size, _LARGEST_BATCH))
+
+    def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
+        """Return steps of all kinds, in their shares."""
+        return self._draw(state.front, n_rows, rng, remember=True)
+
+    def spare(self, state: SearchState, rng: Generator) -> np.ndarray:
+        """Return one more step."""
+        return self._draw(state.front, 1, rng, remember=False)[0]
+
+    def forget_values(self, state: SearchState) -> None:
+        """Go on, as each batch is drawn from the front of its time."""
+
+    def _draw(self, front: NormalizedFront, n: int, rng: Generator, remember: bool) -> np.ndarray:
         """Return `n` rows of the cube. Only those that it is to `remember` can be absorbed."""
         cube, rates = self._cube, self._gained / self._tried + 1e-300
         odds = _EVEN_SHARE / len(rates) + (1 - _EVEN_SHARE) * rates / rates.sum()
@@ -82,8 +107,10 @@ class Infill:
         anywhere = (rng.random(n) < 0.5) | (columns[:, None] == cube.choices).any(axis=1)
         return np.where(anywhere, rng.random(n), values + steps)
 
-    def absorb(self, F: np.ndarray, gains: np.ndarray) -> None:
-        """Take the scaled objectives of the last rows, and what each has added."""
+    def absorb(self, state: SearchState, trial: Trial) -> Findings:
+        """Credit each kind of step with the hypervolume that it has added, and report the mean."""
+        F = state.front.scale(trial.f)
+        gains = np.where(trial.cv == 0, state.front.gains(F), 0.0)
         # By their roots, so that one lucky point does not decide the shares.
         self._gained = _MEMORY * self._gained + np.bincount(self._kinds, np.sqrt(gains), _N_KINDS)
         n_tried = np.bincount(self._kinds, minlength=_N_KINDS)
@@ -92,6 +119,26 @@ class Infill:
         trades = (F[rows] > parents).any(axis=1) & (F[rows] < parents).any(axis=1)
         self._n_trades += np.bincount(columns, trades, self._cube.n_var)
         self._n_changes += np.bincount(columns, minlength=self._cube.n_var)
+        return Findings(
+            infill_rate=(1 - _SMOOTHING) * state.infill_rate + _SMOOTHING * gains.mean()
+        )
+
+
+class InfillTactic(Tactic):
+    """Gives infill all that the subproblems leave."""
+
+    is_scout = False
+
+    def __init__(self, first_size: int) -> None:
+        self._first_size = first_size
+
+    def weight(self, state: SearchState) -> float:
+        """Return 1, as it is the only population."""
+        return 1
+
+    def begin(self, state: SearchState, rng: Generator) -> Stage:
+        """Return the stage, which never ends."""
+        return Infill(state.cube, self._first_size)
 
 
 def _pairs(

@@ -11,13 +11,15 @@ from numpy.random import Generator
 from meta_ext.core.adaptive.cmaes.run import CMAES
 from meta_ext.core.adaptive.cmaes.surrogate import Surrogate
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import LAST, RankKey, rank_key
 
 #: A batch's values should vary this many times as much as the noise. Below the second, it drowns.
 _SIGNAL, _DROWNED = 2.0, 3.0
-#: With less, the step size grows by this power of the shortfall, counted down to the second.
+#: The measured noise is in doubt if a batch's median is not this many deviations above its value.
+_STALE = 0.5
+#: With less signal, the step size grows by this power of the shortfall, counted down to the second.
 _WIDENING, _LEAST_SIGNAL_SHARE = 0.4, 0.5
 #: It is not widened beyond this spread, and a run has collapsed outside the other two.
 _WIDE_SPREAD, _SMALLEST_SPREAD, _LARGEST_SPREAD = 0.2, 1e-13, 1e9
@@ -47,6 +49,9 @@ class NoisyCMAES(CMAES):
     :param growth: A factor on the size of its population.
     """
 
+    # Where noise decides the ranking, mirrored steps cancel, and the step size would fall too soon.
+    mirrors = False
+
     def __init__(
         self, state: SearchState, start: np.ndarray, reach: float | np.ndarray, growth: float
     ) -> None:
@@ -56,7 +61,7 @@ class NoisyCMAES(CMAES):
         super().__init__(state, start, reach, size, modelled=False)
         #: The lower quartiles of the violations and of the values in its last batch.
         self.level = LAST
-        self.collapsed = False
+        self.collapsed = self.doubts_noise = False
         self.born_at = state.spent
         self._regression = Surrogate(state.cube.n_var)
         self._average = self.distribution.mean
@@ -64,12 +69,16 @@ class NoisyCMAES(CMAES):
         self._n_drowned = 0
         self._on_trial = True
 
-    def absorb(self, state: SearchState, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> Findings:
         """Update the distribution, then its step size, its population and the average."""
-        super().absorb(state, trial)
-        state.guesser = self
+        findings = super().absorb(state, trial)
         distribution, n = self.distribution, len(trial.f)
         signal = trial.deviation() / (state.noise or 1e-300)
+        # Noise may grow with the value, so a measure says little of a batch that lies far lower.
+        is_below = np.sort(trial.f)[n // 2] < state.noise_level + _STALE * state.noise
+        self.doubts_noise = bool(signal < _DROWNED and is_below)
+        if self.doubts_noise:
+            signal = _DROWNED
         drowned = signal < _DROWNED
         if signal < _SIGNAL and not trial.cv.any() and distribution.spread.max() < _WIDE_SPREAD:
             distribution.sigma *= max(signal / _SIGNAL, _LEAST_SIGNAL_SHARE) ** -_WIDENING
@@ -83,16 +92,17 @@ class NoisyCMAES(CMAES):
         self._n_averaged = self._n_averaged * (_MEMORY_IF_DROWNED if drowned else _MEMORY) + n
         self._average = self._average + (distribution.mean - self._average) * n / self._n_averaged
         self._regression.capacity = min(int(_REMEMBERED_SHARE * self._n_drowned), _MOST_REMEMBERED)
-        self._regression.remember(state.cube.snap(trial.U), trial.values())
+        self._regression.remember(trial)
         self.level = rank_key(np.sort(trial.f)[n // 4], np.sort(trial.cv)[n // 4])
         if self._on_trial and self._n_drowned > _TRIAL_BATCHES * n:
             self.finished, self._on_trial = True, False
+        return findings._replace(guesser=self)
 
     def fit_guess(self, state: SearchState) -> np.ndarray:
         """Fit the regression, and return its minimum if that is near the average, or else that."""
         guess, model, distribution = self._average, self._regression, self.distribution
         if state.noise and not state.first.cv.any() and model.can_be_full:
-            model.fit(distribution, state.cube, state.noise)
+            model.fit(state.history, distribution, state.cube, state.noise)
             if model.fitted:
                 lowest = state.cube.unfold(model.lowest(_REGRESSION_REACH), distribution.mean)
                 step = distribution.steps_to(lowest) - distribution.steps_to(guess)
@@ -100,10 +110,11 @@ class NoisyCMAES(CMAES):
                     guess = lowest
         return self._placed(state, guess[None])[0]
 
-    def _review(self, state: SearchState, first: RankKey, middle: RankKey) -> None:
+    def _review(self, state: SearchState, first: RankKey, middle: RankKey) -> Findings:
         # Lucky values say nothing about progress, so only a collapse ends this run.
         in_range = _SMALLEST_SPREAD < self.distribution.spread.max() < _LARGEST_SPREAD
         self.finished = self.collapsed = self.distribution.degenerate or not in_range
+        return Findings()
 
 
 class NoisyCMAESTactic(Tactic):
@@ -123,7 +134,9 @@ class NoisyCMAESTactic(Tactic):
         last, leader = state.guesser, self._leader
         if self._n_starts < state.n_starts:
             self._n_starts, self._leader = state.n_starts, None
-            return NoisyCMAES(state, state.start.u, state.start.reach, 1)
+            after_models = last is not None and not isinstance(last, NoisyCMAES)
+            start = last.fit_guess(state) if after_models else state.start.u
+            return NoisyCMAES(state, start, state.start.reach, 1)
         if not last.collapsed and (leader is None or last.level < leader.level):
             self._leader = leader = last
         # If another run took as long as the last one did.

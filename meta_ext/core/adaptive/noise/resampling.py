@@ -6,12 +6,12 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
-from meta_ext.core.adaptive.state import Estimate, SearchState
+from meta_ext.core.adaptive.state import Estimate, Findings, SearchState
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank_key
 
-#: The shares of the budget during the run, and at its end.
-_SHARE, _LAST_SHARE = 0.03, 0.015
+#: The shares of the budget: during the run, while the noise is in doubt, and at the run's end.
+_SHARE, _SHARE_IF_IN_DOUBT, _LAST_SHARE = 0.03, 0.15, 0.015
 #: A candidate is repeated so many times, and once more for every so many evaluations of the run.
 _FIRST_REPEATS, _EVALUATIONS_PER_REPEAT = 6, 300
 _LEAST_LAST_REPEATS, _MOST_REPEATS = 2, 200
@@ -19,6 +19,10 @@ _LEAST_LAST_REPEATS, _MOST_REPEATS = 2, 200
 _LEAST_BATCHES = 5
 #: A newer guess has learned more, so it loses only if it is worse by this many standard errors.
 _BENEFIT_OF_DOUBT = 2.5
+#: Noise may grow with the value, so a measure counts only within so many deviations of its value.
+_OTHER_LEVEL = 2
+#: Values beyond this many deviations from the median are outliers, and count as that far.
+_OUTLIER = 3
 
 
 class Resampling(Stage):
@@ -33,23 +37,26 @@ class Resampling(Stage):
         """Return the candidates in turns, so that a cut batch has something of each."""
         return self._candidates[np.arange(self._n_rows) % len(self._candidates)]
 
-    def absorb(self, state: SearchState, trial: Trial) -> None:
+    def absorb(self, state: SearchState, trial: Trial) -> Findings | None:
         """Update the noise, and choose the answer among the candidates and the last one."""
         self.finished, n = True, len(self._candidates)
         parts = [trial.part(slice(index, None, n)) for index in range(n)]
         estimates = [estimate for part in parts if (estimate := _estimate(part))]
         if not estimates:
-            return
+            return None
+        noise, level = state.noise, estimates[0].f
         if deviation := parts[0].deviation():
-            state.noise = math.sqrt(state.noise * deviation) if state.noise else deviation
+            is_alike = abs(level - state.noise_level) < _OTHER_LEVEL * noise
+            noise = math.sqrt(noise * deviation) if is_alike else deviation
         newest, *rivals = estimates
         if state.answer is not None:
             rivals.append(state.answer)
-        state.answer, best_key = newest, rank_key(newest.f, newest.cv)
+        answer, best_key = newest, rank_key(newest.f, newest.cv)
         for rival in rivals:
             doubt = _BENEFIT_OF_DOUBT * math.hypot(rival.standard_error, newest.standard_error)
             if (key := rank_key(rival.f + doubt, rival.cv)) < best_key:
-                state.answer, best_key = rival, key
+                answer, best_key = rival, key
+        return Findings(noise=noise, noise_level=level, answer=answer)
 
 
 def _estimate(trial: Trial) -> Estimate | None:
@@ -61,8 +68,10 @@ def _estimate(trial: Trial) -> Estimate | None:
     if cv and trial.constraints is not None and (trial.constraints > 0).any():
         # Noisy constraints hold or fail by their means.
         cv = float(np.maximum(trial.constraints.mean(axis=0), 0).sum())
-    error = float(trial.f.std(ddof=1)) / math.sqrt(n) if n > 1 else math.inf
-    return Estimate(trial.U[0], float(trial.f.mean()), cv, error)
+    median, reach = np.median(trial.f), _OUTLIER * trial.deviation()
+    f = np.clip(trial.f, median - reach, median + reach) if reach else trial.f
+    error = float(f.std(ddof=1)) / math.sqrt(n) if n > 1 else math.inf
+    return Estimate(trial.U[0], float(f.mean()), cv, error)
 
 
 class ResamplingTactic(Tactic):
@@ -79,7 +88,9 @@ class ResamplingTactic(Tactic):
         batch = min(state.size, state.total / _LEAST_BATCHES)
         if 1 <= state.left <= wanted + batch + 2 * (state.options.workers - 1):
             return URGENT
-        return 0 if state.guesser is None else _SHARE
+        if state.guesser is None or state.models_lead:
+            return 0
+        return _SHARE_IF_IN_DOUBT if state.guesser.doubts_noise else _SHARE
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the repeats of the guess; where that may fail, also of the best single value."""

@@ -30,6 +30,8 @@ _JITTER = 1e-4
 _N_INSPECTED = 5
 #: A stencil comes in batches of at most this many rows, or one round, to keep memory linear.
 _MAX_ROWS = 200
+#: A step that has failed is tried again so often, each time this much shorter.
+_MOST_RETRIES, _RETRY_FACTOR = 3, 0.9
 
 
 class Stencil:
@@ -38,26 +40,48 @@ class Stencil:
     def __init__(
         self, u: np.ndarray, columns: np.ndarray, steps: np.ndarray, with_centre: bool = False
     ) -> None:
-        self.steps = steps.ravel()
+        self.steps = steps.flatten()
         self.with_centre = with_centre
+        #: Whether a point has failed where one right beside it did not.
+        self.met_random_failure = False
         self._u, self._columns = u, columns
-        #: The index of the next step to hand out. The centre has -1.
-        self._next = -1 if with_centre else 0
-        self._values: list[np.ndarray] = []
+        #: The indices of the steps that are still to be handed out, and of those that are out. The
+        #: centre has -1.
+        self._waiting = np.arange(-1 if with_centre else 0, len(self.steps))
+        self._out = self._waiting[:0]
+        self._values: np.ndarray | None = None
+        self._n_retries = 0
 
     def hand_out(self, round_size: int) -> np.ndarray:
         """Hand out the next points."""
-        first = self._next
-        self._next = min(first + whole_rounds(_MAX_ROWS, round_size), len(self.steps))
-        U = self._u[None].repeat(self._next - first, axis=0)
-        entries = np.arange(max(first, 0), self._next)
-        U[entries - first, self._columns[entries % len(self._columns)]] += self.steps[entries]
+        n = whole_rounds(_MAX_ROWS, round_size)
+        self._out, self._waiting = self._waiting[:n], self._waiting[n:]
+        U = self._u[None].repeat(len(self._out), axis=0)
+        rows = np.flatnonzero(self._out >= 0)
+        entries = self._out[rows]
+        U[rows, self._columns[entries % len(self._columns)]] += self.steps[entries]
         return U
 
     def take(self, values: np.ndarray) -> np.ndarray | None:
         """Take the values of the last points, and return those of all once they are complete."""
-        self._values.append(values)
-        return np.concatenate(self._values) if self._next == len(self.steps) else None
+        if self._values is None:
+            self._values = np.empty((len(self.steps) + self.with_centre, values.shape[1]))
+        self._values[self._out + self.with_centre] = values
+        if len(self._waiting):
+            return None
+        if np.isfinite(self._values).all() and not self._n_retries:
+            return self._values
+        succeeded = np.asarray(np.isfinite(self._values).all(axis=1))
+        if self._n_retries and np.isfinite(values).all(axis=1).any():
+            self.met_random_failure = True
+        failed = np.flatnonzero(~succeeded[int(self.with_centre) :])
+        # A second retry pays only where a first one has.
+        may_retry = self._n_retries < (_MOST_RETRIES if self.met_random_failure else 1)
+        if len(failed) and may_retry and (succeeded[0] or not self.with_centre):
+            self._waiting, self._n_retries = failed, self._n_retries + 1
+            self.steps[failed] *= _RETRY_FACTOR
+            return None
+        return self._values
 
 
 class FiniteDifferences:
@@ -69,19 +93,20 @@ class FiniteDifferences:
         #: The smallest change that each value has shown: a bound on its resolution.
         self.grain: np.ndarray | float = np.inf
         self._jitter: np.ndarray | float = 0.0
-        #: The steps that were planned last.
-        self._steps = np.empty((0, n_var))
+
+    @property
+    def met_jitter(self) -> bool:
+        """Whether any value has jumped over the tiny steps."""
+        return bool(np.any(self._jitter))
 
     def plan(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-        """Choose and return one or two rows of steps along the variables, within this room."""
+        """Return one or two rows of steps along the variables, within this room."""
         h = self.lengths
         first = np.where(above < h, -h, h)
-        if self.two_sided:
-            # Beside a bound, both steps go to the same side.
-            self._steps = np.array([first, np.where((above < h) | (below < h), 2, -1) * first])
-        else:
-            self._steps = first[None]
-        return self._steps
+        if not self.two_sided:
+            return first[None]
+        # Beside a bound, both steps go to the same side.
+        return np.array([first, np.where((above < h) | (below < h), 2, -1) * first])
 
     def too_fine(self, centre: np.ndarray, values: np.ndarray, sample: Trial) -> bool:
         """Return whether tiny steps were lost in rounding or jitter."""
@@ -90,7 +115,9 @@ class FiniteDifferences:
         changes, ranges = np.abs(values - centre), sample.ranges()[: len(centre)]
         jitter = _jitter(centre, changes, ranges)
         unmoved = (changes.max(axis=0) == 0) & (ranges > 0) & (centre != 0)
-        return bool(jitter[np.isfinite(jitter)].any() or unmoved.any() or _rounded(values[:, 0]))
+        return bool(
+            jitter[np.isfinite(jitter)].any() or unmoved.any() or look_rounded(values[:, 0])
+        )
 
     def coarsen(self, centre: np.ndarray, values: np.ndarray, sample: Trial) -> None:
         """Take long steps to both sides from now on, as these tiny ones were `too_fine`."""
@@ -103,16 +130,19 @@ class FiniteDifferences:
         self.lengths[:] = self.lengths / _REFINEMENT if self.two_sided else _FIRST_CAREFUL_STEP
         self.two_sided = True
 
-    def take(self, centre: np.ndarray, values: np.ndarray, steering: np.ndarray) -> np.ndarray:
-        """Take the values at the planned steps, and return the gradient of each value as a row.
+    def take(
+        self, centre: np.ndarray, steps: np.ndarray, values: np.ndarray, steering: np.ndarray
+    ) -> np.ndarray:
+        """Take the values at a stencil's steps, and return the gradient of each value as a row.
 
         The values that are `steering` set the lengths of the next steps.
         """
-        rises = (values - centre).reshape(len(self._steps), -1, len(centre))
-        secants = rises / self._steps[..., None]
+        steps = steps.reshape(-1, len(self.lengths))
+        rises = (values - centre).reshape(len(steps), -1, len(centre))
+        secants = rises / steps[..., None]
         if not self.two_sided:
             return secants[0].T
-        a, b = self._steps[..., None]
+        a, b = steps[..., None]
         curvature = (secants[0] - secants[1]) / (a - b)
         slopes = secants[0] - curvature * a
         self._adapt(centre, rises, np.abs(slopes * a), np.abs(2 * curvature * a * a), steering)
@@ -145,7 +175,7 @@ def _jitter(centre: np.ndarray, changes: np.ndarray, ranges: np.ndarray) -> np.n
     return np.where(typical > _JITTER * np.maximum(ranges, np.abs(centre)), typical, 0.0)
 
 
-def _rounded(values: np.ndarray) -> bool:
+def look_rounded(values: np.ndarray) -> bool:
     """Return whether all were printed to ten digits or fewer, or computed in single precision."""
     some = values[:_N_INSPECTED].tolist()
     return len(some) > 1 and (

@@ -7,7 +7,7 @@ rough ones it fails early, and the populations carry on.
 
 Departures from the book: the first try of a step is cut to a *reach* that follows the last steps;
 steps keep away from a bound at which the function has blown up; and a run ends by how little it
-gains, not by the optimality conditions.
+gains, not by the optimality conditions. A point that fails is tried again a little way off.
 """
 
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from meta_ext.core.adaptive.sqp.finite_differences import FiniteDifferences, Ste
 from meta_ext.core.adaptive.sqp.line_search import LineSearch
 from meta_ext.core.adaptive.sqp.local_model import MARGIN, MAX_DENSE_SIZE, LocalModel
 from meta_ext.core.adaptive.stage import Stage
-from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST
 
@@ -28,6 +28,8 @@ _MULTIPLES = (1.0, 0.3, 2.5, 0.08, 0.6, 7.0)
 #: A step is at most this many times the reach, which follows the longest of the last steps.
 _GROWTH, _FADING = 1.6, 0.8
 _MAX_CORRECTIONS = _MAX_FAILURES = 2
+#: Where evaluations fail at random, a step is tried again so often, shorter by this share.
+_MAX_RETRIES, _RETRY_SHORTENING = 3, 1e-6
 #: The scales are measured if the budget has this many evaluations left for each variable.
 _ROOM_FOR_SCALES = 30
 #: The steps that measure them are as long as the reach, within these limits.
@@ -77,6 +79,7 @@ class PlannedStep:
     #: A step to try next in place of any multiple.
     correction: np.ndarray | None = None
     n_corrections: int = 0
+    n_retries: int = 0
 
 
 class SQP(Stage):
@@ -110,6 +113,7 @@ class SQP(Stage):
         self._measures_scales = False
         #: The points at which a step is being tried.
         self._batch = self.u[None]
+        self._met_kinks = self._fails_at_random = False
 
     def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the points of the stencil, or those that try the step."""
@@ -121,6 +125,7 @@ class SQP(Stage):
             steps = np.multiply.outer(task.lengths, task.direction)
         else:
             steps = task.correction[None]
+        steps = steps * (1 - _RETRY_SHORTENING * task.n_retries)
         self._batch = U = self.u[None].repeat(len(steps), axis=0)
         U[:, self._real] = np.clip(U[:, self._real] + steps, self._floor, self._ceiling)
         return U
@@ -137,6 +142,7 @@ class SQP(Stage):
             self._judge(state, task, values)
             return
         measured = task.take(values)
+        self._fails_at_random |= task.met_random_failure
         if measured is None:
             return
         if self._measures_scales:
@@ -144,9 +150,16 @@ class SQP(Stage):
             self._model.take_scales(task.steps, measured[:, 0])
             self._plan_step()
         elif task.with_centre:
-            self._take_first_values(state, measured[0], measured[1:])
+            self._take_first_values(state, task, measured[0], measured[1:])
         else:
-            self._take_gradients(state, measured)
+            self._take_gradients(state, task, measured)
+
+    def conclusion(self, state: SearchState) -> Findings:
+        """Report jitter to the models; and as rough, kinks that no constraint makes."""
+        return Findings(
+            coarse=(state.models_lead and self._differences.met_jitter) or None,
+            rough=(self._met_kinks and not state.constrained) or None,
+        )
 
     def _review_first_gradients(self, state: SearchState) -> None:
         """Set `finished` if the first gradients are not worth following."""
@@ -160,7 +173,7 @@ class SQP(Stage):
         return Stencil(self.u, self._real, self._differences.plan(*self._room()), with_centre)
 
     def _take_first_values(
-        self, state: SearchState, centre: np.ndarray, values: np.ndarray
+        self, state: SearchState, stencil: Stencil, centre: np.ndarray, values: np.ndarray
     ) -> None:
         self._model = LocalModel(centre)
         if not np.isfinite(centre).all():
@@ -168,12 +181,14 @@ class SQP(Stage):
         elif self._differences.too_fine(centre, values, state.first):
             self._differences.coarsen(centre, values, state.first)
             self._task = self._gradient_stencil()
+            # The models average over jitter, for far fewer evaluations than long steps take.
+            self.finished = state.models_lead and self._differences.met_jitter
         else:
-            self._take_gradients(state, values)
+            self._take_gradients(state, stencil, values)
 
-    def _take_gradients(self, state: SearchState, values: np.ndarray) -> None:
+    def _take_gradients(self, state: SearchState, stencil: Stencil, values: np.ndarray) -> None:
         model = self._model
-        gradients = self._differences.take(model.values, values, model.steering)
+        gradients = self._differences.take(model.values, stencil.steps, values, model.steering)
         model.take_gradients(np.where(np.isfinite(gradients), gradients, 0.0), self._reach)
         if self._gains or self._n_failures:
             self._plan_step()
@@ -211,6 +226,9 @@ class SQP(Stage):
     def _judge(self, state: SearchState, step: PlannedStep, values: np.ndarray) -> None:
         """Take the values of a step's tries, and try it otherwise, take it or give it up."""
         merits = self._model.merit(values)
+        if self._fails_at_random and merits.min() == np.inf and step.n_retries < _MAX_RETRIES:
+            step.n_retries += 1
+            return
         index = int(merits.argmin())
         merit, u = float(merits[index]), self._batch[index]
         if merit < step.best_merit:
@@ -266,9 +284,7 @@ class SQP(Stage):
         if self._has_little_to_gain(state, step.best_merit):
             self.finished = True
         elif self._meets_kinks(state):
-            self.finished = True
-            if not state.constrained:
-                state.rough = True
+            self.finished = self._met_kinks = True
         self._task = self._gradient_stencil()
 
     def _has_little_to_gain(self, state: SearchState, merit: float) -> bool:

@@ -5,8 +5,8 @@ from numpy.random import Generator
 
 from meta_ext.core.adaptive.sqp.run import SQP, sqp_applies
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
-from meta_ext.core.adaptive.state import SearchState
-from meta_ext.core.adaptive.trial import Trial
+from meta_ext.core.adaptive.state import Findings, SearchState
+from meta_ext.core.adaptive.trial import Found
 
 # The share of the budget and the first reach, from a candidate and from a random point.
 _CANDIDATE_SHARE, _CANDIDATE_REACH = 0.1, 0.01
@@ -24,11 +24,18 @@ _TOO_SHORT = 10
 class _FirstSQP(SQP):
     """Also finds out, for the whole run, whether the values are coarse and the function rough."""
 
-    def absorb(self, state: SearchState, trial: Trial) -> None:
-        """Go on as any run. If the start has no value, leave the best point to the next."""
-        super().absorb(state, trial)
-        if self.finished and not np.isfinite(self._model.values).all():
-            state.sqp_candidate = state.best
+    def __init__(self, state: SearchState, start: np.ndarray, reach: float) -> None:
+        super().__init__(state, start, reach)
+        self._coarse: bool | None = None
+        self._rough: bool | None = None
+
+    def conclusion(self, state: SearchState) -> Findings:
+        """Report both. If the start had no value, leave the best point to the next run."""
+        return Findings(
+            sqp_candidate=None if np.isfinite(self._model.values).all() else state.best,
+            coarse=self._coarse,
+            rough=super().conclusion(state).rough or self._rough,
+        )
 
     def _review_first_gradients(self, state: SearchState) -> None:
         """Give up if the tangent plane passes high above points of the first batch.
@@ -36,13 +43,13 @@ class _FirstSQP(SQP):
         It passes above none if the function is convex. Ripples tilt it at random.
         """
         model, first = self._model, state.first
-        state.coarse = self._differences.two_sided
-        if state.start.given:
+        self._coarse = self._differences.two_sided
+        if state.start.given or state.modelled_until:
             return
         if not model.constrained:
             tangent = model.values[0] + (first.U - self.u)[:, state.cube.real] @ model.gradients[0]
-            state.rough = bool((tangent - first.f > first.ranges()[0]).mean() > _ROUGH_SHARE)
-        self.finished = state.rough
+            self._rough = bool((tangent - first.f > first.ranges()[0]).mean() > _ROUGH_SHARE)
+        self.finished = bool(self._rough)
 
 
 class SQPFromStart(Tactic):
@@ -53,11 +60,14 @@ class SQPFromStart(Tactic):
 
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` for a start that has had no run."""
-        return URGENT if self._n_starts < state.n_starts and sqp_applies(state) else 0
+        is_due = self._n_starts < state.n_starts and not state.models_lead
+        return URGENT if is_due and sqp_applies(state) else 0
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the run."""
+        """Return the run. After the models, it starts from what they have found."""
         self._n_starts = state.n_starts
+        if state.modelled_until:
+            return _FirstSQP(state, state.best.u, _CANDIDATE_REACH)
         return _FirstSQP(state, state.start.u, float(state.start.reach.mean()))
 
 
@@ -65,22 +75,24 @@ class SQPFromCandidate(Tactic):
     """Runs from what a population or a coordinate search has found."""
 
     is_scout = True
+    _last: Found | None = None
 
     def weight(self, state: SearchState) -> float:
-        """Return `URGENT` for the best point in the closing part, and a small share for others."""
-        if state.sqp_candidate is None or not sqp_applies(state):
+        """Return `URGENT` for the models' point and the last best one, and else a small share."""
+        candidate = state.sqp_candidate
+        if candidate is None or candidate is self._last or not sqp_applies(state):
             return 0
-        if state.closing and state.sqp_candidate.key <= state.best.key:
+        if state.models_lead or (state.closing and candidate.key <= state.best.key):
             return URGENT
-        if state.rough and state.sqp_candidate.key > state.best.key:
+        if state.rough and candidate.key > state.best.key:
             return 0
         return _CANDIDATE_SHARE * state.thrift * (_CONSTRAINED_FACTOR if state.constrained else 1)
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the run."""
         assert state.sqp_candidate is not None
-        u, state.sqp_candidate = state.sqp_candidate.u, None
-        return SQP(state, u, _CANDIDATE_REACH)
+        self._last = state.sqp_candidate
+        return SQP(state, self._last.u, _CANDIDATE_REACH)
 
 
 class SQPMultistart(Tactic):
@@ -92,6 +104,8 @@ class SQPMultistart(Tactic):
         """Return all of the budget if it is too short for a population, and else a small share."""
         cube = state.cube
         if state.rough or (len(cube.whole) and not state.constrained) or not sqp_applies(state):
+            return 0
+        if state.models_lead:
             return 0
         if state.left < _TOO_SHORT * cube.n_var * state.options.workers:
             return 0 if state.start.given else 1

@@ -130,8 +130,12 @@ def test_pymoos_tools(capsys, monkeypatch):
     result = minimize(problem, AdaptiveSFA(), stop, seed=1, verbose=True)
     assert result.algorithm.evaluator.n_eval == 900 and "n_nds" in capsys.readouterr().out
     wrapped = ConstraintsAsObjective(Recorded(g=lambda X: X[:, 0]))
-    F = minimize(wrapped, AdaptiveSFA(), ("n_eval", 900), seed=1).F
-    assert F[F[:, 0] == 0, 1] == pytest.approx([2.25], abs=0.05)
+
+    def finds_the_feasible_end(seed):
+        F = minimize(wrapped, AdaptiveSFA(), ("n_eval", 900), seed=seed).F
+        return F[F[:, 0] == 0, 1] == pytest.approx([2.25], abs=0.05)
+
+    assert for_most_seeds(finds_the_feasible_end)
 
 
 @pytest.mark.filterwarnings("ignore::nevergrad.common.errors.NevergradWarning")

@@ -8,6 +8,8 @@ def test_two_sided_slopes_are_exact_on_a_parabola_also_at_a_bound():
     slopes, u = FiniteDifferences(2, coarse=True), np.array([0.5, 1.0])
     stencil = Stencil(u, np.arange(2), slopes.plan(u, 1 - u))
     U = stencil.hand_out(1)
-    measured = slopes.take(np.array([1.25]), (U**2).sum(axis=1)[:, None], np.array([True]))
+    measured = slopes.take(
+        np.array([1.25]), stencil.steps, (U**2).sum(axis=1)[:, None], np.array([True])
+    )
     assert U.max() == 1
     assert_allclose(measured, [[1, 2]])

@@ -1,0 +1,1 @@
+"""Bayesian optimization: a Gaussian process for each output, and a trust region."""

@@ -1,0 +1,118 @@
+"""What a point is worth to the search, and a sample of points that are worth much.
+
+The worth is the expected improvement (Jones, Schonlau and Welch, "Efficient Global Optimization of
+Expensive Black-Box Functions", 1998) times the chance of feasibility (Gardner and others, "Bayesian
+Optimization with Inequality Constraints", 2014), as a logarithm (Ament and others, "Unexpected
+Improvements to Expected Improvement for Bayesian Optimization", 2023).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from meta_ext.core.adaptive.bayes.models import Models, log_chance_within
+from meta_ext.core.adaptive.cube import Cube
+
+#: Samples from all over the region, and from around its centre.
+_N_UNIFORM, _N_NEAR = 100, 100
+#: The latter change this share of the variables, by steps over so many decades.
+_CHANGED_SHARE, _STEP_DECADES = 0.6, 2
+#: Then the best few have further samples around them, at these shares of the region.
+_N_PARENTS, _N_CHILDREN, _SPREADS = 4, 12, (0.1, 0.03, 0.01)
+#: From this many deviations on, the expected improvement is taken from its asymptote.
+_FAR_TAIL = 6.0
+#: Points that differ by less than this in every variable are the same.
+_SAME_POINT = 1e-10
+#: Within this distance of a point that failed, the worth falls to zero.
+_SHUNNED = 0.01
+#: The chance of not failing counts to this power, since a failure also teaches the models nothing.
+_FAILURE_AVERSION = 5
+
+
+class Region(NamedTuple):
+    """A box in the cube, around a point."""
+
+    centre: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def around(cls, centre: np.ndarray, radius: float, cube: Cube) -> "Region":
+        """Return the region of this radius. It holds the next whole numbers, and every option."""
+        reach = np.maximum(radius, cube.cell)
+        reach[cube.choices] = 1
+        low, high = np.maximum(centre - reach, cube.floor), np.minimum(centre + reach, cube.ceiling)
+        return cls(centre, low, high)
+
+
+def log_expected_improvement(gain: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """Return the logarithm of the mean of `max(g, 0)`, where `g` is normal around `gain`."""
+    from scipy.special import ndtr
+
+    z = gain / deviation
+    near = np.maximum(z, -_FAR_TAIL)
+    at_near = np.exp(-(near**2) / 2) / math.sqrt(2 * math.pi) + near * ndtr(near)
+    beyond = (z**2 - near**2) / 2 + 2 * np.log(np.minimum(z, -_FAR_TAIL) / -_FAR_TAIL)
+    return np.log(at_near * deviation) - beyond
+
+
+class Acquisition:
+    """Judges points by the models. The first output is the objective.
+
+    :param viability: The model of failures, if there have been any.
+    :param target: The value to get below, in the models' units. With None, as before any point is
+        feasible, only the limits count.
+    :param tried: All points that have been evaluated or are pending.
+    :param failed: Those that have failed.
+    """
+
+    def __init__(
+        self,
+        cube: Cube,
+        models: Models,
+        viability: Models | None,
+        target: float | None,
+        tried: np.ndarray,
+        failed: np.ndarray,
+    ) -> None:
+        self.cube, self.models, self.viability = cube, models, viability
+        self._target, self._tried, self._failed = target, tried, failed
+
+    def worth(self, U: np.ndarray) -> np.ndarray:
+        """Return the logarithm of each point's worth."""
+        from scipy.spatial.distance import cdist
+
+        models = self.models
+        means, deviations = models.predict(U)
+        seen = np.hypot(deviations, models.noise)[:, 1:]
+        worth = log_chance_within(means[:, 1:], seen, models.low[1:], models.high[1:]).sum(axis=1)
+        if self._target is not None:
+            worth += log_expected_improvement(self._target - means[:, 0], deviations[:, 0])
+        if (viability := self.viability) is not None:
+            means, deviations = viability.predict(U)
+            seen = np.hypot(deviations, viability.noise)
+            chance = log_chance_within(means, seen, viability.low, viability.high)[:, 0]
+            worth += _FAILURE_AVERSION * chance
+            gaps = cdist(U, self._failed, "chebyshev").min(axis=1)
+            worth += np.log(np.minimum(gaps / _SHUNNED, 1) + 1e-300)
+        is_new = cdist(U, self._tried, "chebyshev").min(axis=1) > _SAME_POINT
+        return np.where(is_new, np.fmax(worth, -1e300), -math.inf)
+
+    def best_sample(self, region: Region, rng: Generator) -> np.ndarray:
+        """Return the worthiest of some hundred points of the region."""
+        cube, (centre, low, high) = self.cube, region
+        shape = (_N_NEAR, cube.n_var)
+        lengths = (high - low) / 2 * 10 ** rng.uniform(-_STEP_DECADES, 0, (_N_NEAR, 1))
+        steps = np.maximum(lengths, cube.cell) * rng.standard_normal(shape)
+        steps[:, cube.choices] = rng.uniform(-1, 1, (_N_NEAR, len(cube.choices)))
+        near = np.where(rng.random(shape) < _CHANGED_SHARE, centre + steps, centre)
+        U = np.vstack([rng.uniform(low, high, (_N_UNIFORM, cube.n_var)), near])
+        U = cube.snap(np.clip(U, low, high))
+        for spread in _SPREADS:
+            parents = U[np.argsort(-self.worth(U))[:_N_PARENTS]]
+            U = parents.repeat(_N_CHILDREN, axis=0)
+            U += spread * (high - low) * rng.standard_normal(U.shape)
+            U = np.vstack([parents, cube.snap(np.clip(U, low, high))])
+        return U[self.worth(U).argmax()]

@@ -1,0 +1,39 @@
+"""The points that come before any model: one near the middle, and others far from each other."""
+
+import numpy as np
+from numpy.random import Generator
+
+from meta_ext.core.adaptive.cube import Cube
+
+#: The first point lies at most this far from the middle.
+_OFF_MIDDLE = 0.1
+#: Each further point is the best of so many. More would crowd them into the corners.
+_N_DRAWS = 20
+#: Gaps in one variable count as at least this.
+_LEAST_GAP = 0.03
+#: It keeps away from this many of the last points.
+_MOST_AVOIDED = 200
+
+
+def n_first_points(cube: Cube) -> int:
+    """Return how many points the first models need: one more than a plane does."""
+    return cube.n_var + 2
+
+
+def spread_out(n: int, taken: np.ndarray, cube: Cube, rng: Generator) -> np.ndarray:
+    """Return `n` points, each far in every variable from the earlier ones and those `taken`.
+
+    The criterion is from Joseph, Gul and Ba, "Maximum Projection Designs for Computer Experiments",
+    2015. Unlike there, the points are chosen one by one.
+    """
+    U = taken[-_MOST_AVOIDED:]
+    n_taken = len(U)
+    for _ in range(n):
+        if len(U):
+            draws = cube.snap(rng.random((_N_DRAWS, cube.n_var)))
+            gaps = np.abs(draws[:, None] - U[-_MOST_AVOIDED:]) + _LEAST_GAP
+            u = draws[np.exp(-2 * np.log(gaps).sum(axis=2)).sum(axis=1).argmin()]
+        else:
+            u = cube.snap(0.5 + rng.uniform(-_OFF_MIDDLE, _OFF_MIDDLE, cube.n_var))
+        U = np.vstack([U, u])
+    return U[n_taken:]

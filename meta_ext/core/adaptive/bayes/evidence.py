@@ -1,0 +1,88 @@
+"""Reads from the history what the models of one step are fitted to."""
+
+import numpy as np
+
+from meta_ext.core.adaptive.bayes.outputs import Output, constraint_outputs
+from meta_ext.core.adaptive.history import History
+from meta_ext.core.points import rank
+
+#: Of two points nearer than this, as those of finite differences are, the models read only one.
+_LEAST_DISTANCE = 1e-6
+#: This many times as many points as are wanted are looked through for such pairs.
+_SURPLUS = 4
+#: Larger values count as failures, as their squares would overflow.
+_LARGEST = 1e100
+#: The constraints that get models are chosen at the centre and at so many of the newest points.
+_N_WATCHED = 3
+#: The usual size of an output is read from this many times the points of the first design.
+_FIRST_POINTS = 2
+
+
+class Evidence:
+    """The history, parted into the evaluations that have all their values and those that failed."""
+
+    def __init__(self, history: History) -> None:
+        known = history.all()
+        assert known.numbers is not None
+        G = _violation_as_constraint(known.cv) if known.constraints is None else known.constraints
+        # A limit that is met by an infinite margin says as much as its widest finite one.
+        widest = np.where(G > -_LARGEST, G, 0.0).min(axis=0, initial=0.0)
+        G = np.where(G <= -_LARGEST, widest, G)
+        has_objective = (np.abs(known.f) < _LARGEST) & ~np.isnan(known.cv)
+        unexplained = (known.cv != 0) & (G <= 0).all(axis=1)
+        usable = has_objective & (G < _LARGEST).all(axis=1) & ~unexplained
+        # The user may bring a point without the values of its constraints.
+        is_partial = has_objective & np.isfinite(known.cv) & np.isnan(G).any(axis=1)
+        failed = ~usable & ~is_partial
+        self.n_evaluations = history.n_told
+        self.tried, self.failed = known.U, known.U[failed]
+        self.U, self.f, self.G = known.U[usable], known.f[usable], G[usable]
+        self.numbers = known.numbers[usable]
+        #: The best point, if the values of its constraints are missing.
+        self.unmeasured: np.ndarray | None = None
+        if (
+            is_partial.any()
+            and is_partial[leader := np.lexsort((is_partial, known.f, known.cv))[0]]
+        ):
+            self.unmeasured = known.U[leader]
+        #: The violations, with each constraint in shares of its usual size.
+        self.cv = np.zeros(len(self.f))
+        #: The rows from best to worst, and how far the first points usually lie above the best.
+        self.order, self.scale = np.empty(0, dtype=int), 0.0
+        if len(self.f):
+            first = slice(_FIRST_POINTS * (self.U.shape[1] + 2))
+            sizes = np.median(np.abs(self.G[first]), axis=0)
+            shares = np.maximum(self.G, 0) / np.where(sizes > 0, sizes, 1)
+            self.cv = np.where(known.cv[usable] == 0, 0.0, shares.sum(axis=1))
+            self.order = rank(self.f, self.cv)
+            self.scale = float(np.median(np.abs(self.f[first] - self.f[self.order[0]])))
+
+    def key(self, number: int) -> tuple[float, float]:
+        """Return the violation and objective of an evaluation, by its number in the history."""
+        rows = np.flatnonzero(self.numbers == number)
+        return (self.cv[rows[0]], self.f[rows[0]]) if len(rows) else (np.inf, np.inf)
+
+    def nearest(self, centre: int, n: int) -> np.ndarray:
+        """Return the rows of up to `n` points around this row's, with that first."""
+        from scipy.spatial.distance import cdist
+
+        distances = ((self.U - self.U[centre]) ** 2).sum(axis=1)
+        distances[centre] = -1
+        rows = distances.argsort(kind="stable")[: _SURPLUS * n]
+        gaps = cdist(self.U[rows], self.U[rows], "chebyshev")
+        # A repeat of the very same point shows the noise.
+        is_close = (gaps > 0) & (gaps < _LEAST_DISTANCE)
+        return rows[~np.tril(is_close).any(axis=1)][:n]
+
+    def outputs(self, rows: np.ndarray, target: float) -> list[Output]:
+        """Return the objective, to be brought below `target`, and the constraints."""
+        watched = np.append(0, rows.argsort()[-_N_WATCHED:])
+        return [Output(0, self.f[rows], high=target), *constraint_outputs(self.G[rows], watched)]
+
+
+def _violation_as_constraint(cv: np.ndarray) -> np.ndarray:
+    """Return no column, or one in which feasible points lie as far inside as any lies outside."""
+    broken = cv[(cv > 0) & (cv < _LARGEST)]
+    if not len(broken):
+        return np.empty((len(cv), 0))
+    return np.where(cv == 0, -broken.min(), cv)[:, None]

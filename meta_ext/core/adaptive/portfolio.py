@@ -1,0 +1,163 @@
+"""What the cores for one objective and for several share: the way from scheduler to host."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meta_ext.core.adaptive.batch import Batch, new_points
+from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History, keys_of
+from meta_ext.core.adaptive.options import AdaptiveOptions
+from meta_ext.core.adaptive.scheduler import Scheduler
+from meta_ext.core.adaptive.stage import whole_rounds
+from meta_ext.core.adaptive.trial import Trial
+from meta_ext.core.base import Core, Results
+from meta_ext.core.box import Box
+from meta_ext.core.options import MAX_OBJECTIVES
+from meta_ext.core.points import Points
+from meta_ext.core.progress import Progress
+
+#: The rows of the history: for the surrogate of CMA-ES, for its regression under noise, and for a
+#: space of whole numbers, in which points come again long after.
+_CAPACITY, _CAPACITY_IF_NOISY, _CAPACITY_IF_WHOLE = 4_000, 20_000, 100_000
+#: After this many batches in a row that were known in full, new points are put in.
+_MOST_FREE_BATCHES = 10
+#: The attributes in which checkpoints of versions 1 and 2 hold their stages.
+_FORMER_STAGES = ("_cube", "planner", "_turn", "_records", "_spread", "_view", "_shares", "_first")
+
+
+class PortfolioCore(Core):
+    """Keeps the history, and hands out those of the scheduler's points that it does not know."""
+
+    options_class = AdaptiveOptions
+    options: AdaptiveOptions
+    edition = 3
+    reads_constraints = True
+    max_objectives = MAX_OBJECTIVES
+    handles_noise = True
+    uses_workers = True
+    uses_models = True
+
+    def __init__(self, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> None:
+        super().__init__(box, options, rng)
+        self._n_obj = n_obj
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Set all that the stages work with, which the checkpoints of earlier releases lack."""
+        #: None while the search only samples: at the start, and where every variable is fixed.
+        self.scheduler: Scheduler | None = None
+        self._progress = Progress(0.0)
+        self._n_this_generation = 0
+        #: The open batch, if it is the scheduler's.
+        self._batch: Batch | None = None
+
+    def _drop_stages(self, n_obj: int) -> None:
+        """Keep of an earlier release's checkpoint only the points and the counts."""
+        for name in _FORMER_STAGES:
+            vars(self).pop(name, None)
+        self._n_obj, self.mid_generation = n_obj, False
+        self._start_afresh()
+
+    @cached_property
+    def _cube(self) -> Cube:
+        return Cube(self.box)
+
+    @cached_property
+    def history(self) -> History:
+        """All that the search has been told."""
+        capacity = _CAPACITY if len(self._cube.real) else _CAPACITY_IF_WHOLE
+        capacity = _CAPACITY_IF_NOISY if self.options.noisy else capacity
+        return History(self._cube.n_var, self._n_obj, capacity)
+
+    def reconfigure(self, options: AdaptiveOptions) -> None:
+        """Go on with another number of workers."""
+        super().reconfigure(options)
+        if self.scheduler is not None:
+            self.scheduler.update(options=options)
+
+    def _record(self, points: Points, constraints: np.ndarray | None) -> Trial:
+        """Put evaluated points into the history, and return them in the cube."""
+        U = self._cube.snap(self._cube.from_box(points.X))
+        trial = Trial(U, points.f, points.cv, constraints)
+        return trial._replace(numbers=self.history.add(trial))
+
+    def _overhear(self, points: Points, constraints: np.ndarray | None, were_out: bool) -> None:
+        """Take points that belong to no open batch: spare ones that `were_out`, or the user's."""
+        trial = self._record(points, constraints)
+        if were_out:
+            self.history.receive(trial.U)
+        if self.scheduler is not None:
+            self.scheduler.overhear(trial)
+
+    def _made_new(self, X: np.ndarray, taken: np.ndarray) -> np.ndarray:
+        """Return points of the box, with others in the place of those known, `taken` or twice."""
+        cube = self._cube
+        if self.options.noisy or not (len(X) and len(cube.whole)):
+            return X
+        batch = Batch(cube.from_box(np.vstack([taken, X])), cube, self.history, recall=True)
+        stale = np.setdiff1d(np.arange(len(X)), batch.out - len(taken))
+        if len(stale):
+            known = batch.canonical
+            new = new_points(len(stale), known, known, cube, self.history, self.rng)
+            X[stale[: len(new)]] = cube.to_box(new)
+            # Where the space is used up, the repeats come last, as the budget may cut the batch.
+            repeats = stale[len(new) :]
+            X = np.vstack([np.delete(X, repeats, axis=0), X[repeats]])
+        return X
+
+    def _scheduled_batch(self, scheduler: Scheduler) -> np.ndarray:
+        """Open the next batch, and return its points in the box."""
+        cube, history = self._cube, self.history
+        recall = not self.options.noisy and len(history) < cube.n_points
+        for n_free in range(_MOST_FREE_BATCHES + 1):
+            batch = Batch(scheduler.propose(self.rng), cube, history, recall)
+            if len(batch.out) or n_free == _MOST_FREE_BATCHES:
+                break
+            scheduler.absorb(batch.completed(None))
+        if len(batch.out) < len(batch.U):
+            self._fill_round(batch)
+        self._batch, self.phase = batch, scheduler.phase
+        history.send(batch.canonical[batch.out])
+        return cube.to_box(batch.U[batch.out])
+
+    def _fill_round(self, batch: Batch) -> None:
+        """Put new points in the places that known ones have left free in the last round."""
+        workers = 1 if self._progress.asynchronous else self.options.workers
+        n = whole_rounds(max(len(batch.out), 1), workers) - len(batch.out)
+        if n:
+            known = batch.canonical
+            new = new_points(n, known, known, self._cube, self.history, self.rng)
+            # Where the space is used up, a batch must still be full.
+            batch.extend(
+                np.vstack([new, np.resize(known, (n - len(new), known.shape[1]))]), self._cube
+            )
+
+    def _scheduled_spare(self, scheduler: Scheduler) -> np.ndarray:
+        """Return one more point in the box, and take note that it is out."""
+        cube, history = self._cube, self.history
+        U = scheduler.spare(self.rng)[None]
+        canonical = cube.canonical(U)
+        (key,) = keys_of(canonical)
+        is_known = history.find([key])[0] >= 0 or key in keys_of(history.pending)
+        if is_known and not self.options.noisy and len(history) < cube.n_points:
+            new = new_points(1, canonical, canonical, cube, history, self.rng)
+            if len(new):
+                U = canonical = new
+        history.send(canonical)
+        return cube.to_box(U)[0]
+
+    def _close_batch(self, results: Results) -> Trial:
+        """Return the open batch as it was evaluated, with NaN for rows that never came back."""
+        batch, cube, points = self._batch, self._cube, results.points
+        assert batch is not None
+        self._batch = None
+        self.history.receive(batch.canonical[batch.out])
+        numbers = self._record(points, results.constraints).numbers
+        asked, seen = batch.U[batch.out], None
+        # A repair may have moved some.
+        moved = cube.to_box(asked[results.rows]) != points.X
+        if moved.any():
+            seen = np.where(moved[:, self.box.free], cube.from_box(points.X), asked[results.rows])
+        return batch.completed(Trial.padded(asked, seen, results, numbers))
