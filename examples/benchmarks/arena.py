@@ -7,6 +7,7 @@ An instance also fixes the seeds. It needs the extra "benchmarks".
 
 import argparse
 import math
+import time
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -65,10 +66,10 @@ def bouts_of(suite, instance, size):
 
 
 def play(suite, solver, instance, size, budget, index):
-    """Return the score and the error of one run."""
+    """Return the score, the error and the processor's seconds of one run."""
     bout, seed = bouts_of(suite, instance, size)[index], 100 * instance + index + 1
     bout = replace(bout, budget=budget or bout.budget)
-    referee = Referee(bout, seed)
+    referee, start = Referee(bout, seed), time.process_time()
     with threadpool_limits(1), warnings.catch_warnings(), suppress(BudgetSpent):
         warnings.simplefilter("ignore")
         referee.choice = solver_for(solver)(referee, seed)
@@ -76,11 +77,11 @@ def play(suite, solver, instance, size, budget, index):
     if bout.noisy:
         _, _, _, counted = referee.true_values(np.array([referee.choice]))
         value = counted[0]
-    return bout.score(value), bout.error(value)
+    return bout.score(value), bout.error(value), time.process_time() - start
 
 
 def main():
-    """Print each solver's score, and how many of its runs reach the hardest target."""
+    """Print each solver's score, how many of its runs reach the hardest target, and its time."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -105,8 +106,9 @@ def main():
                 for instance in given.instances
                 for index in range(len(names))
             ]
-            scores, errors = np.reshape(pool.starmap(play, runs, 1), (-1, len(names), 2)).T
-            solved = f"{(scores == 1).sum()} of {scores.size} runs solved"
+            results = np.reshape(pool.starmap(play, runs, 1), (-1, len(names), 3))
+            scores, errors, seconds = results.T
+            solved = f"{(scores == 1).sum()} of {scores.size} runs solved in {seconds.sum():.0f} s"
             print(f"{given.suite:15} {solver:34} {scores.mean():.3f}  {solved}", flush=True)
             if given.each:
                 medians = zip(names, np.median(errors, axis=1), strict=True)

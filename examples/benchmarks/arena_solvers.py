@@ -134,10 +134,65 @@ def _cma(referee, seed, size=0, diagonal=False):
             referee.choice = strategy.result.xfavorite
 
 
+def _cobyqa(referee, seed):
+    """Run SciPy's COBYQA again and again, with the first step of the other rivals."""
+    from scipy import optimize
+
+    objective, constraints = _in_the_cube(referee)
+    rng = np.random.default_rng(seed)
+    limits = optimize.NonlinearConstraint(constraints, -np.inf, -MARGIN)
+    for attempt in count():
+        optimize.minimize(
+            objective,
+            _start(attempt, referee.n_var, rng),
+            method="COBYQA",
+            bounds=optimize.Bounds(0, 1),
+            constraints=limits if referee.n_ieq_constr else (),
+            options={"initial_tr_radius": FIRST_STEP, "final_tr_radius": 1e-9},
+        )
+
+
+def _optuna(referee, seed, exact):
+    """Run Optuna's Gaussian processes, which are told each constraint and any pending points."""
+    import optuna
+    import torch
+
+    torch.set_num_threads(1)
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=exact)
+    study, succeeded = optuna.create_study(sampler=sampler), []
+
+    def point_of(trial):
+        bounds = zip(referee.xl, referee.xu, referee.integrality, strict=True)
+        return [
+            (trial.suggest_int if whole else trial.suggest_float)(f"x{k:03}", low, high)
+            for k, (low, high, whole) in enumerate(bounds)
+        ]
+
+    while referee.rounds_left > 0:
+        trials = [study.ask() for _ in range(referee.bout.workers)]
+        X = np.array([point_of(trial) for trial in trials], dtype=float)
+        rows = np.hstack(referee.evaluate(X, return_values_of=["F", "G"]))
+        failed = ~np.isfinite(rows).all(axis=1)
+        succeeded.extend(rows[~failed])
+        for trial, row, has_failed in zip(trials, rows, failed, strict=True):
+            if not succeeded:
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                continue
+            # Its models skip a failed trial and ask for it again, so that gets the worst values.
+            f, *G = np.max(succeeded, axis=0) if has_failed else row
+            for k, g in enumerate(G):
+                trial.set_constraint(f"g{k}", g)
+            study.tell(trial, f)
+
+
 #: The rivals that `compare` lacks. The CMA-ES here is for problems without constraints.
 OUTSIDERS = {
     "nlopt:COBYLA": partial(_nlopt, "LN_COBYLA"),
     "nlopt:BOBYQA": partial(_nlopt, "LN_BOBYQA"),
+    "COBYQA": _cobyqa,
+    "optuna:GP": partial(_optuna, exact=True),
+    "optuna:GP-noisy": partial(_optuna, exact=False),
     "cma": _cma,
     "cma:40": partial(_cma, size=40),
     "cma:diagonal": partial(_cma, diagonal=True),
