@@ -111,6 +111,9 @@ class Core(ABC):
     def doubt_best(self) -> None:  # noqa: B027
         """Take note that the best point's value is the user's word. A core may ask for it again."""
 
+    def succeed(self, other: "Core") -> None:  # noqa: B027
+        """Take the place of a core of the same algorithm whose first points are still out."""
+
     def bring(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that the user has evaluated."""
         self.offer(points, constraints)
@@ -143,6 +146,9 @@ class Core(ABC):
 
     def offer(self, points: Points, constraints: np.ndarray | None = None) -> None:
         """Take points that belong to no open batch. The good ones replace the worst members."""
+        self._admit(points)
+
+    def _admit(self, points: Points) -> None:
         self._note_best(points)
         if self._asked or self.generation == 0:
             # The open batch is about to overwrite the members, so these wait for it.
@@ -189,7 +195,7 @@ class Core(ABC):
             n_placed += len(placed)
         self._note_best(arriving)
         # An open batch is about to overwrite those places.
-        self.offer(arriving if self._asked else arriving[n_placed:])
+        self._admit(arriving if self._asked else arriving[n_placed:])
 
     def revalue(self, known: Points) -> None:
         """Take note that the objective has changed, and that only these values hold.

@@ -16,15 +16,26 @@ _REAL_STEP = 1e-3
 _DRAWS_PER_POINT = 8
 #: A space of whole numbers is listed in full if it has at most this many points.
 _MOST_LISTED = 100_000
+#: A point that fails within so many steps of the integers from the best gets one more try each time
+#: that the run has grown by the second factor.
+_BESIDE, _GROWTH_PER_TRY = 1.5, 4
 
 
 class Batch:
     """The rows that the stages have planned, and which of them the host has to evaluate.
 
     :param recall: Whether a point that is known, or comes twice, is answered for free.
+    :param best: The best point. A failure beside it may have been chance, and is tried again.
     """
 
-    def __init__(self, U: np.ndarray, cube: Cube, history: History, recall: bool) -> None:
+    def __init__(
+        self,
+        U: np.ndarray,
+        cube: Cube,
+        history: History,
+        recall: bool,
+        best: np.ndarray | None = None,
+    ) -> None:
         self.U = U
         #: The rows as the history holds them.
         self.canonical = cube.canonical(U)
@@ -39,17 +50,25 @@ class Batch:
         if numbers.max() < 0 and len(set(keys)) == len(keys):
             return
         known = history.take(numbers[numbers >= 0])
-        if known.constraints is not None:
-            # The user may have brought a point without the values of its constraints.
-            is_partial = np.isfinite(np.column_stack([known.f, known.cv])).all(axis=1)
-            is_partial &= np.isnan(known.constraints).any(axis=1)
-            numbers[np.flatnonzero(numbers >= 0)[is_partial]] = -1
-            known = known.part(~is_partial)
+        again = _worth_repeating(known, cube, history, best)
+        numbers[np.flatnonzero(numbers >= 0)[again]] = -1
+        known = known.part(~again)
         first_rows: dict[bytes, int] = {}
         twins = np.array([first_rows.setdefault(key, row) for row, key in enumerate(keys)])
         self.out = np.flatnonzero((numbers < 0) & (twins == np.arange(len(U))))
         self._places = np.where(numbers < 0, self.out.searchsorted(twins), -1)
         self._known = known
+
+    def avoid_pending(self, cube: Cube, history: History, rng: Generator) -> None:
+        """Move the rows to evaluate that are out already to new points beside them."""
+        pending = set(keys_of(history.pending))
+        rows = self.out[[key in pending for key in keys_of(self.canonical[self.out])]]
+        if len(rows):
+            new = new_points(len(rows), self.canonical[rows], self.canonical, cube, history, rng)
+            self.U = self.U.copy()
+            for row, u in zip(rows, new, strict=False):
+                twins = self._places == self._places[row]
+                self.U[twins] = self.canonical[twins] = u
 
     def extend(self, U: np.ndarray, cube: Cube) -> None:
         """Add rows to evaluate that no stage has planned."""
@@ -71,6 +90,22 @@ class Batch:
         U = self.U.copy()
         U[self.out] = evaluated.U
         return Trial.join(evaluated, known).part(rows)._replace(U=U)
+
+
+def _worth_repeating(
+    known: Trial, cube: Cube, history: History, best: np.ndarray | None
+) -> np.ndarray:
+    """Return for each known evaluation whether another may tell more."""
+    values = np.column_stack([known.f, known.cv])
+    again = np.zeros(len(values), dtype=bool)
+    if known.constraints is not None:
+        # The user may have brought a point without the values of its constraints.
+        again = np.isfinite(values).all(axis=1) & np.isnan(known.constraints).any(axis=1)
+    if best is not None:
+        is_beside = (np.abs(known.U - best) <= _BESIDE * cube.cell + _REAL_STEP).all(axis=1)
+        for row in np.flatnonzero(is_beside & np.isnan(values).any(axis=1)):
+            again[row] = _GROWTH_PER_TRY ** history.n_tries(known.U[row]) < history.n_told
+    return again
 
 
 def new_points(

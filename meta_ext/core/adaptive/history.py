@@ -9,8 +9,9 @@ from meta_ext.core.points import rank
 
 #: It holds about this many numbers at the most, and never fewer rows than the second.
 _MOST_ENTRIES, _LEAST_ROWS = 1_000_000, 250
-#: Thinning keeps this share of the rows for being the newest, and this for being the best.
-_NEWEST_SHARE, _BEST_SHARE = 0.5, 0.1
+#: Thinning keeps these shares of the rows for being the newest, the best and the first. Only the
+#: first show the usual size of each output.
+_NEWEST_SHARE, _BEST_SHARE, _FIRST_SHARE = 0.5, 0.1, 0.03
 #: A point that never comes back is forgotten once this many later ones are out.
 _MOST_PENDING = 256
 
@@ -18,7 +19,7 @@ _MOST_PENDING = 256
 class History:
     """Points of the cube with all their values, failures too. Each has a number that stays.
 
-    :param capacity: Beyond this many rows it is thinned to the best and the newest.
+    :param capacity: Beyond this many rows it is thinned to the first, the best and the newest.
     """
 
     def __init__(self, n_var: int, n_obj: int, capacity: int) -> None:
@@ -55,6 +56,10 @@ class History:
             numbers = self._numbers[: self._n_rows].tolist()
             self._index = dict(zip(keys_of(self.all().U), numbers, strict=True))
         return np.array([self._index.get(key, -1) for key in keys], dtype=int)
+
+    def n_tries(self, u: np.ndarray) -> int:
+        """Return how many evaluations of this point it holds."""
+        return int((self._table[: self._n_rows, : self._n_var] == u).all(axis=1).sum())
 
     def add(self, trial: Trial) -> np.ndarray:
         """Take evaluations, and return their numbers."""
@@ -119,7 +124,9 @@ class History:
         held = self.all()
         f = held.f if self._n_obj == 1 else held.f.sum(axis=1)
         best = rank(f, held.cv)[: int(_BEST_SHARE * capacity)]
-        self._keep(np.union1d(best, np.arange(self._n_rows)[-int(_NEWEST_SHARE * capacity) :]))
+        rows = np.arange(self._n_rows)
+        first, newest = rows[: int(_FIRST_SHARE * capacity)], rows[-int(_NEWEST_SHARE * capacity) :]
+        self._keep(np.unique(np.concatenate([first, best, newest])))
 
     def _keep(self, rows: np.ndarray) -> None:
         self._table, self._numbers = self._table[rows], self._numbers[rows]

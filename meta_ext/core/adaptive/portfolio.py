@@ -52,6 +52,8 @@ class PortfolioCore(Core):
         self._n_this_generation = 0
         #: The open batch, if it is the scheduler's.
         self._batch: Batch | None = None
+        #: The rows of the open batch that are out, as the history holds them.
+        self._out: np.ndarray | None = None
 
     def _drop_stages(self, n_obj: int) -> None:
         """Keep of an earlier release's checkpoint only the points and the counts."""
@@ -77,6 +79,12 @@ class PortfolioCore(Core):
         if self.scheduler is not None:
             self.scheduler.update(options=options)
 
+    def succeed(self, other: Core) -> None:
+        """Take note of the points that the other core has handed out."""
+        assert isinstance(other, PortfolioCore)
+        self._out, self._progress = other._out, other._progress
+        self.history.send(other.history.pending)
+
     def _record(self, points: Points, constraints: np.ndarray | None) -> Trial:
         """Put evaluated points into the history, and return them in the cube."""
         U = self._cube.snap(self._cube.from_box(points.X))
@@ -92,12 +100,13 @@ class PortfolioCore(Core):
             self.scheduler.overhear(trial)
 
     def _made_new(self, X: np.ndarray, taken: np.ndarray) -> np.ndarray:
-        """Return points of the box, with others in the place of those known, `taken` or twice."""
+        """Return points of the box, with others for those known, pending, `taken` or twice."""
         cube = self._cube
         if self.options.noisy or not (len(X) and len(cube.whole)):
             return X
-        batch = Batch(cube.from_box(np.vstack([taken, X])), cube, self.history, recall=True)
-        stale = np.setdiff1d(np.arange(len(X)), batch.out - len(taken))
+        U = np.vstack([self.history.pending, cube.from_box(np.vstack([taken, X]))])
+        batch = Batch(U, cube, self.history, recall=True)
+        stale = np.setdiff1d(np.arange(len(X)), batch.out - (len(U) - len(X)))
         if len(stale):
             known = batch.canonical
             new = new_points(len(stale), known, known, cube, self.history, self.rng)
@@ -107,19 +116,43 @@ class PortfolioCore(Core):
             X = np.vstack([np.delete(X, repeats, axis=0), X[repeats]])
         return X
 
+    def _sent_sample(self, X: np.ndarray) -> np.ndarray:
+        """Open a batch that is not the scheduler's, and return it."""
+        self._out = self._cube.canonical(self._cube.from_box(X))
+        self.history.send(self._out)
+        return X
+
+    def _receive(self, results: Results) -> None:
+        """Take note that the open batch is over. Busy workers may yet bring its other rows."""
+        if self._out is not None:
+            is_late = self._progress.asynchronous
+            self.history.receive(self._out[results.rows] if is_late else self._out)
+        self._out = None
+
+    def _sampled_spare(self, x: np.ndarray) -> np.ndarray:
+        """Return this point of the box or a new one beside it, and take note that it is out."""
+        X = self._made_new(self.box.clip(x[None]), np.empty((0, len(x))))
+        self.history.send(self._cube.canonical(self._cube.from_box(X)))
+        return X[0]
+
     def _scheduled_batch(self, scheduler: Scheduler) -> np.ndarray:
         """Open the next batch, and return its points in the box."""
         cube, history = self._cube, self.history
         recall = not self.options.noisy and len(history) < cube.n_points
+        best = scheduler.state.best.u if self._n_obj == 1 else None
         for n_free in range(_MOST_FREE_BATCHES + 1):
-            batch = Batch(scheduler.propose(self.rng), cube, history, recall)
+            batch = Batch(scheduler.propose(self.rng), cube, history, recall, best)
+            scheduler.note_recalled(len(batch.U) - len(batch.out))
             if len(batch.out) or n_free == _MOST_FREE_BATCHES:
                 break
             scheduler.absorb(batch.completed(None))
+        if recall and len(history.pending):
+            batch.avoid_pending(cube, history, self.rng)
         if len(batch.out) < len(batch.U):
             self._fill_round(batch)
         self._batch, self.phase = batch, scheduler.phase
-        history.send(batch.canonical[batch.out])
+        self._out = batch.canonical[batch.out]
+        history.send(self._out)
         return cube.to_box(batch.U[batch.out])
 
     def _fill_round(self, batch: Batch) -> None:
@@ -153,7 +186,6 @@ class PortfolioCore(Core):
         batch, cube, points = self._batch, self._cube, results.points
         assert batch is not None
         self._batch = None
-        self.history.receive(batch.canonical[batch.out])
         numbers = self._record(points, results.constraints).numbers
         asked, seen = batch.U[batch.out], None
         # A repair may have moved some.

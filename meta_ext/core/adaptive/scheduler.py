@@ -126,6 +126,11 @@ class Scheduler:
             if lane.stage.finished:
                 self._end(lane)
 
+    def note_recalled(self, n_rows: int) -> None:
+        """Take note of rows that the history answers, which must not use up the models' part."""
+        if n_rows and self.state.models_lead:
+            self.update(modelled_until=self.state.modelled_until + n_rows)
+
     def spare(self, rng: Generator) -> np.ndarray:
         """Return one row that belongs to no stage's batch."""
         state, stage = self.state, self.population.stage

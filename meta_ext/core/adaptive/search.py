@@ -125,6 +125,7 @@ class AdaptiveSearch(PortfolioCore):
         """Take the user's points as `bring` does. The stages do not search with the members."""
         before = self._best_key
         super().exchange(leaving, arriving)
+        self._overhear(arriving, None, were_out=False)
         self._turn_to(arriving, before)
 
     def revalue(self, known: Points) -> None:
@@ -190,12 +191,13 @@ class AdaptiveSearch(PortfolioCore):
         self._note_progress(progress)
         self._designs = np.vstack([self._waiting.X, self._starts])
         if self._modelled_until:
-            self._starts = np.vstack([self._starts, self._first_design(progress)])
-            return self._starts
-        n = max(self.pop_size - len(self._waiting), self.pop_size // 2, len(self._starts))
-        n = whole_rounds(n, self.options.workers) - len(self._starts)
-        self._starts = np.vstack([self._starts, self._sample(n, self._designs)])
-        return self._starts
+            X = self._first_design(progress)
+        else:
+            n = max(self.pop_size - len(self._waiting), self.pop_size // 2, len(self._starts))
+            n = whole_rounds(n, self.options.workers) - len(self._starts)
+            X = self._sample(n, self._designs)
+        self._starts = np.vstack([self._starts, X])
+        return self._sent_sample(self._starts)
 
     def _note_progress(self, progress: Progress) -> None:
         self._progress = progress
@@ -209,9 +211,11 @@ class AdaptiveSearch(PortfolioCore):
         # A batch keeps its results back until all are in.
         n = max(n_starts, 1) if progress.asynchronous else whole_rounds(n, self.options.workers)
         taken = np.vstack([self.history.all().U, cube.from_box(self._starts)])
-        return cube.to_box(spread_out(n - n_starts, taken, cube, self.rng))
+        X = cube.to_box(spread_out(n - n_starts, taken, cube, self.rng))
+        return self._made_new(X, self._starts)
 
     def _settle(self, results: Results) -> None:
+        self._receive(results)
         super()._settle(results)
         self._start_scheduler(results)
 
@@ -258,13 +262,15 @@ class AdaptiveSearch(PortfolioCore):
                 # A checkpoint of an earlier release has no history.
                 self._record(self.best, None)
             found = self.best.X[np.isfinite(self.best.f)]
-            return self._sample(whole_rounds(self.pop_size, self.options.workers), found)
+            n = whole_rounds(self.pop_size, self.options.workers)
+            return self._sent_sample(self._sample(n, found))
         self.scheduler.update(progress=progress)
         if self._best_key != self.scheduler.state.best.key:
             self.scheduler.update(best=self._best_found())
         return self._scheduled_batch(self.scheduler)
 
     def _absorb(self, results: Results) -> None:
+        self._receive(results)
         if self._doubts_best:
             self._check_repeat(results)
             return
@@ -307,13 +313,13 @@ class AdaptiveSearch(PortfolioCore):
 
     def spare(self) -> np.ndarray:
         """Return one more point. Before the models have any result, it goes into their design."""
-        if self.scheduler is not None or not self._modelled_until:
+        if self.scheduler is not None:
             return super().spare()
+        if not self._modelled_until:
+            return self._sampled_spare(super().spare())
         cube, history = self._cube, self.history
-        taken = np.vstack([history.all().U, history.pending, cube.from_box(self._starts)])
-        U = spread_out(1, taken, cube, self.rng)
-        history.send(cube.canonical(U))
-        return self.box.clip(cube.to_box(U))[0]
+        taken = np.vstack([history.all().U, history.pending])
+        return self._sampled_spare(cube.to_box(spread_out(1, taken, cube, self.rng))[0])
 
     def _spare(self) -> np.ndarray:
         if self.scheduler is None:

@@ -139,6 +139,7 @@ class CoreOptimizer(Optimizer):
             except ValueError:
                 self._num_objectives = 0
                 raise
+            self.core.succeed(old)
 
     def _preprocess_multiobjective(self, candidate: Any) -> float:
         # nevergrad's own score drifts and is slow. The core ranks by the losses themselves.

@@ -9,9 +9,11 @@ import pytest
 from pymoo.optimize import minimize
 
 from meta_ext import AdaptiveSFA
+from meta_ext.core.adaptive import AdaptiveSpecialForces
 from meta_ext.core.adaptive.history import History, keys_of
 from meta_ext.core.adaptive.trial import Trial
-from tests.helpers import Recorded, bowl, optimizer
+from meta_ext.core.points import Points
+from tests.helpers import Recorded, bowl, new_core, optimizer, step
 
 
 def rows(*values, constraints=None):
@@ -36,6 +38,23 @@ def test_a_long_run_is_thinned_to_the_best_and_the_newest():
         assert len(history) <= 300
     assert {*range(25), *range(1850, 2000)} <= set(history.all().numbers)
     assert history.take(np.array([10, 500, 1999, 2000])).f.tolist() == [0, 1989]
+
+
+def test_what_is_thinned_out_or_cleared_is_no_longer_found():
+    history, keys = History(2, 1, 300), keys_of(np.array([[100.0, 100], [0, 0]]))
+    history.add(rows(*range(290)))
+    assert history.find(keys).tolist() == [100, 0]
+    history.add(rows(*range(20)))
+    assert history.find(keys).tolist() == [-1, 290]
+    history.clear()
+    assert history.find(keys).tolist() == [-1, -1]
+
+
+def test_wide_rows_are_thinned_sooner():
+    history = History(2, 1, 4000)
+    for _ in range(30):
+        history.add(rows(*range(10), constraints=np.zeros((10, 5000))))
+    assert len(history) <= 250
 
 
 def test_a_copy_goes_its_own_way():
@@ -85,6 +104,44 @@ def test_no_point_is_asked_for_again_while_others_remain(host, workers, f, n_obj
     seen = host(f, n_obj, n_var, evals, workers)
     first = seen[: 10**n_var]
     assert len(seen) == evals and len(np.unique(first, axis=0)) == len(first)
+
+
+@pytest.mark.parametrize(("f", "evals"), [(bowl, 40), (bowl, 200), (two_bowls, 200)])
+def test_nor_by_workers_that_answer_in_any_order(f, evals):
+    space = ng.p.Array(shape=(3,), lower=-2, upper=4).set_integer_casting()
+    search, rng = optimizer("AdaptiveSFA", space, evals, 8), np.random.default_rng(0)
+    seen, out = set(), []
+    while search.num_tell < evals:
+        out += [search.ask() for _ in range(min(8 - len(out), evals - search.num_ask))]
+        # The oldest is often left out, so that batches are given up.
+        candidate = out.pop(rng.integers(len(out) > 1 and rng.random() < 0.97, len(out)))
+        seen.add(tuple(candidate.value))
+        search.tell(candidate, f(candidate.value).tolist())
+    assert len(seen) == evals and not len(search.core.history.pending)
+
+
+def test_a_failure_by_chance_does_not_hide_the_best_whole_numbers():
+    def fails_at_first(X):
+        is_first = not (problem.seen[: -len(X)].round() == 2).all(axis=1).any()
+        distances = ((X.round() - 2) ** 2).sum(axis=1)
+        return np.where(is_first & (distances == 0), np.nan, distances)
+
+    problem = Recorded(fails_at_first, n_var=3, xl=-10, xu=10, vtype=int)
+    assert minimize(problem, AdaptiveSFA(), ("n_eval", 600), seed=1).F[0] == 0
+    assert (problem.seen == 2).all(axis=1).sum() > 1
+
+
+@pytest.mark.parametrize("how", ["exchange", "revalue"])
+def test_it_follows_what_the_user_does_to_the_members(how):
+    core = new_core(AdaptiveSpecialForces, expensive=True)
+    step(core)
+    core.members.tag[:] = ["leaves", *[None] * (len(core.members) - 1)]
+    points, before = Points.of(np.array([[1.0, 2]]), -7.0), core.history.all().f.tolist()
+    if how == "exchange":
+        core.exchange([core.members.tag[0]], points)
+    else:
+        core.revalue(points)
+    assert core.history.all().f.tolist() == (before if how == "exchange" else []) + [-7]
 
 
 def test_under_noise_points_are_repeated():

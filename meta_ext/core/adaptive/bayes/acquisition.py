@@ -87,7 +87,10 @@ class Acquisition:
         models = self.models
         means, deviations = models.predict(U)
         seen = np.hypot(deviations, models.noise)[:, 1:]
-        worth = log_chance_within(means[:, 1:], seen, models.low[1:], models.high[1:]).sum(axis=1)
+        chances = log_chance_within(means[:, 1:], seen, models.low[1:], models.high[1:])
+        own, sharing = np.split(chances, [models.n_own - 1], axis=1)
+        # The values of an array rise and fall together, so their chances must not be multiplied.
+        worth = own.sum(axis=1) + sharing.min(axis=1, initial=0.0)
         if self._target is not None:
             worth += log_expected_improvement(self._target - means[:, 0], deviations[:, 0])
         if (viability := self.viability) is not None:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.stage import log_uniform
 
 #: The first point lies at most this far from the middle.
 _OFF_MIDDLE = 0.1
@@ -13,6 +14,9 @@ _N_DRAWS = 20
 _LEAST_GAP = 0.03
 #: It keeps away from this many of the last points.
 _MOST_AVOIDED = 200
+#: A step beside a point goes this share of the way to the failures, but no further than a length
+#: from this range.
+_SHARE_OF_GAP, _LONGEST_STEP = 0.5, (0.03, 0.15)
 
 
 def n_first_points(cube: Cube) -> int:
@@ -37,3 +41,20 @@ def spread_out(n: int, taken: np.ndarray, cube: Cube, rng: Generator) -> np.ndar
             u = cube.snap(0.5 + rng.uniform(-_OFF_MIDDLE, _OFF_MIDDLE, cube.n_var))
         U = np.vstack([U, u])
     return U[n_taken:]
+
+
+def beside(
+    centre: np.ndarray, failed: np.ndarray, taken: np.ndarray, cube: Cube, rng: Generator
+) -> np.ndarray:
+    """Return a point nearer to `centre` than any that has failed, and far from those `taken`."""
+    from scipy.spatial.distance import cdist
+
+    gaps = np.abs(failed - centre).max(axis=1)
+    # One failure nearby may have been chance, or have lain in one bad direction.
+    gap = np.sort(gaps)[1] if len(gaps) > 1 else np.inf
+    length = min(_SHARE_OF_GAP * gap, log_uniform(*_LONGEST_STEP, rng))
+    # About one integer may move, however coarse its steps are.
+    reach = np.maximum(length, cube.cell * (rng.random(cube.n_var) < 1 / cube.n_var))
+    steps = reach * rng.uniform(-1, 1, (_N_DRAWS, cube.n_var))
+    draws = cube.snap(np.clip(centre + steps, cube.floor, cube.ceiling))
+    return draws[cdist(draws, taken[-_MOST_AVOIDED:]).min(axis=1).argmax()]

@@ -74,10 +74,11 @@ class Evidence:
         is_close = (gaps > 0) & (gaps < _LEAST_DISTANCE)
         return rows[~np.tril(is_close).any(axis=1)][:n]
 
-    def outputs(self, rows: np.ndarray, target: float) -> list[Output]:
-        """Return the objective, to be brought below `target`, and the constraints."""
+    def outputs(self, rows: np.ndarray, target: float) -> tuple[list[Output], np.ndarray]:
+        """Return the objective, to be brought below `target`, and `constraint_outputs`."""
         watched = np.append(0, rows.argsort()[-_N_WATCHED:])
-        return [Output(0, self.f[rows], high=target), *constraint_outputs(self.G[rows], watched)]
+        own, sharing = constraint_outputs(self.G[rows], watched)
+        return [Output(0, self.f[rows], high=target), *own], sharing
 
 
 def _violation_as_constraint(cv: np.ndarray) -> np.ndarray:

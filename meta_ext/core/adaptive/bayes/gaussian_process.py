@@ -20,6 +20,7 @@ from meta_ext.core.adaptive.bayes.warping import warp_inputs
 class GaussianProcesses:
     """One process for each column of `Z`, at the inputs `X` in [-1, 1].
 
+    :param parameters: Those of each column; or a single set, whose covariance all of them share.
     :param pending: Inputs that are being evaluated. They are believed to give the mean, as by
         Ginsbourger, Le Riche and Carraro, "Kriging Is Well-Suited to Parallelize Optimization",
         2010, so they change only the deviations.
@@ -46,7 +47,7 @@ class GaussianProcesses:
         # The leading block of a triangular factor is the factor of the leading block.
         roots = self._roots[:, :n, :n]
         whitened = roots @ (Z - self._level).T[..., None]
-        self._alpha = (roots * whitened).sum(axis=1)
+        self._alpha = (roots.transpose(0, 2, 1) @ whitened)[..., 0]
         self._amplitudes = (whitened**2).mean(axis=(1, 2)) + 1e-300
         #: The deviation of what each process puts down to rounding and jitter.
         self.noise = np.sqrt(nuggets * self._amplitudes)

@@ -36,11 +36,25 @@ class MeanProblem:
         margins = np.minimum(margin * deviations + _LEAST_MARGIN, (models.high - models.low) / 2)
         self._lowest, self._highest = (models.low + margins)[1:], (models.high - margins)[1:]
         self._ranged = np.flatnonzero(self._lowest > -math.inf)
+        #: What is added to the means.
+        self._bias = np.zeros(len(deviations))
         # SLSQP asks four times about each point.
         self._at = self._values = self._gradients = np.empty(0)
 
     def solve(self) -> np.ndarray:
         """Return the solution in the cube."""
+        return self._minimize(projects=False)
+
+    def project(self, observed: np.ndarray) -> np.ndarray:
+        """Return the nearest point that keeps the limits, given the outputs at the start.
+
+        Means that smooth the data may be off by more than an equality allows, so they are shifted
+        to what was observed. Near the limits this is Newton's step with the models' slopes.
+        """
+        self._bias = observed - self._models.predict(self._start[None])[0][0]
+        return self._minimize(projects=True)
+
+    def _minimize(self, projects: bool) -> np.ndarray:
         from scipy.optimize import minimize
 
         if not len(self._columns):
@@ -51,10 +65,16 @@ class MeanProblem:
         scales = np.linalg.norm(gradients, axis=1) + _LEAST_SLOPE * self._span.max()
         z[-1] = (first / scales)[1:].max(initial=0.0)
 
+        origin = z[:-1].copy()
+
         def objective(z: np.ndarray) -> float:
+            if projects:
+                return ((z[:-1] - origin) ** 2).sum() / 2 + _PENALTY * z[-1]
             return (self._tangent(z)[0][0] - first[0]) / scales[0] + _PENALTY * z[-1]
 
         def gradient(z: np.ndarray) -> np.ndarray:
+            if projects:
+                return np.append(z[:-1] - origin, _PENALTY)
             return np.append(self._tangent(z)[1][0] / scales[0], _PENALTY)
 
         def slack(z: np.ndarray) -> np.ndarray:
@@ -86,6 +106,7 @@ class MeanProblem:
         if not np.array_equal(z, self._at):
             u, ranged = self._point(z), self._ranged
             means, slopes = self._models.tangent(u)
+            means += self._bias
             values = [means[:1], means[1:] - self._highest, (self._lowest - means[1:])[ranged]]
             gradients = [slopes, -slopes[1 + ranged]]
             if self._viability is not None:

@@ -18,6 +18,8 @@ _MOST_INDICATORS = 12
 _FIRST_STEPS, _LATER_STEPS = 25, 8
 #: An output is fitted again once the evaluations have grown by this factor.
 _REFIT_GROWTH = 1.1
+#: The name of the fit that further constraints share.
+_SHARED = -1
 
 
 class Inputs:
@@ -66,6 +68,8 @@ class Data(NamedTuple):
 
     U: np.ndarray
     outputs: list[Output]
+    #: Further constraints, as columns. They are not warped, and have the covariance of the first.
+    sharing: np.ndarray
     pending: np.ndarray
     #: Those of the whole run so far.
     n_evaluations: int
@@ -81,24 +85,41 @@ class Models:
 
     def __init__(self, inputs: Inputs, data: Data, fits: dict[int, Fit], warped: bool) -> None:
         self._inputs = inputs
-        X, chosen = inputs(data.U), []
-        for name, y, _, high in data.outputs:
-            warps = OutputWarps.candidates(y, high) if warped else OutputWarps.straight(y)
+        X, pending = inputs(data.U), inputs(data.pending)
+
+        def fitted(name: int, y: np.ndarray, warps: OutputWarps) -> list[float]:
             likelihood = Likelihood(X, y, warps)
             fit = fits.setdefault(name, Fit(Hyperparameters.usual(X.shape[1])))
             fit.update(likelihood, data.n_evaluations, data.noisy)
-            chosen.append([field[likelihood.warp] for field in warps])
-        self._warps = OutputWarps(*np.transpose(chosen))
-        Z = self._warps(np.column_stack([output.y for output in data.outputs]))
+            return [field[likelihood.warp] for field in warps]
+
+        chosen = [
+            fitted(name, y, OutputWarps.candidates(y, high) if warped else OutputWarps.straight(y))
+            for name, y, _, high in data.outputs
+        ]
+        #: How many outputs have a fit of their own. They come first.
+        self.n_own = n_own = len(chosen)
+        self._warps = OutputWarps(
+            *np.hstack([np.transpose(chosen), OutputWarps.straight(data.sharing)])
+        )
+        Z = self._warps(np.column_stack([*(output.y for output in data.outputs), data.sharing]))
         self._mean, self._deviation = Z.mean(axis=0), Z.std(axis=0)
         self._deviation[self._deviation == 0] = 1.0
+        #: The outputs at the first point.
+        self.first = (Z[0] - self._mean) / self._deviation
         parameters = [fits[output.name].parameters for output in data.outputs]
         Z = (Z - self._mean) / self._deviation
-        self._processes = GaussianProcesses(X, Z, parameters, inputs(data.pending))
+        self._processes = [GaussianProcesses(X, Z[:, :n_own], parameters, pending)]
+        if n_sharing := data.sharing.shape[1]:
+            fitted(_SHARED, data.sharing[:, 0], OutputWarps.straight(data.sharing[:, 0]))
+            shared = [fits[_SHARED].parameters]
+            self._processes.append(GaussianProcesses(X, Z[:, n_own:], shared, pending))
         #: The range in which each output is wanted, and the deviation of its noise.
-        self.low = self.warp(np.array([output.low for output in data.outputs]))
-        self.high = self.warp(np.array([output.high for output in data.outputs]))
-        self.noise = self._processes.noise
+        self.low = self.warp(
+            np.array([each.low for each in data.outputs] + [-math.inf] * n_sharing)
+        )
+        self.high = self.warp(np.array([each.high for each in data.outputs] + [0.0] * n_sharing))
+        self.noise = np.concatenate([each.noise for each in self._processes])
 
     def warp(self, y: np.ndarray) -> np.ndarray:
         """Return one value of each output in the models' units."""
@@ -110,12 +131,16 @@ class Models:
 
     def predict(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and the deviations at points of the cube, by point and output."""
-        return self._processes.predict(self._inputs(U))
+        X = self._inputs(U)
+        means, deviations = zip(*(each.predict(X) for each in self._processes), strict=True)
+        return np.hstack(means), np.hstack(deviations)
 
     def tangent(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means at one point of the cube, and their gradients as rows."""
         inputs = self._inputs
-        means, by_input = self._processes.tangent(inputs(u[None])[0])
+        x = inputs(u[None])[0]
+        parts = zip(*(each.tangent(x) for each in self._processes), strict=True)
+        means, by_input = map(np.concatenate, parts)
         gradients = np.zeros((len(means), len(u)))
         gradients[:, inputs.ordered] = by_input[:, : len(inputs.ordered)] / inputs.half_width
         return means, gradients

@@ -1,6 +1,7 @@
 """Spends a run's last evaluations on a much better design that just misses a limit.
 
-The method is our own: the models' optimum beside that design, ever further inside the limits.
+The method is our own: first the models' optimum beside that design, and after a miss the nearest
+point that keeps the limits, ever further inside them.
 """
 
 import numpy as np
@@ -13,8 +14,9 @@ from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.adaptive.trial import Trial
 
-#: It has the last so many rounds, but at most this share of the run.
-_ROUNDS, _MOST_SHARE = 5, 0.1
+#: It has the last so many rounds, but at most a share of the run.
+_ROUNDS = 5
+_MOST_SHARE, _MOST_SHARE_IF_INFEASIBLE = 0.1, 0.2
 #: A near miss breaks the limits by at most this share of their usual sizes.
 _NEAR = 0.02
 #: It is much better if it gains this share of the objective's scale, and the second many times as
@@ -30,11 +32,11 @@ def near_miss(evidence: Evidence) -> int | None:
     if len(evidence.f) < LEAST_POINTS:
         return None
     best, cv = evidence.order[0], evidence.cv
-    if cv[best] > 0:
-        return int(best) if cv[best] < _NEAR else None
     gains = (evidence.f[best] - evidence.f) / (evidence.scale + 1e-300) - _GAIN_PER_VIOLATION * cv
-    gains[cv > _NEAR] = 0
-    return int(gains.argmax()) if gains.max() > _LEAST_GAIN else None
+    gains[cv > _NEAR] = -np.inf
+    if gains.max() > _LEAST_GAIN:
+        return int(gains.argmax())
+    return int(best) if 0 < cv[best] <= _NEAR else None
 
 
 class NearMissRepair(Stage):
@@ -46,13 +48,20 @@ class NearMissRepair(Stage):
         self._proposer = Proposer(state.cube, noisy=False)
         self._margin = _FIRST_MARGIN
         self._n_tries = 0
+        #: The numbers in the history of the design that is being repaired, and of its tries.
+        self._line: list[int] = []
 
     def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the next try, or none."""
         evidence = Evidence(state.history)
+        rows = np.flatnonzero(np.isin(evidence.numbers, self._line))
+        if len(rows) > 1 and len(state.cube.real):
+            request = Request(int(rows[evidence.cv[rows].argmin()]), 0.0, _RADIUS, self._margin)
+            return self._proposer.project(evidence, request)[None]
         centre = near_miss(evidence)
         if centre is None:
             return evidence.U[:0]
+        self._line = [evidence.numbers[centre]]
         request = Request(centre, 0.0, _RADIUS, self._margin, from_centre=True, exploits=True)
         return self._proposer.propose(evidence, request, evidence.U[:0], rng).u[None]
 
@@ -60,8 +69,11 @@ class NearMissRepair(Stage):
         """Stay further inside after a try that has missed too."""
         self._n_tries += 1
         self.finished = self._n_tries == _ROUNDS
-        if trial.cv[0] > 0:
+        if trial.cv[0] > 0 and trial.numbers is not None:
             self._margin *= _MARGIN_GROWTH
+            self._line.append(trial.numbers[0])
+        else:
+            self._line = []
 
 
 class NearMissTactic(Tactic):
@@ -80,7 +92,9 @@ class NearMissTactic(Tactic):
         # Another stage's next batch must not jump past the last chance.
         last = _ROUNDS * options.workers + (0 if state.models_lead else state.size)
         left = state.progress.evaluations_left
-        if not 0 < left <= min(last, _MOST_SHARE * total) or total <= self._done_for:
+        _, cv, _ = state.best.key
+        share = _MOST_SHARE_IF_INFEASIBLE if cv > 0 else _MOST_SHARE
+        if not 0 < left <= min(last, share * total) or total <= self._done_for:
             return 0
         applies = state.constrained and options.scouts and not options.noisy
         if not applies or state.cube.n_var > MAX_VARIABLES:

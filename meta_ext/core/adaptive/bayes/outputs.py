@@ -5,26 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: The most constraints that have models of their own.
-_MOST_MODELLED = 20
+#: The most constraints that have models of their own, and the most that share one covariance.
+_MOST_MODELLED, _MOST_SHARING = 20, 2_000
 #: Two constraints are the sides of one range if their sum varies by less than this share.
 _SAME_SUM = 1e-9
-#: The name of the model for the largest of the constraints that have none of their own.
-ENVELOPE = -1
 
 
 class Output(NamedTuple):
     """Values to model, and the range in which they are wanted."""
 
-    #: Its column among the objective and the constraints, or `ENVELOPE`.
+    #: Its column among the objective and the constraints.
     name: int
     y: np.ndarray
     low: float = -math.inf
     high: float = 0.0
 
 
-def constraint_outputs(G: np.ndarray, watched: np.ndarray) -> list[Output]:
-    """Return the outputs that stand for the constraints in the columns of `G`.
+def constraint_outputs(G: np.ndarray, watched: np.ndarray) -> tuple[list[Output], np.ndarray]:
+    """Return the outputs for some columns of `G`, and the next most pressing columns as they are.
 
     :param watched: The rows near which the next points will lie. The constraints that are nearest
         to being broken there get models of their own.
@@ -36,12 +34,8 @@ def constraint_outputs(G: np.ndarray, watched: np.ndarray) -> list[Output]:
         # Each watched row names its worst constraint, then each its second worst, and so on.
         named = np.argsort(-scaled[watched], axis=1, kind="stable").T.ravel()
         order = columns[list(dict.fromkeys(named.tolist()))]
-        columns, rest = np.sort(order[:_MOST_MODELLED]), order[_MOST_MODELLED:]
-    outputs = _with_ranges_joined(G, columns)
-    if len(rest):
-        envelope = (G[:, rest] / np.abs(G[:, rest]).mean(axis=0)).max(axis=1)
-        outputs.append(Output(ENVELOPE, envelope))
-    return outputs
+        columns, rest = np.sort(order[:_MOST_MODELLED]), order[_MOST_MODELLED:][:_MOST_SHARING]
+    return _with_ranges_joined(G, columns), G[:, rest]
 
 
 def _with_ranges_joined(G: np.ndarray, columns: np.ndarray) -> list[Output]:

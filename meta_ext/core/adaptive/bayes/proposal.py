@@ -76,28 +76,37 @@ class Proposer:
         ]
         starts = [(picks[0], request.margin)] + ([(centre, 0.0)] if request.from_centre else [])
         ordered = np.setdiff1d(np.arange(cube.n_var), cube.choices)
-        for start, margin in starts:
-            # Integers count as real numbers at first. Only then are the deviations there known.
-            pick = solution = cube.snap(
-                MeanProblem(acquisition, start, ordered, region, margin).solve()
-            )
+        # Integers count as real numbers at first. Only then are the deviations there known.
+        solutions = [
+            cube.snap(MeanProblem(acquisition, start, ordered, region, margin).solve())
+            for start, margin in starts
+        ]
+        for pick in solutions:
             if len(cube.real) < len(ordered) or len(models.high) > 1:
-                pick = MeanProblem(acquisition, solution, cube.real, region, request.margin).solve()
+                pick = MeanProblem(acquisition, pick, cube.real, region, request.margin).solve()
             picks.append(pick)
         worth = acquisition.worth(np.array(picks))
         if request.exploits:
             worth[1:] += _BONUS
-        at_centre, at_solution = models.unwarp(models.predict(np.array([centre, solution]))[0])[
-            :, 0
-        ]
+        means, _ = models.predict(np.array([centre, solutions[-1]]))
+        at_centre, at_solution = models.unwarp(means)[:, 0]
         self._proposed = np.vstack([self._proposed[-_MOST_REMEMBERED:], picks[worth.argmax()]])
         return Proposal(
             u=self._proposed[-1],
-            distance=float(np.abs(solution - centre).max()),
+            distance=float(np.abs(solutions[-1] - centre).max()),
             gain=float(at_centre - at_solution),
             noise=float(models.noise[0]),
             guess=int(rows[_best_by_means(models, evidence.U[rows])] if self._noisy else rows[0]),
         )
+
+    def project(self, evidence: Evidence, request: Request) -> np.ndarray:
+        """Return the point nearest to the centre that keeps the limits, whatever its objective."""
+        cube, centre = self._cube, evidence.U[request.centre]
+        region = Region.around(centre, request.radius, cube)
+        rows = evidence.nearest(request.centre, self._n_points)
+        acquisition = self._acquisition(evidence, request, rows, region, evidence.U[:0])
+        problem = MeanProblem(acquisition, centre, cube.real, region, request.margin)
+        return problem.project(acquisition.models.first)
 
     def _acquisition(
         self,
@@ -111,9 +120,9 @@ class Proposer:
         # Where a side is open, points may lie outside the cube.
         held = np.vstack([evidence.tried, pending, region.low, region.high])
         inputs = Inputs(self._cube, np.minimum(held.min(0), 0), np.maximum(held.max(0), 1))
-        outputs = evidence.outputs(rows, float(evidence.f[centre]) - request.least_gain)
+        outputs, sharing = evidence.outputs(rows, float(evidence.f[centre]) - request.least_gain)
         believed = pending[-self._n_points :]
-        data = Data(U, outputs, believed, evidence.n_evaluations, self._noisy)
+        data = Data(U, outputs, sharing, believed, evidence.n_evaluations, self._noisy)
         models = Models(inputs, data, self._fits, warped=True)
         target = None
         if self._noisy:
@@ -129,7 +138,8 @@ class Proposer:
         distances = ((evidence.failed - U[0]) ** 2).sum(axis=1)
         failed = evidence.failed[distances.argsort(kind="stable")[: self._n_points // 2]]
         y = np.append(-np.ones(len(U)), np.ones(len(failed)))
-        data = Data(np.vstack([U, failed]), [Output(0, y)], U[:0], evidence.n_evaluations)
+        outputs, sharing = [Output(0, y)], np.empty((len(y), 0))
+        data = Data(np.vstack([U, failed]), outputs, sharing, U[:0], evidence.n_evaluations)
         return Models(inputs, data, self._viability_fits, warped=False)
 
     def _neighbours(

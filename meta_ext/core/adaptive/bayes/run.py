@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
+from meta_ext.core.adaptive.bayes.design import beside, n_first_points, spread_out
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.proposal import Proposal, Proposer, Request
 from meta_ext.core.adaptive.cube import Cube
@@ -36,10 +36,19 @@ _LEAD_BUDGET, _LEAD_ROUNDS = 20, 10
 _MOST_IF_UNSAID = 1_000
 #: The models need so many evaluations that have not failed.
 LEAST_POINTS = 3
+#: With so many failures, and no more points that work, the first design stays near the best one.
+_FAILURES_OF_AN_ISLAND = 3
+#: While nothing works, not even the user's design, one point in so many lies far from that.
+_FAR_EVERY = 3
 #: The radius at the start, at a later centre, and at least after a jump of two radii.
 _FIRST_RADIUS, _LATER_RADIUS, _RADIUS_AFTER_JUMP = 0.3, 0.2, 0.1
 _LEAST_RADIUS, _LEAST_RADIUS_IF_NOISY, _MOST_RADIUS = 1e-3, 0.2, 0.5
 _GROWTH, _SHRINKAGE = 1.5, 0.75
+#: The radius falls faster after a step that has failed, and after one uphill from a user's design.
+_SHRINKAGE_IF_FAILED, _SHRINKAGE_IF_UPHILL = 0.5, 0.4
+#: After so many steps uphill from that design, the box is far too wide for the models, and SQP
+#: takes over. After so many failures in a row, no step is global.
+_MOST_UPHILL, _MOST_FAILURES = 3, 2
 #: The points for further workers have these multiples of the radius.
 _OTHER_RADII = (0.25, 2.0)
 #: The margin to the limits, in deviations. It doubles or halves at each step.
@@ -79,6 +88,22 @@ def modelled_evaluations(cube: Cube, options: AdaptiveOptions, progress: Progres
     return short if total <= short else max(_LEAD_BUDGET * n, _LEAD_ROUNDS * workers)
 
 
+def _before_models(
+    state: SearchState, evidence: Evidence, tried: np.ndarray, rng: Generator
+) -> np.ndarray | None:
+    """Return a point of the first design, or None once the models have enough to go on."""
+    cube, n_working, n_failed = state.cube, len(evidence.f), len(evidence.failed)
+    if n_failed >= max(_FAILURES_OF_AN_ISLAND, n_working) and n_working < n_first_points(cube):
+        if n_working:
+            return beside(evidence.U[evidence.order[0]], evidence.failed, tried, cube, rng)
+        # A user's design that fails is likely to lie near some that work.
+        if state.start.given and len(tried) % _FAR_EVERY:
+            return beside(state.start.u, evidence.failed[:0], tried, cube, rng)
+    if len(tried) < n_first_points(cube) or n_working < LEAST_POINTS:
+        return spread_out(1, tried, cube, rng)[0]
+    return None
+
+
 class _Step(NamedTuple):
     """A point that is out."""
 
@@ -110,6 +135,7 @@ class BayesianOptimization(Stage):
         self._proposer = Proposer(state.cube, state.options.noisy)
         self._radius, self._margin = _FIRST_RADIUS, _FIRST_MARGIN
         self._n_steps = self._n_barren = self._n_settled = 0
+        self._n_failed_in_a_row = self._n_uphill = 0
         self._steps: list[_Step] = []
         self._basins: list[_Basin] = []
         self._last_centre: np.ndarray | None = None
@@ -147,8 +173,8 @@ class BayesianOptimization(Stage):
             self._remeasured = state.best
             return evidence.unmeasured
         tried = np.vstack([evidence.tried, pending])
-        if len(tried) < n_first_points(state.cube) or len(evidence.f) < LEAST_POINTS:
-            return spread_out(1, tried, state.cube, rng)[0]
+        if (u := _before_models(state, evidence, tried, rng)) is not None:
+            return u
         self._n_steps += 1
         del self._steps[: -_ROUNDS_AWAITED * state.options.workers]
         request = self._request(state, evidence, is_first=not self._awaits_lead(pending), rng=rng)
@@ -189,6 +215,8 @@ class BayesianOptimization(Stage):
 
     def _is_global(self, state: SearchState, is_at_best: bool) -> bool:
         n = self._n_steps
+        if self._n_failed_in_a_row >= _MOST_FAILURES or 0 < self._n_uphill < _MOST_UPHILL:
+            return False
         if self._n_barren > _BARREN_ROUNDS * (state.cube.n_var + 1) * state.options.workers:
             return n % _LOCAL_EVERY_IF_BARREN != 0
         if not is_at_best and n % _GLOBAL_EVERY_LATER == 0:
@@ -237,13 +265,29 @@ class BayesianOptimization(Stage):
             cv, f = evidence.key(trial.numbers[np.abs(trial.U - step.u).max(axis=1).argmin()])
             gained = (cv, f) < evidence.key(step.centre)
             self._n_barren = 0 if gained else self._n_barren + 1
+            self._n_failed_in_a_row = self._n_failed_in_a_row + 1 if cv == math.inf else 0
             if step.leads:
-                radius = self._radius * (_GROWTH if gained else _SHRINKAGE)
-                least = _LEAST_RADIUS_IF_NOISY if state.options.noisy else _LEAST_RADIUS
-                self._radius = min(max(radius, least), _MOST_RADIUS)
-            if step.leads and cv < math.inf:
-                margin = self._margin * 2 if cv > 0 else self._margin / 2
-                self._margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+                self._adapt(state, (cv, f), evidence.key(step.centre))
+
+    def _adapt(
+        self, state: SearchState, found: tuple[float, float], centre: tuple[float, float]
+    ) -> None:
+        """Set the radius and the margin by the violation and objective of a leading step."""
+        (cv, f), (_, f_centre), noisy = found, centre, state.options.noisy
+        is_at_design = state.start.given and not (noisy or state.far_from_best(state.start.u))
+        is_uphill = is_at_design and found >= centre and f_centre < f < math.inf
+        self._n_uphill = self._n_uphill + 1 if is_uphill else 0
+        if found < centre:
+            factor = _GROWTH
+        elif cv == math.inf:
+            factor = _SHRINKAGE_IF_FAILED
+        else:
+            factor = _SHRINKAGE_IF_UPHILL if is_uphill else _SHRINKAGE
+        least = _LEAST_RADIUS_IF_NOISY if noisy else _LEAST_RADIUS
+        self._radius = min(max(self._radius * factor, least), _MOST_RADIUS)
+        if cv < math.inf:
+            margin = self._margin * 2 if cv > 0 else self._margin / 2
+            self._margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
 
     def absorb(self, state: SearchState, trial: Trial) -> Findings | None:
         """Adapt as to any point, and hand the best one to SQP if it is time for the last digits."""
@@ -259,6 +303,8 @@ class BayesianOptimization(Stage):
         # A gradient and one try.
         cost = (math.ceil(len(state.cube.real) / workers) + 1) * workers
         has_room = state.total >= _ROOM_FOR_SQP * cost
+        if self._n_uphill >= _MOST_UPHILL and not self._has_offered:
+            return state.left >= 2 * cost
         if self._has_converged:
             is_time = has_room or cv > 0 or state.left >= _SQP_STEPS * cost
         else:

@@ -53,8 +53,9 @@ class OutputWarps(NamedTuple):
 
     @classmethod
     def straight(cls, y: np.ndarray) -> "OutputWarps":
-        """Return the one map that leaves these values as they are, but for their scale."""
-        return cls(y.mean(keepdims=True), np.array([_WIDE * (np.ptp(y) or 1.0)]), np.ones(1))
+        """Return the map that leaves these values, or each column, as they are but for scale."""
+        centres, spans = np.atleast_1d(y.mean(axis=0), np.ptp(y, axis=0))
+        return cls(centres, _WIDE * np.where(spans > 0, spans, 1.0), np.ones(len(centres)))
 
     @classmethod
     def candidates(cls, y: np.ndarray, threshold: float) -> "OutputWarps":

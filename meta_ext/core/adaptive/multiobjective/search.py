@@ -77,10 +77,15 @@ class FrontSearch(PortfolioCore):
         self._add(points)
         self._overhear(points, constraints, were_out=True)
 
+    def bring(self, points: Points, constraints: np.ndarray | None = None) -> None:
+        """Take points that the user has evaluated."""
+        self._add(points)
+        self._overhear(points, constraints, were_out=False)
+
     def spare(self) -> np.ndarray:
         """Return one more point of infill."""
         if self.scheduler is None:
-            return self.box.sample(1, self.rng)[0]
+            return self._sampled_spare(self.box.sample(1, self.rng)[0])
         with np.errstate(all="ignore"):
             return self.box.clip(self._scheduled_spare(self.scheduler))
 
@@ -92,7 +97,7 @@ class FrontSearch(PortfolioCore):
         staying = self.best[~self.best.tagged(leaving)]
         if len(staying) < len(self.best) and len(staying) + len(arriving):
             self._rebuild_archive(staying)
-        self.offer(arriving)
+        self.bring(arriving)
 
     def revalue(self, known: Points) -> None:
         """Take note that the objectives have changed, and that only these values hold."""
@@ -124,11 +129,12 @@ class FrontSearch(PortfolioCore):
             starts, self._starts = self._starts, self._starts[:0]
             n = whole_rounds(max(self.pop_size, len(starts)), self.options.workers)
             sample = self.box.sample(n - len(starts), self.rng)
-            return np.vstack([starts, self._made_new(sample, starts)])
+            return self._sent_sample(np.vstack([starts, self._made_new(sample, starts)]))
         self.scheduler.update(progress=progress, front=self._front())
         return self._scheduled_batch(self.scheduler)
 
     def _absorb(self, results: Results) -> None:
+        self._receive(results)
         self._add(results.points)
         if self.scheduler is None:
             self._settle(results)

@@ -12,7 +12,7 @@ from meta_ext.core.adaptive.bayes.acquisition import log_expected_improvement
 from meta_ext.core.adaptive.bayes.gaussian_process import GaussianProcesses
 from meta_ext.core.adaptive.bayes.likelihood import Hyperparameters, Likelihood
 from meta_ext.core.adaptive.bayes.models import Data, Inputs, Models, log_chance_within
-from meta_ext.core.adaptive.bayes.outputs import ENVELOPE, Output, constraint_outputs
+from meta_ext.core.adaptive.bayes.outputs import Output, constraint_outputs
 from meta_ext.core.adaptive.bayes.warping import OutputWarps, warp_inputs
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.box import Box
@@ -21,7 +21,8 @@ RNG = np.random.default_rng(0)
 X, ELSEWHERE = RNG.uniform(-1, 1, (12, 2)), RNG.uniform(-1, 1, (4, 2))
 Y = np.sin(3 * X[:, 0]) + X[:, 1]
 NO_POINTS = X[:0]
-#: Lengths 0.3 and 0.7, no bends, and the variances 2, 3 and 0.01 of trend, bend and nugget.
+#: Lengths 0.3 and 0.7, no bends, and the variances 2, 3 and 0.01 of the linear trend, the quadratic
+#: trend and the nugget.
 THETA = np.log([0.3, 0.7, 1, 1, 2, 3, 0.01])
 
 
@@ -93,7 +94,7 @@ def fitted(U, *columns, n_fits=1):
     inputs = Inputs(Cube(Box(np.zeros(n_var), np.ones(n_var))), np.zeros(n_var), np.ones(n_var))
     outputs, fits = [Output(name, y) for name, y in enumerate(columns)], {}
     for k in range(n_fits):
-        models = Models(inputs, Data(U, outputs, U[:0], 2**k), fits, warped=True)
+        models = Models(inputs, Data(U, outputs, U[:, :0], U[:0], 2**k), fits, warped=True)
     return models
 
 
@@ -144,14 +145,30 @@ def test_the_chance_of_lying_within_limits():
 def test_both_sides_of_a_range_share_a_model_and_a_constant_has_none():
     # 2 <= Y <= 5, each side relative to its limit.
     G = np.column_stack([Y / 5 - 1, np.full(12, -1.0), X[:, 0], 1 - Y / 2])
-    both, other = constraint_outputs(G, np.array([0]))
+    (both, other), _ = constraint_outputs(G, np.array([0]))
     assert (both.name, both.low, both.high) == (1, pytest.approx(-0.6), 0)
     assert (other.name, other.low) == (3, -np.inf)
 
 
-def test_a_thousand_limits_get_twenty_models_and_one_for_the_rest():
+def test_a_thousand_limits_get_twenty_models_and_the_rest_share_one_covariance():
     G = -np.random.default_rng(1).uniform(1, 2, (12, 1000))
     G[0, 777], G[5, 333], G[7, 555] = -0.01, 0.5, 0.5
-    *own, rest = constraint_outputs(G, np.array([0, 5]))
+    own, rest = constraint_outputs(G, np.array([0, 5]))
     assert len(own) == 20 and {778, 334} <= {output.name for output in own}
-    assert rest.name == ENVELOPE and np.flatnonzero(rest.y > 0).tolist() == [7]
+    assert rest.shape == (12, 980) and np.flatnonzero((rest > 0).any(axis=1)).tolist() == [7]
+
+
+def test_outputs_that_share_a_covariance_are_predicted_as_each_would_be_alone():
+    Z, parameters = np.column_stack([Y, 3 * X[:, 0] ** 2]), Hyperparameters.of(THETA)
+    shared, alone = (GaussianProcesses(X, Z, [parameters] * n, ELSEWHERE[:1]) for n in (1, 2))
+    np.testing.assert_allclose(shared.predict(ELSEWHERE), alone.predict(ELSEWHERE))
+    np.testing.assert_allclose(shared.tangent(ELSEWHERE[1])[1], alone.tangent(ELSEWHERE[1])[1])
+
+
+@pytest.mark.parametrize(("y", "is_straight"), [(X.sum(axis=1), True), (100 ** X[:, 0], False)])
+def test_the_likeliest_warp_is_straight_for_a_plane_and_bent_for_an_exponential(y, is_straight):
+    warps = OutputWarps.candidates(y, float(np.median(y)))
+    likelihood = Likelihood(X, y, warps)
+    likelihood.maximize(Hyperparameters.usual(2), 25)
+    warped = warps(y[:, None])[:, likelihood.warp]
+    assert np.corrcoef(warped, y if is_straight else np.log(y))[0, 1] > 0.995

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
+from scipy.optimize import rosen
 from scipy.spatial.distance import pdist
 
 from meta_ext import AdaptiveSFA, solve
@@ -276,7 +277,7 @@ def test_the_work_for_a_proposal_is_bounded(monkeypatch):
     first = core.ask(Progress(0.0, asynchronous=True))
     core.tell(Points.of(first, bowl(first)), constraints=G[:1])
     core.ask(Progress(0.0, asynchronous=True))
-    # The objective, twenty constraints, and the largest of the others.
+    # The objective, twenty constraints, and one for all the others.
     assert sizes == [100] * 22
 
 
@@ -300,3 +301,52 @@ def test_the_last_evaluations_make_a_near_miss_feasible(gain):
         names.add(core.phase)
     assert ("near miss" in names) is bool(gain)
     assert core.best.cv[0] == 0 and bool(core.best.f[0] < -3) is bool(gain)
+
+
+@pytest.mark.parametrize("digits", [17, 5])
+def test_a_good_start_in_a_box_far_too_wide_is_improved(digits):
+    def valley(x):
+        return float(f"{rosen(x):.{digits}g}")
+
+    start = [1.1] * 5
+    assert solve(valley, [(-50, 50)] * 5, x0=start, evals=50, seed=1).fun < rosen(start) / 5
+
+
+@pytest.mark.parametrize("last", [0.62, 0.545], ids=["start works", "start just fails"])
+def test_it_stays_near_a_start_around_which_most_of_the_box_fails(last):
+    def island(x):
+        return ((x - 0.7) ** 2).sum() if np.abs(x - 0.7).max() < 0.15 else np.nan
+
+    def finds(seed):
+        problem = Recorded(lambda X: np.array([*map(island, X)]), n_var=4, xl=0, xu=1)
+        search = AdaptiveSFA(sampling=np.array([[0.62, 0.62, 0.62, last]]))
+        return minimize(problem, search, ("n_eval", 35), seed=seed).opt[0].f < 1e-3
+
+    assert for_most_seeds(finds, n=3)
+
+
+def test_a_band_around_a_curve_of_two_hundred_values():
+    """By Chebyshev, no parabola comes nearer to t³ on [-1, 1] than 1/4, which 3t/4 does."""
+    t = np.linspace(-1, 1, 101)
+
+    def miss(x):
+        gap = np.polyval(x[:3], t) - t**3
+        return {"band": x[3], "outside": np.append(gap, -gap) - x[3]}
+
+    goal = {"minimize": "band", "limits": {"outside": (None, 0)}}
+    result = solve(miss, [(-1, 2)] * 4, **goal, evals=16, seed=1)
+    assert result.success and result.fun == pytest.approx(0.25, abs=2e-3)
+
+
+@pytest.mark.parametrize("volumes", [(330, 330), (330, 400)], ids=["equality", "range"])
+def test_it_lands_on_the_lower_side_of_a_limit(volumes):
+    def can(radius, height):
+        return {"metal": 2 * np.pi * radius * (radius + height), "v": np.pi * radius**2 * height}
+
+    def finds(seed):
+        goal = {"minimize": "metal", "limits": {"v": volumes}}
+        result = solve(can, {"radius": (1, 10), "height": (1, 30)}, **goal, evals=25, seed=seed)
+        # The best can is as high as it is wide.
+        return result.success and result.fun < 1.001 * 6 * np.pi * (330 / 2 / np.pi) ** (2 / 3)
+
+    assert for_most_seeds(finds, n=3)

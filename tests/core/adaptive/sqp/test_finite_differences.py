@@ -13,3 +13,12 @@ def test_two_sided_slopes_are_exact_on_a_parabola_also_at_a_bound():
     )
     assert U.max() == 1
     assert_allclose(measured, [[1, 2]])
+
+
+def test_a_step_that_fails_is_tried_again_a_little_shorter():
+    stencil = Stencil(np.zeros(2), np.arange(2), np.array([[0.1, 0.1]]))
+    stencil.hand_out(1)
+    assert stencil.take(np.array([[1.0], [np.nan]])) is None
+    assert_allclose(stencil.hand_out(1), [[0, 0.09]])
+    assert stencil.take(np.array([[2.0]])).tolist() == [[1], [2]] and stencil.met_random_failure
+    assert_allclose(stencil.steps, [0.1, 0.09])

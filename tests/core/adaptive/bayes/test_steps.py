@@ -1,0 +1,115 @@
+"""The single decisions of the models' stages: what they read, and how they adapt."""
+
+import numpy as np
+import pytest
+
+from meta_ext.core.adaptive import AdaptiveSpecialForces
+from meta_ext.core.adaptive.bayes.evidence import Evidence
+from meta_ext.core.adaptive.bayes.near_miss import near_miss
+from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
+from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History
+from meta_ext.core.adaptive.trial import Trial
+from meta_ext.core.box import Box
+from meta_ext.core.points import Points
+from meta_ext.core.progress import Progress
+from tests.helpers import bowl, new_core
+
+LINE = Cube(Box(np.zeros(1), np.ones(1)))
+
+
+def history_of(u, f, g=None, cv=None, capacity=1000):
+    history, n = History(1, 1, capacity), len(u)
+    G = None if g is None else np.array(g, dtype=float)[:, None]
+    if cv is None:
+        cv = np.zeros(n) if g is None else np.maximum(g, 0)
+    history.add(Trial(np.array(u, float)[:, None], np.array(f, float), np.array(cv, float), G))
+    return history
+
+
+def test_the_models_read_the_nearest_points_but_one_of_a_close_pair():
+    u = [0.9, 0.5, 0.2, 0.5 + 1e-8, 0.45, 0.45]
+    assert Evidence(history_of(u, u)).nearest(1, 4).tolist() == [1, 4, 5, 2]
+
+
+def test_a_violation_alone_is_modelled_as_a_constraint():
+    evidence = Evidence(history_of([0.1, 0.5, 0.9], [1, 2, 3], cv=[0, 2, 5]))
+    assert evidence.G.tolist() == [[-2], [2], [5]]
+
+
+@pytest.mark.parametrize(("f", "unmeasured"), [(0, [0.9]), (5, None)])
+def test_only_the_best_point_is_measured_again_for_its_constraints(f, unmeasured):
+    history = history_of([0.1, 0.5], [1, 2], g=[-1, -2])
+    history.add(Trial(np.array([[0.9]]), np.array([f]), np.zeros(1), None))
+    np.testing.assert_equal(Evidence(history).unmeasured, unmeasured)
+
+
+@pytest.mark.parametrize(
+    ("f", "g", "row"),
+    [(-5, 0.01, 6), (-500, 0.1, None), (-0.05, 0.01, None)],
+    ids=["near and much better", "too far", "the fair price"],
+)
+def test_what_a_near_miss_is(f, g, row):
+    assert near_miss(Evidence(history_of(range(7), [0, *[1] * 5, f], [*[-1] * 6, g]))) == row
+
+
+def test_a_near_miss_is_still_known_after_the_history_is_thinned():
+    history = history_of(range(6), [0, *[1] * 5], [-1] * 6, capacity=300)
+    for f, g in [*[(0.0, -1e-9)] * 1000, (-5.0, 0.01)]:
+        history.add(Trial(np.zeros((1, 1)), np.array([f]), np.array([max(g, 0)]), np.array([[g]])))
+    assert near_miss(Evidence(history)) == len(history) - 1
+
+
+def test_a_projection_hits_an_equality_that_the_means_are_too_smooth_for():
+    u = np.linspace(0, 1, 21)
+    h = u - 0.51 + 0.004 * (-1) ** np.arange(21)
+    G = np.column_stack([h, -h]) - 1e-9
+    history = History(1, 1, 1000)
+    history.add(Trial(u[:, None], u, np.abs(h), G))
+    found = Proposer(LINE, noisy=True).project(Evidence(history), Request(10, 0.0, 0.1, 1.0))
+    # At 0.5 the value is -0.006, and the slope is 1.
+    assert found[0] == pytest.approx(0.506, abs=5e-4)
+
+
+def test_under_noise_the_guess_is_not_the_luckiest_value():
+    rng, u = np.random.default_rng(0), np.linspace(0, 1, 60)
+    f = 10 * (u - 0.3) ** 2 + 0.5 * rng.standard_normal(60)
+    f[40] = f.min() - 0.1
+    evidence = Evidence(history_of(u, f))
+    proposal = Proposer(LINE, True).propose(evidence, Request(40, 0, 0.3, 1), evidence.U[:0], rng)
+    assert u[proposal.guess] == pytest.approx(0.3, abs=0.1)
+
+
+def requests_after(outcomes, monkeypatch):
+    """Return the request of each step, where the steps are told these objectives and limits."""
+    requests, propose = [], Proposer.propose
+
+    def noted(self, evidence, request, *others):
+        requests.append(request)
+        return propose(self, evidence, request, *others)
+
+    monkeypatch.setattr(Proposer, "propose", noted)
+    core, progress = new_core(AdaptiveSpecialForces, expensive=True), Progress(0.0)
+    X = core.ask(progress)
+    core.tell(Points.of(X, bowl(X)), constraints=X[:, :1] - 9)
+    for f, g in [*outcomes, (0, 0)]:
+        X = core.ask(progress)
+        core.tell(Points.of(X, f, np.maximum(g, 0)), constraints=np.array([[g]]))
+    return requests
+
+
+@pytest.mark.parametrize(
+    ("outcome", "radius", "margin"),
+    [((-1, -1), 1.5, 0.5), ((99, -1), 0.75, 0.5), ((-1, 1), 0.75, 2), ((np.nan, np.nan), 0.5, 1)],
+    ids=["gain", "loss", "infeasible", "failed"],
+)
+def test_a_step_sets_the_next_radius_and_margin(monkeypatch, outcome, radius, margin):
+    first, second = requests_after([outcome], monkeypatch)
+    assert second.radius / first.radius == pytest.approx(radius)
+    assert second.margin / first.margin == pytest.approx(margin)
+
+
+@pytest.mark.parametrize(("f", "global_steps"), [(99, [2, 5]), (np.nan, [])])
+def test_every_third_step_is_global_but_not_while_steps_fail(monkeypatch, f, global_steps):
+    requests = requests_after([(f, -1)] * 5, monkeypatch)
+    assert [n for n, request in enumerate(requests) if request.radius == 1] == global_steps
