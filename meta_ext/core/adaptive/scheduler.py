@@ -68,6 +68,8 @@ class Scheduler:
         self._basin = state.best.u
         self._next_review = 0
         self._n_planned = 0
+        #: The population that gave way to the end of the budget, which may yet be raised.
+        self._displaced: tuple[Tactic, Stage] | None = None
 
     @property
     def stage(self) -> Stage | None:
@@ -171,6 +173,7 @@ class Scheduler:
 
     def forget_values(self) -> None:
         """Take note that the objective has changed, and end the stages that cannot follow it."""
+        self._displaced = None
         for lane in (self.population, self.local):
             if lane.stage is not None:
                 lane.stage.forget_values(self.state)
@@ -230,8 +233,12 @@ class Scheduler:
     def _prepare_population(self, rng: Generator) -> Stage:
         """Let the population go on, or begin the next, and return it."""
         lane = self.population
+        if self._displaced is not None and not self.state.closing:
+            (lane.tactic, lane.stage), self._displaced = self._displaced, None
         if lane.stage is not None and not lane.stage.gives_way(self.state):
             self._note(lane.stage.go_on(self.state))
             return lane.stage
+        if lane.stage is not None and self.state.closing and self._displaced is None:
+            self._displaced = lane.tactic, lane.stage
         first = min(self._claims(lane), key=lambda claim: (claim.served, -claim.weight))
         return self._begin(lane, first.tactic, rng)

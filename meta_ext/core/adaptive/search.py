@@ -200,9 +200,17 @@ class AdaptiveSearch(PortfolioCore):
         return self._sent_sample(self._starts)
 
     def _note_progress(self, progress: Progress) -> None:
-        self._progress = progress
+        before, self._progress = self._progress, progress
         if self._modelled_until is None:
             self._modelled_until = modelled_evaluations(self._cube, self.options, progress)
+        elif self.scheduler and progress.evaluations_total > before.evaluations_total:
+            # With a larger budget, the run may no longer be a short one.
+            state, until = (
+                self.scheduler.state,
+                modelled_evaluations(self._cube, self.options, progress),
+            )
+            if state.models_lead:
+                self.scheduler.update(modelled_until=max(until, state.spent))
 
     def _first_design(self, progress: Progress) -> np.ndarray:
         """Return the points that go with the starts into the models' first batch."""
