@@ -12,7 +12,7 @@ from typing import Any
 from meta_ext.cli import _parser
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.simulators.program_file import KEYS
-from meta_ext.solver.evaluation_log import LOG_FILE
+from meta_ext.solver.store.evaluation_log import LOG_FILE
 from meta_ext.study.storage.study_file import STUDY_FILE
 
 DOCS = Path(__file__).parent

@@ -6,6 +6,7 @@ import os
 import sys
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn
@@ -76,6 +77,7 @@ def _add_study(commands: Any, name: str, summary: str, runs: int, evals: int | N
             help=f"evaluations per run (the folder's, or {evals})",
         )
         add("--redo", action="append", metavar="LABEL", help="make this label's stored runs again")
+        add("--same-model", action="store_true", help="trust the stored runs of your own code")
     add("--runs", type=_whole, metavar="N", help=f"runs per algorithm and problem ({runs})")
     add("--seed", type=_whole, metavar="N", help="the study's seed (the folder's, or 0)")
     add("--out", default=f"meta-ext-{name}", metavar="DIR", help="the study's folder (%(default)s)")
@@ -116,6 +118,9 @@ def _add_solve(commands: Any) -> None:
     )
     add("--workers", type=_whole, metavar="N", help="evaluations at once (1; -1: one per core)")
     add("--timeout", type=float, metavar="S", help="seconds after which an evaluation has failed")
+    add("--max-time", type=float, metavar="S", help="seconds after which no evaluation is begun")
+    add("--retries", type=_whole, metavar="N", help="further tries of a design that fails (0)")
+    add("--same-model", action="store_true", help="trust the folder's evaluations without a check")
     add("--noisy", action="store_true", help="the same design gives different outputs")
     add(
         "--expensive",
@@ -221,7 +226,7 @@ def _run(command: str, **arguments: Any) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0; 1 if a run failed or nothing is feasible; 2 on an error; or 130 after Ctrl-C."""
+    """Return 0; 1 if a run failed or nothing is feasible; 2 on an error; or 130 after a signal."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a label that the terminal lacks
     try:
@@ -233,5 +238,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("meta-ext: error:", " ".join(str(error).split()), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("meta-ext: stopped. The same command goes on from here.", file=sys.stderr)
+        with suppress(OSError):  # after SIGHUP there is no terminal
+            print("meta-ext: stopped. The same command goes on from here.", file=sys.stderr)
         return 130

@@ -18,6 +18,11 @@ _DIGEST = re.compile("[0-9a-f]{16}")
 #: The seconds for which to wait while another process writes.
 _BUSY_TIMEOUT = 60
 _MOST_DIFFERENCES = 4
+#: A stored value and its repeat agree within this share, or within the second of their usual size.
+#: The last digits differ between processors.
+SAME_VALUE, SAME_NEAR_ZERO = 1e-9, 1e-12
+#: Under noise, they differ if they lie so many times the range of three repeats apart.
+BEYOND_NOISE = 30
 
 
 class Format(NamedTuple):

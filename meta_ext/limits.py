@@ -19,6 +19,8 @@ _RULES = {
     "seed": SEED,
     "tolerance": POSITIVE,
     "timeout": POSITIVE,
+    "max_time": POSITIVE,
+    "retries": Number(0, 100, whole=True),
 }
 
 

@@ -11,6 +11,7 @@ import loky
 
 from meta_ext.errors import StudyError, refusing
 from meta_ext.problems.extras import require
+from meta_ext.processes import Family, end_families, kill_group, new_mark
 
 #: What loky and Dask raise when a process dies. By name, since Dask is optional and slow to import.
 _DEATHS = ("TerminatedWorkerError", "KilledWorker", "BrokenProcessPool")
@@ -29,11 +30,12 @@ class Worker:
 
     def __init__(self, one_thread: bool = True) -> None:
         self._lifeline, self._our_end = Pipe(duplex=False)
+        self._mark = new_mark()
         self._pool = loky.ProcessPoolExecutor(
             1,
             initializer=_follow_parent,
-            initargs=(self._lifeline,),
-            env=_ONE_THREAD if one_thread else None,
+            initargs=(self._lifeline, self._mark),
+            env=self._mark | (_ONE_THREAD if one_thread else {}),
         )
         self._pids: list[int] = []
 
@@ -43,8 +45,13 @@ class Worker:
         self._pids = self._pids or list(self._pool._processes)
         return future
 
+    @property
+    def families(self) -> list[Family]:
+        """What `end_families` needs to end a call that is under way, gently and in full."""
+        return [(pid, self._mark) for pid in self._pids]
+
     def stop(self) -> None:
-        """End the process at once, with all that it has started."""
+        """End the process at once, with its group."""
         self._pool.shutdown(wait=True, kill_workers=True)
         for pid in self._pids:
             kill_group(pid)
@@ -52,12 +59,13 @@ class Worker:
         self._lifeline.close()
 
 
-def _follow_parent(lifeline: Any) -> None:
+def _follow_parent(lifeline: Any, mark: dict[str, str]) -> None:
     """Leave Ctrl-C to the parent, and end this worker and its children if the parent is killed."""
 
     def exit_with_parent() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
+        end_families([(os.getpid(), mark)])
         kill_group(os.getpid())
         os._exit(1)
 
@@ -66,13 +74,6 @@ def _follow_parent(lifeline: Any) -> None:
     else:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-def kill_group(leader: int) -> None:
-    """End every process in a leader's group, where the system has such groups."""
-    if hasattr(os, "killpg"):
-        with suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
 
 
 def has_died(error: BaseException) -> bool:

@@ -9,7 +9,7 @@ import pytest
 from meta_ext import SFA, AdaptiveSFA, solve
 from meta_ext.problems import get_problem
 from meta_ext.study import compare
-from tests.helpers import DATA, need_program
+from tests.helpers import DATA, need_program, query
 from tests.study.support import stored
 
 FOLDERS = zipfile.ZipFile(DATA / "solve_v1.zip")
@@ -32,7 +32,11 @@ def test_a_folder_of_solve_goes_on_where_it_stopped(out, tmp_path, monkeypatch):
         # A search follows its log only if it repeats each digit. SFO's sums and products do so
         # on any processor; exponentials and linear algebra do not.
         assert result.history.iloc[expected["nfev"]].tolist()[:2] == pytest.approx(expected["next"])
-        assert result.fun == pytest.approx(expected["end"])
+        # That release spent its last evaluations on a design with few digits, which was the best.
+        assert result.fun == pytest.approx(expected["end"], rel=2e-4)
+    assert query(tmp_path / out, "PRAGMA user_version", "evaluations.sqlite") == [(2,)]
+    if out == "program":
+        assert json.loads((tmp_path / out / "best" / "input.json").read_text()) == result.x
 
 
 def test_a_study_of_format_2_is_extended_with_the_same_objects(tmp_path):

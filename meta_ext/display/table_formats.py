@@ -15,6 +15,8 @@ def to_csv(frame: pd.DataFrame) -> str:
     """Return all digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def cell(value: Any) -> Any:
+        if type(value) is float:
+            return value if value == value else ""
         if isinstance(value, list):
             return json.dumps(value)
         if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value):
@@ -24,7 +26,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(cell, frame.columns))
-    writer.writerows(map(cell, row) for row in frame.itertuples(index=False, name=None))
+    writer.writerows(map(cell, row) for row in frame.to_numpy(dtype=object))
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII does not need.
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 

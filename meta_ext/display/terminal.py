@@ -1,6 +1,9 @@
 """Prints tables and sentences. Users' text is never read as markup."""
 
-from collections.abc import Iterable
+import io
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from rich import box
 from rich.cells import cell_len
@@ -21,6 +24,26 @@ def show(tables: Iterable[Table], sentences: Iterable[str]) -> None:
     room = screen.width if screen.is_terminal else _WIDTH_OF_A_FILE
     # Wider than any table: rich would otherwise break numbers to fit a narrow terminal.
     console = Console(highlight=False, width=10_000)
+    with _any_character():
+        _print(console, tables, sentences, room)
+
+
+@contextmanager
+def _any_character() -> Iterator[None]:
+    """Let a stream that is not Unicode write what it lacks as an escape."""
+    stream = sys.stdout
+    if not isinstance(stream, io.TextIOWrapper) or stream.errors == "backslashreplace":
+        yield
+        return
+    errors = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        stream.reconfigure(errors=errors)
+
+
+def _print(console: Console, tables: Iterable[Table], sentences: Iterable[str], room: int) -> None:
     for table in tables:
         for columns in _blocks(table, room):
             console.print(_grid(table, columns))

@@ -159,7 +159,7 @@ def _from_text(spec: Spec) -> list[Entry]:
         or (file.defines(thing) and (is_plain_algorithm(thing) or hasattr(thing, "ask")))
     ]
     name = file.spelling(spec.name) if spec.name else only_name("algorithm", file, found)
-    return [file_entry(spec._replace(name=name), file, partial(from_file, file, name), {name})]
+    return [file_entry(spec._replace(name=name), file, partial(from_file, file, name))]
 
 
 def _by_name(spec: Spec) -> list[Entry]:

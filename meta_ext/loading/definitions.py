@@ -1,5 +1,6 @@
 """From what a user gives to `solve`, or names in a file, to a definition and its identity."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +11,10 @@ from pymoo.core.problem import Problem
 
 from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
 from meta_ext.hosts.pymoo.space import space_of
-from meta_ext.loading.fingerprints.code_reach import digest_of
 from meta_ext.loading.problem_facts import named_variables
-from meta_ext.simulators.definition import FUN, DefinedProblem, Definition, Model, named_function
+from meta_ext.simulators.definition import DefinedProblem, Definition, Model, named_function
 from meta_ext.simulators.goals import Limit, Objective
+from meta_ext.simulators.outputs import FUN
 from meta_ext.simulators.scipy_style import array_function
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
 
@@ -23,7 +24,7 @@ _FOR_NAMED = ("args", "minimize", "maximize", "limits")
 def function_definition(function: Any, bounds: Any = None, **given: Any) -> Definition:
     """Return the definition for a function of named variables, or of an array."""
     args = given.get("args", ())
-    if isinstance(args, list):
+    if isinstance(args, list) or _stands_for_several(function, bounds, args):
         given["args"] = tuple(args)
     elif not isinstance(args, tuple):
         given["args"] = (args,)
@@ -31,6 +32,17 @@ def function_definition(function: Any, bounds: Any = None, **given: Any) -> Defi
         return array_function(function, bounds, **given)
     check_keys("With named variables", given, _FOR_NAMED)
     return named_function(function, bounds, **given)
+
+
+def _stands_for_several(function: Any, bounds: Any, args: Any) -> bool:
+    """Return whether `args` is an array whose elements are the arguments, as SciPy takes it."""
+    if isinstance(bounds, Mapping) or not (hasattr(args, "__array__") and np.ndim(args)):
+        return False
+    try:
+        inspect.signature(function).bind(None, *args)
+    except (TypeError, ValueError):
+        return False
+    return len(args) != 1
 
 
 class PymooModel(Model):
@@ -56,8 +68,8 @@ class PymooModel(Model):
         return outputs
 
 
-def problem_definition(problem: Problem, source: Any) -> Definition:
-    """Return the definition for a pymoo problem, whose outputs depend on `source`."""
+def problem_definition(problem: Problem) -> Definition:
+    """Return the definition for a pymoo problem."""
     if isinstance(problem, DefinedProblem):
         return problem.definition
     names = [FUN] if problem.n_obj == 1 else [f"f{n}" for n in range(1, problem.n_obj + 1)]
@@ -70,7 +82,6 @@ def problem_definition(problem: Problem, source: Any) -> Definition:
         objectives=tuple(Objective(name) for name in names),
         limits=tuple(limits),
         named=bool(getattr(problem, "vars", None)),
-        sources={"code": source},
     )
 
 
@@ -97,8 +108,11 @@ def _variables_of(problem: Problem) -> list[DesignVariable]:
 def starting_at(definition: Definition, x0: Any) -> Definition:
     """Return the definition with the start `x0`: values by name, or one for each variable."""
     space = definition.space
+    # A Series goes by its labels, if those are the variables' names.
+    if hasattr(x0, "to_dict") and (definition.named or set(x0.keys()) == set(space.names)):
+        x0 = x0.to_dict() if all(isinstance(key, str) for key in x0.to_dict()) else x0
     if not isinstance(x0, Mapping):
-        x0 = x0.ravel().tolist() if isinstance(x0, np.ndarray) else x0
+        x0 = np.ravel(x0).tolist() if hasattr(x0, "__array__") else x0
         if not isinstance(x0, list | tuple) or len(x0) != len(space.names):
             raise ValueError(f"x0={x0!r} is not allowed: it needs {len(space.names)} values.")
         # As in SciPy, the start of an integer in an array may have a fraction.
@@ -109,12 +123,12 @@ def starting_at(definition: Definition, x0: Any) -> Definition:
 
 
 def identity_of(definition: Definition) -> dict[str, str]:
-    """Return what must stay the same for stored evaluations to be mixed with new ones."""
+    """Return what must stay the same for a study's stored runs of a program to meet new ones."""
     sides = {1: "minimize", -1: "maximize"}
     return {
         "the order of the variables": ", ".join(definition.space.names),
         **{f"the variable {v.name}": str(v) for v in definition.space.variables},
         "the objective": ", ".join(f"{sides[sign]} {name}" for name, sign in definition.objectives),
         **{f"the limit on {limit.name}": str(limit) for limit in definition.limits},
-        **{f"the {name}": digest_of(source) for name, source in definition.sources.items()},
+        **definition.digests,
     }

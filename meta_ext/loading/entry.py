@@ -4,11 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-#: The parts of an identity with this ending are digests of the user's code.
-CODE = "code"
-#: The part that covers all code that can affect a name in a file, its neighbours' too.
-WHOLE_CODE = f"whole.{CODE}"
-
 
 @dataclass(frozen=True)
 class Entry:
@@ -24,3 +19,5 @@ class Entry:
     facts: dict[str, Any] = field(default_factory=dict)
     #: Tells apart two files or objects that look alike. It is not stored.
     origin: str = ""
+    #: Whether it has code of the user's, of which only a repeat can show that it is the same.
+    is_own: bool = False

@@ -9,6 +9,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from meta_ext.hosts.pymoo.space import space_of
+from meta_ext.loading.settings import digest
 from meta_ext.problems import Benchmark
 from meta_ext.problems.catalogue import ALL_DESIGNS
 from meta_ext.problems.designs import PAPER_VESSELS
@@ -19,7 +20,13 @@ _PYMOO_DESIGNS = ("CantileveredBeam", "PressureVessel")
 
 def facts_of(problem: Problem) -> dict[str, Any]:
     """Return the facts, or raise a ValueError if the problem cannot be searched."""
-    space_of(problem)
+    box = space_of(problem).box
+    sizes = [problem.n_obj, problem.n_ieq_constr, problem.n_eq_constr]
+    shape = digest(np.concatenate([box.lower, box.upper, box.integer, sizes]).tobytes())
+    return {"shape": shape} | _for_report(problem)
+
+
+def _for_report(problem: Problem) -> dict[str, Any]:
     if problem.n_obj > 1:
         objectives = getattr(getattr(problem, "definition", None), "objectives", ())
         names = [f"−{name}" if sign < 0 else name for name, sign in objectives]

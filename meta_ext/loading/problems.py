@@ -153,11 +153,10 @@ def _from_python_file(spec: Spec, file: UserFile) -> list[Entry]:
     name = file.spelling(name) if name else only_name("problem", file, _problems_in(file))
     spec = spec._replace(name=name)
     if set(required_arguments(file.get(name))) - set(spec.options):
-        used = {name} | (set(_IN_A_FILE) & set(file.names()))
-        return [file_entry(spec, file, partial(_function_from_file, file, name), used)]
+        return [file_entry(spec, file, partial(_function_from_file, file, name))]
     built = from_file(file, name, **spec.options)
     if not isinstance(built, list | tuple | Mapping):
-        return [file_entry(spec, file, partial(from_file, file, name), {name})]
+        return [file_entry(spec, file, partial(from_file, file, name))]
     if isinstance(built, Mapping):
         items = dict(built)
         labels = {key: str(key) for key in items}
@@ -172,7 +171,7 @@ def _from_python_file(spec: Spec, file: UserFile) -> list[Entry]:
         if chosen and str(key) != chosen:
             continue
         item = spec._replace(name=f"{name}[{key}]")
-        entry = file_entry(item, file, partial(_item_from_file, file, name, key), {name})
+        entry = file_entry(item, file, partial(_item_from_file, file, name, key))
         entries.append(replace(entry, label=item.text(labels[key])) if distinct else entry)
     return entries
 

@@ -12,8 +12,8 @@ from typing import Any
 import cloudpickle
 
 from meta_ext.errors import StudyError, refusing
-from meta_ext.loading.entry import CODE, WHOLE_CODE, Entry
-from meta_ext.loading.fingerprints.fingerprint import describe, digest
+from meta_ext.loading.entry import Entry
+from meta_ext.loading.settings import OWN_CODE, describe, digest
 from meta_ext.loading.typed_name import Spec, parse
 from meta_ext.loading.user_file import UserFile
 
@@ -27,12 +27,10 @@ def named_entry(spec: Spec, name: str, build: Callable[..., Any]) -> Entry:
     return Entry(spec.text(name), partial(build, **spec.options), identity, spec.text(name))
 
 
-def file_entry(spec: Spec, file: UserFile, build: Callable[..., Any], names: set[str]) -> Entry:
-    """Return the entry for `spec.name` in a file, whose identity is the code behind `names`."""
+def file_entry(spec: Spec, file: UserFile, build: Callable[..., Any]) -> Entry:
+    """Return the entry for `spec.name` in a file."""
     entry = named_entry(spec, spec.name, build)
-    code, whole_code = file.digests(names)
-    identity = entry.identity | {CODE: code, WHOLE_CODE: whole_code}
-    return replace(entry, identity=identity, typed=spec.text(), origin=file.path)
+    return replace(entry, typed=spec.text(), origin=file.path, is_own=True)
 
 
 def resolve_entries(
@@ -60,8 +58,10 @@ def resolve_entries(
         else:
             with refusing(f"The {kind} {label or label_of(item)!r} cannot be sent to a worker"):
                 data = cloudpickle.dumps(item)
-            build = partial(_from_pickle, data)
-            found = [Entry(label_of(item), build, describe(item), origin=digest(data))]
+            build = _Copies(item, data)
+            settings = describe(item)
+            is_own = bool(settings.pop(OWN_CODE, None))
+            found = [Entry(label_of(item), build, settings, origin=digest(data), is_own=is_own)]
         for entry in found:
             if label is not None:
                 entry = _relabel(entry, label if len(found) == 1 else f"{label}/{entry.label}")
@@ -135,6 +135,27 @@ def _check_label(label: Any) -> None:
 def _relabel(entry: Entry, label: str) -> Entry:
     typed = f"{label}={entry.typed}" if entry.typed else None
     return replace(entry, label=label, typed=typed)
+
+
+class _Copies:
+    """Makes copies of an object: here from the object, and in other processes from its pickle.
+
+    Unpickling it here would give the user's own class frozen copies of its global variables.
+    """
+
+    def __init__(self, thing: Any, data: bytes) -> None:
+        self._thing, self._data = thing, data
+
+    def __call__(self) -> Any:
+        try:
+            thing = copy.deepcopy(self._thing)
+        except TypeError:
+            # cloudpickle takes more, such as a module.
+            return _from_pickle(self._data)
+        return instance(thing, {}, fresh=True)
+
+    def __reduce__(self) -> Any:
+        return partial, (_from_pickle, self._data)
 
 
 def _from_pickle(data: bytes) -> Any:

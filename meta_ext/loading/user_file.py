@@ -4,6 +4,7 @@ The file and the modules beside it become a package of their own, named by their
 folders can each have a `helper.py`, and an edit makes a new package.
 """
 
+import ast
 import builtins
 import site
 import sys
@@ -19,8 +20,7 @@ from typing import Any
 
 from meta_ext.core.names import resolve
 from meta_ext.errors import StudyError
-from meta_ext.loading.fingerprints import code_use
-from meta_ext.loading.fingerprints.fingerprint import digest
+from meta_ext.loading.settings import digest
 
 _PREFIX = "_meta_ext_user_"
 #: The folders of users' files that this module has put on `sys.path`.
@@ -46,7 +46,7 @@ class UserFile:
         neighbours: dict[str, tuple[str, str]] = {}
         waiting = [source]
         while waiting:
-            for name in sorted(code_use.imported_names(waiting.pop()) - set(neighbours)):
+            for name in sorted(_imported_names(waiting.pop()) - set(neighbours)):
                 found = _modules_beside(file.parent, name)
                 neighbours |= found
                 waiting += [text for _, text in found.values()]
@@ -67,21 +67,6 @@ class UserFile:
     def get(self, name: str) -> Any:
         """Return what the file defines under `name`."""
         return getattr(self._module(), name)
-
-    def digests(self, names: set[str]) -> tuple[str, str]:
-        """Return a digest of these definitions, and one of all code that can affect them."""
-        used = code_use.affecting(self.source, names)
-        texts, seen = [used], set[str]()
-        for text in texts:
-            for top in sorted(code_use.imported_names(text) - seen):
-                seen.add(top)
-                texts += [
-                    code_use.bare(source)
-                    for name, (_, source) in self.neighbours.items()
-                    if name.partition(".")[0] == top
-                ]
-        definitions = code_use.definitions(self.source, names)
-        return digest(definitions.encode()), digest("\0".join(texts).encode())
 
     @cached_property
     def _package(self) -> str:
@@ -143,6 +128,23 @@ class UserFile:
             return __import__(name, outer, inner, fromlist, level)
         module = __import__(f"{self._package}.{name}", outer, inner, fromlist)
         return module if fromlist else import_module(f"{self._package}.{top}")
+
+
+def _imported_names(source: str) -> set[str]:
+    """Return the top-level modules that the code imports anywhere, also by `import_module`."""
+    try:
+        tree = ast.parse(source)
+    except SyntaxError:  # Python reports it, if the module is ever run.
+        return set()
+    names = set[str]()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            names.add(node.module)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            names.update(str(arg.value) for arg in node.args[:1] if isinstance(arg, ast.Constant))
+    return {top for name in names if (top := name.partition(".")[0]).isidentifier()}
 
 
 def _text(file: Path) -> str:

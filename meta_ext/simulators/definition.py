@@ -1,10 +1,8 @@
 """A user's problem: its variables, how to get a design's outputs, and what is wanted of them."""
 
 import inspect
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +13,12 @@ from meta_ext.simulators.goals import (
     Judge,
     Limit,
     Objective,
-    numbers_of,
     read_limits,
     read_objectives,
 )
+from meta_ext.simulators.outputs import FUN, EvaluationFailed, fault_in, flat
+from meta_ext.simulators.rules import Rules
 from meta_ext.simulators.variables import Design, DesignSpace, read_variable
-
-#: The output's name if a function returns a single number.
-FUN = "fun"
-_MOST_NAMES_SHOWN = 20
-
-
-class EvaluationFailed(Exception):
-    """A failure whose message says all, so that no traceback is needed."""
 
 
 class Model:
@@ -47,6 +38,10 @@ class Model:
         """Return a number, or outputs by name."""
         return self.function(*self.args, **self.space.values(design))
 
+    def known_outputs(self, design: Design) -> dict[str, Any]:
+        """Return those that take no evaluation, as the values of rules do."""
+        return {}
+
     def many(self, designs: Sequence[Design]) -> list[Any]:
         """Return the outputs of several designs."""
         return [self(design, None, None) for design in designs]
@@ -62,29 +57,29 @@ class Definition:
     limits: tuple[Limit, ...] = ()
     #: Whether the user knows a design by its variables' names, and not as an array.
     named: bool = True
-    #: What the outputs depend on, by a word for messages: code, data, or the text of a file.
-    sources: dict[str, Any] = field(default_factory=dict)
+    rules: Rules | None = None
+    #: For a program, the digests of its command and its files, by a name for messages.
+    digests: dict[str, str] = field(default_factory=dict)
     #: Defaults for the arguments of `solve`, from a file.
     settings: dict[str, Any] = field(default_factory=dict)
 
     def checked(self, result: Any) -> dict[str, Any]:
         """Return a model's result as flat outputs, or fail by the name of one that is lacking."""
-        outputs = _flat(result if isinstance(result, Mapping) else {FUN: result})
-        for name in self.wanted:
-            keys = numbers_of(name, outputs)
-            if not keys:
-                given = ", ".join(list(outputs)[:_MOST_NAMES_SHOWN]) or "none"
-                raise EvaluationFailed(f"The output {name!r} is missing (there are: {given})")
-            for key in keys:
-                value = outputs[key]
-                if type(value) is not float or math.isnan(value):
-                    raise EvaluationFailed(
-                        f"The output {key!r} is {value!r}, which is not a number"
-                    )
-        for name, _ in self.objectives:
-            if name not in outputs:
-                raise EvaluationFailed(f"The output {name!r} is an array, and not one number")
+        outputs = flat(result)
+        if fault := fault_in(outputs, self.objectives, self.limits):
+            raise EvaluationFailed(fault)
         return outputs
+
+    def refreshed(self, design: Design, outputs: dict[str, Any]) -> dict[str, Any]:
+        """Return stored outputs, with today's values for those that take no evaluation."""
+        known = self.model.known_outputs(design)
+        if not known:
+            return outputs
+        return {k: v for k, v in outputs.items() if k.partition("[")[0] not in known} | flat(known)
+
+    def admits(self, design: Design) -> bool:
+        """Return whether a design lies within the bounds, and keeps the rules."""
+        return self.space.holds(design) and (self.rules is None or self.rules.allow(design))
 
     @property
     def wanted(self) -> list[str]:
@@ -96,32 +91,11 @@ class Definition:
         return next((limit.unit for limit in self.limits if limit.name == output), "")
 
 
-def _flat(outputs: Mapping[Any, Any]) -> dict[str, Any]:
-    """Return numbers as floats, each element of an array under its own name, and else text."""
-    flat: dict[str, Any] = {}
-    for name, value in outputs.items():
-        if isinstance(value, float | Real | np.bool_):
-            flat[str(name)] = float(value)
-        elif isinstance(value, list | tuple) or hasattr(value, "__array__"):
-            try:
-                numbers = np.asarray(value, dtype=float).ravel().tolist()
-            except (TypeError, ValueError):
-                flat[str(name)] = str(value)
-                continue
-            if len(numbers) == 1:
-                flat[str(name)] = numbers[0]
-            else:
-                flat |= {f"{name}[{i}]": number for i, number in enumerate(numbers)}
-        else:
-            flat[str(name)] = None if value is None else str(value)
-    return flat
-
-
-def read_space(variables: Any) -> DesignSpace:
+def read_space(variables: Any, longest: int | None = None) -> DesignSpace:
     """Return the space for a mapping from name to variable."""
     if not isinstance(variables, Mapping) or not variables:
         raise ValueError(f"variables={variables!r} is not allowed: it must name one at least.")
-    return DesignSpace([read_variable(name, given) for name, given in variables.items()])
+    return DesignSpace([read_variable(name, given) for name, given in variables.items()], longest)
 
 
 def named_function(
@@ -149,7 +123,6 @@ def named_function(
         model=Model(function, space, args),
         objectives=objectives or (Objective(FUN),),
         limits=read_limits(limits or {}),
-        sources={"code": function, "args": args},
     )
 
 
@@ -163,11 +136,11 @@ class DefinedProblem(Problem):
         self.variables = definition.space.variables
         # One scale for all runs, so that their violations can be compared.
         self._judge = Judge(definition.objectives, definition.limits)
-        self._judge(self._example_outputs())
+        example = self._judge(self._example_outputs())
         super().__init__(
             n_var=box.n_var,
             n_obj=len(definition.objectives),
-            n_ieq_constr=len(self._judge.sides or ()),
+            n_ieq_constr=len(example.constraints or ()),
             xl=box.lower,
             xu=box.upper,
         )
@@ -181,12 +154,17 @@ class DefinedProblem(Problem):
         outputs: dict[str, Any] = dict.fromkeys(self.definition.wanted, 1.0)
         for limit, call in model.constraints:
             outputs[limit.name] = call(middle)
-        return dict.fromkeys(_flat(outputs), 1.0)
+        return dict.fromkeys(flat(outputs), 1.0)
 
     def values_of(self, x: Sequence[float]) -> list[Any]:
         """Return the user's values for a row."""
         space = self.definition.space
         return list(space.values(space.design(np.array(x, dtype=float))).values())
+
+    def rows_of(self, values: Sequence[Any]) -> np.ndarray:
+        """Return the one row for the user's values, or raise a ValueError."""
+        pairs = zip(self.variables, values, strict=True)
+        return self.definition.space.rows([v.number(value, v.name) for v, value in pairs])
 
     def _evaluate(self, X: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         F = np.full((len(X), self.n_obj), np.nan)

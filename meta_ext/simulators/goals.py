@@ -1,8 +1,10 @@
 """What is wanted of a design's outputs: objectives to push, and limits to keep."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from meta_ext.core.options import MAX_OBJECTIVES, Number
 from meta_ext.core.points import Score
 from meta_ext.simulators.variables import check_keys, unit_in
 
-#: Where both ends of a limit are equal, a value may miss them by this share.
+#: Where both ends of a limit are equal, a value may miss them by this share; or at zero, this much.
 _EQUALITY_BAND = 1e-6
 #: A smaller range or value is no measure for a limit at zero.
 _SMALLEST_SCALE = 1e-12
@@ -32,6 +34,18 @@ class Limit:
     low: Any = -math.inf
     high: Any = math.inf
     unit: str = ""
+    #: How far inside the search should aim. It has no part in whether the limit holds.
+    inset: Any = 0.0
+
+    @cached_property
+    def n_ends(self) -> int:
+        """For how many elements the ends are given. One stands for any number."""
+        return max(np.size(self.low), np.size(self.high))
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether it limits anything, and does not only give a unit."""
+        return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
 
     def __str__(self) -> str:
         is_array = np.ndim(self.low) or np.ndim(self.high)
@@ -88,6 +102,11 @@ def read_limits(limits: Any) -> tuple[Limit, ...]:
     return tuple(found)
 
 
+def equality_band(value: float) -> float:
+    """Return by how much an output may miss the value that it must equal."""
+    return _EQUALITY_BAND * (abs(value) or 1.0)
+
+
 class Side(NamedTuple):
     """One end of a limit on one number. It holds where `sign * (value - bound) <= slack`."""
 
@@ -97,59 +116,81 @@ class Side(NamedTuple):
     slack: float
     scale: float
 
-    def excess(self, outputs: Mapping[str, Any]) -> float:
-        """Return by how much it is broken, as a share of its scale."""
-        return (self.sign * (outputs[self.limit.name] - self.bound) - self.slack) / self.scale
+    def excess(self, value: float) -> float:
+        """Return by how much a value breaks it, as a share of its scale."""
+        return (self.sign * (value - self.bound) - self.slack) / self.scale
 
 
 class Judge:
     """Turns outputs into what a core ranks. Each limit counts in shares of its own size."""
 
     def __init__(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> None:
-        self.objectives, self._limits = objectives, limits
-        #: Known from the first outputs on, which show how many numbers each output has.
-        self.sides: list[Side] | None = None
+        self.objectives = objectives
+        self._limits = [limit for limit in limits if limit.has_ends]
+        #: For each limit, the sides of each element. A core needs a fixed number of constraints,
+        #: so the first outputs decide these, and with them the scale of a limit at zero.
+        self._sides: list[list[list[Side]]] | None = None
 
     def __call__(self, outputs: Mapping[str, Any] | None) -> Score:
-        """Return the objective or a list of them, the violation, and each side's excess.
-
-        The first outputs also fix `sides`, and with them the scale of each limit.
-        """
+        """Return the objective or a list of them, the violation, and each side's excess."""
         if outputs is None:
             n = len(self.objectives)
             failed = math.nan if n == 1 else [math.nan] * n
             return Score(failed, math.nan, None)
-        if self.sides is None:
-            self.sides = [side for limit in self._limits for side in _sides(limit, outputs)]
+        if self._sides is None:
+            self._sides = [_sides(limit, outputs) for limit in self._limits]
         f = [sign * outputs[name] for name, sign in self.objectives]
-        excess = [side.excess(outputs) for side in self.sides]
-        violation = sum(amount for amount in excess if amount > 0)
-        return Score(f[0] if len(f) == 1 else f, violation, excess or None)
+        violation, constraints = 0.0, []
+        for limit, elements in zip(self._limits, self._sides, strict=True):
+            values = [outputs[name] for name in numbers_of(limit.name, outputs)]
+            ranges = _ranges(values, len(elements))
+            for sides, (least, most) in zip(elements, ranges, strict=True):
+                for side in sides:
+                    excess = side.excess(most if side.sign > 0 else least)
+                    violation += max(excess, 0.0)
+                    constraints.append(excess + side.limit.inset / side.scale)
+        return Score(f[0] if len(f) == 1 else f, violation, constraints or None)
+
+    def sides_of(self, outputs: Mapping[str, Any]) -> list[Side]:
+        """Return each side of the limit on each number of these outputs."""
+        found: list[Side] = []
+        for limit, first in zip(self._limits, self._sides or [], strict=True):
+            same = [each[0].limit.name for each in first if each] == numbers_of(limit.name, outputs)
+            found += chain.from_iterable(first if same else _sides(limit, outputs))
+        return found
+
+
+def _ranges(values: list[float], n: int) -> Iterable[tuple[float, float]]:
+    """Return the least and the largest value in each of `n` stretches that cover them all."""
+    if len(values) == n:
+        return zip(values, values, strict=True)
+    starts = np.arange(n) * len(values) // n
+    least, most = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+    return zip(least.tolist(), most.tolist(), strict=True)
 
 
 def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
     """Return an output's name, or the names of its elements if it was an array."""
-    return [name] if name in outputs else [key for key in outputs if key.startswith(f"{name}[")]
+    if name in outputs:
+        return [name]
+    start = f"{name}["
+    return [key for key in outputs if key.startswith(start)]
 
 
-def _sides(limit: Limit, outputs: Mapping[str, Any]) -> list[Side]:
-    names, sides = numbers_of(limit.name, outputs), []
-    for end in (limit.low, limit.high):
-        if np.size(end) not in (1, len(names)):
-            raise ValueError(f"{limit.name} has {len(names)} values, but {np.size(end)} bounds.")
-    lows = np.broadcast_to(np.ravel(limit.low), len(names)).tolist()
-    highs = np.broadcast_to(np.ravel(limit.high), len(names)).tolist()
-    for name, low, high in zip(names, lows, highs, strict=True):
-        own = replace(limit, name=name, low=low, high=high)
+def _sides(limit: Limit, outputs: Mapping[str, Any]) -> list[list[Side]]:
+    """Return the sides of each element of an output."""
+    names, elements = numbers_of(limit.name, outputs), []
+    ends = (limit.low, limit.high, limit.inset)
+    columns = [np.broadcast_to(np.ravel(each), len(names)).tolist() for each in ends]
+    for name, low, high, inset in zip(names, *columns, strict=True):
+        own, sides = Limit(name, low, high, limit.unit, inset), []
         for sign, bound in ((-1, low), (1, high)):
-            if not math.isfinite(bound):
-                continue
-            scale = abs(bound) or _scale_at_zero(high - low, outputs[name])
-            slack = 0.0
-            if low == high:
-                slack = _EQUALITY_BAND * (abs(bound) or min(scale, 1.0))
-            sides.append(Side(own, sign, bound, slack, scale))
-    return sides
+            if math.isfinite(bound):
+                scale = abs(bound) or _scale_at_zero(high - low, outputs[name])
+                slack = equality_band(bound) if low == high else 0.0
+                sides.append(Side(own, sign, bound, slack, scale))
+        elements.append(sides)
+    return elements
 
 
 def _scale_at_zero(width: float, first_value: float) -> float:

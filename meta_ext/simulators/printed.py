@@ -1,94 +1,180 @@
-"""Reads outputs as programs print them: a JSON object, or lines of `name = number`."""
+"""Finds the outputs in what a program prints: keys of JSON objects, and `name = value`.
 
-import codecs
+Of a name that comes again, the last value counts, whichever form it has. Where a name has no such
+value, `name: value` and `name [unit] = value` count too. `printed_values` reads the values.
+"""
+
 import json
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-# The longer marks first, as UTF-32's begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# Fortran writes D for a double's exponent, and no letter at all before one of three digits.
-_NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3}))?"
-    r"|(?P<word>[+-]?(?:nan|inf(?:inity)?))\b",
-    re.IGNORECASE | re.ASCII,
-)
-#: After a number, these would change its meaning: a decimal comma, a prefix such as k, and so on.
-_DOUBTFUL = re.compile(r"[.,/:'_+-]\d|\.?#|[fpnuµμmkKMGT]|[eEdD](?![A-Za-z])| \d{3}\b")
-_PAIR = re.compile(r"^[ \t]*([^\s=]{1,100})[ \t]*=[ \t]*(.*)", re.MULTILINE)
-_COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-#: Where a wanted name is looked for: at the start of a line, and failing that anywhere in one.
-_PLACES = (r"^[ \t]*", r"(?<![^\s,;])")
-#: Of what is no number, this many characters are kept for the message.
-_LONGEST_TEXT = 60
+from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.printed_values import read_value
 
-
-def encoding_of(data: bytes) -> str:
-    """Return the encoding that a file's first bytes show, and UTF-8 if they show none."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    for encoding, zeros in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])):
-        if zeros.count(0) > len(zeros) / 2:
-            return encoding
-    return "utf-8"
+_BEFORE_NAME = r"(?<![^\s,;|:(\[])"
+_PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
+_OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
+#: The words that lead up to a name, as "max" does in `max stress = 250`.
+_QUALIFIER = re.compile(r"(?:(?<!\S)[^\W\d_][^\s\d=,;:|]* +)+\Z")
+_LONGEST_QUALIFIER = 100
+_END_OF_CLAUSE = re.compile(r"[,;|]|= *\S+")
+#: After one of these, a name is never the output; after one of the second, only if it has no other.
+_ANOTHER_QUANTITY = re.compile(r"\b(?:relative|allowable|allowed|permissible|target|initial)\b")
+_A_STATISTIC = re.compile(r"\b(?:m(?:in|ax)(?:imum|imal)?|mean|average|avg|rms)\b")
+#: A line that begins so may only be talking about the output.
+_ASIDE = re.compile(r"\s*[#%!]|\W*(?:warning|error)\b", re.IGNORECASE)
+_JSON_START = re.compile(r'(?:\[\s*){0,9}\{\s*"')
+#: What follows an object that is part of a larger one.
+_NESTED = re.compile(r"\s*[,\]}]")
+#: Each broken object costs a pass over the text. After so many, no further one is decoded.
+_MOST_BROKEN = 200
+#: Of what cannot be read, this many characters go into the message.
+_MOST_QUOTED = 60
 
 
-def decode(data: bytes) -> str:
-    """Return a program's text with plain line ends. What is not Unicode counts as Windows text."""
-    encoding = encoding_of(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    return _COLOURS.sub("", "\n".join(text.splitlines())).replace("−", "-").replace("\xa0", " ")
+class _Mention(NamedTuple):
+    """A place at which a name is given a value."""
+
+    #: Where the name begins, and where the value does.
+    start: int
+    end: int
+    #: The unit in `name [unit] = value`.
+    unit: str = ""
+    #: For a key of a JSON object, its value as the only entry.
+    decoded: tuple[Any, ...] = ()
 
 
-def read_number(text: str) -> float | str:
-    """Return the number with which a text begins, or the text if it has none beyond doubt."""
-    text = text.strip()
-    found = _NUMBER.match(text)
-    if found is None or _DOUBTFUL.match(text, found.end()):
-        return text[:_LONGEST_TEXT]
-    if found["word"]:
-        return float(found["word"])
-    exponent = found["power"] or found["bare"] or 0
-    return float(f"{found['digits']}e{exponent}")
-
-
-def read_outputs(data: bytes, wanted: Sequence[str]) -> dict[str, Any]:
-    """Return the outputs by name. Of a name that comes again, the last value counts."""
-    text = decode(data)
-    pairs = {name: read_number(rest) for name, rest in _PAIR.findall(text)}
-    outputs: dict[str, Any] = {k: v for k, v in pairs.items() if isinstance(v, float)}
+def read_outputs(text: str, wanted: Sequence[str]) -> dict[str, Any]:
+    """Return the outputs by name, or raise `EvaluationFailed` if a wanted one is in doubt."""
+    mentions: dict[str, list[_Mention]] = defaultdict(list)
+    text = _take_json(text, mentions)
+    for found in _PAIR.finditer(text):
+        if not found[1].endswith(("<", ">", "!")):
+            mentions[found[1]].append(_Mention(found.start(), found.end()))
+    outputs: dict[str, Any] = {}
+    for name, places in mentions.items():
+        if name.partition("[")[0] in wanted and name not in wanted:
+            outputs[name] = _value_of(name, text, places, must_be_number=True)
+        elif any(not _qualifier(text, place) for place in places):
+            try:
+                outputs[name] = _value_of(name, text, places, must_be_number=False)
+            except EvaluationFailed:
+                continue
     for name in wanted:
-        printed = _last_printed(name, text)
-        if printed is not None:
-            outputs[name] = read_number(printed)
-    for start in re.finditer(r"^[ \t]*(?=\{)", text, re.MULTILINE):
-        with suppress(ValueError, RecursionError):
-            found_object = json.JSONDecoder().raw_decode(text, start.end())[0]
-            outputs |= {
-                name: read_number(value) if isinstance(value, str) and name in wanted else value
-                for name, value in found_object.items()
-            }
+        elements = [key for key in outputs if key.startswith(f"{name}[")]
+        if len(elements) == 1 and elements[0][len(name) + 1 :][:1].isalpha():
+            # It is a unit, as in `stress[MPa] = 250`.
+            del outputs[elements.pop()]
+        if places := _mentions_of(name, text, mentions, any_form=not elements):
+            outputs[name] = _value_of(name, text, places, must_be_number=True)
+        broken = max(text.rfind(f'"{name}"'), text.rfind(f"'{name}'"))
+        if broken > max((place.start for place in places), default=-1) and re.match(
+            r"\s*:", text[broken + len(name) + 2 :][:_MOST_QUOTED]
+        ):
+            raise EvaluationFailed(f"The output {name!r} stands in JSON that is not valid")
     return outputs
 
 
-def _last_printed(name: str, text: str) -> str | None:
-    """Return what follows the last `name =` in its line, or None."""
-    # In any case if need be, as SPICE prints names in lower case.
-    for flags in (re.MULTILINE, re.MULTILINE | re.IGNORECASE):
-        for place in _PLACES:
-            found = re.findall(rf"{place}{re.escape(name)}[ \t]*=(?=(.*))", text, flags)
-            if found:
-                return found[-1]
-    return None
+def _take_json(text: str, mentions: dict[str, list[_Mention]]) -> str:
+    """Note the keys of each whole object, and return the text with all JSON blank."""
+    parts, done, position, n_broken = [], 0, 0, 0
+    while n_broken < _MOST_BROKEN and (found := _JSON_START.search(text, position)):
+        start = found.start()
+        try:
+            thing, position = json.JSONDecoder().raw_decode(text, start)
+        except (ValueError, RecursionError):
+            position, n_broken = start + 1, n_broken + 1
+            continue
+        follows_part = (
+            text[max(start - _MOST_QUOTED, 0) : start].rstrip().endswith(("[", ",", '":'))
+        )
+        if n_broken and (follows_part or _NESTED.match(text, position)):
+            continue
+        if isinstance(thing, dict) and not _NESTED.match(text, position):
+            for name, value in thing.items():
+                mentions[name].append(_Mention(start, position, decoded=(value,)))
+        parts += [text[done:start], "~" * (position - start)]
+        done = position
+    return "".join([*parts, text[done:]])
+
+
+def _mentions_of(
+    name: str, text: str, mentions: dict[str, list[_Mention]], any_form: bool
+) -> list[_Mention]:
+    """Return where a wanted name has a value, in the first of its forms that the text has."""
+    keys = [place for place in mentions.get(name, []) if place.decoded]
+    pattern = _BEFORE_NAME + re.escape(name).replace(r"\ ", " +")
+    qualified: dict[int, _Mention] = {}
+    for ending in (r" *=(?!=)", _OTHER_FORMS) if any_form else (r" *=(?!=)",):
+        # In any case if need be, as SPICE prints names in lower case.
+        for flags in (re.MULTILINE, re.MULTILINE | re.IGNORECASE):
+            places = keys + [
+                _Mention(found.start(), found.end(), found.groupdict().get("unit") or "")
+                for found in re.finditer(pattern + ending, text, flags)
+            ]
+            qualified |= {place.start: place for place in places}
+            if any(not _qualifier(text, place) for place in reversed(places)):
+                return list(qualified.values())
+    return list(qualified.values())
+
+
+def _qualifier(text: str, place: _Mention) -> str:
+    """Return the words before a name and the unit after it, which may make it another name."""
+    before = text[max(place.start - _LONGEST_QUALIFIER, 0) : place.start].rpartition("\n")[2]
+    if not before.strip():
+        return place.unit
+    if place.decoded or _ASIDE.match(before):
+        return re.sub(r"[\d\s.]+", " ", f"{before.lower()}: {place.unit}")
+    lead = _END_OF_CLAUSE.split(before.lower())[-1]
+    if not (_A_STATISTIC.search(lead) or _ANOTHER_QUANTITY.search(lead)):
+        lead = words[0] if (words := _QUALIFIER.search(lead)) else ""
+    return " ".join([*lead.split(), place.unit]).strip()
+
+
+def _last_mentions(text: str, places: list[_Mention]) -> list[_Mention]:
+    """Return the last place of the plain name, and of each longer name that comes after that."""
+    last_of: dict[str, _Mention] = {}
+    for place in sorted(places, reverse=True, key=lambda place: place.start):
+        qualifier = _qualifier(text, place)
+        if not _ANOTHER_QUANTITY.search(qualifier):
+            last_of.setdefault(qualifier, place)
+        if not qualifier:
+            return [place for words, place in last_of.items() if not _A_STATISTIC.search(words)]
+    return list(last_of.values())
+
+
+def _value_of(name: str, text: str, places: list[_Mention], must_be_number: bool) -> Any:
+    """Return the last value of a name, unless that may belong to another quantity."""
+    last = _last_mentions(text, places)
+    values = [_read(name, text, place, must_be_number) for place in last]
+    if len({repr(value) for value in values}) != 1:
+        lines = " or of ".join(repr(_line(text, place)) for place in (last or places)[1::-1])
+        raise EvaluationFailed(
+            f"The output {name!r} {'may be' if last else 'is not'} that of {lines}. If the "
+            "program has a longer name for it, give that in full"
+        )
+    return values[0]
+
+
+def _read(name: str, text: str, place: _Mention, must_be_number: bool) -> Any:
+    if not place.decoded:
+        value, shown = read_value(text, place.end), _line(text, place)
+    elif isinstance(shown := place.decoded[0], str) and must_be_number:
+        value = read_value(shown)
+    else:
+        return shown
+    if value is None:
+        raise EvaluationFailed(
+            f"The output {name!r} cannot be read beyond doubt from {shown!r}: it must be one "
+            "number, or a list in brackets"
+        )
+    return value
+
+
+def _line(text: str, place: _Mention) -> str:
+    if place.decoded:
+        return json.dumps(place.decoded[0])[:_MOST_QUOTED]
+    before = text[max(place.start - _MOST_QUOTED, 0) : place.start].rpartition("\n")[2]
+    return (before + text[place.start : place.end + _MOST_QUOTED].partition("\n")[0]).strip()

@@ -1,5 +1,6 @@
 """Reads the TOML file that defines a problem around a program."""
 
+import io
 import os
 import shutil
 import stat
@@ -8,10 +9,11 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from meta_ext.core.names import describe_unknown
+from meta_ext.simulators.decoding import encoding_of
 from meta_ext.simulators.definition import Definition, read_space
+from meta_ext.simulators.digests import digest_of_file, digest_of_texts
 from meta_ext.simulators.goals import read_limits, read_objectives
-from meta_ext.simulators.printed import encoding_of
-from meta_ext.simulators.program import INPUT_FILE, PLACEHOLDER, CopiedFile, Program
+from meta_ext.simulators.program import INPUT_FILE, LONGEST_NUMBER, PLACEHOLDER, CopiedFile, Program
 from meta_ext.simulators.variables import check_keys
 
 if sys.version_info >= (3, 11):
@@ -20,7 +22,18 @@ else:
     import tomli as tomllib
 
 #: The keys that stand for arguments of `solve`.
-SETTINGS = ("evals", "workers", "timeout", "seed", "noisy", "expensive", "algorithm")
+SETTINGS = (
+    "evals",
+    "workers",
+    "timeout",
+    "seed",
+    "noisy",
+    "expensive",
+    "algorithm",
+    "retries",
+    "max_time",
+    "same_model",
+)
 KEYS = (
     "command",
     "templates",
@@ -42,7 +55,9 @@ def read_program_file(path: str | os.PathLike[str]) -> Definition:
         raise ValueError(f"There is no file {str(path)!r}.")
     given = _parse(file)
     check_keys(file.name, given, KEYS)
-    space, limits = read_space(given.get("variables")), read_limits(given.get("limits", {}))
+    space = read_space(given.get("variables"), LONGEST_NUMBER)
+    _refuse_pairs(given["variables"])
+    limits = read_limits(given.get("limits", {}))
     objectives = read_objectives(given.get("minimize"), given.get("maximize"))
     if not objectives:
         raise ValueError("The key minimize or maximize is missing: it names an output.")
@@ -59,17 +74,32 @@ def read_program_file(path: str | os.PathLike[str]) -> Definition:
         for name in PLACEHOLDER.findall(text):
             if name not in space.names:
                 raise ValueError(f"{where}: {describe_unknown('variable', name, space.names)}")
-    wanted = [*(name for name, _ in objectives), *(limit.name for limit in limits)]
-    sources: dict[str, Any] = {"command": given["command"], "output": output}
-    for name, copied in (files | outside).items():
+    digests = {
+        "the command": digest_of_texts(given["command"]),
+        "the output": digest_of_texts([output]),
+    }
+    for name, copied in files.items():
         if copied.is_template:
             # Without regard to line ends, which an editor or git may change on their own.
-            sources[f"template {name}"] = "\n".join(copied.text.splitlines())
+            digests[f"the template {name}"] = digest_of_texts(["\n".join(copied.text.splitlines())])
         else:
-            sources[f"file {name}"] = copied.data
+            digests[f"the file {name}"] = digest_of_file(io.BytesIO(copied.data))
+    for name, source in outside.items():
+        with source.open("rb") as stream:
+            digests[f"the file {name}"] = digest_of_file(stream)
     settings = {key: given[key] for key in SETTINGS if key in given}
-    program = Program(command, files, output, space, wanted)
-    return Definition(space, program, objectives, limits, sources=sources, settings=settings)
+    program = Program(command, files, output, space, objectives, limits)
+    return Definition(space, program, objectives, limits, digests=digests, settings=settings)
+
+
+def _refuse_pairs(variables: dict[str, Any]) -> None:
+    """Refuse a list of two numbers, which may mean bounds as well as options."""
+    for name, given in variables.items():
+        if isinstance(given, list) and [type(x) in (int, float) for x in given] == [True, True]:
+            raise ValueError(
+                f"variables.{name}={given} is not allowed: write {{ min = {given[0]}, max = "
+                f"{given[1]} }} for a range, or {{ choices = {given} }} for these two values."
+            )
 
 
 def _parse(file: Path) -> dict[str, Any]:
@@ -113,8 +143,10 @@ def _files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]
             raise ValueError(f"{key} names {word!r}, which is not in {str(home)!r}.")
         target = PurePosixPath(name if _stays_inside(name) else source.resolve().name)
         inside = sorted(source.rglob("*")) if source.is_dir() else [source]
+        # The folder of a run is no part of the model.
+        runs = {path.parent for path in inside if path.name == "evaluations.sqlite"} - {source}
         for path in inside:
-            if path.is_file():
+            if path.is_file() and runs.isdisjoint(path.parents):
                 paths[str(target / path.relative_to(source).as_posix())] = path
     if sum(path.stat().st_size for path in paths.values()) > _MOST_BYTES:
         raise ValueError(
@@ -126,7 +158,7 @@ def _files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]
 
 def _command(
     given: dict[str, Any], home: Path, files: dict[str, CopiedFile]
-) -> tuple[list[str], dict[str, CopiedFile]]:
+) -> tuple[list[str], dict[str, Path]]:
     """Return the command, and the files outside its folder that it names.
 
     A file beside the TOML file that the command names is added to `files`.
@@ -149,8 +181,8 @@ def _command(
         else:
             command[index] = str(source.absolute())
             is_installed = is_program and home not in source.parents
-            if not is_installed and source.stat().st_size < _MOST_BYTES:
-                outside[word] = _copied(source)
+            if not is_installed:
+                outside[word] = source
     program = str(PurePosixPath(command[0]))
     runs = files[program].mode & stat.S_IXUSR if program in files else shutil.which(command[0])
     if not (runs or PLACEHOLDER.search(program)):

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meta_ext.simulators.definition import FUN, Definition, Model
+from meta_ext.simulators.definition import Definition, Model
 from meta_ext.simulators.goals import Limit, Objective, read_limits, read_objectives
+from meta_ext.simulators.outputs import FUN
+from meta_ext.simulators.rules import Rules
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
 
 Constraint = tuple[Limit, Callable[[np.ndarray], Any]]
@@ -30,18 +33,26 @@ class ArrayModel(Model):
 
     def __call__(self, design: Design, folder: Path | None, timeout: float | None) -> Any:
         """Return the objective, and the values of any constraints."""
-        if self.vectorized:
-            return self.many([design])[0]
-        if not self.constraints:
+        if not (self.constraints or self.vectorized):
             return self.function(np.array(design), *self.args)
-        values = {limit.name: _dense(call(np.array(design))) for limit, call in self.constraints}
+        x = np.array(design)[:, None] if self.vectorized else np.array(design)
+        values = {limit.name: _dense(call(x.copy())).ravel() for limit, call in self.constraints}
         try:
-            result = self.function(np.array(design), *self.args)
+            result = self.function(x, *self.args)
+        except StopIteration:
+            raise
         except Exception:
             if not self._breaks(values):
                 raise
             result = math.nan
         return self._outputs(result, values)
+
+    def known_outputs(self, design: Design) -> dict[str, Any]:
+        """Return the values of the linear constraints."""
+        x = np.array(design)
+        return {
+            limit.name: call(x) for limit, call in self.constraints if isinstance(call, _Product)
+        }
 
     def many(self, designs: Sequence[Design]) -> list[Any]:
         """Return the outputs of several designs from one call of each function."""
@@ -60,7 +71,8 @@ class ArrayModel(Model):
 
     def _outputs(self, result: Any, values: dict[str, np.ndarray]) -> dict[str, Any]:
         # SciPy never calls the objective outside the constraints, so it need not work there.
-        if isinstance(result, float) and math.isnan(result) and self._breaks(values):
+        has_none = result is None or (isinstance(result, float) and math.isnan(result))
+        if has_none and self._breaks(values):
             result = math.inf
         return {**(result if isinstance(result, Mapping) else {FUN: result}), **values}
 
@@ -89,17 +101,47 @@ def array_function(
     """Return the definition for the arguments of SciPy's `differential_evolution`."""
     space = _space(bounds, integrality)
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    read = [
-        _constraint(f"constraint {n}", given, len(space.names)) for n, given in enumerate(listed, 1)
-    ]
+    read = [_constraint(f"constraint {n}", given, space) for n, given in enumerate(listed, 1)]
+    rules = _rules(read, space)
     return Definition(
         space=space,
         model=ArrayModel(function, args, read, vectorized),
         objectives=read_objectives(minimize, maximize) or (Objective(FUN),),
         limits=(*(limit for limit, _ in read), *read_limits(limits or {})),
         named=False,
-        sources={"code": function, "args": args, **{limit.name: call for limit, call in read}},
+        rules=rules,
     )
+
+
+@dataclass(frozen=True)
+class _Product:
+    """The function of a linear constraint."""
+
+    A: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.A @ x
+
+
+def _rules(constraints: list[Constraint], space: DesignSpace) -> Rules | None:
+    """Return the linear constraints as rules, or refuse them if nothing keeps them."""
+    linear = [(limit, call.A) for limit, call in constraints if isinstance(call, _Product)]
+    if not linear:
+        return None
+    rules = _as_rules(linear, space)
+    if rules.nearest(space.design((space.low + space.high) / 2)) is None:
+        names = " and ".join(limit.name for limit, _ in linear)
+        raise ValueError(
+            f"No design within the bounds keeps {names}: widen the bounds or the constraint, and "
+            "write an equality as one row with lb equal to ub."
+        )
+    return rules
+
+
+def _as_rules(linear: list[tuple[Limit, np.ndarray]], space: DesignSpace) -> Rules:
+    low = np.concatenate([np.broadcast_to(limit.low, len(A)) for limit, A in linear])
+    high = np.concatenate([np.broadcast_to(limit.high, len(A)) for limit, A in linear])
+    return Rules(np.vstack([A for _, A in linear]), low, high, space)
 
 
 def _space(bounds: Any, integrality: Any) -> DesignSpace:
@@ -134,7 +176,7 @@ def _space(bounds: Any, integrality: Any) -> DesignSpace:
     return DesignSpace(variables)
 
 
-def _constraint(name: str, given: Any, n_var: int) -> Constraint:
+def _constraint(name: str, given: Any, space: DesignSpace) -> Constraint:
     if isinstance(given, Mapping):
         check_keys(name, given, ("type", "fun", "args", "jac"))
         if given.get("type") not in ("eq", "ineq") or not callable(given.get("fun")):
@@ -151,12 +193,11 @@ def _constraint(name: str, given: Any, n_var: int) -> Constraint:
     limit = Limit(name, np.array(given.lb, dtype=float), np.array(given.ub, dtype=float))
     if not hasattr(given, "A"):
         return limit, getattr(given, "fun", np.asarray)
-    A = np.atleast_2d(_dense(given.A))
+    A, n_var = np.atleast_2d(_dense(given.A)), len(space.names)
     if A.shape[1] != n_var:
         raise ValueError(f"{name} has a matrix of shape {A.shape}: it needs {n_var} columns.")
-    return limit, partial(np.dot, A)
+    return replace(limit, inset=_as_rules([(limit, A)], space).insets), _Product(A)
 
 
-# Stored identities hold this function's name.
 def _with_args(function: Callable[..., Any], args: tuple, x: np.ndarray) -> Any:
     return function(x, *args)

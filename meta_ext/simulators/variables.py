@@ -4,9 +4,10 @@ A *design* is a tuple with one number for each variable: its value, or the index
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from itertools import pairwise, repeat
 from numbers import Real
 from typing import Any
 
@@ -19,6 +20,9 @@ from meta_ext.core.options import Flag, Number
 Design = tuple[float, ...]
 _KEYS = ("min", "max", "log", "integer", "choices", "unit", "start")
 _MOST_OPTIONS = 100_000
+_MOST_DIGITS = 17
+#: Shortening a value changes it by less than this share.
+_SHORTENING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -93,11 +97,11 @@ def read_variable(name: Any, given: Any) -> DesignVariable:
     return replace(variable, unit=unit_in(given, where), start=start)
 
 
-def check_keys(where: str, given: Mapping[str, Any], known: Sequence[str]) -> None:
+def check_keys(where: str, given: Mapping[str, Any], known: Collection[str]) -> None:
     """Refuse a key that is not known, with the nearest that is."""
     for key in given:
         if key not in known:
-            raise ValueError(f"{where}: {describe_unknown('key', key, known)}")
+            raise ValueError(f"{where}: {describe_unknown('key', key, list(known))}")
 
 
 def unit_in(given: Mapping[str, Any], where: str) -> str:
@@ -129,11 +133,33 @@ def _number(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
     return DesignVariable(name, low, high, log, integer)
 
 
-class DesignSpace:
-    """All variables together, and the `box` in which a core searches them."""
+def _shortened(value: float, variable: DesignVariable, longest: int) -> float:
+    """Return a value with as many digits as fit, and within the bounds if they have room for it."""
+    short, digits = value, _MOST_DIGITS
+    while len(repr(short)) > longest and not variable.integer:
+        digits -= 1
+        roundings = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
+        near = [float(Context(digits, way).create_decimal(value)) for way in roundings]
+        short = next((x for x in near if variable.low <= x <= variable.high), near[0])
+    return short
 
-    def __init__(self, variables: Sequence[DesignVariable]) -> None:
-        self.variables = tuple(variables)
+
+def _with_short_options(choice: DesignVariable, longest: int) -> DesignVariable:
+    free = DesignVariable(choice.name, -math.inf, math.inf)
+    options = (_shortened(x, free, longest) if type(x) is float else x for x in choice.options)
+    return replace(choice, options=tuple(options))
+
+
+class DesignSpace:
+    """All variables together, and the `box` in which a core searches them.
+
+    :param longest: The most characters that a real value may take when it is printed.
+    """
+
+    def __init__(self, variables: Sequence[DesignVariable], longest: int | None = None) -> None:
+        self.variables, self.longest = tuple(variables), longest
+        if longest is not None:
+            self.variables = tuple(_with_short_options(each, longest) for each in variables)
         self.names = [variable.name for variable in variables]
         self.low, self.high = np.array([(v.low, v.high) for v in variables], dtype=float).T
         self.log = np.array([variable.log for variable in variables])
@@ -167,7 +193,20 @@ class DesignSpace:
             x[self.log] = [float(f"{value:.14g}") for value in np.exp(x[self.log])]
             x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
             x = x + 0.0  # turns -0.0 into 0.0
-        return tuple(x.tolist())
+        if self.longest is None:
+            return tuple(x.tolist())
+        return tuple(map(_shortened, x.tolist(), self.variables, repeat(self.longest)))
+
+    def designs(self, X: np.ndarray) -> np.ndarray:
+        """Return the designs for rows of the box, as rows."""
+        return X.copy() if self._plain else np.reshape([self.design(x) for x in X], X.shape)
+
+    def holds(self, design: Design) -> bool:
+        """Return whether each value of a design is one that its variable may have."""
+        x = np.array(design)
+        # A fixed value may have been shortened.
+        inside = (self.low <= x) & (x <= self.high) | np.isclose(x, self.low, _SHORTENING, 0)
+        return bool((inside & (~self.integer | (x == np.rint(x)))).all())
 
     def values(self, design: Design) -> dict[str, Any]:
         """Return the user's values by name."""
@@ -183,11 +222,11 @@ class DesignSpace:
 
     def starting_at(self, values: Mapping[str, Any], argument: str) -> "DesignSpace":
         """Return the space with these start values."""
-        check_keys(argument, values, self.names)
+        check_keys(argument, values, dict.fromkeys(self.names))
         variables = []
         for variable in self.variables:
             if variable.name in values:
                 start = variable.number(values[variable.name], f"{argument}[{variable.name!r}]")
                 variable = replace(variable, start=start)
             variables.append(variable)
-        return DesignSpace(variables)
+        return DesignSpace(variables, self.longest)

@@ -14,12 +14,13 @@ from meta_ext.hosts.pymoo.algorithm import CoreAlgorithm
 from meta_ext.limits import checked, worker_count
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.evaluation_log import Evaluation, Plan
 from meta_ext.solver.host import DirectHost
-from meta_ext.solver.loop import Segment
+from meta_ext.solver.segment import Segment
+from meta_ext.solver.store.evaluation_log import Allowance, Evaluation, Plan, SegmentRecord
 
 #: Every evaluation stays in memory.
-_EVALS = Number(1, 10_000_000, whole=True)
+MOST_EVALS = 10_000_000
+_EVALS = Number(1, MOST_EVALS, whole=True)
 #: The default budget for each named variable, which suggests a simulator, and for each of an array.
 _EVALS_PER_NAMED_VARIABLE, _EVALS_PER_ARRAY_VARIABLE = 100, 1_000
 _MOST_DEFAULT_EVALS = 1_000_000
@@ -38,8 +39,13 @@ class Call:
     #: With None, as many as the cluster has threads.
     workers: int | None
     executor: Executor | None
+    #: A function that works as `map` does, as SciPy takes for `workers`.
+    mapper: Callable[..., Any] | None
     scheduler: str | None
     timeout: float | None
+    max_time: float | None
+    retries: int
+    same_model: bool
     callback: Callable[..., Any] | None
 
     @classmethod
@@ -54,43 +60,51 @@ class Call:
         # Not every executor derives from `Executor`.
         if hasattr(workers, "submit"):
             executor, workers = workers, getattr(workers, "_max_workers", -1)
+        mapper = None
+        if workers is map:
+            workers = 1
+        elif callable(workers):
+            mapper, workers = workers, _size_of_pool(workers)
         if callback is not None and not callable(callback):
             raise StudyError(f"callback={callback!r} is not allowed: it must be a function.")
         with refusing():
             algorithm = _algorithm(given.get("algorithm", "AdaptiveSFA"))
-            noisy = algorithm.core_class.handles_noise and algorithm.noisy
             call = cls(
                 definition=definition,
                 algorithm=algorithm,
                 evals=_EVALS.check("evals", given.get("evals", _default_evals(definition))),
                 seed=checked(seed=seed).get("seed"),
-                noisy=Flag().check("noisy", given.get("noisy", noisy)),
+                noisy=_noisy(given.get("noisy"), algorithm),
                 expensive=_expensive(given.get("expensive"), algorithm, definition),
                 workers=None if workers is None else worker_count("workers", workers),
                 executor=executor,
+                mapper=mapper,
                 scheduler=scheduler,
                 timeout=checked(timeout=given.get("timeout")).get("timeout"),
+                max_time=checked(max_time=given.get("max_time")).get("max_time"),
+                retries=checked(retries=given.get("retries")).get("retries", 0),
+                same_model=Flag().check("same_model", given.get("same_model", False)),
                 callback=callback,
             )
             # The core may refuse its options, and should do so before anything is written.
-            call.new_segment(0, [])
+            allowance = Allowance(0, call.evals, call.workers or 1)
+            call.new_segment(SegmentRecord(call.plan, 0, [allowance]), [])
         return call
 
     @property
-    def needs_processes(self) -> bool:
+    def needs_workers(self) -> bool:
         """Whether designs cannot simply be evaluated in this process."""
-        return bool(self.workers != 1 or self.timeout or self.definition.model.needs_folder)
+        is_elsewhere = self.workers != 1 or self.executor or self.mapper
+        return bool(is_elsewhere or self.timeout or self.definition.model.needs_folder)
 
     @property
     def plan(self) -> Plan:
-        """What decides the course of the search, besides the seed and the results."""
+        """What decides the course of the search, besides the seed, allowances and results."""
         algorithm, start = self.algorithm, self.definition.space.start()
         return Plan(
             algorithm=f"{type(algorithm).__name__} {algorithm.core_class.edition}",
             options=vars(self._options()),
             start=None if start is None else list(start),
-            evals=self.evals,
-            workers=self.workers,
             noisy=self.noisy,
         )
 
@@ -101,29 +115,42 @@ class Call:
             return replace(options, expensive=self.expensive)
         return options
 
-    def new_segment(self, seed: int, earlier: list[Evaluation]) -> Segment:
+    def new_segment(self, record: SegmentRecord, earlier: list[Evaluation]) -> Segment:
         """Return a fresh search that spends what `earlier` has left of the budget."""
         definition, core_class = self.definition, self.algorithm.core_class
-        space, n_obj, workers = definition.space, len(definition.objectives), self.workers or 1
+        space, n_obj = definition.space, len(definition.objectives)
+        _, evals, workers = record.allowances[0]
         options = self._options()
         if core_class.uses_workers:
             options = replace(options, workers=workers)
         if core_class.handles_noise:
             options = replace(options, noisy=self.noisy)
-        rng = np.random.default_rng([seed, len(earlier)])
+        rng = np.random.default_rng([record.seed, len(earlier), record.plan.attempt])
         core = core_class.build(space.box, options, rng, n_obj)
         if (start := space.start()) is not None:
             core.start_from(space.rows(start))
             core.expect_design()
-        host = DirectHost(core, space, self.evals - len(earlier), workers, repeats=self.noisy)
-        whole_batches = definition.model.vectorized and not self.needs_processes
-        return Segment(
-            definition,
-            host,
-            places=None if whole_batches else workers,
-            earlier=earlier,
-            may_round=n_obj == 1 and not self.noisy,
+        host = DirectHost(core, space, evals - len(earlier), workers, self.noisy, definition.rules)
+        whole_batches = definition.model.vectorized and not self.needs_workers
+        return Segment(definition, host, None if whole_batches else workers, earlier)
+
+
+def _size_of_pool(mapper: Any) -> int:
+    """Return the workers of the pool whose method this is; or -1, for one on each core."""
+    pool = getattr(mapper, "__self__", None)
+    return getattr(pool, "_max_workers", None) or getattr(pool, "_processes", -1)
+
+
+def _noisy(given: Any, algorithm: CoreAlgorithm) -> bool:
+    """Return what the call says, or else what the algorithm does."""
+    if given is None:
+        return algorithm.core_class.handles_noise and algorithm.noisy
+    if Flag().check("noisy", given) and not algorithm.core_class.handles_noise:
+        raise ValueError(
+            f"noisy=True is not allowed with {type(algorithm).__name__}, which would report its "
+            "luckiest value: it needs AdaptiveSFA, AdaptiveSFO or AdaptiveDFA."
         )
+    return bool(given)
 
 
 def _default_evals(definition: Definition) -> int:

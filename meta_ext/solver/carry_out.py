@@ -1,106 +1,145 @@
 """Carries out a call of `solve`: opens its log and its workers, searches, and closes them."""
 
-from contextlib import ExitStack, closing, suppress
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from rich.console import Console
-
 from meta_ext.database import locked
+from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError
+from meta_ext.simulators.program import Program
 from meta_ext.solver.answer.result import conclude
 from meta_ext.solver.answer.watcher import Watcher
+from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
-from meta_ext.solver.design_folders import DesignFolders
-from meta_ext.solver.evaluation_log import EvaluationLog, open_log
-from meta_ext.solver.evaluators import Evaluator, Here, OnExecutor, Processes
-from meta_ext.solver.loop import Segment
+from meta_ext.solver.evaluators.base import Evaluator, Here
+from meta_ext.solver.evaluators.borrowed import Mapped, OnExecutor, OnThreads
+from meta_ext.solver.evaluators.futures import CRASHED
+from meta_ext.solver.evaluators.local import Processes
+from meta_ext.solver.loop import Loop
 from meta_ext.solver.resuming import resume, take_over
+from meta_ext.solver.signals import as_interrupts, postponed
+from meta_ext.solver.store.design_folders import DesignFolders
+from meta_ext.solver.store.evaluation_log import Evaluation, open_log
+from meta_ext.solver.store.ownership import FAILED, refuse_others
 from meta_ext.workers import connect, threads_of
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-#: If this many evaluations fail and none succeeds, the fault is not in the designs.
-_MOST_FIRST_FAILURES = 10
+#: One kill may be a power cut. After this many at one design, that design is to blame.
+_MOST_KILLS = 2
 
 
 def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
     """Make the evaluations that are missing, and return the result of all."""
-    definition, console = call.definition, Console(stderr=True, quiet=not verbose)
+    deadline = time.monotonic() + (call.max_time or math.inf)
+    definition, console = call.definition, ProgressConsole(quiet=not verbose)
     with ExitStack() as stack:
+        raised = stack.enter_context(as_interrupts())
         if call.scheduler is not None:
             client = stack.enter_context(connect(call.scheduler))
             executor = client.get_executor(pure=False)
             call = replace(call, executor=executor, workers=call.workers or threads_of(client))
-        log, logged, last, was_killed = None, [], None, False
+        evaluator = stack.enter_context(closing(_evaluator(call)))
+        log, logged, last, n_attempts, n_kills = None, [], None, 0, 0
         if out is not None:
+            refuse_others(out, definition.model.needs_folder)
             stack.enter_context(locked(out, console.print))
             log = stack.enter_context(open_log(out, create=True))
-            logged = take_over(log, definition, out)
-            last, was_killed = log.last_segment, log.is_running
-        evaluator = stack.enter_context(closing(_evaluator(call, was_killed)))
-        segment, record = resume(call, last, logged)
+            logged = take_over(log, call, Bench(evaluator, None, call.retries), out)
+            last, n_attempts = log.last_segment, log.n_attempts
+            n_kills = log.note_kill(len(logged))
+        segment, record = resume(call, last, logged, n_attempts)
+        folders = _folders(call, out, logged, stack)
+        watcher = stack.enter_context(
+            Watcher(definition, segment, call.evals, call.callback, console)
+        )
+        bench = Bench(evaluator, folders, call.retries)
+        loop = Loop(call, segment, bench, watcher, log, folders, n_attempts)
         if log is not None and len(logged) < call.evals:
             log.begin_segment(record)
-        folders = None
-        if definition.model.needs_folder:
-            root = out or Path(stack.enter_context(TemporaryDirectory()))
-            folders = DesignFolders(root, afresh=not logged)
-            stack.callback(folders.clear)
-        watcher = Watcher(definition, segment, call.evals, call.callback, console)
-        stack.enter_context(watcher)
+        stop: BaseException | None = None
         try:
-            _search(segment, evaluator, log, folders, watcher)
-        except KeyboardInterrupt as interrupt:
-            watcher.stopped = "Interrupted."
-            if segment.best is not None:
-                evaluator.close()
-                interrupt.result = conclude(watcher, log, out, verbose)  # type: ignore[attr-defined]
-            raise
-        finally:
+            if n_kills >= _MOST_KILLS and not (call.needs_workers or definition.model.vectorized):
+                loop.fail_next(f"{CRASHED}, or was killed, in {n_kills} calls at this design")
+                if log is not None and segment.best is None:
+                    log.note_attempts(n_attempts + 1)
+            loop.run(deadline, raised)
+            segment.host.finish()
+        except BaseException as error:
+            is_interrupt = isinstance(stop := error, KeyboardInterrupt)
+            watcher.stopped = "Interrupted." if is_interrupt else f"Stopped by {error!r}."
+        with postponed():
+            loop.salvage()
             evaluator.close()
             if log is not None:
                 log.end_segment()
-        if segment.best is None:
-            first = segment.evaluations[0]
-            kept = f" Their folders are in {out / 'failed'}." if out and folders else ""
-            raise StudyError(
-                f"All of the first {segment.n_failed} evaluations failed.{kept} The first, of "
-                f"{definition.space.values(first.design)}, gave: {first.error}"
-            )
-        return conclude(watcher, log, out, verbose)
+            if segment.best is None:
+                if log is not None and not stop and segment.n_failed == len(segment.evaluations):
+                    log.note_attempts(n_attempts + 1)
+                raise stop or StudyError(_why_no_answer(call, watcher, out))
+            result = conclude(call, watcher, log, folders, out, verbose)
+            if stop is not None:
+                stop.result = result  # type: ignore[attr-defined]
+                raise stop
+        return result
 
 
-def _evaluator(call: Call, was_killed: bool) -> Evaluator:
-    if call.executor is not None:
-        return OnExecutor(call.definition, call.timeout, call.executor)
-    if call.needs_processes:
-        return Processes(call.definition, call.timeout, one_thread=call.workers != 1)
-    if was_killed and not call.definition.model.vectorized:
-        # The function itself may have crashed the last call, and would do so again.
-        with suppress(StudyError):
-            return Processes(call.definition, None, one_thread=False)
-    return Here(call.definition)
+def _evaluator(call: Call) -> Evaluator:
+    definition, executor = call.definition, call.executor
+    if isinstance(executor, ThreadPoolExecutor):
+        return OnThreads(definition, call.timeout, executor)
+    several = call.workers != 1
+    if executor is not None:
+        return OnExecutor(definition, call.timeout, executor, several)
+    if call.mapper is not None:
+        return Mapped(definition, call.timeout, call.mapper, several)
+    if call.needs_workers:
+        return Processes(definition, call.timeout, several)
+    return Here(definition)
 
 
-def _search(
-    segment: Segment,
-    evaluator: Evaluator,
-    log: EvaluationLog | None,
-    folders: DesignFolders | None,
-    watcher: Watcher,
-) -> None:
-    space = watcher.definition.space
-    for evaluation, folder in segment.run(evaluator, folders.work if folders else None):
-        number = len(segment.evaluations)
-        is_best = segment.best == number - 1
-        if log is not None:
-            log.add(evaluation, best=space.values(evaluation.design) if is_best else None)
-        if folders is not None and folder is not None:
-            folders.settle(folder, number, evaluation.error is not None, is_best)
-        watcher.note_evaluation()
-        if watcher.stopped or (segment.best is None and number >= _MOST_FIRST_FAILURES):
-            return
+def _folders(
+    call: Call,
+    out: Path | None,
+    logged: list[Evaluation],
+    stack: ExitStack,
+) -> DesignFolders | None:
+    """Return the keeper of a program's folders, which the stack will close."""
+    program = call.definition.model
+    if not isinstance(program, Program):
+        return None
+    root = out or Path(stack.enter_context(TemporaryDirectory()))
+    folders = stack.enter_context(closing(DesignFolders(root, program, logged)))
+    folders.forget_after(len(logged))
+    return folders
+
+
+def _why_no_answer(call: Call, watcher: Watcher, out: Path | None) -> str:
+    segment, definition = watcher.segment, call.definition
+    if watcher.stopped:
+        return f"No design has outputs yet. {watcher.stopped}"
+    failures = [each for each in segment.evaluations if each.error is not None]
+    if len(failures) < len(segment.evaluations):
+        error = (
+            f" The last of the new ones gave: {failures[-1].error}" if segment.host.n_asked else ""
+        )
+        return (
+            f"None of the {len(segment.evaluations):,} evaluations in {str(out)!r} lies within the "
+            f"bounds and has the outputs {', '.join(definition.wanted)}. Check those names, or "
+            f"raise evals={call.evals} for new ones.{error}"
+        )
+    advice = " Give a design that works as the start, if you know one."
+    if out is not None:
+        kept = f" Their folders are in {out / FAILED}." if definition.model.needs_folder else ""
+        advice = f"{kept} If the designs are at fault, the same call tries others."
+    return (
+        f"All of the first {len(failures)} evaluations failed.{advice} The first, of "
+        f"{definition.space.values(failures[0].design)}, gave: {failures[0].error}"
+    )

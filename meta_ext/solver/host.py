@@ -1,7 +1,8 @@
 """The host behind `solve`: hands out a core's points as designs, and none of them twice."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
+from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
 
@@ -9,11 +10,16 @@ from meta_ext.core.base import Core
 from meta_ext.core.dispatch import PATIENCE_PER_WORKER, Dispatcher
 from meta_ext.core.points import Points, Score, constraint_rows
 from meta_ext.core.progress import Progress
+from meta_ext.simulators.rules import Rules
 from meta_ext.simulators.variables import Design, DesignSpace
 
 #: After this many known designs in a row, an unknown one takes the place of the core's next.
 _MOST_REPEATS = 30
 _N_RANDOM_TRIES = 50
+#: Under rules, random tries are dear, and end once they have found nothing this often.
+_MOST_MISSES = 2
+#: Under rules, the search for an unknown design looks at no more than so many.
+_MOST_LISTED = 200_000
 
 
 class DirectHost:
@@ -21,30 +27,49 @@ class DirectHost:
 
     :param budget: The designs that are to be paid for. A known design is answered for free.
     :param repeats: Whether a design may be paid for again, as it must under noise.
+    :param rules: A point that breaks them is moved, and the core is told of the moved one.
     """
 
     def __init__(
-        self, core: Core, space: DesignSpace, budget: int, workers: int, repeats: bool
+        self,
+        core: Core,
+        space: DesignSpace,
+        budget: int,
+        workers: int,
+        repeats: bool,
+        rules: Rules | None,
     ) -> None:
+        self._rules = rules
         self.core, self.space, self.budget, self._repeats = core, space, budget, repeats
         self.n_asked = 0
         self._size = space.size
         self._dispatcher = Dispatcher(core, PATIENCE_PER_WORKER * workers)
         self._scores: dict[Design, Score] = {}
-        #: The tickets that wait for each design that is out. One from `insert` may have none.
+        #: The tickets that wait for each design that is out.
         self._out: dict[Design, list[int]] = {}
         self._n_tickets = 0
         self._all_designs: Iterator[Design] | None = None
+        self._n_misses = 0
+        self._has_tried_all = False
+        #: Whether it has looked for an unknown design in vain, though there may be one.
+        self.found_none = False
 
     @property
     def exhausted(self) -> bool:
         """Whether every design that there is has been handed out."""
-        return not self._repeats and len(self._scores) + len(self._out) >= self._size
+        n_known = len(self._scores) + len(self._out)
+        return self._has_tried_all or (not self._repeats and n_known >= self._size)
 
     @property
     def batch_is_out(self) -> bool:
         """Whether the next ask would get a spare point."""
         return self._dispatcher.batch_is_out
+
+    def allow(self, budget: int, workers: int) -> None:
+        """Go on with another budget, or another number of workers."""
+        self.budget, self._dispatcher.patience = budget, PATIENCE_PER_WORKER * workers
+        if self.core.uses_workers:
+            self.core.reconfigure(replace(self.core.options, workers=workers))
 
     def bring(self, designs: Sequence[Design], scores: Sequence[Score]) -> None:
         """Take designs that were evaluated before this run."""
@@ -54,35 +79,29 @@ class DirectHost:
 
     def ask(self) -> Design | None:
         """Return a design to evaluate, or None if the budget or the space is used up."""
-        if self.n_asked >= self.budget or self.exhausted:
+        if self.n_asked >= self.budget or self.exhausted or self.found_none:
             return None
         progress = Progress.of_evaluations(self.n_asked, self.budget)
         for n_repeats in range(_MOST_REPEATS + 1):
             self._n_tickets += 1
             ticket = self._n_tickets
-            design = self.space.design(self._dispatcher.hand_out(ticket, progress))
-            if self._repeats or self._is_new(design):
+            design = self._allowed(self._dispatcher.hand_out(ticket, progress), ticket)
+            if design is not None and (self._repeats or self._is_new(design)):
                 break
-            if n_repeats == _MOST_REPEATS:
-                if (unknown := self._unknown_design()) is None:
+            if n_repeats == _MOST_REPEATS or design is None:
+                if (design := self._unknown_design()) is None:
+                    self.found_none = True
                     return None
-                design = unknown
                 self._dispatcher.amend(ticket, self.space.rows(design)[0])
-            elif design in self._out:
+                break
+            if design in self._out:
                 self._out[design].append(ticket)
             else:
                 self._dispatcher.take_back(ticket, *self._scores[design])
+        assert design is not None
         self._out.setdefault(design, []).append(ticket)
         self.n_asked += 1
         return design
-
-    def insert(self, design: Design) -> bool:
-        """Spend an evaluation on a design of the caller's, and return whether that was possible."""
-        if self.n_asked >= self.budget or not self._is_new(design):
-            return False
-        self._out[design] = []
-        self.n_asked += 1
-        return True
 
     def tell(self, design: Design, score: Score) -> None:
         """Take the result of a design that is out."""
@@ -92,19 +111,52 @@ class DirectHost:
         self._scores[design] = score
         for ticket in tickets:
             self._dispatcher.take_back(ticket, *score)
-        if self.n_asked >= self.budget and not self._out:
-            self._dispatcher.flush()
+
+    def finish(self) -> None:
+        """Tell the core the results of a batch that the end of the run has cut."""
+        self._dispatcher.flush()
+
+    def _allowed(self, x: np.ndarray, ticket: int | None = None) -> Design | None:
+        """Return a point's design; or if that breaks a rule, the nearest that does not."""
+        design = self.space.design(x)
+        if self._rules is None:
+            return design
+        nearest = self._rules.nearest(design)
+        if ticket is not None and nearest not in (None, design):
+            self._dispatcher.amend(ticket, self.space.rows(nearest)[0])
+        return nearest
 
     def _is_new(self, design: Design) -> bool:
         return design not in self._scores and design not in self._out
 
     def _unknown_design(self) -> Design | None:
-        for x in self.core.box.sample(_N_RANDOM_TRIES, self.core.rng):
-            if self._is_new(design := self.space.design(x)):
+        for x in self.core.box.sample(
+            _N_RANDOM_TRIES if self._n_misses < _MOST_MISSES else 0, self.core.rng
+        ):
+            if (design := self._allowed(x)) is not None and self._is_new(design):
                 return design
-        if self._all_designs is None and self._size < np.inf:
+        self._n_misses += self._rules is not None
+        if self._size == np.inf:
+            return None
+        if self._all_designs is None:
             ends = zip(self.space.low, self.space.high, strict=True)
             self._all_designs = product(
                 *(np.arange(low, high + 0.5).tolist() for low, high in ends)
             )
-        return next(filter(self._is_new, self._all_designs or ()), None)
+        # Where rules leave few designs of a huge space, those lie beside each other.
+        is_listed = self._rules is None or self._size <= _MOST_LISTED
+        for design in self._all_designs if is_listed else self._neighbours():
+            if self._is_new(design) and (self._rules is None or self._rules.allow(design)):
+                return design
+        self._has_tried_all = is_listed
+        return None
+
+    def _neighbours(self) -> Iterator[Design]:
+        """Yield the designs that differ from a known one by a step in one or two variables."""
+        steps = np.eye(len(self.space.names))
+        steps = np.vstack([0 * steps[0], steps, -steps])
+        pairs = islice(product([*self._out, *self._scores], steps), _MOST_LISTED // len(steps) + 1)
+        for design, step in pairs:
+            yield from map(
+                tuple, np.clip(design + step + steps, self.space.low, self.space.high).tolist()
+            )

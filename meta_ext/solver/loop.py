@@ -1,135 +1,171 @@
-"""The loop of `solve`: keeps the workers busy, and takes each evaluation as it ends.
+"""The loop of `solve`: keeps the workers busy, logs each evaluation, and knows when to stop."""
 
-The search is decided by the order of the results alone. So a stopped run goes on by taking its
-logged results in their order, and pays only for what comes after them.
-"""
-
-import math
-from collections.abc import Iterator, Sequence
-from itertools import count
+import time
+from collections.abc import Sequence
 from pathlib import Path
 
-from meta_ext.core.points import LAST, Score, rank_key
-from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Judge
+import numpy as np
+
+from meta_ext.display.table import one_line
+from meta_ext.simulators.outputs import IS_NAN
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.evaluation_log import Evaluation
-from meta_ext.solver.evaluators import Evaluator, Finished
-from meta_ext.solver.host import DirectHost
-from meta_ext.solver.rounding import AS_GOOD_SHARE, DIGITS, rounded_design
+from meta_ext.solver.answer.contenders import contenders
+from meta_ext.solver.answer.watcher import Watcher
+from meta_ext.solver.bench import Bench
+from meta_ext.solver.call import Call
+from meta_ext.solver.segment import Segment, is_blank, last_streak
+from meta_ext.solver.store.design_folders import DesignFolders
+from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
 
-#: One evaluation in this many may go into finding a design with few digits.
-_EVALUATIONS_PER_ROUNDING = 40
+#: After so many failures in a row the fault may not be in the designs. At the end fewer will do.
+_LONG_STREAK, _LONG_LAST_STREAK = 10, 5
+#: A model that returns NaN does run, so a first design that works is sought this many times longer.
+_PATIENCE_WITH_NAN = 5
+#: A design that has worked must fail so often before that counts as an outage.
+_PROBES = 3
 
 
-class Segment:
-    """The part of a run that one search makes, after the evaluations `earlier`.
+class Loop:
+    """Makes a segment's evaluations.
 
-    :param places: How many designs may be out at once; with None, all of the core's batch.
-    :param may_round: Whether the last evaluations may go into a design with few digits.
+    :param n_attempts: How many calls have found no design that works. Each doubles the patience.
     """
 
     def __init__(
         self,
-        definition: Definition,
-        host: DirectHost,
-        places: int | None,
-        earlier: Sequence[Evaluation],
-        may_round: bool,
+        call: Call,
+        segment: Segment,
+        bench: Bench,
+        watcher: Watcher,
+        log: EvaluationLog | None,
+        folders: DesignFolders | None,
+        n_attempts: int,
     ) -> None:
-        self.host, self._space, self._places = host, definition.space, places
-        self._judge = Judge(definition.objectives, definition.limits)
-        self.evaluations: list[Evaluation] = []
-        self._scores: list[Score] = []
-        #: The index of the best evaluation. With several objectives, the first decides here.
-        self.best: int | None = None
-        self._best_key = LAST
-        self.n_failed = 0
-        #: The designs that wait for a result, and those of them that are yet to be submitted.
-        self._out: list[Design] = []
-        self._fresh: list[Design] = []
-        for evaluation in earlier:
-            self._note(evaluation)
-        if earlier:
-            host.bring([evaluation.design for evaluation in earlier], self._scores)
-        #: The numbers of digits that are still to be tried.
-        self._digits: list[int] = []
-        if may_round and definition.limits and not self._space.integer.all():
-            self._digits = list(DIGITS[: host.budget // _EVALUATIONS_PER_ROUNDING])
-        self._rounded: set[Design] = set()
+        self._call, self._segment, self._bench, self._watcher = call, segment, bench, watcher
+        self._log, self._folders = log, folders
+        self._first_streak = _LONG_STREAK * 2**n_attempts
+        self._long_streak = _LONG_STREAK
+        self._streak = last_streak(segment.evaluations, call.definition)
+        #: The best design that has worked.
+        self._witness: Design | None = None
+        for evaluation, score in zip(segment.evaluations, segment.scores, strict=True):
+            if self._witness is None and np.isfinite(score.f).all():
+                self._witness = evaluation.design
+        if segment.best is not None and np.isfinite(segment.scores[segment.best].f).all():
+            self._witness = segment.evaluations[segment.best].design
+        #: By a running design, how many evaluations had ended when it was submitted.
+        self._submitted_at: dict[Design, int] = {}
+        #: The model is known to have worked after this many evaluations.
+        self._worked_at = len(segment.evaluations) - self._streak
 
-    @property
-    def is_feasible(self) -> bool:
-        """Whether the best evaluation keeps every limit."""
-        return self.best is not None and self._scores[self.best].cv == 0
+    def run(self, deadline: float, raised: Sequence[BaseException]) -> None:
+        """Evaluate until the budget, the space or the time is used up, or something says stop.
 
-    def replay(self, logged: Sequence[Evaluation]) -> bool:
-        """Take logged evaluations as if they ended now, and return whether all were asked for."""
-        for evaluation in logged:
-            self._fill()
-            if evaluation.design not in self._out:
+        :param raised: What signals have raised, which the user's function may have swallowed.
+        """
+        segment, bench, watcher = self._segment, self._bench, self._watcher
+        while not watcher.stopped:
+            is_late = time.monotonic() > deadline and bool(segment.evaluations)
+            if not is_late:
+                segment.fill()
+            is_doubtful = self._streak > 0 and self._is_doubtful(is_late)
+            # What is running goes on meanwhile: good evaluations often take longer than failures.
+            if not (is_late or is_doubtful):
+                for design in segment.take_fresh():
+                    self._submitted_at[design] = len(segment.evaluations)
+                    bench.submit(design)
+            if bench.n_running:
+                finished = bench.finished()
+                if raised:
+                    raise raised[0]
+                self._take(*finished)
+            elif not (is_doubtful and self._model_still_works()):
+                if is_late and not watcher.stopped and len(segment.evaluations) < self._call.evals:
+                    watcher.remarks.append(f"The time of {self._call.max_time:g} s is used up.")
+                return
+
+    def fail_next(self, error: str) -> None:
+        """Log the next design as failed, without an evaluation."""
+        self._segment.fill()
+        for design in self._segment.take_fresh():
+            self._take(Evaluation(design, None, error, 0.0), None)
+
+    def salvage(self) -> None:
+        """Log the results that had come in when the run was stopped."""
+        for evaluation, folder in self._bench.evaluator.already_finished():
+            # Whatever has stopped the run may have caused a failure too.
+            if evaluation.error is None and evaluation.design in self._submitted_at:
+                self._record(evaluation, folder)
+
+    def _take(self, evaluation: Evaluation, folder: Path | None) -> None:
+        if evaluation.ends_run:
+            self._watcher.stopped = evaluation.error or ""
+            return
+        # First to the log: the search may take a while over it.
+        self._record(evaluation, folder)
+        self._segment.tell()
+        self._watcher.note_evaluation()
+
+    def _record(self, evaluation: Evaluation, folder: Path | None) -> None:
+        segment, design = self._segment, evaluation.design
+        segment.note(evaluation)
+        number, submitted_at = len(segment.evaluations), self._submitted_at.get(design, 0)
+        if segment.out.count(design) == 1:
+            self._submitted_at.pop(design, None)
+        if self._log is not None:
+            is_best = segment.best == number - 1
+            self._log.add(
+                evaluation, self._call.definition.space.values(design) if is_best else None
+            )
+        if is_blank(evaluation, self._call.definition):
+            self._streak += 1
+        else:
+            self._streak, self._worked_at = 0, max(self._worked_at, submitted_at)
+            if self._witness is None or segment.best == number - 1:
+                self._witness = design
+        if self._folders is None or folder is None:
+            return
+        if evaluation.error is None:
+            self._folders.keep(folder, design)
+            self._folders.show(*contenders(segment, self._call.noisy))
+        else:
+            self._folders.keep_failed(folder, number)
+
+    def _is_doubtful(self, is_late: bool) -> bool:
+        """Return whether so many evaluations have failed in a row that the run must pause."""
+        segment = self._segment
+        if segment.best is None:
+            ran = IS_NAN in (segment.evaluations[-1].error or "").partition("\n")[0]
+            return self._streak >= self._first_streak * (_PATIENCE_WITH_NAN if ran else 1)
+        enough = self._long_streak if segment.out and not is_late else _LONG_LAST_STREAK
+        return self._witness is not None and self._streak >= enough
+
+    def _model_still_works(self) -> bool:
+        """Return whether a design that worked still does. If not, give the failures back."""
+        segment, definition = self._segment, self._call.definition
+        if self._witness is None:
+            return False
+        for _ in range(_PROBES):
+            probe = self._bench.repeat(self._witness, 1)
+            if probe.ends_run:
+                self._watcher.stopped = probe.error or ""
                 return False
-            self._tell(evaluation.design, self._note(evaluation))
-        self._fresh = list(self._out)
-        return True
-
-    def run(self, evaluator: Evaluator, work: Path | None) -> Iterator[Finished]:
-        """Yield each new evaluation, until the budget or the space is used up."""
-        numbers = count(1)
-        while True:
-            self._fill()
-            for design in self._fresh:
-                evaluator.submit(design, None if work is None else work / str(next(numbers)))
-            self._fresh.clear()
-            if not self._out:
-                return
-            evaluation, folder = evaluator.finished()
-            # First to the log: the search may take a while over it.
-            score = self._note(evaluation)
-            yield evaluation, folder
-            self._tell(evaluation.design, score)
-
-    def _has_room(self) -> bool:
-        if self._places is None:
-            return not (self._out and self.host.batch_is_out)
-        return len(self._out) < self._places
-
-    def _fill(self) -> None:
-        while self._has_room():
-            design = self._insert_rounding() or self.host.ask()
-            if design is None:
-                return
-            self._out.append(design)
-            self._fresh.append(design)
-
-    def _insert_rounding(self) -> Design | None:
-        """Spend an evaluation on a rounded best design and return that, if it is time for one."""
-        host = self.host
-        if not self._digits or host.budget - host.n_asked > len(self._digits) or self.best is None:
-            return None
-        best = self._scores[self.best]
-        if best.cv != 0 or not best.constraints or not math.isfinite(best.f):
-            return None
-        designs = [evaluation.design for evaluation in self.evaluations]
-        design = rounded_design(self._space, designs, self._scores, self.best, self._digits.pop(0))
-        self._rounded.add(design)
-        return design if host.insert(design) else None
-
-    def _tell(self, design: Design, score: Score) -> None:
-        self._out.remove(design)
-        self.host.tell(design, score)
-        if design in self._rounded and score.cv == 0:
-            _, _, best = self._best_key
-            if score.f <= best + AS_GOOD_SHARE * abs(best):
-                self._digits.clear()
-
-    def _note(self, evaluation: Evaluation) -> Score:
-        score = self._judge(evaluation.outputs)
-        key = rank_key(score.f[0] if isinstance(score.f, list) else score.f, score.cv)
-        if key < self._best_key:
-            self.best, self._best_key = len(self.evaluations), key
-        self.evaluations.append(evaluation)
-        self._scores.append(score)
-        if evaluation.error is not None:
-            self.n_failed += 1
-        return score
+            if not is_blank(probe, definition):
+                # A model that fails on much of its box would otherwise be probed all the time.
+                self._streak, self._long_streak = 0, 2 * self._long_streak
+                self._worked_at = len(segment.evaluations)
+                return True
+        since = range(self._worked_at, len(segment.evaluations))
+        failures = [index for index in since if is_blank(segment.evaluations[index], definition)]
+        if self._log is not None:
+            self._log.remove(failures)
+        if self._folders is not None:
+            self._folders.forget_failed(index + 1 for index in failures)
+        segment.forget(set(failures))
+        cause = one_line(probe.error or "its objective is infinite").rstrip(".")
+        self._watcher.stopped = (
+            f"Stopped, as a design that worked before now fails too: {cause}. The last "
+            f"{len(failures):,} failures are not counted."
+            + (" The same call goes on once that is mended." if self._log else "")
+        )
+        return False

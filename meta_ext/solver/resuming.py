@@ -3,44 +3,78 @@
 import secrets
 from pathlib import Path
 
-from meta_ext.database import differences
 from meta_ext.errors import StudyError
-from meta_ext.loading.definitions import identity_of
-from meta_ext.simulators.definition import Definition
+from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
-from meta_ext.solver.evaluation_log import Evaluation, EvaluationLog, SegmentRecord
-from meta_ext.solver.loop import Segment
+from meta_ext.solver.same_model import change_in_behaviour, changes_in, identity_of
+from meta_ext.solver.segment import Segment, is_blank, last_streak, still_counts
+from meta_ext.solver.store.evaluation_log import (
+    Allowance,
+    Evaluation,
+    EvaluationLog,
+    SegmentRecord,
+)
+
+#: A call that has ended with so many failures may have been stopped in an outage.
+_SUSPECT_STREAK = 3
 
 
-def take_over(log: EvaluationLog, definition: Definition, out: Path) -> list[Evaluation]:
+def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[Evaluation]:
     """Get the log ready for this problem and return its evaluations; or refuse another's."""
-    logged, identity = log.evaluations(), identity_of(definition)
+    definition, logged = call.definition, log.evaluations()
+    changes = changes_in(log.identity or {}, definition, with_files=not call.same_model)
     # Nothing but failures is no reason to refuse the mended problem, or to trust them.
-    if all(evaluation.error for evaluation in logged):
-        logged = []
-    elif changes := differences(log.identity, identity):
+    if all(evaluation.error is not None for evaluation in logged):
+        log.begin(identity_of(definition), afresh=True)
+        if changes:
+            log.note_attempts(0)
+        return []
+    if definition.rules is not None and not changes:
+        logged = [
+            each._replace(outputs=each.outputs and definition.refreshed(each.design, each.outputs))
+            for each in logged
+        ]
+    if not (changes or call.same_model or definition.digests):
+        comparable = [each for each in logged if each.outputs and still_counts(each, definition)]
+        if comparable:
+            changes = change_in_behaviour(definition, comparable, bench, call.noisy)
+    if changes:
+        may_skip = not changes_in(log.identity, definition, with_files=False)
+        skip = " If the stored evaluations still hold, give same_model=True (--same-model)."
         raise StudyError(
             f"{str(out)!r} holds the evaluations of another problem: {changes}. Its best design "
             f"is {log.best}. To start from that in a new folder, give another out, and "
             f"start_from={str(out)!r} (on the command line: --out NEW --start-from {out})."
+            f"{skip if may_skip else ''}"
         )
-    log.begin(identity, afresh=not logged)
+    log.begin(identity_of(definition), afresh=False)
+    streak = last_streak(logged, definition)
+    is_suspect = _SUSPECT_STREAK <= streak < len(logged) and definition.admits(logged[-1].design)
+    if is_suspect and not is_blank(bench.repeat(logged[-1].design, 1), definition):
+        log.remove(range(len(logged) - streak, len(logged)))
+        del logged[-streak:]
     return logged
 
 
 def resume(
-    call: Call, last: SegmentRecord | None, logged: list[Evaluation]
+    call: Call, last: SegmentRecord | None, logged: list[Evaluation], n_attempts: int
 ) -> tuple[Segment, SegmentRecord]:
     """Return the last call's search where it stopped; or else a new one, from all that is known."""
-    seed = call.seed
+    seed, plan = call.seed, call.plan._replace(attempt=n_attempts)
     if seed is None:
         seed = secrets.randbits(32) if last is None else last.seed
-    if (
-        last is not None
-        and (last.plan, last.seed) == (call.plan, seed)
-        and len(logged) < call.evals
-    ):
-        segment = call.new_segment(seed, logged[: last.n_earlier])
-        if segment.replay(logged[last.n_earlier :]):
-            return segment, last
-    return call.new_segment(seed, logged), SegmentRecord(call.plan, seed, len(logged))
+    now = Allowance(len(logged), call.evals, call.workers or 1)
+    if last is not None and (last.plan, last.seed) == (plan, seed) and 0 < now.since < call.evals:
+        allowances = [each for each in last.allowances if each.since < now.since]
+        if allowances and (allowances[-1].evals, allowances[-1].workers) != (
+            now.evals,
+            now.workers,
+        ):
+            allowances.append(now)
+        if allowances:
+            record = SegmentRecord(plan, seed, allowances)
+            segment = call.new_segment(record, logged[: allowances[0].since])
+            if segment.replay(logged[allowances[0].since :], allowances[1:]):
+                return segment, record
+    record = SegmentRecord(plan, seed, [now])
+    return call.new_segment(record, logged), record

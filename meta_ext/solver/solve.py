@@ -16,9 +16,10 @@ from meta_ext.loading.definitions import function_definition, problem_definition
 from meta_ext.loading.problems import problem_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.program_file import read_program_file
-from meta_ext.solver.call import Call
+from meta_ext.solver import scipy_keywords
+from meta_ext.solver.call import MOST_EVALS, Call
 from meta_ext.solver.carry_out import carry_out
-from meta_ext.solver.evaluation_log import open_log
+from meta_ext.solver.store.evaluation_log import open_log
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -43,12 +44,16 @@ def solve(
     expensive: bool | None = None,
     seed: Any = None,
     rng: Any = None,
-    workers: int | Executor | None = None,
+    workers: int | Executor | Callable[..., Any] | None = None,
     scheduler: str | None = None,
     timeout: float | None = None,
+    max_time: float | None = None,
+    retries: int | None = None,
+    same_model: bool | None = None,
     out: Folder | None = None,
     start_from: Folder | None = None,
     verbose: bool = False,
+    **tuning: Any,
 ) -> "OptimizeResult":
     """Find the best feasible design of a function, a program or a pymoo problem.
 
@@ -74,15 +79,22 @@ def solve(
         true for a program, and else decided from the budget.
     :param seed: A whole number or a numpy generator. With one worker it repeats a run.
     :param rng: SciPy's newer name for `seed`.
-    :param workers: How many designs are evaluated at once (-1: one per core), or an `Executor`.
+    :param workers: How many designs are evaluated at once (-1: one per core), an `Executor`, or
+        a function that works as `map` does.
     :param scheduler: The address of a Dask scheduler, whose workers evaluate the designs.
     :param timeout: The seconds after which an evaluation counts as failed.
+    :param max_time: The seconds after which no further evaluation is begun.
+    :param retries: How often a design that fails is tried again, up to 100. By default never.
+    :param same_model: Trust the evaluations in `out`, without a check that the model is the same.
     :param out: A folder for the log and the report. The same call goes on from what it holds.
     :param start_from: The folder of another run, whose best design is the start.
     :param verbose: Show a progress bar, and then the design.
+    :param tuning: Further keywords of `differential_evolution`. Without `evals`, `maxiter` and
+        `popsize` set the budget as they do there. The others have no effect, and are warned of.
     :returns: An `OptimizeResult` with `x`, `fun`, `nfev`, `nit`, `success`, `message`, `maxcv`,
         `outputs`, the table `history` and, for several objectives, the table `front`.
-    :raises StudyError: For a wrong argument, or if the first evaluations all fail.
+    :raises StudyError: For a wrong argument, another model's folder, a lost executor, or if
+        the first evaluations all fail.
 
     >>> def can(radius, height):
     ...     return {"metal": radius * (radius + height), "volume": 3.14159 * radius**2 * height}
@@ -91,6 +103,7 @@ def solve(
     >>> round(result.x["radius"], 2), result.success
     (3.74, True)
     """
+    scipy_keywords.refuse_unknown(tuning)
     defining = _given(
         bounds=bounds,
         integrality=integrality,
@@ -108,6 +121,8 @@ def solve(
             definition = starting_at(definition, _best_in(Path(start_from), definition))
         if x0 is not None:
             definition = starting_at(definition, x0)
+        if allowed := scipy_keywords.budget_from(tuning, definition.space, evals is None):
+            evals = min(allowed, MOST_EVALS)
     settings = definition.settings | _given(
         evals=evals,
         algorithm=algorithm,
@@ -116,9 +131,13 @@ def solve(
         workers=workers,
         seed=rng if seed is None else seed,
         timeout=timeout,
+        max_time=max_time,
+        retries=retries,
+        same_model=same_model,
     )
     call = Call.checked(definition, scheduler, callback, **settings)
-    return carry_out(call, None if out is None else Path(out), verbose)
+    # The function may change the working folder.
+    return carry_out(call, None if out is None else Path(out).absolute(), verbose)
 
 
 def _given(**arguments: Any) -> dict[str, Any]:
@@ -138,13 +157,13 @@ def _definition(func: Any, defining: dict[str, Any]) -> Definition:
             f"{name}={value!r} is not allowed: it defines a problem around a function."
         )
     if isinstance(func, Problem):
-        return problem_definition(func, func)
+        return problem_definition(func)
     if isinstance(func, os.PathLike) or str(func).lower().endswith(".toml"):
         return read_program_file(func)
     entry, *others = problem_entries(func)
     if others:
         raise StudyError(f"func={func!r} is not allowed: it must be one problem, not a suite.")
-    return problem_definition(entry.build(), entry.identity)
+    return problem_definition(entry.build())
 
 
 def _best_in(folder: Path, definition: Definition) -> dict[str, Any]:

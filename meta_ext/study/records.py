@@ -25,6 +25,8 @@ class Task:
     number: int
     seed: int
     cap: tuple[str, int]
+    #: A stored run's `x`. If it is given, that is evaluated a few times in place of the run.
+    x: list[Any] | None = None
 
 
 @dataclass(frozen=True)

@@ -38,18 +38,6 @@ def test_a_bad_file_is_explained(tmp_path, data, message):
         algorithm_entries(f"{tmp_path / 'a.py'}:mine")
 
 
-def test_only_the_code_that_a_name_uses_is_part_of_its_identity(tmp_path):
-    def identity(source):
-        (tmp_path / "a.py").write_text(source, encoding="utf-8")
-        return algorithm_entries(f"{tmp_path / 'a.py'}:mine")[0].identity
-
-    assert (
-        identity(SOURCE)
-        == identity(SOURCE + "# why\nother = 1\n")
-        != identity(SOURCE.replace("7", "8"))
-    )
-
-
 PROBLEM = """
 from pymoo.problems.functional import FunctionalProblem
 problem = FunctionalProblem(1, lambda x: float(g(x[0])), xl=0, xu=1)
@@ -69,7 +57,7 @@ problem = FunctionalProblem(1, lambda x: float(g(x[0])), xl=0, xu=1)
         "def g(x):\n    import tools.inner\n    return tools.inner.g(x)",
     ],
 )
-def test_every_kind_of_edit_is_seen_and_used(tmp_path, text):
+def test_every_kind_of_edit_is_used(tmp_path, text):
     (tmp_path / "tools").mkdir()
     (tmp_path / "tools" / "inner.py").write_text("from .deep import g")
     entries = []
@@ -78,7 +66,6 @@ def test_every_kind_of_edit_is_seen_and_used(tmp_path, text):
             (tmp_path / module).write_text(f"def g(x): return x + {number}")
         (tmp_path / "a.py").write_text(text.format(name=name, number=number) + PROBLEM)
         entries += problem_entries(f"{tmp_path / 'a.py'}:problem")
-    assert entries[0].identity != entries[1].identity
     assert entries[1].build().evaluate(np.zeros(1)) - entries[0].build().evaluate(np.zeros(1)) == 1
 
 

@@ -45,3 +45,11 @@ def test_a_maximised_output_is_negated():
 def test_objectives_are_up_to_five_different_outputs(minimize, maximize):
     with pytest.raises(ValueError, match="up to 5 different outputs"):
         read_objectives(minimize, maximize)
+
+
+@pytest.mark.parametrize("first", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize(("value", "holds"), [(-0.9e-6, True), (1.1e-6, False)])
+def test_an_equality_at_zero_has_one_tolerance_whatever_came_first(first, value, holds):
+    judged = judge({"z": (0, 0)})
+    judged({"y": 0.0, "z": first})
+    assert (judged({"y": 0.0, "z": value})[1] == 0) == holds

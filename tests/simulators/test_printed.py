@@ -1,8 +1,21 @@
+"""Whatever is accepted from a program's text was read in full."""
+
+import json
 import math
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from meta_ext.simulators.decoding import decode
+from meta_ext.simulators.outputs import EvaluationFailed
 from meta_ext.simulators.printed import read_outputs
+
+SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
+
+
+def read(text, name="a"):
+    return read_outputs(decode(text.encode()), [name]).get(name)
 
 
 @pytest.mark.parametrize(
@@ -15,15 +28,137 @@ from meta_ext.simulators.printed import read_outputs
         ("a = 0.5-101", 0.5e-101),
         ("ba = 1\na = −2", -2),
         ("\x1b[1ma\x1b[0m = -Infinity", -math.inf),
+        ("a = 3 m^2 s-1, b = 4", 3),
+        ("a = 250 N/mm2 at node 17", 250),
+        ("a = 250 ± 3 (7 steps)", 250),
+        ('  {"a": 7},\n  {"a": 3}\n]}', None),
+        ("a = 12%", 12),
+        ("a = 5 d1 = 3", 5),
+        ("a = 1.5.", 1.5),
+        ("a = 0\nb = 1, a = 300", 300),
+        ("a = 0\nb = 1 a = 300", 300),
+        ("a = 250\nmin a = 5", 250),
+        ("start a = 5\na = 250", 250),
+        ("Total a = 1\nTotal a = 12", 12),
+        ("a = 3\na >= 5\na == 5", 3),
+        ("a: 250", 250),
+        ("a [MPa] = 250", 250),
+        ("a (MPa): 250, b: 3", 250),
+        ("a = 1\na: 250", 1),
+        ("a = [10, 250,\n 30] MPa", [10, 250, 30]),
+        ("a = [[1. 2.]\n [3. 4.]]", [1, 2, 3, 4]),
+        ("a: [1; 2d1]", [1, 20]),
+        ("a[MPa] = 250", 250),
+        ("a = 250 at (1.0, 2.0)", 250),
+        ("allowable a = 90\na: 250", 250),
+        ("initial a = 0\nA = 250", 250),
+        ("max a = 250", 250),
+        ("a = 0\nstep 2 [a=250]", 250),
+        ("a = 0\nmax steps reached, a = 250", 250),
+        ('[INFO] {"a": 250}', 250),
+        ("a = 1,\n b = 2,\n 3", 1),
         ('Solving {it}\n{\n "a": 4, "b": {"a": 5}\n}\nbye', 4),
         ('{"a": "1d2"}', 100),
-        ("a = 1\na = *****", "*****"),
-        ("a = 1,5", "1,5"),
-        ("a = 10k", "10k"),
+        ('{"a": 0}\na = 300', 300),
+        ('a = 0\n{"a": 300}', 300),
+        ('{"a": 1, "note": "x a = 7"}', 1),
+        (json.dumps({"a": 10, "parts": [{"a": 7}, {"a": 3}]}, indent=2), 10),
+        ("result = " + json.dumps({"parts": [{"a": 7}]}, indent=2), None),
+        (json.dumps([{"a": 7}, {"a": 3}], indent=2), None),
     ],
 )
-def test_numbers_as_programs_print_them(text, value):
-    assert read_outputs(text.encode(), ["a"])["a"] == value
+def test_values_as_programs_print_them(text, value):
+    assert read(text) == value
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        *("*****", "", "< 5", "- 5", "1,5", "1 250.5", "1\u202f250.5", "1'250", "1_000", "1.250,5"),
+        *("10k", "4.7 k", "4R7", "0x1F", "1.2 E-03", "1.2E", "1.2e- 3", "1.5 x 10^3", "2*3", "10³"),
+        *("10, 250, 30", "10 250", "10; 250", "10 MPa, 250 MPa", "10 to 250", "10-250", "10 nan"),
+        *("1/2", "12:30", "1+2j", "2j", "1.#INF", "250-", "5 ft 3 in", "10 [250]", "1.0-2.0"),
+        *("5ee3", "(3.0,4.0)", "10,\n 250, 30", "10 (node 1), 250 (node 2)", "2.5 (x10^3)"),
+        *("10 at node 1, 250 at node 2", "[1 2]\n[400 5]"),
+        *("[1, 2", "[]", "[1, x]", "[1 2 ... 9]", "[1,5; 2,5]", "[1, 2] [3, 4]", "[1, 2], 3"),
+    ],
+)
+def test_a_value_in_doubt_fails_with_its_line(value):
+    with pytest.raises(EvaluationFailed, match=r"'a' cannot be read beyond doubt from .a ="):
+        read(f"a = 1\na = {value}")
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("max a = 250\nmin a = 5", "'max a = 250' or of 'min a = 5'"),
+        ("a = 0\nfinal a = 300", "'a = 0' or of 'final a = 300'"),
+        ("allowable a = 90\nno convergence", "is not that of 'allowable a = 90'"),
+        ("max S11 a = 900\nmin S11 a = 5", "min S11"),
+        ("(max) a = 900\n(min) a = 5", "min"),
+        ("a = 250\n# a = 1", "# a"),
+        ("a = 250\nWarning: a = 1 is assumed", "Warning"),
+        ('{"a": 0}\n[INFO] {"a": 250}', "may be that of"),
+        ("a = 0\n{'a': 250}", "JSON that is not valid"),
+        ('{"parts": [\n{"a": 7}\n', "JSON that is not valid"),
+        ('{"parts": [\n{"a": 7},\n oops', "JSON that is not valid"),
+        ("a [top] = 250\na [bottom] = 5", "top"),
+        ('a = 0\n{"a": 300,}', "JSON that is not valid"),
+        ("a[0] = 1\na[1] = *****", r"'a\[1\]' cannot be read"),
+    ],
+)
+def test_a_name_in_doubt_fails(text, words):
+    with pytest.raises(EvaluationFailed, match=words):
+        read(text)
+
+
+def test_a_name_may_have_several_words():
+    assert read("max stress = 250\nmin stress = 5", "max stress") == 250
+
+
+def test_an_output_that_is_not_wanted_is_read_by_the_same_rules_or_left_out():
+    text = "a = 1\nb = 0\nc = 2, b = 3\nd = 10, 250\nmax e = 4\nf = 0\nfinal f = 1"
+    assert read_outputs(text, ["a"]) == {"a": 1, "b": 3, "c": 2}
+
+
+NUMBERS = st.floats(-1e200, 1e200, allow_subnormal=False)
+STYLES = st.sampled_from(["{!r}", "{:.17e}", "{:+.17E}", "{:30.17g}"])
+FORMS = st.sampled_from(["a = {}", "a={}", "b = 1, a = {}", "a: {}", "a [m] = {}", '{{"a": "{}"}}'])
+UNITS = st.sampled_from(["", " mm", " kg/m3", " at node 7", " # 3", ", c = 5"])
+
+
+@SEEDED
+@given(st.lists(NUMBERS, min_size=1, max_size=3), STYLES, FORMS, UNITS)
+def test_the_last_number_is_read_with_every_digit(numbers, style, form, unit):
+    assert read("\n".join(form.format(style.format(x) + unit) for x in numbers)) == numbers[-1]
+
+
+@SEEDED
+@given(st.lists(NUMBERS, min_size=1, max_size=6), st.sampled_from([",", ", ", " ", ";", "\n "]))
+def test_a_list_is_read_with_every_element(numbers, separator):
+    assert read(f"a = [{separator.join(map(repr, numbers))}]") == numbers
+
+
+@settings(SEEDED, max_examples=600)
+@given(
+    st.from_regex(r"-?[0-9]{1,3}(\.[0-9]{1,2})?", fullmatch=True),
+    st.text(" \t\u00a0\u202f,.;:'_/*×^+-eEdD", min_size=1, max_size=3),
+    st.from_regex(r"[0-9]{1,3}", fullmatch=True),
+)
+def test_digits_after_a_number_are_never_dropped(first, between, last):
+    text = first + between + last
+    try:
+        value = read(f"a = {text}")
+    except EvaluationFailed:
+        return
+    if "+-" in between or "//" in between:
+        # These begin a remark.
+        assert value == float(first)
+        return
+    plain = text.lower().replace("d", "e")
+    if "e" not in plain and between[-1] in "+-":
+        plain = f"{first}{between[:-1]}e{between[-1]}{last}"
+    assert value == float(plain)
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
@@ -31,5 +166,6 @@ def test_numbers_as_programs_print_them(text, value):
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
 )
 def test_any_line_end_and_encoding(encoding, end):
-    outputs = read_outputs(f"größe = 2 µm{end}b = nan{end}".encode(encoding), ["größe", "b"])
+    text = decode(f"größe = 2 µm{end}b = nan{end}".encode(encoding))
+    outputs = read_outputs(text, ["größe", "b"])
     assert outputs["größe"] == 2 and math.isnan(outputs["b"])

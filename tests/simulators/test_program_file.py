@@ -30,6 +30,7 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding):
         ("min = 1", "min = 1, start = 12", r"variables\.R\.start=12"),
         ("min = 1", "minimum = 1", "Did you mean 'min'"),
         ("min = 1", "choices = []", "Unknown key 'max'"),
+        ('{ min = 1, max = 9, unit = "Ω" }', "[1, 9.5]", r"min = 1, max = 9\.5.*choices"),
         ("{{ R }}", "{{ r }}", "Unknown variable 'r'"),
         (sys.executable, "no such program", "no program on the PATH"),
         ("[variables]", "templates = ['absent.cir']\n[variables]", "templates names 'absent.cir'"),

@@ -3,18 +3,21 @@
 import json
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import loky
+import numpy as np
 import psutil
 import pytest
 
 from meta_ext import solve
 from meta_ext.study import StudyError, compare
-from tests.helpers import launch, local_cluster, python, query, wait_until
+from tests.helpers import launch, local_cluster, need_program, python, query, wait_until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use POSIX signals")
 
@@ -76,16 +79,19 @@ def test_compare_takes_a_program(toml):
     assert run.problem == "a" and run.f == (run.x[0] - 2) ** 2
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT] if os.name != "nt" else [])
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_stopped_command_leaves_no_process_and_goes_on(toml, tmp_path, stop):
     (tmp_path / "hold").touch()
     command = ["solve", toml, "--evals", 12, "--seed", 1, "--out", out := tmp_path / "out"]
     process = launch(*command)
     wait_until(lambda: any(tmp_path.glob("child-*")))
-    process.send_signal(stop)
-    assert process.wait(60) == (130 if stop == signal.SIGINT else -9)
+    process.send_signal(signal.Signals[stop])
+    assert process.wait(60) == (-9 if stop == "SIGKILL" else 130)
+    assert (out / "report.html").exists() is (stop != "SIGKILL")
     wait_until(lambda: children_are_gone(tmp_path))
     assert query(out, "SELECT count(*) FROM evaluations", "evaluations.sqlite") == [(6,)]
+    if stop in ("SIGTERM", "SIGHUP"):
+        return
     resumed = solve(toml, evals=12, out=out).history["x"].tolist()
     assert len((tmp_path / "calls").read_text().split()) == 13
     assert resumed == solve(toml, evals=12, seed=1).history["x"].tolist()
@@ -151,10 +157,11 @@ print(history["error"].dropna().str[:19].tolist())
 """
 
 
-def test_a_function_that_took_the_last_call_down_is_evaluated_in_another_process(tmp_path):
+def test_a_design_that_takes_two_calls_down_has_failed_and_no_function_moves_unasked(tmp_path):
     (tmp_path / "script.py").write_text(CRASHES)
-    assert python("script.py", cwd=tmp_path).returncode == 7
-    assert python("script.py", cwd=tmp_path).stdout == "['The process crashed']\n"
+    calls = [python("script.py", cwd=tmp_path) for _ in range(3)]
+    assert [call.returncode for call in calls] == [7, 7, 0]
+    assert calls[-1].stdout == "['The process crashed']\n"
 
 
 def test_one_design_that_fails_costs_a_vectorized_batch_no_other():
@@ -169,3 +176,102 @@ def test_one_design_that_fails_costs_a_vectorized_batch_no_other():
     history = solve(function, [(0, 1)], vectorized=True, algorithm="SFA", evals=100, seed=1).history
     failed = history["error"].notna()
     assert sizes[0] > 1 and failed.any() and (failed == (history["x1"] > 0.8)).all()
+
+
+LAUNCHER = """
+trap 'touch "$1/cleaned"; exit 1' TERM
+(setsid sh -c 'trap "" TERM; touch "$0/child-$$"; exec sleep 200' "$1" &)
+env -i /bin/sh -c '/bin/touch "$0/child-$$"; exec /bin/sleep 200' "$1" &
+echo "step 7 of 9"
+wait
+"""
+
+
+@pytest.mark.parametrize("as_program", [True, False], ids=["program", "function"])
+def test_a_timeout_warns_first_and_then_ends_all_that_was_started(tmp_path, as_program):
+    need_program("setsid")
+    (tmp_path / "launch.sh").write_text(LAUNCHER)
+    command = ["sh", str(tmp_path / "launch.sh"), str(tmp_path)]
+    toml = f'command = {json.dumps(command)}\nminimize = "y"\nvariables.x = {{ min = 0, max = 1 }}'
+    (tmp_path / "a.toml").write_text(toml)
+    problem = [tmp_path / "a.toml"] if as_program else [lambda x: subprocess.run(command), [(0, 1)]]
+    with pytest.raises(StudyError, match="Timeout.*step 7 of 9" if as_program else "Timeout"):
+        solve(*problem, evals=1, timeout=1)
+    assert (tmp_path / "cleaned").exists() and len(list(tmp_path.glob("child-*"))) == 2
+    wait_until(lambda: children_are_gone(tmp_path))
+
+
+def hangs_below_two(n):
+    time.sleep(4 if n < 2 else 0.3)
+    return n
+
+
+@pytest.mark.parametrize("pool", [ThreadPoolExecutor, loky.ProcessPoolExecutor])
+def test_a_timeout_counts_from_the_start_though_hung_evaluations_hold_all_workers(pool):
+    executor = pool(1)
+    # It is busy at first, so the first design waits in its queue.
+    executor.submit(time.sleep, 1.2)
+    result = solve(hangs_below_two, {"n": range(4)}, x0={"n": 2}, workers=executor, timeout=1)
+    executor.shutdown(wait=False)
+    assert sorted(result.history.dropna(subset="error")["n"]) == [0, 1]
+
+
+OWN_POOL = """
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from meta_ext import solve
+
+def square(value):
+    return value * value
+
+def pooled(n):
+    with ProcessPoolExecutor(1, multiprocessing.get_context([None, "spawn"][n])) as pool:
+        return pool.submit(square, n + 2).result()
+
+if __name__ == "__main__":
+    print(sorted(solve(pooled, {"n": range(2)}, timeout=100).history["fun"]))
+"""
+
+
+def test_a_function_may_have_a_process_pool_of_its_own(tmp_path):
+    (tmp_path / "script.py").write_text(OWN_POOL)
+    assert python("script.py", cwd=tmp_path).stdout == "[4.0, 9.0]\n"
+
+
+def test_noise_stays_noise_on_an_executor():
+    rng = np.random.default_rng(0)
+    with loky.ProcessPoolExecutor(1) as executor:
+        result = solve(lambda x: rng.random(), [(0, 1)], workers=executor, evals=8)
+    assert result.history["fun"].tolist() == np.random.default_rng(0).random(8).tolist()
+
+
+def test_each_of_several_workers_has_its_own_noise():
+    rng = np.random.default_rng(0)
+    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, algorithm="SFA")
+    assert result.history["fun"].is_unique
+
+
+def test_repeats_that_agree_on_several_workers_are_warned_of():
+    with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="random generator"):
+        solve(lambda x: x @ x, [(0, 1)] * 2, noisy=True, workers=executor, evals=200, seed=1)
+
+
+def test_a_lost_executor_leaves_the_results(tmp_path):
+    def lose(intermediate_result):
+        executor.shutdown()
+
+    with ThreadPoolExecutor(1) as executor, pytest.raises(StudyError, match="was lost") as caught:
+        solve(lambda x: x @ x, [(0, 1)] * 2, workers=executor, callback=lose, out=tmp_path)
+    assert (
+        json.loads((tmp_path / "best.json").read_text())["outputs"] == caught.value.result.outputs
+    )
+
+
+def test_a_lost_dask_scheduler_leaves_the_results(tmp_path):
+    with local_cluster() as cluster, pytest.raises(StudyError, match="was lost"):
+        call = {
+            "scheduler": cluster.scheduler_address,
+            "callback": lambda x: cluster.close() and None,
+        }
+        solve(lambda x: x @ x, [(0, 1)] * 2, **call, out=tmp_path)
+    assert (tmp_path / "best.json").exists()

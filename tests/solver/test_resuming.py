@@ -1,16 +1,21 @@
 """`solve` loses no evaluation: stops, larger budgets, changed problems."""
 
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
+import numpy as np
 import pytest
 from scipy.optimize import rosen
 
 from meta_ext import solve
-from meta_ext.solver.evaluation_log import open_log
+from meta_ext.core.adaptive import AdaptiveSpecialForces
+from meta_ext.core.progress import Progress
+from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.study import StudyError
-from tests.helpers import query
+from tests.core.adaptive.bayes.test_run import LIGHTEST, by_solve
+from tests.helpers import for_most_seeds, new_core, query, step
 
 BOX = [(-2, 2)] * 3
 
@@ -32,6 +37,7 @@ def counted(stops):
 @pytest.mark.parametrize("options", [{}, {"noisy": True}, {"algorithm": "SFA"}, {"maximize": "z"}])
 def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(tmp_path, options):
     call = {"minimize": "y", "limits": {"z": (None, 2)}, "evals": 200, "seed": 1, **options}
+    call["same_model"] = True
     function, calls = counted([30, 80, 201])
     for _ in range(3):
         with pytest.raises(KeyboardInterrupt):
@@ -62,7 +68,7 @@ def test_the_log_says_which_search_made_its_last_evaluations(tmp_path):
     for evals in (10, 20):
         solve(rosen, BOX, algorithm="SFA", evals=evals, seed=1, out=tmp_path)
     with open_log(tmp_path) as log:
-        assert (log.last_segment.plan.evals, log.last_segment.n_earlier) == (20, 10)
+        assert log.last_segment.allowances == [(0, 10, 1), (10, 20, 1)]
 
 
 def test_ctrl_c_without_a_folder_still_hands_over_the_result():
@@ -74,12 +80,14 @@ def test_ctrl_c_without_a_folder_still_hands_over_the_result():
 def test_a_larger_budget_or_another_edition_goes_on_from_all(tmp_path, monkeypatch):
     function, calls = counted([])
     first = solve(function, BOX, minimize="y", evals=40, out=tmp_path)
-    assert solve(function, BOX, minimize="y", evals=30, out=tmp_path).fun == first.fun
+    assert (
+        solve(function, BOX, minimize="y", evals=30, out=tmp_path, same_model=True).fun == first.fun
+    )
     monkeypatch.setattr("meta_ext.core.adaptive.search.AdaptiveSearch.edition", 99)
-    second = solve(function, BOX, minimize="y", evals=500, out=tmp_path)
+    second = solve(function, BOX, minimize="y", evals=500, out=tmp_path, same_model=True)
     assert len(calls) == len(set(map(tuple, calls))) == second.nfev == 500
     assert second.fun < 1e-6 and query(tmp_path, "PRAGMA user_version", "evaluations.sqlite") == [
-        (1,)
+        (2,)
     ]
 
 
@@ -90,7 +98,7 @@ def test_a_log_that_the_search_no_longer_follows_is_kept_all_the_same(tmp_path):
     change = "UPDATE evaluations SET design = '[1.0, 1.0, 1.0]',"
     change += " outputs = '{\"y\": 0.0}' WHERE number = 9"
     query(tmp_path, change, "evaluations.sqlite")
-    result = solve(function, BOX, minimize="y", evals=80, out=tmp_path)
+    result = solve(function, BOX, minimize="y", evals=80, out=tmp_path, same_model=True)
     assert (result.fun, result.nfev, len(calls)) == (0, 80, 81)
 
 
@@ -99,29 +107,85 @@ def line(x, slope=1):
 
 
 @pytest.mark.parametrize(
-    "change, message",
+    ("change", "best"),
     [
-        ({"bounds": {"x": (0, 3)}}, "the variable x is 0.0 to 2.0 there and 0.0 to 3.0 here"),
-        (
-            {"limits": {"z": (0.5, None)}},
-            "the limit on z is at least 1 there and at least 0.5 here",
-        ),
-        ({"minimize": "z"}, "the objective is minimize y there"),
-        ({"func": lambda x: line(x, 2)}, "the code has changed"),
+        ({"bounds": {"x": range(6, 12)}}, 6),
+        ({"limits": {"z": (1, None)}}, 1),
+        ({"limits": {"z": (7, None)}}, 7),
+        ({"minimize": None, "maximize": "z"}, 9),
     ],
 )
-def test_a_changed_problem_is_never_mixed_in_but_can_start_from_the_old_best(
-    tmp_path, change, message
+def test_other_bounds_limits_or_objectives_judge_the_stored_evaluations_again(
+    tmp_path, change, best
 ):
-    call = {"func": line, "bounds": {"x": (0, 2)}, "minimize": "y", "limits": {"z": (1, None)}}
-    old = solve(**call, evals=20, out=tmp_path / "old")
-    with pytest.raises(StudyError, match=f"{message}.*start_from"):
-        solve(**call | change, evals=30, out=tmp_path / "old")
-    new = solve(**call | change, evals=5, out=tmp_path / "new", start_from=tmp_path / "old")
-    assert (
-        new.history["x"][1] == old.x["x"]
-        and solve(**call, evals=1, out=tmp_path / "old").nfev == 20
-    )
+    call = {"func": line, "bounds": {"x": range(10)}, "minimize": "y", "limits": {"z": (4, None)}}
+    before = solve(**call, evals=10, out=tmp_path)
+    after = solve(**call | change, evals=10, out=tmp_path)
+    assert after.x == {"x": best} and after.history["x"].equals(before.history["x"])
+    assert solve(**call, evals=10, out=tmp_path).x == before.x == {"x": 4}
+
+
+def test_the_search_goes_on_inside_new_bounds_and_with_a_new_output(tmp_path):
+    solve(line, {"x": (0, 2)}, minimize="y", evals=10, seed=1, out=tmp_path)
+    with pytest.raises(StudyError, match="None of the 11"):
+        solve(
+            line,
+            {"x": (0, 2)},
+            minimize="w",
+            evals=11,
+            out=shutil.copytree(tmp_path, tmp_path / "copy"),
+        )
+    call = {"bounds": {"x": (3, 5)}, "minimize": "w", "out": tmp_path}
+    with pytest.raises(StudyError, match=r"None of the 10 .* outputs w.*raise evals=10"):
+        solve(lambda x: line(x) | {"w": x}, **call, evals=10)
+    result = solve(lambda x: line(x) | {"w": x}, **call, evals=20)
+    assert result.x == {"x": 3} and result.nfev == 20 and "10 stored evaluations" in result.message
+
+
+def test_a_short_run_in_steps_ends_as_well_as_one_at_once(tmp_path):
+    def converges(seed):
+        steps, out = [9, 18, 35], tmp_path / str(seed)
+        for evals in steps:
+            mass = by_solve(seed, evals, x0={"b": 25, "h1": 70, "h2": 60, "h3": 50}, out=out)
+        with open_log(out) as log:
+            assert [each.evals for each in log.last_segment.allowances] == steps
+        return mass < 1.005 * LIGHTEST
+
+    assert for_most_seeds(converges, n=3)
+
+
+def test_a_long_run_in_steps_keeps_its_covariance(tmp_path):
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
+
+    def ridge(x):
+        return np.abs(turn @ (x - 1)) @ np.logspace(0, 2, 6)
+
+    def converges(seed):
+        for evals in (500, 1200, 2000):
+            result = solve(ridge, [(-5, 5)] * 6, evals=evals, seed=seed, out=tmp_path / str(seed))
+        return result.fun < 1e-4
+
+    assert for_most_seeds(converges, n=3)
+
+
+def test_a_short_run_that_becomes_a_long_one_leaves_the_models():
+    core = new_core(AdaptiveSpecialForces)
+    for spent in range(3):
+        step(core, Progress.of_evaluations(spent, 40))
+    assert core.phase == "Bayesian optimization"
+    step(core, Progress.of_evaluations(6, 4000))
+    assert core.phase in ("SQP", "CMA-ES")
+
+
+def test_other_workers_go_on_with_the_same_search(tmp_path):
+    call = {"func": rosen, "bounds": BOX, "seed": 1, "out": tmp_path, "expensive": False}
+    solve(**call, evals=21)
+    for workers, evals in ((3, 60), (2, 400)):
+        with ThreadPoolExecutor(workers) as executor:
+            result = solve(**call, evals=evals, workers=executor)
+    with open_log(tmp_path) as log:
+        assert log.last_segment.allowances == [(0, 21, 1), (21, 60, 3), (60, 400, 2)]
+    assert result.nfev == 400 and result.fun < 1e-2
 
 
 def well(x):
@@ -169,7 +233,7 @@ def test_designs_that_were_running_at_a_stop_are_submitted_again(tmp_path):
     def stop(intermediate_result):
         return intermediate_result.nfev >= 15
 
-    call = {"evals": 60, "seed": 1, "out": tmp_path}
+    call = {"evals": 60, "seed": 1, "out": tmp_path, "same_model": True}
     with ThreadPoolExecutor(3) as workers:
         hold_up_two(workers)
         before = logged(solve(function, BOX, **call, workers=workers, callback=stop))

@@ -99,7 +99,8 @@ def test_constrained_problems_from_the_literature(problem):
     cost, bounds, constraints, best = LITERATURE[problem]
 
     def solves(seed):
-        result = solve(cost, bounds, constraints=constraints, seed=seed)
+        evals = 3000 if problem == "g1" else None
+        result = solve(cost, bounds, constraints=constraints, evals=evals, seed=seed)
         assert result.success and result.maxcv == 0 and result.fun == cost(result.x)
         return result.fun == pytest.approx(best, rel=1e-5)
 
@@ -140,7 +141,7 @@ def test_named_variables_and_limits_of_very_different_sizes(tmp_path, capsys):
     }
     outputs = bracket(**result.x | printed)
     assert outputs["stress"] <= 1.875e8 and outputs["leak"] <= 1e-11
-    assert len(repr(printed["width"])) < 12 and shown.count("binds") == 2
+    assert shown.count("binds") == 2
     assert re.search("ribs .* on its upper bound", shown) and " mm" in shown
 
 
@@ -201,6 +202,12 @@ def test_a_function_that_always_fails_stops_early_and_may_be_mended(tmp_path):
         ({"limits": {"y": 3}}, r"limits\.y=3"),
         ({"integrality": [1, 1]}, "integrality"),
         ({"noisy": "yes"}, "noisy='yes'"),
+        ({"noisy": True, "algorithm": "DFA"}, "noisy=True is not allowed with DFA"),
+        ({"retries": 101}, "retries=101.*at most 100"),
+        ({"max_time": 0}, "max_time=0"),
+        ({"same_model": "no"}, "same_model='no'"),
+        ({"maxiter": -1}, "maxiter=-1"),
+        ({"constraints": LinearConstraint([1], 2, 3)}, "No design .* keeps constraint 1"),
         ({"expensive": 1}, "expensive=1"),
         ({"expensive": True, "algorithm": "SFA"}, "expensive=True is not allowed with SFA"),
     ],

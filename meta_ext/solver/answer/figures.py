@@ -26,7 +26,7 @@ def convergence(solution: Solution) -> Figure:
     changes = np.flatnonzero(
         np.append(True, best[1:] < best[:-1]) & (np.abs(best) < _LARGEST_DRAWN)
     )
-    failed = np.flatnonzero(np.isnan(solution.cv))
+    failed = np.flatnonzero([each.error is not None for each in solution.evaluations])
     failed = failed[:: 1 + len(failed) // _MOST_MARKS]
     with house_style():
         figure, axes = canvas(2.3, 0.85)

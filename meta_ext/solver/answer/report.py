@@ -15,9 +15,11 @@ from meta_ext.display.table_formats import to_csv
 from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.answer import figures
 from meta_ext.solver.answer.solution import BINDING, Solution
+from meta_ext.solver.store.ownership import RESULTS, is_result, set_aside
 
 _DIGITS = 6
-_MOST_CAUSES = 20
+_MOST_CAUSES, _MOST_ROWS = 20, 200
+_CUT = "The table has only"
 #: A variable is on a bound if it is within this share of its range.
 _ON_BOUND = 1e-6
 
@@ -25,11 +27,15 @@ _ON_BOUND = 1e-6
 def show(solution: Solution, verdict: str) -> None:
     """Print the design, its outputs, any failures, and the verdict last."""
     tables = [*_answer(solution), _failures(solution)]
-    terminal.show([table for table in tables if len(table.frame)], [verdict])
+    cuts = [table.note for table in tables if table.note.startswith(_CUT)]
+    terminal.show([table for table in tables if len(table.frame)], [*cuts, verdict])
 
 
 def write_files(solution: Solution, verdict: str, folder: Path) -> None:
     """Write `evaluations.csv`, `best.json` and `report.html`; for a front, also `front.csv`."""
+    for name in RESULTS:
+        if not is_result(folder / name) and (solution.several or name != "front.csv"):
+            set_aside(folder / name)
     write(folder / "evaluations.csv", to_csv(solution.history.reset_index()))
     # Strict JSON has no NaN and no infinity.
     outputs = {
@@ -48,6 +54,8 @@ def write_files(solution: Solution, verdict: str, folder: Path) -> None:
             )
             sections["Front"] = [picture(figures.front(solution), caption)]
     else:
+        if is_result(folder / "front.csv"):
+            (folder / "front.csv").unlink()
         caption = "The best feasible value so far. Marks along the top are failed evaluations."
         sections["Convergence"] = [picture(figures.convergence(solution), caption)]
     if solution.n_failed:
@@ -59,21 +67,20 @@ def write_files(solution: Solution, verdict: str, folder: Path) -> None:
 def _answer(solution: Solution) -> list[Table]:
     if len(solution.front_rows):
         return [_ends(solution)]
-    design, outputs = solution.shown
     # With limits, only a design that was evaluated digit for digit is known to keep them.
     exact = bool(solution.sides) and solution.feasible
     variables = [
         (v.name, _value(v, number, exact), v.unit, _place(v, number))
-        for v, number in zip(solution.definition.space.variables, design, strict=True)
+        for v, number in zip(solution.definition.space.variables, solution.design, strict=True)
     ]
-    note = ""
-    if design != solution.design:
-        note = (
-            "This design was evaluated as it stands here, and is within 0.01 % of the best one, "
-            "which best.json has with all its digits."
-        )
-    frame = pd.DataFrame(variables, columns=["variable", "value", "unit", "note"])
-    return [Table("design", "Design", frame, note), _outputs(solution, outputs)]
+    frame = pd.DataFrame(variables[:_MOST_ROWS], columns=["variable", "value", "unit", "note"])
+    return [Table("design", "Design", frame, _cut_note(len(variables))), _outputs(solution)]
+
+
+def _cut_note(n_rows: int) -> str:
+    if n_rows <= _MOST_ROWS:
+        return ""
+    return f"{_CUT} {_MOST_ROWS} of {n_rows:,} rows. The result and its files have all."
 
 
 def _value(variable: DesignVariable, number: float, exact: bool) -> str:
@@ -96,19 +103,23 @@ def _number(value: float) -> str:
     return f"{value:.{_DIGITS}g}"
 
 
-def _outputs(solution: Solution, outputs: dict[str, Any]) -> Table:
-    definition, rows = solution.definition, []
+def _outputs(solution: Solution) -> Table:
+    definition, outputs, rows = solution.definition, solution.outputs, []
     for name, sign in definition.objectives:
         goal = "minimised" if sign > 0 else "maximised"
         rows.append((name, _number(outputs[name]), definition.unit_of(name), goal, "", ""))
-    for side in solution.tightest(outputs):
+    sides = solution.tightest()
+    if len(rows) + len(sides) > _MOST_ROWS:
+        sides.sort(key=solution.excess, reverse=True)
+    note = _cut_note(len(rows) + len(sides))
+    for side in sides[: _MOST_ROWS - len(rows)]:
         limit, value = side.limit, outputs[side.limit.name]
         # Adding zero turns -0.0 into 0.0.
         margin = side.sign * (side.bound - value) + 0.0
-        state = _state(side.excess(outputs))
+        state = _state(solution.excess(side))
         rows.append((limit.name, _number(value), limit.unit, str(limit), f"{margin:.3g}", state))
     frame = pd.DataFrame(rows, columns=["output", "value", "unit", "wanted", "margin", "note"])
-    return Table("outputs", "Outputs", frame)
+    return Table("outputs", "Outputs", frame, note)
 
 
 def _state(excess: float) -> str:
@@ -124,13 +135,13 @@ def _ends(solution: Solution) -> Table:
     designs = [end.design for end in ends] + [solution.design]
     outputs = [end.outputs or {} for end in ends] + [solution.outputs]
     lines = []
-    for j, variable in enumerate(definition.space.variables):
+    for j, variable in enumerate(definition.space.variables[:_MOST_ROWS]):
         cells = [_value(variable, design[j], exact=bool(solution.sides)) for design in designs]
         lines.append([variable.name, variable.unit, *cells])
     names = [name for name, _ in definition.objectives]
-    names += [side.limit.name for side in solution.sides]
+    names += [side.limit.name for side in solution.sides[:_MOST_ROWS]]
     for name in dict.fromkeys(names):
-        cells = [_number(values[name]) for values in outputs]
+        cells = [_number(values[name]) if name in values else "" for values in outputs]
         lines.append([name, definition.unit_of(name), *cells])
     heads = [
         f"{'lowest' if sign > 0 else 'highest'} {name}" for name, sign in definition.objectives

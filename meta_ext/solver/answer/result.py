@@ -1,32 +1,57 @@
 """The end of a call of `solve`: its result, and the report if one is wanted."""
 
+import math
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from meta_ext.simulators.variables import Design
+from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
-from meta_ext.solver.evaluation_log import EvaluationLog
+from meta_ext.solver.call import Call
 from meta_ext.solver.host import DirectHost
+from meta_ext.solver.store.design_folders import DesignFolders
+from meta_ext.solver.store.evaluation_log import EvaluationLog
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+    from meta_ext.solver.answer.solution import Solution
+
 
 def conclude(
-    watcher: Watcher, log: EvaluationLog | None, out: Path | None, verbose: bool
+    call: Call,
+    watcher: Watcher,
+    log: EvaluationLog | None,
+    folders: DesignFolders | None,
+    out: Path | None,
+    verbose: bool,
 ) -> "OptimizeResult":
     """Return the result, write the files into `out`, and print the design if `verbose`."""
     from meta_ext.solver.answer.solution import Solution  # slow to import, so only now
 
     watcher.close()
     definition, segment = watcher.definition, watcher.segment
-    repeated = _repeated_design(segment.host, log)
-    solution = Solution(definition, segment.evaluations, repeated)
-    sentences = [watcher.stopped] if watcher.stopped else []
-    sentences.append(solution.verdict())
+    repeated = _repeated_design(segment.host, log) if call.noisy else None
+    solution = Solution(definition, segment, repeated)
+    sentences = [watcher.stopped, *watcher.remarks, solution.verdict()]
+    if call.noisy and not solution.several:
+        sentences.append(_doubt_about_noise(call, solution))
+    if segment.n_outdated:
+        sentences.append(
+            f"{segment.n_outdated:,} stored evaluations lie outside the bounds or lack an output, "
+            "and were left aside."
+        )
     if segment.host.exhausted:
         sentences.append("There is no other design to try.")
-    message = " ".join(sentences)
+    elif segment.host.found_none:
+        sentences.append("The search found no other design that keeps the rules.")
+    if folders is not None and out is not None:
+        folders.show(solution.design, contenders(segment, call.noisy)[1])
+        if not folders.shows_outputs:
+            sentences.append("The folder best has only its inputs, as its outputs were not kept.")
+    message = " ".join(filter(None, sentences))
     if log is not None:
         log.note_answer(definition.space.values(solution.design), repeated)
     if out is not None or verbose:
@@ -35,20 +60,35 @@ def conclude(
         if out is not None:
             report.write_files(solution, message, out)
         if verbose:
-            report.show(solution, message)
-    excesses = [side.excess(solution.outputs) * side.scale for side in solution.sides]
-    violation = max([0.0, *excesses])
+            with suppress(OSError):  # the terminal may be gone
+                report.show(solution, message)
     result = watcher.result_for(solution.design, solution.outputs)
+    has_value = all(math.isfinite(solution.outputs[name]) for name, _ in definition.objectives)
     result.update(
-        success=solution.feasible and not watcher.stopped,
+        success=solution.feasible and has_value and not watcher.stopped,
         message=message,
-        maxcv=violation,
-        constr_violation=violation,
+        maxcv=solution.violation,
+        constr_violation=solution.violation,
         history=solution.history,
     )
     if solution.several:
         result["front"] = solution.front
     return result
+
+
+def _doubt_about_noise(call: Call, solution: "Solution") -> str:
+    """Return what speaks against the answer's value as a mean, and warn if its error is wrong."""
+    values = solution.repeated_values
+    if len(values) == 1:
+        return "That is a single evaluation, and may be a lucky one."
+    if call.workers != 1 and len(set(values)) <= len(values) / 2:
+        doubt = (
+            f"Only {len(set(values))} of the answer's {len(values)} repeats differ. If each worker "
+            "has a copy of one random generator, the standard error of the noise is too small."
+        )
+        warnings.warn(doubt, stacklevel=2)
+        return doubt
+    return ""
 
 
 def _repeated_design(host: DirectHost, log: EvaluationLog | None) -> Design | None:

@@ -2,26 +2,27 @@
 
 import math
 import re
-from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from meta_ext.core.fronts import balanced, front_of
-from meta_ext.core.points import rank
+from meta_ext.core.points import constraint_rows
 from meta_ext.display.table import in_words, one_line
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Judge, Side
+from meta_ext.simulators.goals import Side
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.evaluation_log import Evaluation
-from meta_ext.solver.rounding import AS_GOOD_SHARE
+from meta_ext.solver.answer.contenders import front_and_best, values_of
+from meta_ext.solver.segment import Segment
 
 #: A limit binds if less than this share of its size is to spare.
 BINDING = 1e-3
 #: The verdict names at most this many broken limits.
 _MOST_NAMED = 20
+#: Under noise, one evaluation shows that a limit holds if it lies this far inside.
+_SAFE_DEVIATIONS = 4
 
 
 class Solution:
@@ -30,68 +31,73 @@ class Solution:
     :param repeated: Under noise, the design that the search has chosen by its mean.
     """
 
-    def __init__(
-        self,
-        definition: Definition,
-        evaluations: Sequence[Evaluation],
-        repeated: Design | None = None,
-    ) -> None:
-        self.definition, self.evaluations = definition, evaluations
-        self.judge = Judge(definition.objectives, definition.limits)
-        f, cv, _ = zip(*(self.judge(evaluation.outputs) for evaluation in evaluations), strict=True)
+    def __init__(self, definition: Definition, segment: Segment, repeated: Design | None) -> None:
+        self.definition, self.judge = definition, segment.judge
+        self.evaluations, self.n_failed = segment.evaluations, segment.n_failed
         #: One column for each objective, with a maximised one negated.
-        self.F, self.cv = np.array(f, dtype=float).reshape(len(f), -1), np.array(cv, dtype=float)
-        #: Each side of each limit.
-        self.sides = self.judge.sides or []
+        self.F, self.cv = values_of(segment)
         self.several = self.F.shape[1] > 1
         #: The indices of the feasible evaluations that no other beats in every objective.
-        self.front_rows = front_of(self.F, self.cv) if self.several else np.empty(0, int)
-        best = int(rank(self.F[:, 0], self.cv)[0])
-        if len(self.front_rows):
-            best = int(self.front_rows[balanced(self.F[self.front_rows])])
-        repeats = [e for e in evaluations if e.design == repeated and e.outputs]
-        self._repeats = repeats or [evaluations[best]]
+        self.front_rows, best = front_and_best(segment)
+        rows = np.flatnonzero(~np.isnan(self.cv)).tolist() if repeated else []
+        repeats = [row for row in rows if self.evaluations[row].design == repeated]
+        if len(repeats) > 1 and self.cv[repeats].any():
+            repeats = self._or_a_safe_one(repeats, segment)
+        self._repeats = [self.evaluations[row] for row in repeats or [best]]
         self.design = self._repeats[0].design
+
+    def _or_a_safe_one(self, repeats: list[int], segment: Segment) -> list[int]:
+        """Return the repeats; but if their means break a limit, the best design well inside all."""
+        G = constraint_rows(segment.scores)
+        if G is None or (G[repeats].mean(axis=0) <= 0).all():
+            return repeats
+        margins = _SAFE_DEVIATIONS * G[repeats].std(axis=0, ddof=1)
+        safe = np.flatnonzero((G + margins <= 0).all(axis=1))
+        if not len(safe):
+            return repeats
+        design = self.evaluations[safe[self.F[safe, 0].argmin()]].design
+        counting = np.flatnonzero(~np.isnan(self.cv)).tolist()
+        return [row for row in counting if self.evaluations[row].design == design]
 
     @cached_property
     def outputs(self) -> dict[str, Any]:
         """The answer's outputs; under noise, their means."""
         if len(self._repeats) == 1:
             return dict(self._repeats[0].outputs or {})
-        return self._repeated_outputs.mean().to_dict()
+        table = pd.DataFrame([evaluation.outputs for evaluation in self._repeats])
+        return table.select_dtypes("number").mean().to_dict()
 
     @property
-    def _repeated_outputs(self) -> pd.DataFrame:
-        return pd.DataFrame([e.outputs for e in self._repeats]).select_dtypes("number")
+    def repeated_values(self) -> list[float]:
+        """The first objective in each evaluation of the answer."""
+        name = self.definition.objectives[0].name
+        return [(evaluation.outputs or {})[name] for evaluation in self._repeats]
+
+    @cached_property
+    def sides(self) -> list[Side]:
+        """Each side of each limit, on each number of the answer's outputs."""
+        return self.judge.sides_of(self.outputs)
+
+    def excess(self, side: Side) -> float:
+        """Return by how much the answer breaks a side, as a share of its scale."""
+        return side.excess(self.outputs[side.limit.name])
+
+    @cached_property
+    def violation(self) -> float:
+        """The most by which the answer breaks a limit, in that output's own unit."""
+        return max([0.0, *(self.excess(side) * side.scale for side in self.sides)])
 
     @property
     def feasible(self) -> bool:
         """Whether the answer keeps every limit."""
-        return self.judge(self.outputs).cv == 0
+        return self.violation == 0
 
-    @property
-    def n_failed(self) -> int:
-        """How many evaluations have no outputs."""
-        return int(np.isnan(self.cv).sum())
-
-    @cached_property
-    def shown(self) -> tuple[Design, dict[str, Any]]:
-        """The design to print with its outputs: the shortest evaluated that is about as good."""
-        if self.several or len(self._repeats) > 1 or not (self.feasible and self.sides):
-            return self.design, self.outputs
-        best = self.judge(self.outputs).f
-        rows = np.flatnonzero((self.cv == 0) & (self.F[:, 0] <= best + AS_GOOD_SHARE * abs(best)))
-        row = min(
-            rows.tolist(), key=lambda i: (len(repr(self.evaluations[i].design)), self.F[i, 0])
-        )
-        return self.evaluations[row].design, self.evaluations[row].outputs or {}
-
-    def tightest(self, outputs: dict[str, Any]) -> list[Side]:
-        """Return the side of each limit that these outputs come nearest to, or break."""
+    def tightest(self) -> list[Side]:
+        """Return the side of each limit that the answer comes nearest to, or breaks."""
         nearest: dict[str, Side] = {}
         for side in self.sides:
             other = nearest.get(side.limit.name)
-            if other is None or side.excess(outputs) >= other.excess(outputs):
+            if other is None or self.excess(side) >= self.excess(other):
                 nearest[side.limit.name] = side
         return list(nearest.values())
 
@@ -104,8 +110,8 @@ class Solution:
             broken = [
                 f"{side.limit.name} is {self._quantity(side.limit.name)} and must be {side.limit} "
                 f"(off by {abs(self.outputs[side.limit.name] - side.bound):.3g})"
-                for side in self.tightest(self.outputs)
-                if side.excess(self.outputs) > 0
+                for side in self.tightest()
+                if self.excess(side) > 0
             ]
             closest = f"In the closest design, {in_words(broken, _MOST_NAMED)}."
             return f"Nothing feasible was found in {spent}. {closest}"
@@ -115,7 +121,7 @@ class Solution:
         found = f"The best design has {name} = {self._quantity(name)}, after {spent}."
         if n == 1:
             return found
-        error = self._repeated_outputs[name].std() / math.sqrt(n)
+        error = pd.Series(self.repeated_values).std() / math.sqrt(n)
         return f"{found} That is the mean of {n} evaluations, with a standard error of {error:.2g}."
 
     def _quantity(self, name: str) -> str:
@@ -125,24 +131,32 @@ class Solution:
     def history(self) -> pd.DataFrame:
         """One row for each evaluation, by its number: variables, outputs, and how it went."""
         space, evaluations = self.definition.space, self.evaluations
-        designs = np.array([evaluation.design for evaluation in evaluations]).T
-        variables = {
-            v.name: list(map(v.value, column.tolist())) if v.integer else column
-            for v, column in zip(space.variables, designs, strict=True)
+        # Whole blocks of numbers go in at once: a table may have a hundred thousand columns.
+        variables = pd.DataFrame(
+            np.array([each.design for each in evaluations]), columns=space.names
+        )
+        whole = {
+            v.name: list(map(v.value, variables[v.name].tolist()))
+            for v in space.variables
+            if v.integer
         }
-        outputs = pd.DataFrame([evaluation.outputs or {} for evaluation in evaluations])
-        ours = {
-            "feasible": self.cv == 0,
-            "seconds": [evaluation.seconds for evaluation in evaluations],
-            "error": pd.Series([evaluation.error for evaluation in evaluations], dtype=object),
-        }
+        variables = _with_columns(variables, whole)
+        outputs = _table([evaluation.outputs or {} for evaluation in evaluations])
+        ours = pd.DataFrame(
+            {
+                "feasible": self.cv == 0,
+                "seconds": [evaluation.seconds for evaluation in evaluations],
+                "error": pd.Series([evaluation.error for evaluation in evaluations], dtype=object),
+            }
+        )
         taken = {"evaluation", *ours}
-        columns = {
-            f"{name} (variable)" if name in taken else name: v for name, v in variables.items()
-        }
-        taken |= set(columns)
-        columns |= {f"{name} (output)" if name in taken else name: v for name, v in outputs.items()}
-        return pd.DataFrame(columns | ours).set_axis(
+        for table, kind in ((variables, "variable"), (outputs, "output")):
+            names = [
+                f"{name} ({kind})" if name in taken else name for name in table.columns.tolist()
+            ]
+            table.columns = pd.Index(names)
+            taken.update(names)
+        return pd.concat([variables, outputs, ours], axis=1).set_axis(
             pd.RangeIndex(1, len(evaluations) + 1, name="evaluation")
         )
 
@@ -163,3 +177,23 @@ class Solution:
                 causes.setdefault(cause, [line, 0, number])[1] += 1
         rows = sorted(causes.values(), key=lambda row: -row[1])
         return pd.DataFrame(rows, columns=["cause", "evaluations", "first"])
+
+
+def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Return rows as a table with one block of numbers, and a column for each name with text."""
+    names = list(dict.fromkeys(chain.from_iterable(rows)))
+    texts = {name for row in rows for name, value in row.items() if type(value) is not float}
+    numbers = [
+        [math.nan if name in texts else row.get(name, math.nan) for name in names] for row in rows
+    ]
+    table = pd.DataFrame(np.array(numbers), columns=names)
+    return _with_columns(table, {name: [row.get(name, math.nan) for row in rows] for name in texts})
+
+
+def _with_columns(table: pd.DataFrame, columns: dict[str, list[Any]]) -> pd.DataFrame:
+    """Return a table with other values in some of its columns."""
+    if not columns:
+        return table
+    return pd.concat([table.drop(columns=list(columns)), pd.DataFrame(columns)], axis=1)[
+        table.columns
+    ]

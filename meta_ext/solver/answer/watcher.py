@@ -3,6 +3,7 @@
 import inspect
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.loop import Segment
+from meta_ext.solver.segment import Segment
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -31,8 +32,10 @@ class Watcher:
         console: Console,
     ) -> None:
         self.definition, self.segment, self._callback = definition, segment, callback
-        #: Why the search ended before its budget, if the caller made it.
+        #: Why the search ended before its budget, if that makes it no success.
         self.stopped = ""
+        #: Further sentences for the message.
+        self.remarks: list[str] = []
         self.bar = Progress(
             BarColumn(20),
             MofNCompleteColumn(),
@@ -57,7 +60,8 @@ class Watcher:
         """Take the bar off the screen, with its last state left behind."""
         if self.bar.live.is_started:
             self.refresh()
-            self.bar.stop()
+            with suppress(OSError):  # the terminal may be gone
+                self.bar.stop()
 
     def note_evaluation(self) -> None:
         """Move the bar on, and after a generation call the callback, which may set `stopped`."""
@@ -85,12 +89,17 @@ class Watcher:
 
         definition = self.definition
         values = [outputs[name] for name, _ in definition.objectives]
+        members = self.segment.host.core.members
+        members = members[members.order()] if len(values) == 1 else members
+        signs = np.squeeze([sign for _, sign in definition.objectives])
         return OptimizeResult(
             x=definition.space.values(design) if definition.named else np.array(design),
             fun=values[0] if len(values) == 1 else np.array(values),
             outputs=outputs,
             nfev=len(self.segment.evaluations),
             nit=self.segment.host.core.generation,
+            population=definition.space.designs(members.X),
+            population_energies=signs * members.f,
         )
 
     def _call_back(self, callback: Callable[..., Any]) -> bool:

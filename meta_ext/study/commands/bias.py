@@ -28,6 +28,7 @@ def bias(
     evals: int | None = None,
     seed: int | None = None,
     redo: str | Iterable[str] = (),
+    same_model: bool = False,
     out: Folder | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -55,5 +56,5 @@ def bias(
     cells = [(algorithm, problem) for problem in problem_entries(names) for algorithm in contenders]
     settings = {"evals": evals, "seed": seed, "n_var": n_var}
     defaults = {"evals": DEFAULT_EVALS, "seed": DEFAULT_SEED}
-    plan = Plan("bias", cells, runs, settings, defaults, redo)
+    plan = Plan("bias", cells, runs, settings, defaults, redo, same_model)
     return run_study(plan, out, jobs, scheduler, verbose).tables["bias"]

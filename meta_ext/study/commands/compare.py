@@ -38,6 +38,7 @@ def compare(
     tolerance: float | None = None,
     reference: str | None = None,
     redo: str | Iterable[str] = (),
+    same_model: bool = False,
     out: Folder | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -57,6 +58,7 @@ def compare(
     :param tolerance: The gap within which a run succeeds. By default the folder's, or 1e-4.
     :param reference: The label that the paper's table tests the others against; else the first.
     :param redo: Labels whose stored runs are made again. They need not be named once more.
+    :param same_model: Trust the stored runs of your own algorithms and problems, without a repeat.
     :param out: The folder for the store and the report. With None, nothing is kept on disk.
     :param jobs: Local worker processes; by default, or with -1, one per core.
     :param scheduler: The address of a Dask scheduler, whose workers replace the local ones.
@@ -100,7 +102,7 @@ def compare(
     if runs is None:
         runs = min(stored.plan.values()) if redo else DEFAULT_RUNS
     defaults = {"evals": DEFAULT_EVALS, "seed": DEFAULT_SEED}
-    plan = Plan("compare", cells, runs, settings, defaults, redo)
+    plan = Plan("compare", cells, runs, settings, defaults, redo, same_model)
     return run_study(plan, out, jobs, scheduler, verbose).runs
 
 

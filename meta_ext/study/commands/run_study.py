@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -11,10 +12,13 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from meta_ext.core.names import resolve
+from meta_ext.core.options import Flag
 from meta_ext.database import Folder, locked
+from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError, refusing
 from meta_ext.limits import MAX_PLANNED_RUNS, checked, worker_count
 from meta_ext.loading.entry import Entry
+from meta_ext.study.commands.same_code import Runner, SameCode
 from meta_ext.study.records import Task
 from meta_ext.study.running.run import run_seed
 from meta_ext.study.running.workers import run_locally, run_on_cluster
@@ -39,6 +43,8 @@ class Plan:
     defaults: dict[str, int]
     #: The labels whose stored runs are to be made again.
     redo: Collection[str] = ()
+    #: Whether the stored runs of the user's own code are trusted without a repeat.
+    same_model: bool = False
 
 
 def run_study(
@@ -47,12 +53,14 @@ def run_study(
     """Make the plan's missing runs, and return the report on all that the folder holds."""
     runs, given = checked(runs=plan.runs)["runs"], checked(**plan.settings)
     jobs = None if jobs is None else worker_count("jobs", jobs)
+    with refusing():
+        same_model = Flag().check("same_model", plan.same_model)
     if runs * len(plan.cells) > MAX_PLANNED_RUNS:
         raise StudyError(
             f"runs={runs} is not allowed for {len(plan.cells):,} pairs of an algorithm and a "
             f"problem: a command makes at most {MAX_PLANNED_RUNS:,} runs."
         )
-    console = Console(stderr=True, quiet=not verbose)
+    console = ProgressConsole(quiet=not verbose)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
@@ -62,8 +70,16 @@ def run_study(
         defaults = dict(plan.defaults)
         if "evals_per_var" in settings:
             defaults.pop("evals", None)
-        store.extend(defaults | settings, plan.cells, runs, plan.redo)
-        _make_missing_runs(store, plan, runs, jobs, client, console)
+        run = (
+            partial(run_locally, jobs=jobs)
+            if client is None
+            else partial(run_on_cluster, client=client)
+        )
+        check = SameCode(store, plan.cells, plan.redo, partial(_cap, settings), run)
+        store.extend(
+            defaults | settings, plan.cells, runs, plan.redo, None if same_model else check
+        )
+        _make_missing_runs(store, plan, runs, run, console)
 
         from meta_ext.study.reporting.report import Report  # slow to import, so only now
 
@@ -89,9 +105,7 @@ def _cap(settings: dict[str, Any], problem: Entry) -> tuple[str, int]:
     return "n_eval", settings["evals_per_var"] * len(problem.facts["variables"])
 
 
-def _make_missing_runs(
-    store: Store, plan: Plan, runs: int, jobs: int | None, client: Any, console: Console
-) -> None:
+def _make_missing_runs(store: Store, plan: Plan, runs: int, run: Runner, console: Console) -> None:
     settings, finished, planned = store.settings(), store.finished(), store.plan()
     # For each of the plan's cells, how many runs it is to have. What is redone keeps its number.
     counts = []
@@ -112,7 +126,7 @@ def _make_missing_runs(
         )
         for algorithm, problem, number in missing()
     )
-    outcomes = run_locally(tasks, jobs) if client is None else run_on_cluster(tasks, client)
+    outcomes = run(tasks)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, refresh_per_second=2, disable=console.quiet)
     with closing(outcomes), bar:

@@ -110,6 +110,14 @@ class BudgetedProblem(Problem):
             raise BudgetSpent
         return out
 
+    def rows_of(self, x: list[Any]) -> np.ndarray:
+        """Return the `x` of a best point as the one row that gives it."""
+        if hasattr(self.problem, "values_of"):
+            return self.problem.rows_of(x)
+        if self._mixed:
+            return self.space.encode([dict(zip(self.problem.vars, x, strict=True))])
+        return np.array([x], dtype=float)
+
     def notes(self) -> dict[str, Any]:
         """Return the `instance`, any `front`, and the `cause` if an output never had a number."""
         notes = {"instance": self.problem.instance} if hasattr(self.problem, "for_run") else {}

@@ -15,15 +15,16 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from meta_ext._version import __version__
-from meta_ext.loading.entry import CODE
 from meta_ext.study.records import Outcome, Task
-from meta_ext.study.running.budgeted_problem import BudgetedProblem, BudgetSpent
+from meta_ext.study.running.budgeted_problem import OUTPUTS, BudgetedProblem, BudgetSpent
 from meta_ext.study.running.rivals import Attempt, adapter_for
 from meta_ext.study.running.rivals.pymoo import needs_array
 
 #: A run keeps this many different warnings, each cut to this many characters.
 _MAX_WARNINGS = 5
 _LONGEST_WARNING = 200
+#: A stored point is evaluated so often, which shows any noise.
+_N_REPEATS = 3
 
 
 def run_seed(study_seed: int, number: int) -> int:
@@ -45,6 +46,8 @@ def execute(task: Task) -> Outcome:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = hear  # type: ignore[assignment]
+            if task.x is not None:
+                return Outcome(notes={"repeats": _repeats_of(task, task.x)})
             attempt = _spend_budget(task)
     except (Exception, SystemExit) as error:
         headline = f"{type(error).__name__}: {error}"
@@ -71,17 +74,37 @@ def budgeted_for(
     return BudgetedProblem(problem, budget, named, best_known)
 
 
+def _seed_globally(seed: int) -> None:
+    """Serve the problems and algorithms that draw from the global generators."""
+    np.random.seed(seed)  # noqa: NPY002
+    random.seed(seed)
+
+
+def _problem_of(task: Task) -> Any:
+    problem = task.problem.build()
+    return problem.for_run(task.number) if hasattr(problem, "for_run") else problem
+
+
+def _repeats_of(task: Task, x: list[Any]) -> list[list[float]] | None:
+    """Return the objectives and constraints of a stored point, or None if it cannot be rebuilt."""
+    _seed_globally(task.seed)
+    budgeted = BudgetedProblem(_problem_of(task), np.inf)
+    try:
+        X = budgeted.rows_of(x)
+    except (ValueError, TypeError, KeyError):
+        # Options that are objects were stored as text.
+        return None
+    outputs = (budgeted.evaluate(X, return_values_of=list(OUTPUTS)) for _ in range(_N_REPEATS))
+    return [np.hstack(each)[0].tolist() for each in outputs]
+
+
 def _spend_budget(task: Task) -> Attempt:
-    # For problems and algorithms that draw from the global generators.
-    np.random.seed(task.seed)  # noqa: NPY002
-    random.seed(task.seed)
+    _seed_globally(task.seed)
     kind, cap = task.cap
-    algorithm, problem, seed = task.algorithm.build(), task.problem.build(), task.seed
-    if hasattr(problem, "for_run"):
-        problem = problem.for_run(task.number)
+    algorithm, problem, seed = task.algorithm.build(), _problem_of(task), task.seed
     budget = cap if kind == "n_eval" else np.inf
     budgeted = budgeted_for(algorithm, problem, budget, task.problem.facts.get("best_known"))
-    by_name = task.algorithm.typed is not None and CODE not in task.algorithm.identity
+    by_name = task.algorithm.typed is not None and not task.algorithm.is_own
     while True:
         before = budgeted.n_eval
         attempt = Attempt(budgeted, seed, (kind, cap - before), by_name)

@@ -1,15 +1,16 @@
 """The file `study.sqlite`: a study's settings, its plan and every finished run."""
 
 import json
+import re
 import sqlite3
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from meta_ext.database import Format, differences, open_database, storable, to_json, version_of
 from meta_ext.errors import StudyError
-from meta_ext.loading.entry import CODE, WHOLE_CODE, Entry
+from meta_ext.loading.entry import Entry
 from meta_ext.study.records import OUTDATED, VIEW_SETTINGS, Outcome, Task
 
 STUDY_FILE = Format(
@@ -38,6 +39,7 @@ _FROM_FORMAT_1 = (
     "ALTER TABLE runs ADD COLUMN notes TEXT",
     "PRAGMA user_version = 2",
 )
+_DIGEST = re.compile("[0-9a-f]{16}")
 #: Options that our algorithms have gained, at the values that older entries stand for.
 _LATER_OPTIONS = {"workers": "1", "noisy": "False", "expensive": "None"}
 
@@ -96,10 +98,13 @@ class Store:
         cells: Sequence[tuple[Entry, Entry]],
         runs: int,
         redo: Collection[str] = (),
+        change_in_behaviour: Callable[[str, Entry], str] | None = None,
     ) -> None:
         """Add to the plan, or refuse what would not be comparable with the stored runs.
 
         The runs under the labels in `redo` are marked as outdated. They stay until replaced.
+
+        :param change_in_behaviour: Is asked about each role and entry with the user's own code.
         """
         entries = {("algorithm", a.label): a for a, _ in cells}
         entries |= {("problem", p.label): p for _, p in cells}
@@ -112,6 +117,14 @@ class Store:
             if label not in redo:
                 remedy = f"Use the stored settings, or make its runs again (--redo {label!r})"
                 self._refuse(f"the {role} {label!r}", change, remedy)
+        # The problems first, as an algorithm is repeated on one of them.
+        for (role, label), entry in reversed(entries.items()):
+            if change_in_behaviour and entry.is_own and label not in redo:
+                remedy = (
+                    f"Make its runs again (--redo {label!r}), say that they still hold "
+                    "(--same-model)"
+                )
+                self._refuse(f"the {role} {label!r}", change_in_behaviour(role, entry), remedy)
         with self._db:
             self._db.execute("BEGIN IMMEDIATE")
             if version_of(self._db) == 1:
@@ -119,7 +132,7 @@ class Store:
                     self._db.execute(statement)
             for (role, label), entry in entries.items():
                 if label in redo:
-                    self._outdate(role, entry, wholly=bool(changes[role, label]))
+                    self._outdate(role, entry, wholly=entry.is_own or bool(changes[role, label]))
             self._write_plan(settings, entries, cells, runs)
 
     def _write_plan(
@@ -198,20 +211,29 @@ class Store:
 
     def _changes(self, role: str, entry: Entry) -> str:
         """Return how an entry differs from the stored one, in what makes runs incomparable."""
-        query = "SELECT identity FROM entries WHERE role = ? AND label = ?"
+        query = "SELECT identity, facts FROM entries WHERE role = ? AND label = ?"
         stored = self._db.execute(query, (role, entry.label)).fetchone()
         query = f"SELECT count(*), count(error) FROM runs WHERE {role} = ?"
         n_runs, n_failed = self._db.execute(query, (entry.label,)).fetchone()
         if stored is None or n_runs == n_failed:
             return ""
-        old = json.loads(stored[0])
+        old, shape = json.loads(stored[0]), json.loads(stored[1]).get("shape")
+        if entry.is_own and shape not in (None, entry.facts.get("shape")):
+            return "its bounds, or the numbers of its variables or outputs, have changed"
+        if entry.is_own and entry.typed is None:
+            # The attributes of the user's own objects may be anything, such as counts of calls.
+            return ""
 
         def counts(key: str, value: str) -> bool:
             last = key.rpartition(".")[2]
-            if key not in old and (key == WHOLE_CODE or _LATER_OPTIONS.get(last) == value):
+            if key not in old and _LATER_OPTIONS.get(last) == value:
                 return False
-            # Failed runs can only be tried again if their code may be mended.
-            return not (key.startswith("best_known") or (n_failed and last == CODE))
+            # Earlier releases stored digests of the user's code.
+            return not (
+                key.startswith("best_known")
+                or (key == "code" and _DIGEST.fullmatch(value))
+                or key.endswith(".code")
+            )
 
         there = {key: value for key, value in old.items() if counts(key, value)}
         here = {key: value for key, value in entry.identity.items() if counts(key, value)}

@@ -1,3 +1,5 @@
+import io
+import json
 import re
 
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 from scipy import stats
 
 from meta_ext import solve
+from meta_ext.study import StudyError
 from tests.helpers import bowl, for_most_seeds
 
 
@@ -63,15 +66,81 @@ def test_solve_returns_writes_and_prints_the_front(tmp_path, capsys, minimize):
     assert "data:image/svg" in (tmp_path / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("loss, printed", [(5e-5, "0.5"), (2e-4, "0.4321")])
-def test_a_shorter_design_is_printed_only_within_a_ten_thousandth_of_the_best(
-    tmp_path, capsys, loss, printed
-):
-    def function(width):
-        return {"y": 1 + loss if width == 0.5 else 1, "z": width}
+def test_the_screen_the_result_and_the_files_show_one_design(tmp_path, capsys):
+    def can(radius, height):
+        return {"metal": 6.2832 * radius * (radius + height), "volume": 3.1416 * radius**2 * height}
 
-    call = {"minimize": "y", "limits": {"z": (None, 1)}, "out": tmp_path}
-    solve(function, {"width": (0, 1)}, **call, x0={"width": 0.4321}, evals=1)
-    result = solve(function, {"width": (0, 1)}, **call, x0={"width": 0.5}, evals=2, verbose=True)
-    assert result.history["width"].tolist() == [0.4321, 0.5] and result.x == {"width": 0.4321}
-    assert re.search(r"^width +(\S+)", capsys.readouterr().out, re.M)[1] == printed
+    call = {"minimize": "metal", "limits": {"volume": (330, None)}, "evals": 200, "seed": 1}
+    result = solve(can, {"radius": (1, 10), "height": (1, 30)}, **call, out=tmp_path, verbose=True)
+    shown, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
+    assert json.loads((tmp_path / "best.json").read_text())["variables"] == result.x
+    for name, value in result.x.items():
+        assert float(re.search(rf"^{name} +(\S+)", shown, re.M)[1]) == value and repr(value) in page
+    assert len(set(re.findall(r"264\.\d+", shown))) == 1
+
+
+@pytest.mark.parametrize("first", [1, 2, 7, 30])
+def test_a_limit_holds_for_each_element_of_an_array_of_any_length(first):
+    def chain(links):
+        return {"cost": -links, "stress": np.arange(1.0, links + 1)}
+
+    goal = {"minimize": "cost", "limits": {"stress": (0.5, 12)}, "x0": {"links": first}}
+    result = solve(chain, {"links": range(1, 31)}, **goal, expensive=False, seed=1)
+    assert result.x == {"links": 12} and result.success
+    assert (result.history["feasible"] == (result.history["links"] <= 12)).all()
+
+
+@pytest.mark.parametrize(("goal", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_no_infinity_is_the_best(goal, sign):
+    def loss(n):
+        return {"y": sign * {0: -np.inf, 1: np.inf}.get(n, n)}
+
+    result = solve(loss, {"n": range(5)}, **{goal: "y"})
+    assert result.x == {"n": 2} and result.history["error"].notna().sum() == 1
+    assert not solve(loss, {"n": range(1, 2)}, **{goal: "y"}).success
+
+
+@pytest.mark.parametrize(
+    "stress", [np.array([1 + 300j, 2]), np.ma.array([1.0, 2], mask=[0, 1]), [1, None], [], "1"]
+)
+def test_an_output_that_is_not_all_real_numbers_fails(stress):
+    goal = {"minimize": "y", "limits": {"stress": (None, 100)}, "evals": 1}
+    with pytest.raises(StudyError, match="The output 'stress"):
+        solve(lambda x: {"y": x, "stress": stress}, {"x": (0, 1)}, **goal)
+
+
+def test_wide_data_is_kept_whole_and_shown_in_part(tmp_path, capsys):
+    def field(x):
+        return {"y": x.sum(), "tag": "a", "field": np.arange(5000.0)}
+
+    result = solve(field, [(0, 1)] * 3000, minimize="y", evals=2, out=tmp_path, verbose=True)
+    table = pd.read_csv(tmp_path / "evaluations.csv")
+    assert table.shape == (2, 8006) and table.loc[1, ["tag", "field[4999]"]].tolist() == ["a", 4999]
+    assert len(result.x) == 3000 and "200 of 3,000 rows" in capsys.readouterr().out
+
+
+def test_too_many_outputs_are_refused_at_the_first_evaluation():
+    calls = []
+
+    def field(x):
+        calls.append(x)
+        return {"y": 0, "field": np.zeros(1_000_000)}
+
+    with pytest.raises(StudyError, match=r"'field' has 1,000,000 numbers.*may have 1,000,000"):
+        solve(field, [(0, 1)], minimize="y", retries=2)
+    assert len(calls) == 1
+
+
+def test_a_terminal_that_is_not_unicode_gets_escapes(monkeypatch):
+    monkeypatch.setattr("sys.stdout", screen := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    solve(lambda r: r, {"r": {"min": 1, "max": 2, "unit": "Ω"}}, evals=2, verbose=True)
+    screen.flush()
+    assert b"\\u03a9" in screen.buffer.getvalue() and screen.errors == "strict"
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_under_a_noisy_limit_the_answer_is_never_given_up_for_infeasible(seed):
+    rng = np.random.default_rng(seed)
+    goal = {"maximize": "y", "limits": {"s": (None, 2)}, "noisy": True, "evals": 200, "seed": seed}
+    result = solve(lambda a: {"y": a, "s": a + rng.normal(0, 0.03)}, {"a": (0, 4)}, **goal)
+    assert result.success and 1.6 < result.x["a"] < 2.05

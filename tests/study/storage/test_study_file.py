@@ -175,7 +175,7 @@ def test_redo_alone_takes_changed_code(tmp_path):
     file.write_text(source.format(0))
     compare("SFA", f"{file}:f", runs=2, evals=9, out=out, jobs=1)
     file.write_text(source.format(10))
-    with pytest.raises(StudyError, match="code has changed"):
+    with pytest.raises(StudyError, match=r"were \[0\.\d+\], and are now \[10\."):
         compare("SFA", f"{file}:f", runs=2, out=out)
     assert compare(redo="f", out=out, jobs=1)["f"].between(10, 11).tolist() == [True, True]
 

@@ -1,16 +1,15 @@
-"""Describes an algorithm or problem, so that a folder can tell when one has changed."""
+"""The settings of an algorithm or a problem that is given as an object, as text."""
 
 import hashlib
 import inspect
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from meta_ext.loading.entry import CODE
-
+#: The entry of an object that holds code from outside the libraries below.
+OWN_CODE = "has own code"
 _MAX_DEPTH = 6
 _MAX_ITEMS = 30
 _LIBRARIES = ("meta_ext", "pymoo", "nevergrad", "numpy", "scipy", "builtins")
@@ -19,7 +18,7 @@ _NO_SETTINGS = ("cache", "output", "display")
 
 
 def digest(data: bytes) -> str:
-    """Return a short fingerprint."""
+    """Return a short hash."""
     return hashlib.sha256(data).hexdigest()[:16]
 
 
@@ -42,12 +41,13 @@ def _walk(thing: Any, path: str, depth: int) -> Iterator[tuple[str, str]]:
         if not isinstance(thing, dict | list | tuple):
             yield f"{path}.type", getattr(maker, "__qualname__", "")
         if str(getattr(maker, "__module__", "")).partition(".")[0] not in _LIBRARIES:
-            with suppress(OSError, TypeError):
-                yield f"{path}.{CODE}", digest(inspect.getsource(maker).encode())
+            yield OWN_CODE, "True"
         parts = _parts(thing)
         found = [e for key, part in parts.items() for e in _walk(part, f"{path}.{key}", depth - 1)]
         many = len(parts) > _MAX_ITEMS and isinstance(thing, dict | list | tuple | np.ndarray)
-        yield from [(path, digest(repr(found).encode()))] if many else found
+        if many:
+            yield path, digest(repr(found).encode())
+        yield from (entry for entry in found if not many or entry[0] == OWN_CODE)
 
 
 def _parts(thing: Any) -> dict[Any, Any]:

@@ -2,19 +2,19 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meta_ext.database import Format, open_database, storable, to_json
+from meta_ext.database import Format, open_database, storable, to_json, version_of
 from meta_ext.simulators.variables import Design
 
 LOG_FILE = Format(
     "evaluations.sqlite",
     "log of evaluations",
     b"MEXE",
-    1,
+    2,
     """
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT /* JSON */);
 CREATE TABLE evaluations (
@@ -33,18 +33,29 @@ class Evaluation(NamedTuple):
     outputs: dict[str, Any] | None
     error: str | None
     seconds: float
+    #: Whether its error says that the run must end. Such an evaluation is never logged.
+    ends_run: bool = False
 
 
 class Plan(NamedTuple):
-    """What decides the course of a search, besides its seed and its results."""
+    """What decides the course of a search, besides its seed, its allowances and its results."""
 
     #: Its name and its edition.
     algorithm: str
     options: dict[str, Any]
     start: list[float] | None
-    evals: int
-    workers: int | None
     noisy: bool
+    #: How many calls before it have found no design that works.
+    attempt: int = 0
+
+
+class Allowance(NamedTuple):
+    """The budget and the workers that a search has, from some evaluation on."""
+
+    #: The evaluations that were in the log when it was given.
+    since: int
+    evals: int
+    workers: int
 
 
 class SegmentRecord(NamedTuple):
@@ -52,8 +63,8 @@ class SegmentRecord(NamedTuple):
 
     plan: Plan
     seed: int
-    #: The evaluations that were in the log when it began.
-    n_earlier: int
+    #: The first is that with which it began.
+    allowances: list[Allowance]
 
 
 @contextmanager
@@ -93,15 +104,23 @@ class EvaluationLog:
     @property
     def last_segment(self) -> SegmentRecord | None:
         """The search that made the last evaluations."""
-        stored = self._setting("stretch")
+        stored = self._setting("segment")
         if stored is None:
             return None
-        return SegmentRecord(Plan(**stored["plan"]), stored["seed"], stored["first"])
+        allowances = [Allowance(*each) for each in stored["allowances"]]
+        return SegmentRecord(Plan(**stored["plan"]), stored["seed"], allowances)
 
     @property
-    def is_running(self) -> bool:
-        """Whether a segment has begun and not ended, as after a call that was killed."""
-        return bool(self._setting("running"))
+    def n_attempts(self) -> int:
+        """How many calls have found no design that works."""
+        return self._setting("attempts") or 0
+
+    def note_kill(self, n_logged: int) -> int:
+        """Store whether the last call was killed, and return how many were at this very count."""
+        at, n_kills = self._setting("kills") or (None, 0)
+        n_kills = (n_kills if at == n_logged else 0) + 1 if self._setting("running") else 0
+        self._store(kills=(n_logged, n_kills), running=False)
+        return n_kills
 
     def evaluations(self) -> list[Evaluation]:
         """Return all evaluations, in the order in which they ended."""
@@ -115,15 +134,40 @@ class EvaluationLog:
         """Get ready to add a problem's evaluations; if `afresh`, in place of those there are."""
         # A log written ahead needs one flush for each evaluation, where a journal needs four.
         self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        if version_of(self._db) == 1:
+            self._migrate()
         if afresh:
-            self._db.executescript("BEGIN; DELETE FROM evaluations; DELETE FROM settings; COMMIT")
+            self._db.executescript(
+                "BEGIN; DELETE FROM evaluations; "
+                "DELETE FROM settings WHERE name IN ('best', 'answer'); COMMIT"
+            )
         self._store(identity=identity)
+
+    def _migrate(self) -> None:
+        """Turn format 1, in which a search had a single allowance, into format 2."""
+        if (old := self._setting("stretch")) is not None:
+            plan = old["plan"]
+            allowance = Allowance(old["first"], plan.pop("evals"), plan.pop("workers") or 1)
+            self._store(segment={"plan": plan, "seed": old["seed"], "allowances": [allowance]})
+        self._db.executescript(
+            "BEGIN; DELETE FROM settings WHERE name = 'stretch'; PRAGMA user_version = 2; COMMIT"
+        )
+
+    def note_attempts(self, n_attempts: int) -> None:
+        """Store how many calls have found no design that works."""
+        self._store(attempts=n_attempts)
+
+    def remove(self, indices: Sequence[int]) -> None:
+        """Take out the evaluations at these places in `evaluations`."""
+        query = "SELECT number FROM evaluations ORDER BY number"
+        numbers = self._db.execute(query).fetchall()
+        with self._db:
+            rows = [numbers[index] for index in indices]
+            self._db.executemany("DELETE FROM evaluations WHERE number = ?", rows)
 
     def begin_segment(self, record: SegmentRecord) -> None:
         """Store which search makes the next evaluations."""
-        # The names are those of format 1.
-        stored = {"plan": record.plan._asdict(), "seed": record.seed, "first": record.n_earlier}
-        self._store(stretch=stored, running=True)
+        self._store(segment=record._asdict() | {"plan": record.plan._asdict()}, running=True)
 
     def end_segment(self) -> None:
         """Store that the search has ended in an orderly way."""
@@ -135,7 +179,7 @@ class EvaluationLog:
 
     def add(self, evaluation: Evaluation, best: dict[str, Any] | None) -> None:
         """Store one evaluation; and its variables by name, if it is the best so far."""
-        design, outputs, error, seconds = evaluation
+        design, outputs, error, seconds, _ = evaluation
         with self._db:
             row = (json.dumps(design), json.dumps(outputs), storable(error), seconds)
             self._db.execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?)", row)

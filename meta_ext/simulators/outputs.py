@@ -1,0 +1,89 @@
+"""What a model returns, as flat outputs by name, and what can be wrong with those."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from meta_ext.simulators.goals import Limit, Objective, numbers_of
+
+#: The output's name if a function returns a single number.
+FUN = "fun"
+#: Every evaluation stays in memory, so one may have at most this many numbers.
+MAX_OUTPUTS = 1_000_000
+#: How the failure ends of a model that has run, and has said that this design has no value.
+IS_NAN = "is nan, which is not a number"
+_MOST_NAMES_SHOWN = 20
+
+
+class EvaluationFailed(Exception):
+    """A failure whose message says all, so that no traceback is needed."""
+
+
+class TooManyOutputs(EvaluationFailed):
+    """A failure that no other design will mend."""
+
+
+def flat(result: Any) -> dict[str, Any]:
+    """Return numbers as floats, each element of an array under its own name, and else text."""
+    outputs: dict[str, Any] = {}
+    for name, value in (result if isinstance(result, Mapping) else {FUN: result}).items():
+        if isinstance(value, float | Real | np.bool_):
+            outputs[str(name)] = float(value)
+        elif (numbers := _numbers_in(value)) is None:
+            outputs[str(name)] = None if value is None else str(value)
+        elif len(outputs) + len(numbers) > MAX_OUTPUTS:
+            raise TooManyOutputs(
+                f"The output {name!r} has {len(numbers):,} numbers, and all outputs together may "
+                f"have {MAX_OUTPUTS:,}: return only what the objectives and limits need."
+            )
+        elif not len(numbers):
+            # A solver that has broken down may leave one, so it must not pass for keeping a limit.
+            outputs[str(name)] = "an empty array"
+        elif len(numbers) == 1:
+            outputs[str(name)] = float(numbers[0])
+        else:
+            outputs |= {f"{name}[{i}]": number for i, number in enumerate(numbers.tolist())}
+    return outputs
+
+
+def _numbers_in(value: Any) -> np.ndarray | None:
+    """Return the elements of a real array, with NaN for masked ones; or None for anything else."""
+    if not (isinstance(value, list | tuple) or hasattr(value, "__array__")):
+        return None
+    try:
+        if np.iscomplexobj(value):
+            return None
+        if np.ma.isMaskedArray(value):
+            value = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
+        return np.asarray(value, dtype=float).ravel()
+    except (TypeError, ValueError):
+        return None
+
+
+def fault_in(
+    outputs: Mapping[str, Any], objectives: Sequence[Objective], limits: Sequence[Limit]
+) -> str | None:
+    """Return why a design cannot be judged by these outputs, or None if it can."""
+    for name in (*(name for name, _ in objectives), *(limit.name for limit in limits)):
+        keys = numbers_of(name, outputs)
+        if not keys:
+            given = ", ".join(list(outputs)[:_MOST_NAMES_SHOWN]) or "none"
+            return f"The output {name!r} is missing (there are: {given})"
+        for key in keys:
+            value = outputs[key]
+            if type(value) is not float:
+                return f"The output {key!r} is {value!r}, which is not a number"
+            if math.isnan(value):
+                return f"The output {key!r} {IS_NAN}"
+    for name, sign in objectives:
+        if name not in outputs:
+            return f"The output {name!r} is an array, and not one number"
+        if sign * outputs[name] == -math.inf:
+            return f"The output {name!r} is {outputs[name]}, which no design could ever beat"
+    for limit in limits:
+        if limit.n_ends > 1 and (n := len(numbers_of(limit.name, outputs))) != limit.n_ends:
+            return f"The output {limit.name!r} has {n} values, but {limit.n_ends} bounds"
+    return None

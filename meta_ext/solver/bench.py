@@ -1,0 +1,50 @@
+"""Has designs evaluated: gives each a folder, and tries one that fails again."""
+
+from collections import Counter
+
+from meta_ext.simulators.variables import Design
+from meta_ext.solver.evaluators.base import Evaluator, Finished
+from meta_ext.solver.store.design_folders import DesignFolders
+from meta_ext.solver.store.evaluation_log import Evaluation
+
+
+class Bench:
+    """A design with all its `retries` is one evaluation, which ends as the last try does."""
+
+    def __init__(self, evaluator: Evaluator, folders: DesignFolders | None, retries: int) -> None:
+        self.evaluator, self._folders, self._retries = evaluator, folders, retries
+        self.n_running = 0
+        self._n_failures: Counter[Design] = Counter()
+
+    def submit(self, design: Design) -> None:
+        """Start to evaluate a design."""
+        self.evaluator.submit(design, self._folders.new_folder() if self._folders else None)
+        self.n_running += 1
+
+    def finished(self) -> Finished:
+        """Wait for the next evaluation to end."""
+        while True:
+            evaluation, folder = self.evaluator.finished()
+            self.n_running -= 1
+            if evaluation.error is None or evaluation.ends_run:
+                break
+            if self._n_failures[evaluation.design] >= self._retries:
+                break
+            self._n_failures[evaluation.design] += 1
+            if self._folders and folder:
+                self._folders.discard(folder)
+            self.submit(evaluation.design)
+        if self._n_failures:
+            self._n_failures.pop(evaluation.design, None)
+        return evaluation, folder
+
+    def repeat(self, design: Design, n_tries: int) -> Evaluation:
+        """Evaluate a design off the record, while no other runs, until it has outputs."""
+        for _ in range(n_tries):
+            self.submit(design)
+            evaluation, folder = self.finished()
+            if self._folders and folder:
+                self._folders.discard(folder)
+            if evaluation.error is None or evaluation.ends_run:
+                break
+        return evaluation

@@ -1,0 +1,76 @@
+"""Evaluates in processes of our own, so that a crash or a timeout costs only its own design."""
+
+import multiprocessing
+import time
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from pathlib import Path
+
+from meta_ext.processes import end_families
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.variables import Design
+from meta_ext.solver.evaluators.base import evaluate
+from meta_ext.solver.evaluators.futures import Elsewhere, Job
+from meta_ext.solver.evaluators.parcel import Parcel
+from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.workers import Worker
+
+#: In a worker process, the problem that it evaluates.
+_installed: list[Definition] = []
+
+
+class Processes(Elsewhere):
+    """A program ends itself at the timeout, and so can tell what it printed last."""
+
+    def __init__(self, definition: Definition, timeout: float | None, several: bool) -> None:
+        super().__init__(timeout, None if definition.model.needs_folder else timeout)
+        self._parcel = Parcel(definition, several)
+        self._one_thread = several
+        self._idle: list[Worker] = []
+        self._busy: dict[Future[Evaluation], Worker] = {}
+
+    def submit(self, design: Design, folder: Path | None) -> None:
+        """Give the design to an idle process, or to a new one."""
+        while self._idle:
+            worker = self._idle.pop()
+            with suppress(BrokenExecutor):
+                self._hand_over(Job(design, folder, began=time.monotonic()), worker)
+                return
+            worker.stop()
+        worker, job = Worker(self._one_thread), Job(design, folder)
+        # Asking for the default would fix it, and the user may yet want to choose.
+        method = multiprocessing.get_start_method(allow_none=True)
+        worker.submit(_install, self._parcel, method).add_done_callback(job.begin)
+        self._hand_over(job, worker)
+
+    def _hand_over(self, job: Job, worker: Worker) -> None:
+        future = worker.submit(_evaluate_installed, job.design, job.folder, self._timeout)
+        self._jobs[future], self._busy[future] = job, worker
+
+    def _release(self, future: Future[Evaluation], sound: bool) -> None:
+        worker = self._busy.pop(future)
+        if sound:
+            self._idle.append(worker)
+        else:
+            end_families(worker.families)
+            worker.stop()
+
+    def close(self) -> None:
+        """End all processes; those that are busy, with all that they have started."""
+        busy, idle = list(self._busy.values()), self._idle
+        self._idle, self._busy, self._jobs = [], {}, {}
+        end_families([family for worker in busy for family in worker.families])
+        for worker in idle + busy:
+            worker.stop()
+
+
+def _install(parcel: Parcel, start_method: str | None) -> None:
+    # A pool of the user's own must start its processes as it would have in the caller's.
+    multiprocessing.set_start_method(start_method, force=True)
+    _installed.append(parcel.unpack(as_script=True))
+
+
+def _evaluate_installed(design: Design, folder: Path | None, timeout: float | None) -> Evaluation:
+    if not _installed:
+        raise RuntimeError("The problem could not be loaded in a worker process")
+    return evaluate(_installed[0], design, folder, timeout)

@@ -1,0 +1,203 @@
+"""Whether the evaluations in a folder are those of the model that is now to be evaluated.
+
+Whether an edit changes a function cannot be read from its code, so its behaviour is compared. A
+program is known by its command and its files.
+"""
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE, differences
+from meta_ext.display.table import in_words, one_line
+from meta_ext.errors import StudyError
+from meta_ext.loading.settings import describe, digest
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.goals import Judge, numbers_of
+from meta_ext.simulators.variables import DesignVariable
+from meta_ext.solver.bench import Bench
+from meta_ext.solver.store.evaluation_log import Evaluation
+
+_ORDER = "the order of the variables"
+_STATES = "the states of"
+_OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ")
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+#: The evaluations of each design from which the spread of noise is judged.
+_N_SAMPLES = 3
+#: Under noise, a difference of so many times the range of those is warned of.
+_SUSPECT = 3
+_N_TRIES = 3
+_MOST_NAMED = 5
+
+
+def identity_of(definition: Definition) -> dict[str, str]:
+    """Return what gives a stored design its meaning, and what a program is made of."""
+    choices = {
+        f"the variable {v.name}": _text_of(v) for v in definition.space.variables if v.options
+    }
+    states = {
+        f"{_STATES} {v.name}": " ".join(map(_state_of, v.options))
+        for v in definition.space.variables
+        if any(_ADDRESS.search(repr(option)) for option in v.options)
+    }
+    return {_ORDER: ", ".join(definition.space.names), **choices, **states, **definition.digests}
+
+
+def _state_of(option: Any) -> str:
+    return digest(_ADDRESS.sub("", repr(describe(option))).encode(errors="backslashreplace"))
+
+
+def _text_of(choice: DesignVariable) -> str:
+    return _ADDRESS.sub("", str(choice))
+
+
+def changes_in(stored: dict[str, str], definition: Definition, with_files: bool) -> str:
+    """Return how a stored identity differs in what no bound or limit can make up for."""
+    old = {
+        name: _ADDRESS.sub("", text)
+        for name, text in stored.items()
+        # The first format also holds bounds, goals and digests of code.
+        if name == _ORDER or text.startswith("one of ") or name.startswith(_OF_A_PROGRAM)
+    }
+    new = identity_of(definition)
+    for name in [name for name in new if name.startswith(_STATES)]:
+        # An object's state may change with use, so only a known state in another place counts.
+        before, now = stored.get(name, "").split(), new.pop(name).split()
+        if any(a != b and b in before for a, b in zip(before, now, strict=False)):
+            return f"the options of {name.removeprefix(_STATES).strip()} are in another order"
+    for name in old.keys() & new.keys():
+        # Further options at the end leave the stored ones their numbers.
+        if new[name].startswith(f"{old[name][:-1]}, ") and old[name].startswith("one of "):
+            old[name] = new[name]
+    if not with_files:
+        old, new = (
+            {k: v for k, v in each.items() if not k.startswith(_OF_A_PROGRAM)}
+            for each in (old, new)
+        )
+    # Python writes these whenever the model is run by hand.
+    old, new = ({k: v for k, v in each.items() if "__pycache__" not in k} for each in (old, new))
+    return differences(old, new)
+
+
+def change_in_behaviour(
+    definition: Definition, stored: Sequence[Evaluation], bench: Bench, noisy: bool
+) -> str:
+    """Evaluate two stored designs again, and return how their outputs differ, or nothing."""
+    chosen = _best_and_other(definition, stored)
+    repeats: list[list[dict[str, Any]]] = [[] for _ in chosen]
+    for n_samples in range(1, _N_SAMPLES + 1):
+        for evaluation, samples in zip(chosen, repeats, strict=True):
+            again = bench.repeat(evaluation.design, _N_TRIES)
+            if again.outputs is None:
+                design = definition.space.values(evaluation.design)
+                cause = one_line(again.error or "")
+                raise StudyError(
+                    f"The stored design {design} had outputs, and now fails: {cause.rstrip('.')}. "
+                    "If that is an outage, the same call goes on once it is over. If the model "
+                    "has changed, give another out."
+                )
+            samples.append(again.outputs)
+        gap = _widest_gap(definition, stored, chosen, repeats)
+        if gap is None:
+            if not noisy:
+                _warn_of_other_outputs(chosen, [samples[0] for samples in repeats])
+            return ""
+        if n_samples > 1 and not (noisy or gap.spread):
+            return gap.text
+    assert gap is not None
+    if gap.spread and gap.size > BEYOND_NOISE * gap.spread:
+        return gap.text
+    if not noisy or gap.size > _SUSPECT * gap.spread:
+        advice = "" if noisy else " If the model has noise, set noisy=True."
+        warnings.warn(
+            f"The stored evaluations may be those of another model: {gap.text}, and repeats differ "
+            f"by about {gap.spread:.2g}.{advice} same_model=True skips this check.",
+            stacklevel=2,
+        )
+    return ""
+
+
+def _warn_of_other_outputs(chosen: list[Evaluation], repeats: list[dict[str, Any]]) -> None:
+    """Warn of outputs without a goal that differ. They may be times, so they refuse nothing."""
+    names = {
+        name.partition("[")[0]
+        for evaluation, new in zip(chosen, repeats, strict=True)
+        for name, old in (evaluation.outputs or {}).items()
+        if type(old) is type(new.get(name)) is float
+        and abs(old - new[name]) > SAME_VALUE * abs(old) + SAME_NEAR_ZERO
+    }
+    if names:
+        warnings.warn(
+            f"A stored design now gives other values of {in_words(sorted(names), _MOST_NAMED)}. "
+            "Stored evaluations keep their old ones. same_model=True skips this check.",
+            stacklevel=2,
+        )
+
+
+def _best_and_other(definition: Definition, stored: Sequence[Evaluation]) -> list[Evaluation]:
+    """Return the best evaluation, and the earliest of those that differ in most variables."""
+    judge = Judge(definition.objectives, definition.limits)
+    scores = [judge(evaluation.outputs) for evaluation in stored]
+    best = min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))
+    designs = np.array([evaluation.design for evaluation in stored])
+    # An infinite objective is the same in many models.
+    is_finite = np.array([np.isfinite(score.f).all() for score in scores])
+    other = int(((designs != designs[best]).sum(axis=1) * is_finite).argmax())
+    differs = stored[other].design != stored[best].design
+    return [stored[best], stored[other]] if differs else [stored[best]]
+
+
+class _Gap(NamedTuple):
+    """How far an output is from its stored value, and how much its repeats vary."""
+
+    size: float
+    spread: float
+    text: str
+
+
+def _widest_gap(
+    definition: Definition,
+    stored: Sequence[Evaluation],
+    chosen: list[Evaluation],
+    repeats: list[list[dict[str, Any]]],
+) -> _Gap | None:
+    """Return the difference that noise explains least, or None if all outputs agree."""
+    gaps = []
+    for name in definition.wanted:
+        olds = [_values(name, each.outputs or {}) for each in chosen]
+        usual = np.abs(np.concatenate([*olds, _values(name, stored[0].outputs or {})]))
+        floor = SAME_NEAR_ZERO * usual[np.isfinite(usual)].max(initial=0.0)
+        # Arrays of several lengths are compared by their ends.
+        news = [[_values(name, outputs) for outputs in samples] for samples in repeats]
+        if (
+            len(
+                {len(values) for old, new in zip(olds, news, strict=True) for values in (old, *new)}
+            )
+            > 1
+        ):
+            olds, news = [*map(_ends, olds)], [[*map(_ends, new)] for new in news]
+        with np.errstate(invalid="ignore"):
+            spreads = np.nan_to_num(np.ptp(news, axis=1)).max(axis=0)
+        for evaluation, old, (first, *_) in zip(chosen, olds, news, strict=True):
+            for index in np.flatnonzero(~np.isclose(first, old, SAME_VALUE, floor)):
+                design = definition.space.values(evaluation.design)
+                text = (
+                    f"the output {name!r} of the design {design} "
+                    f"was {old[index]:.12g}, and is now {first[index]:.12g}"
+                )
+                gaps.append(_Gap(abs(first[index] - old[index]), spreads[index], text))
+    return max(
+        gaps, key=lambda gap: gap.size / gap.spread if gap.spread else math.inf, default=None
+    )
+
+
+def _values(name: str, outputs: dict[str, Any]) -> np.ndarray:
+    return np.array([outputs[key] for key in numbers_of(name, outputs)])
+
+
+def _ends(values: np.ndarray) -> np.ndarray:
+    return np.array([values.min(), values.max()])

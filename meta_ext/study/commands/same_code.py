@@ -1,0 +1,164 @@
+"""Whether the user's own problems and algorithms still do what they did for the stored runs.
+
+Whether an edit changes a function cannot be read from its code, so its behaviour is compared.
+"""
+
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE
+from meta_ext.display.table import one_line
+from meta_ext.errors import StudyError
+from meta_ext.loading.entry import Entry
+from meta_ext.loading.problems import problem_entries
+from meta_ext.study.records import OUTDATED, Outcome, Task
+from meta_ext.study.running.workers import Finished
+from meta_ext.study.storage.study_file import Store
+
+Runner = Callable[[Iterable[Task]], Finished]
+Run = dict[str, Any]
+
+
+class SameCode:
+    """Is called with a role and an entry, and returns how a repeat differs, or nothing."""
+
+    def __init__(
+        self,
+        store: Store,
+        cells: Sequence[tuple[Entry, Entry]],
+        redo: Collection[str],
+        cap_for: Callable[[Entry], tuple[str, int]],
+        run: Runner,
+    ) -> None:
+        self._store, self._redo, self._cap_for, self._run = store, redo, cap_for, run
+        self._algorithms = {algorithm.label: algorithm for algorithm, _ in cells}
+        self._problems = {problem.label: problem for _, problem in cells}
+
+    def __call__(self, role: str, entry: Entry) -> str:
+        """Return how the entry differs from the one that made the stored runs."""
+        runs = [run for run in self._stored if run[role] == entry.label]
+        if not runs:
+            return ""
+        return (
+            self._of_problem(entry, runs) if role == "problem" else self._of_algorithm(entry, runs)
+        )
+
+    @cached_property
+    def _stored(self) -> list[Run]:
+        """The runs that have a result, the quickest first."""
+        runs = [run for run in self._store.runs() if run["x"] and run["edition"] != OUTDATED]
+        return sorted(runs, key=lambda run: run["seconds"])
+
+    def _of_problem(self, problem: Entry, runs: list[Run]) -> str:
+        """Evaluate the best and the worst stored point again."""
+        ranked = sorted(runs, key=lambda run: (run["cv"] or 0, run["f"] or 0, run["run"]))
+        anyone = next(iter(self._algorithms.values()))
+        chosen = [ranked[0], ranked[-1]][: len(ranked)]
+        tasks = [
+            Task(anyone, problem, run["run"], run["seed"], ("n_eval", 1), run["x"])
+            for run in chosen
+        ]
+        for run, task in zip(chosen, tasks, strict=True):
+            outcome = self._outcome(task)
+            if outcome.error:
+                return f"its stored point {run['x']} now fails ({one_line(outcome.error)})"
+            if outcome.notes["repeats"] is None:
+                return self._by_a_run(
+                    problem, [each for each in runs if each["algorithm"] in self._algorithms]
+                )
+            repeats = np.array(outcome.notes["repeats"])
+            old, new = _stored_values(run, repeats[0]), repeats[0]
+            if len(old) == len(new) and _agree(old, new).all():
+                continue
+            change = f"the values at {run['x']} were {old.tolist()}, and are now {new.tolist()}"
+            if len(old) != len(new):
+                return change
+            if (
+                ~_agree(old, new) & ~(np.abs(old - new) < BEYOND_NOISE * np.ptp(repeats, axis=0))
+            ).any():
+                return change
+            _warn(problem, "its values have noise")
+            break
+        return ""
+
+    def _of_algorithm(self, algorithm: Entry, runs: list[Run]) -> str:
+        """Repeat its quickest stored run on a problem that is at hand."""
+        runs = [run for run in runs if run["problem"] not in self._redo]
+        if runs and not any(run["problem"] in self._problems for run in runs):
+            label = runs[0]["problem"]
+            with suppress(StudyError, ValueError):
+                (self._problems[label],) = problem_entries(
+                    self._store.entries("problem")[label]["typed"]
+                )
+        return (
+            self._by_a_run(algorithm, [run for run in runs if run["problem"] in self._problems])
+            if runs
+            else ""
+        )
+
+    def _by_a_run(self, entry: Entry, runs: list[Run]) -> str:
+        if not runs:
+            _warn(entry, "none of its stored runs can be repeated with what this call names")
+            return ""
+        run = runs[0]
+        algorithm, problem = self._algorithms[run["algorithm"]], self._problems[run["problem"]]
+        task = Task(algorithm, problem, run["run"], run["seed"], self._cap_for(problem))
+        again, which = (
+            self._outcome(task),
+            f"run {run['run']} of {algorithm.label!r} on {run['problem']!r}",
+        )
+        if again.error:
+            return f"{which} now fails ({one_line(again.error)})"
+        if _same_course(again, run["trace"], run["notes"]):
+            return ""
+        if (again.versions, again.edition) != (run["versions"], run["edition"]):
+            _warn(entry, f"{which} ends otherwise now, and was made with other versions")
+        elif not _same_course(self._outcome(task), again.trace, again.notes):
+            _warn(entry, "a seed does not repeat its runs")
+        else:
+            ends = (
+                (run["f"], again.best["f"]) if run["f"] is not None else (run["x"], again.best["x"])
+            )
+            return f"{which} ended with {ends[0]}, and now takes another course, to {ends[1]}"
+        return ""
+
+    def _outcome(self, task: Task) -> Outcome:
+        ((_, outcome),) = self._run([task])
+        return outcome
+
+
+def _stored_values(run: Run, new: np.ndarray) -> np.ndarray:
+    """Return a run's objectives and constraints. Of a front, it takes the nearest point."""
+    limits = [*(run["g"] or ()), *(run["h"] or ())]
+    objectives = new[: max(len(new) - len(limits), 0)]
+    if len(objectives) == 1:
+        return np.array([run["f"], *limits], dtype=float)
+    # Without a feasible point, no objective was stored.
+    front = np.array(run["notes"].get("front", [objectives]))
+    if front.shape[1] == len(objectives):
+        front = front[np.abs(front - objectives).sum(axis=1).argsort()]
+    return np.append(front[0], limits)
+
+
+def _agree(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return np.isclose(old, new, SAME_VALUE, SAME_NEAR_ZERO, equal_nan=True)
+
+
+def _same_course(outcome: Outcome, trace: Any, notes: dict[str, Any]) -> bool:
+    """Return whether a run has had these improvements, or found this front."""
+    new = np.append(outcome.trace, outcome.notes.get("front", []))
+    old = np.append(trace, notes.get("front", []))
+    return len(old) == len(new) and bool(_agree(old, new).all())
+
+
+def _warn(entry: Entry, why: str) -> None:
+    warnings.warn(
+        f"It cannot be checked that {entry.label!r} is the one that made its stored runs: {why}. "
+        "If it has changed, make them again with redo. same_model=True skips this check.",
+        stacklevel=2,
+    )

@@ -1,0 +1,252 @@
+"""When a run stops before its budget, and what it leaves: outages, hard starts, time, signals."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, rosen
+
+from meta_ext import solve
+from meta_ext.solver.answer.watcher import Watcher
+from meta_ext.study import StudyError
+
+BOX = [(-2, 2)] * 3
+QUICK = {"seed": 1, "expensive": False}
+
+
+class Licensed:
+    """Works for so many calls."""
+
+    def __init__(self, n_working):
+        self.n_working, self.calls = n_working, []
+
+    def __call__(self, x):
+        self.calls.append(tuple(x))
+        if len(self.calls) > self.n_working:
+            raise RuntimeError("no licence")
+        return rosen(x)
+
+
+@pytest.mark.parametrize("n_working", [20, 54], ids=["half way", "near the end"])
+@pytest.mark.parametrize("workers", [1, 4])
+def test_an_outage_stops_the_run_and_costs_no_budget(tmp_path, n_working, workers):
+    with ThreadPoolExecutor(workers) as executor:
+        call = {"evals": 60, "out": tmp_path, "workers": executor, **QUICK}
+        stopped = solve(model := Licensed(n_working), BOX, **call)
+        assert not stopped.success and "no licence" in stopped.message
+        assert stopped.nfev == n_working and len(model.calls) < n_working + 20
+        with pytest.raises(StudyError, match=r"now fails.*no licence.*outage"):
+            solve(model, BOX, **call)
+        history = solve(rosen, BOX, **call).history
+    assert len(history) == 60 and history["error"].isna().all()
+    assert workers > 1 or history["fun"].equals(solve(rosen, BOX, evals=60, **QUICK).history["fun"])
+
+
+def test_a_streak_of_designs_that_fail_is_no_outage():
+    calls = []
+
+    def only_the_start(x):
+        calls.append(x)
+        return 1.0 if not x.any() else np.nan
+
+    result = solve(only_the_start, BOX, x0=[0, 0, 0], evals=80, **QUICK)
+    # The start is probed after 10, 20 and 40 further failures, and at the end.
+    assert result.success and result.nfev == 80 and len(calls) == 84
+
+
+@pytest.mark.parametrize(("retries", "n_failed"), [(1, 12), (2, 0)])
+def test_a_design_with_its_retries_is_one_evaluation(retries, n_failed):
+    calls = []
+
+    def third_time_lucky(n):
+        calls.append(n)
+        return n if calls.count(n) >= 3 or n % 2 else np.nan
+
+    result = solve(third_time_lucky, {"n": range(24)}, retries=retries, algorithm="SFA", seed=1)
+    assert result.nfev == 24 and result.history["error"].notna().sum() == n_failed
+    assert len(calls) == 12 + 12 * (1 + retries)
+
+
+def test_each_call_after_a_hard_start_tries_other_designs_and_more(tmp_path):
+    model = Licensed(0)
+    for n in (10, 20, 40):
+        with pytest.raises(StudyError, match=f"first {n} evaluations failed.*same call tries"):
+            solve(model, BOX, evals=500, out=tmp_path, **QUICK)
+    assert len(set(model.calls)) == 70
+
+
+def test_a_model_that_returns_nan_gets_more_tries():
+    with pytest.raises(StudyError, match="first 50 evaluations failed"):
+        solve(lambda x: np.nan, BOX, **QUICK)
+
+
+def test_quick_failures_wait_for_the_evaluations_that_are_running():
+    calls, lock = [], threading.Lock()
+
+    def slow_only_at_first(x):
+        with lock:
+            calls.append(x)
+            number = len(calls)
+        if 1 < number <= 12:
+            raise RuntimeError("the mesh folds")
+        time.sleep(0.5 * (number == 1))
+        return rosen(x)
+
+    with ThreadPoolExecutor(3) as executor:
+        assert solve(slow_only_at_first, BOX, workers=executor, evals=40, **QUICK).nfev == 40
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_the_objective_stops_the_run_with_stop_iteration(tmp_path, vectorized):
+    sizes = []
+
+    def counted(x):
+        if sum(sizes) >= 30:
+            sizes.append(0)
+            raise StopIteration
+        sizes.append(x.size // 3)
+        return rosen(x)
+
+    result = solve(counted, BOX, vectorized=vectorized, out=tmp_path, **QUICK)
+    assert not result.success and "StopIteration" in result.message and sizes.count(0) == 1
+    assert result.nfev == sum(sizes) and result.history["error"].isna().all()
+
+
+def test_no_evaluation_begins_after_the_time_is_up_and_none_is_lost(monkeypatch):
+    calls, clock = [], time.monotonic
+
+    def an_hour(x):
+        calls.append(x)
+        return rosen(x)
+
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 3600 * len(calls))
+    result = solve(an_hour, BOX, max_time=4.5 * 3600, **QUICK)
+    assert result.nfev == len(calls) == 5 and result.success and "16200 s" in result.message
+
+
+def test_a_stop_keeps_the_rest_of_a_batch():
+    sizes = []
+
+    def counted(X):
+        sizes.append(X.shape[1])
+        return rosen(X)
+
+    result = solve(counted, BOX, vectorized=True, algorithm="SFA", max_time=1e-9, seed=1)
+    assert result.nfev == sum(sizes) > 1
+
+
+def test_an_error_in_the_callback_leaves_the_results(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        solve(rosen, BOX, callback=lambda x: 1 / 0, out=tmp_path, **QUICK)
+    assert json.loads((tmp_path / "best.json").read_text())["feasible"]
+
+
+def test_the_objective_may_change_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "case").mkdir()
+    monkeypatch.chdir(tmp_path)
+    solve(lambda x: os.chdir(tmp_path / "case") or rosen(x), BOX, evals=3, out="run")
+    assert (tmp_path / "run" / "best.json").exists() and not any((tmp_path / "case").iterdir())
+
+
+def scripted(*works):
+    """Return a function whose calls work or fail in turn, and as the last one from then on."""
+    calls = count()
+
+    def function(x):
+        return rosen(x) if works[min(next(calls), len(works) - 1)] else 1 / 0
+
+    return function
+
+
+def test_a_probe_that_fails_by_chance_stops_nothing():
+    assert solve(scripted(1, *[0] * 12, 1), BOX, evals=30, **QUICK).nfev == 30
+
+
+def test_failures_before_a_good_probe_are_not_given_back():
+    assert solve(scripted(1, *[0] * 10, 1, 0), BOX, evals=90, **QUICK).nfev == 11
+
+
+def test_an_outage_that_infinities_hide_is_found_too(tmp_path):
+    limit = NonlinearConstraint(lambda x: x[0], 1.5, 2)
+    call = {"constraints": limit, "x0": [1.6, 0, 0], "evals": 200, **QUICK}
+    result = solve(Licensed(15), BOX, **call)
+    assert result.nfev == 15 and "no licence" in result.message
+
+
+@pytest.mark.parametrize("is_over", [True, False])
+def test_a_short_outage_at_a_stop_is_given_back_by_the_next_call(tmp_path, is_over):
+    call = {"out": tmp_path, "same_model": True, **QUICK}
+    assert solve(Licensed(16), BOX, evals=20, **call).nfev == 20
+    history = solve(rosen if is_over else Licensed(0), BOX, evals=40, **call).history
+    assert len(history) == (40 if is_over else 16) and history["error"].isna().all()
+
+
+def test_failures_that_a_slow_success_comes_between_are_given_back_too():
+    numbers, outage_is_old = count(1), threading.Event()
+
+    def function(x):
+        if (number := next(numbers)) == 6:
+            outage_is_old.wait(60)
+        elif number == 10:
+            outage_is_old.set()
+            time.sleep(0.2)
+        return rosen(x) if number <= 6 else 1 / 0
+
+    with ThreadPoolExecutor(2) as executor:
+        assert solve(function, BOX, workers=executor, evals=60, **QUICK).nfev == 6
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it uses POSIX signals")
+@pytest.mark.parametrize("own_handler", [False, True])
+def test_a_signal_that_the_function_swallows_still_stops_the_run(own_handler):
+    numbers = count(1)
+
+    def careless(x):
+        try:
+            if next(numbers) == 5:
+                signal.raise_signal(signal.SIGTERM)
+        except BaseException:
+            return 0.0
+        return rosen(x)
+
+    handler = (lambda *_: sys.exit(3)) if own_handler else signal.SIG_DFL
+    before = signal.signal(signal.SIGTERM, handler)
+    try:
+        with pytest.raises(SystemExit if own_handler else KeyboardInterrupt) as caught:
+            solve(careless, BOX, **QUICK)
+        assert caught.value.result.nfev == 4 and signal.getsignal(signal.SIGTERM) is handler
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def test_ctrl_c_waits_for_the_results_to_be_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(Watcher, "close", lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        solve(rosen, BOX, evals=3, out=tmp_path)
+    assert (tmp_path / "report.html").exists()
+
+
+def test_a_closed_pipe_loses_no_results(tmp_path):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    command = [
+        sys.executable,
+        "-m",
+        "meta_ext",
+        "solve",
+        "spring",
+        "--evals",
+        "3",
+        "--out",
+        tmp_path,
+    ]
+    with subprocess.Popen(command, **pipes) as process:
+        process.stdout.close()
+    assert (tmp_path / "report.html").exists()

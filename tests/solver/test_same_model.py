@@ -1,0 +1,107 @@
+"""Stored evaluations are used only for the model that gave them, judged by its behaviour."""
+
+import warnings
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from meta_ext import solve
+from meta_ext.study import StudyError
+
+BOX = [(0, 5)]
+
+
+def test_a_changed_setting_is_refused_with_both_values_unless_the_user_vouches(tmp_path):
+    settings, calls = SimpleNamespace(load=1), []
+
+    def miss(x):
+        calls.append(x)
+        return {"y": x[0] + settings.load}
+
+    call = {"minimize": "y", "x0": [0], "evals": 5, "out": tmp_path}
+    for n_calls in (5, 7):
+        assert solve(miss, BOX, **call).nfev == 5 and len(calls) == n_calls
+    settings.load = 4
+    with pytest.raises(
+        StudyError, match=r"'y' .* was \S+, and is now \S+\..*start_from.*same_model"
+    ):
+        solve(miss, BOX, **call)
+    calls.clear()
+    assert solve(miss, BOX, **call, same_model=True).fun == 1 and not calls
+
+
+@pytest.mark.parametrize(
+    ("after", "is_refused"),
+    [
+        (lambda x: {"y": x * (1 + 1e-12), "z": [x, x]}, False),
+        (lambda x: {"y": x * (1 + 1e-7), "z": [x, x]}, True),
+        (lambda x: {"y": 2 * x, "z": [x, x]}, True),
+        (lambda x: {"y": x, "z": [x, x + 1]}, True),
+        (lambda x: {"y": x, "z": [x, x, 9]}, True),
+        (lambda x: {"y": x}, True),
+    ],
+    ids=["last digits", "slightly", "only away from the best", "a limit", "longer", "lacking"],
+)
+def test_what_counts_as_a_change(tmp_path, after, is_refused):
+    call = {"bounds": {"x": range(4)}, "minimize": "y", "limits": {"z": (None, 7)}, "out": tmp_path}
+    solve(lambda x: {"y": x, "z": [x, x]}, **call)
+    if is_refused:
+        with pytest.raises(StudyError, match=r"another problem|now fails"):
+            solve(after, **call)
+    else:
+        assert solve(after, **call).nfev == 4
+
+
+@pytest.mark.parametrize(
+    ("noisy", "shift", "outcome"),
+    [(True, 0, None), (True, 12, "warned"), (True, 500, "refused"), (False, 0, "warned")],
+)
+def test_under_noise_a_difference_is_compared_with_the_spread(tmp_path, noisy, shift, outcome):
+    call = {"evals": 6, "noisy": noisy, "seed": 1, "out": tmp_path}
+    solve(lambda x: x[0], BOX, **call)
+    noise = iter(np.repeat([0.5, -0.5, 0.25], 2))
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        try:
+            solve(lambda x: x[0] + shift + next(noise), BOX, **call)
+        except StudyError:
+            assert outcome == "refused"
+        else:
+            assert outcome == ("warned" if heard else None)
+
+
+class Material:
+    def __init__(self, density):
+        self.density = density
+
+
+def test_options_may_be_any_objects_and_further_ones_may_follow(tmp_path):
+    def lightest(*densities):
+        options = {"material": [Material(density) for density in densities]}
+        return solve(lambda material: material.density, options, out=tmp_path)
+
+    assert lightest(7.8, 2.7).fun == lightest(7.8, 2.7).fun == 2.7
+    assert lightest(7.8, 2.7, 1.1).fun == 1.1
+    with pytest.raises(StudyError, match="another order"):
+        lightest(1.1, 2.7, 7.8)
+    with pytest.raises(StudyError, match="and is now"):
+        lightest(7.8, 2.7, 1.2)
+
+
+def test_a_change_in_an_output_without_a_goal_is_warned_of(tmp_path):
+    call = {"bounds": {"n": range(2)}, "minimize": "y", "out": tmp_path}
+    solve(lambda n: {"y": n, "cost": 1}, **call)
+    with pytest.warns(UserWarning, match="other values of cost"):
+        solve(lambda n: {"y": n, "cost": 100}, **call)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [{"b": ["x", "y"], "a": (0, 1)}, {"a": (0, 1), "b": ["y", "x"]}, {"a": (0, 1), "b": (0, 1)}],
+)
+def test_variables_that_give_stored_designs_another_meaning_are_always_refused(tmp_path, bounds):
+    call = {"func": lambda a, b: a, "evals": 3, "out": tmp_path, "same_model": True}
+    solve(bounds={"a": (0, 1), "b": ["x", "y"]}, **call)
+    with pytest.raises(StudyError, match=r"the (order of the variables|variable b) is"):
+        solve(bounds=bounds, **call)
