@@ -203,10 +203,12 @@ class DesignSpace:
 
     def holds(self, design: Design) -> bool:
         """Return whether each value of a design is one that its variable may have."""
-        x = np.array(design)
-        # A fixed value may have been shortened.
-        inside = (self.low <= x) & (x <= self.high) | np.isclose(x, self.low, _SHORTENING, 0)
-        return bool((inside & (~self.integer | (x == np.rint(x)))).all())
+        return all(
+            # A fixed value may have been shortened.
+            (v.low <= x <= v.high or math.isclose(x, v.low, rel_tol=_SHORTENING))
+            and not (v.integer and x % 1)
+            for v, x in zip(self.variables, design, strict=True)
+        )
 
     def values(self, design: Design) -> dict[str, Any]:
         """Return the user's values by name."""

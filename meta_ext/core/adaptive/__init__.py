@@ -1,4 +1,4 @@
-"""The adaptive variants: a portfolio of CMA-ES, SQP, L-SHADE and other known methods.
+"""The adaptive variants: a portfolio of Bayesian optimization, CMA-ES, SQP, L-SHADE and more.
 
 These are this project's own algorithms, not the papers'. They share one search, and differ only in
 which paper's moves turn a few of CMA-ES's samples.

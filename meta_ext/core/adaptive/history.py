@@ -150,4 +150,5 @@ class History:
 def keys_of(U: np.ndarray) -> list[bytes]:
     """Return for each point a key by which it can be looked up."""
     # The sum turns -0.0 into 0.0.
-    return [u.tobytes() for u in U + 0.0]
+    rows = np.ascontiguousarray(U + 0.0)
+    return rows.view(f"V{8 * rows.shape[1]}").ravel().tolist() if rows.size else [b""] * len(rows)

@@ -5,7 +5,6 @@ The tactics' weights are fixed rules on the state. The one reward for progress h
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +82,7 @@ class Scheduler:
 
     def update(self, **changes: Any) -> None:
         """Give fields of the state new values."""
-        self.state = replace(self.state, **changes)
+        self.state = self.state.changed(changes)
 
     def propose(self, rng: Generator) -> np.ndarray:
         """Return the next rows of the cube: a whole number of rounds, if the host has rounds."""

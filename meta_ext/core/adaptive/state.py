@@ -19,6 +19,8 @@ NUDGE = 1e-3
 _CLOSING_SHARE = 0.92
 #: The evaluations per variable from which the shares of SQP fall, without and with constraints.
 _THRIFT_FROM, _THRIFT_FROM_IF_CONSTRAINED = 1000, 200
+#: Under constraints, they fall further by this power of the factor without constraints.
+_FURTHER_THRIFT = 0.7
 
 
 class Start(NamedTuple):
@@ -104,6 +106,13 @@ class SearchState:
     infill_rate: float = 0.0
     infill_until: int = 0
 
+    def changed(self, changes: dict[str, Any]) -> "SearchState":
+        """Return a copy with other values. `dataclasses.replace` is too slow for every batch."""
+        assert changes.keys() <= vars(self).keys()
+        state = object.__new__(SearchState)
+        vars(state).update(vars(self), **changes)
+        return state
+
     @property
     def models_lead(self) -> bool:
         """Whether Bayesian optimization has the turn, so that no other search begins by itself."""
@@ -144,8 +153,13 @@ class SearchState:
 
         SQP has tiny batches, and under constraints much arithmetic between them.
         """
-        per_variable = _THRIFT_FROM_IF_CONSTRAINED if self.constrained else _THRIFT_FROM
-        return min(math.sqrt(per_variable * self.cube.n_var / self.spent), 1)
+        per_variable = self.spent / self.cube.n_var
+        thrift = min(math.sqrt(_THRIFT_FROM / per_variable), 1)
+        if not self.constrained:
+            return thrift
+        return (
+            min(math.sqrt(_THRIFT_FROM_IF_CONSTRAINED / per_variable), 1) * thrift**_FURTHER_THRIFT
+        )
 
     def far_from_best(self, u: np.ndarray | None) -> bool:
         """Return whether the best point has left the basin of `u`."""
