@@ -83,7 +83,10 @@ def test_compare_takes_a_program(toml):
 def test_a_stopped_command_leaves_no_process_and_goes_on(toml, tmp_path, stop):
     (tmp_path / "hold").touch()
     command = ["solve", toml, "--evals", 12, "--seed", 1, "--out", out := tmp_path / "out"]
+    # Under nohup, the command would inherit that this signal is ignored.
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     process = launch(*command)
+    signal.signal(signal.SIGHUP, before)
     wait_until(lambda: any(tmp_path.glob("child-*")))
     process.send_signal(signal.Signals[stop])
     assert process.wait(60) == (-9 if stop == "SIGKILL" else 130)
