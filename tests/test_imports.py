@@ -11,6 +11,11 @@ def test_a_pymoo_user_pays_for_nothing_else():
     assert not {"nevergrad", "pandas", "matplotlib"} & set(done.stdout.split())
 
 
+def test_a_command_and_its_workers_start_without_the_tables():
+    done = python("-c", "import sys, meta_ext.cli; print(*sys.modules)")
+    assert "meta_ext.solver.loop" in done.stdout.split() and "pandas" not in done.stdout.split()
+
+
 def test_a_star_import_brings_the_algorithms_and_solve():
     names = {}
     exec("from meta_ext import *", names)

@@ -14,7 +14,6 @@ _PRECISE = ("best", "median", "mean", "worst", "value", "evaluated", "best_known
 _FEW_DIGITS = 3
 _USUAL_DIGITS = 7
 _MOST_DIGITS = 15
-_LONGEST_LINE = 300
 
 
 @dataclass(frozen=True)
@@ -103,16 +102,3 @@ def digits_to_tell_apart(values: Sequence[float], least: int) -> int:
         return len({f"{value:.{digits}g}" for value in values})
 
     return next(d for d in range(least, _MOST_DIGITS + 1) if n_looks(d) == n_looks(_MOST_DIGITS))
-
-
-def in_words(names: Sequence[str], most: int = 5) -> str:
-    """Return "a, b and c", with the count of the rest if there are many."""
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
-def one_line(text: str) -> str:
-    """Return a text's first line, without the control characters that a terminal would obey."""
-    line = text.partition("\n")[0][:_LONGEST_LINE]
-    return "".join(char if char.isprintable() else " " for char in line)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meta_ext.display.table import one_line
+from meta_ext.display.text import one_line
 from meta_ext.simulators.outputs import IS_NAN
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import contenders

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE, differences
-from meta_ext.display.table import in_words, one_line
+from meta_ext.display.text import in_words, one_line
 from meta_ext.errors import StudyError
 from meta_ext.loading.settings import describe, digest
 from meta_ext.simulators.definition import Definition

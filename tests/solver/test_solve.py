@@ -99,7 +99,7 @@ def test_constrained_problems_from_the_literature(problem):
     cost, bounds, constraints, best = LITERATURE[problem]
 
     def solves(seed):
-        evals = 3000 if problem == "g1" else None
+        evals = 2000 if problem == "g1" else None
         result = solve(cost, bounds, constraints=constraints, evals=evals, seed=seed)
         assert result.success and result.maxcv == 0 and result.fun == cost(result.x)
         return result.fun == pytest.approx(best, rel=1e-5)

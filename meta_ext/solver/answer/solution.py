@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from meta_ext.core.points import constraint_rows
-from meta_ext.display.table import in_words, one_line
+from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Side
 from meta_ext.simulators.variables import Design

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from meta_ext.display.table import Table, in_words, one_line
+from meta_ext.display.table import Table
+from meta_ext.display.text import in_words, one_line
 from meta_ext.study.analysis.statistics import scored
 from meta_ext.study.analysis.stored_runs import Results
 from meta_ext.study.records import OUTDATED

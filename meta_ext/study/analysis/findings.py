@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from meta_ext.display.table import Table, in_words
+from meta_ext.display.table import Table
+from meta_ext.display.text import in_words
 from meta_ext.problems.suites import CENTRED_FUNCTIONS, SHIFTED
 from meta_ext.study.analysis import matrices, statistics
 from meta_ext.study.analysis.ranking import ALL_EQUAL, Ranking, pairwise_tests, rank_algorithms

@@ -3,7 +3,7 @@
 import shlex
 from typing import Any
 
-from meta_ext.display.table import in_words
+from meta_ext.display.text import in_words
 from meta_ext.study.analysis.significance import ALPHA
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from meta_ext.display.table import Table, in_words
+from meta_ext.display.table import Table
+from meta_ext.display.text import in_words
 from meta_ext.problems.published_designs import (
     CLOSE_WITHIN,
     REACHED_WITHIN,

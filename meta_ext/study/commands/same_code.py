@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE
-from meta_ext.display.table import one_line
+from meta_ext.display.text import one_line
 from meta_ext.errors import StudyError
 from meta_ext.loading.entry import Entry
 from meta_ext.loading.problems import problem_entries
