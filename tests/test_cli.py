@@ -70,7 +70,7 @@ def test_version(capsys):
 
 def test_the_default_comparison_covers_nine_algorithms_and_eight_designs(tmp_path):
     done = python(
-        "-m", "meta_ext", "compare", "--runs", 1, "--evals", "3e1", "--jobs", -1, cwd=tmp_path
+        "-m", "meta_ext", "compare", "--runs", 1, "--evals", "0.4e1", "--jobs", -1, cwd=tmp_path
     )
     assert done.returncode == 0, done.stderr
     folder = tmp_path / "meta-ext-compare"

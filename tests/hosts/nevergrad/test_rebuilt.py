@@ -60,14 +60,14 @@ def test_an_equal_candidate_gives_the_same_run(name, form, workers, at_once):
     def space():
         return bounded().set_integer_casting() if form == "rebuilt" and at_once == 1 else bounded()
 
-    searches = [optimizer(name, space(), 120, workers) for _ in range(2)]
+    searches = [optimizer(name, space(), 125, workers) for _ in range(2)]
     asked, equal = drive(searches[0], "as asked", at_once), drive(searches[1], form, at_once)
     if at_once == 1:
         assert np.array_equal(asked, equal)
     else:
         # Equal points of one batch may swap their results, so only the first batch is certain.
         assert np.array_equal(asked[:5], equal[:5])
-        assert searches[1]._n_spent == 120 and not searches[1]._dispatcher.tickets
+        assert searches[1]._n_spent == 125 and not searches[1]._dispatcher.tickets
 
 
 def test_a_rebuilt_dictionary_with_a_choice_and_a_logarithm(name):
