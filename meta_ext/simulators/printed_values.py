@@ -23,7 +23,7 @@ _MAY_TOUCH = re.compile(
 )
 #: After a space, these would still change its value.
 _CONTINUES = re.compile(
-    r"\W*(?:[edq]\s*[+-]?\s*\d|(?:(?-i:k)|meg|thousand|million|billion)\s*(?:$|[,;]))",
+    r"[\W_edq]*\d|\W*(?:(?-i:k)|meg|thousand|million|billion)\s*(?:$|[,;])",
     re.IGNORECASE,
 )
 _REMARK = re.compile(
@@ -99,7 +99,7 @@ def _is_harmless(tail: str) -> bool:
         tail = tail[: found.start()]
     start = found.start() if (found := _REMARK.search(tail)) else len(tail)
     unit, remark = tail[:start], tail[start:]
-    if _CONTINUES.match(unit) or _ANY_NUMBER.search(_POWER.sub("", unit)):
+    if _CONTINUES.match(unit.replace("1/", "per ")) or _ANY_NUMBER.search(_POWER.sub("", unit)):
         return False
     # Numbers in brackets are the remark's own, as the coordinates of a node are.
     return not (_IN_A_REMARK.match(remark) or _NEXT_ENTRY.search(re.sub(r"\(.*?\)", "", remark)))
