@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from meta_ext.errors import StudyError, refusing
 
 Folder = str | PathLike[str]
-_DIGEST = re.compile("[0-9a-f]{16}")
+DIGEST = re.compile("[0-9a-f]{16}")
 #: The seconds for which to wait while another process writes.
 _BUSY_TIMEOUT = 60
 _MOST_DIFFERENCES = 4
@@ -132,7 +132,7 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
         if old.get(name) == new.get(name):
             continue
         there, here = old.get(name, "not set"), new.get(name, "not set")
-        if _DIGEST.fullmatch(str(there)) and _DIGEST.fullmatch(str(here)):
+        if DIGEST.fullmatch(str(there)) and DIGEST.fullmatch(str(here)):
             found.append(f"{name} has changed")
         else:
             found.append(f"{name} is {there} there and {here} here")

@@ -1,12 +1,13 @@
 """The settings of an algorithm or a problem that is given as an object, as text."""
 
-import hashlib
 import inspect
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+
+from meta_ext.simulators.digests import digest
 
 #: The entry of an object that holds code from outside the libraries below.
 OWN_CODE = "has own code"
@@ -15,11 +16,6 @@ _MAX_ITEMS = 30
 _LIBRARIES = ("meta_ext", "pymoo", "nevergrad", "numpy", "scipy", "builtins")
 #: Attributes that change with use, or only affect what is printed.
 _NO_SETTINGS = ("cache", "output", "display")
-
-
-def digest(data: bytes) -> str:
-    """Return a short hash."""
-    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def describe(thing: Any) -> dict[str, str]:

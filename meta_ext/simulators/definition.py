@@ -16,7 +16,7 @@ from meta_ext.simulators.goals import (
     read_limits,
     read_objectives,
 )
-from meta_ext.simulators.outputs import FUN, EvaluationFailed, fault_in, flat
+from meta_ext.simulators.outputs import FUN, checked_outputs, flat, wanted_names
 from meta_ext.simulators.rules import Rules
 from meta_ext.simulators.variables import Design, DesignSpace, read_variable
 
@@ -65,10 +65,7 @@ class Definition:
 
     def checked(self, result: Any) -> dict[str, Any]:
         """Return a model's result as flat outputs, or fail by the name of one that is lacking."""
-        outputs = flat(result)
-        if fault := fault_in(outputs, self.objectives, self.limits):
-            raise EvaluationFailed(fault)
-        return outputs
+        return checked_outputs(result, self.objectives, self.limits)
 
     def refreshed(self, design: Design, outputs: dict[str, Any]) -> dict[str, Any]:
         """Return stored outputs, with today's values for those that take no evaluation."""
@@ -84,7 +81,7 @@ class Definition:
     @property
     def wanted(self) -> list[str]:
         """The outputs that every evaluation must give."""
-        return [*(name for name, _ in self.objectives), *(limit.name for limit in self.limits)]
+        return wanted_names(self.objectives, self.limits)
 
     def unit_of(self, output: str) -> str:
         """Return an output's unit, if its limit gives one."""

@@ -12,10 +12,15 @@ _LENGTH = 16
 _CHUNK = 2**20
 
 
+def digest(data: bytes) -> str:
+    """Return a short hash."""
+    return hashlib.sha256(data).hexdigest()[:_LENGTH]
+
+
 def digest_of_texts(texts: Iterable[str | None]) -> str:
     """Return the digest of some texts."""
     joined = "\0".join(map(repr, texts))
-    return hashlib.sha256(joined.encode(errors="backslashreplace")).hexdigest()[:_LENGTH]
+    return digest(joined.encode(errors="backslashreplace"))
 
 
 def digest_of_file(stream: BinaryIO) -> str:
@@ -25,12 +30,12 @@ def digest_of_file(stream: BinaryIO) -> str:
         b"'" in chunk for chunk in _chunks(stream)
     )
     quote, other = (b'"', b"'") if is_double else (b"'", b'"')
-    digest = hashlib.sha256(b"b" + quote)
+    hashed = hashlib.sha256(b"b" + quote)
     for chunk in _chunks(stream):
         # With the other quote before it, each chunk is written as the whole would be.
-        digest.update(repr(other + chunk)[3:-1].encode())
-    digest.update(quote)
-    return digest.hexdigest()[:_LENGTH]
+        hashed.update(repr(other + chunk)[3:-1].encode())
+    hashed.update(quote)
+    return hashed.hexdigest()[:_LENGTH]
 
 
 def _chunks(stream: BinaryIO) -> Iterator[bytes]:

@@ -63,11 +63,26 @@ def _numbers_in(value: Any) -> np.ndarray | None:
         return None
 
 
+def wanted_names(objectives: Sequence[Objective], limits: Sequence[Limit]) -> list[str]:
+    """Return the outputs that every evaluation must give."""
+    return [*(name for name, _ in objectives), *(limit.name for limit in limits)]
+
+
+def checked_outputs(
+    result: Any, objectives: Sequence[Objective], limits: Sequence[Limit]
+) -> dict[str, Any]:
+    """Return a result as flat outputs, or raise `EvaluationFailed` with its fault."""
+    outputs = flat(result)
+    if fault := fault_in(outputs, objectives, limits):
+        raise EvaluationFailed(fault)
+    return outputs
+
+
 def fault_in(
     outputs: Mapping[str, Any], objectives: Sequence[Objective], limits: Sequence[Limit]
 ) -> str | None:
     """Return why a design cannot be judged by these outputs, or None if it can."""
-    for name in (*(name for name, _ in objectives), *(limit.name for limit in limits)):
+    for name in wanted_names(objectives, limits):
         keys = numbers_of(name, outputs)
         if not keys:
             given = ", ".join(list(outputs)[:_MOST_NAMES_SHOWN]) or "none"

@@ -14,7 +14,12 @@ from meta_ext.processes import end_families, kill_group, new_mark
 from meta_ext.simulators.decoding import decode, encoding_of
 from meta_ext.simulators.definition import Model
 from meta_ext.simulators.goals import Limit, Objective
-from meta_ext.simulators.outputs import EvaluationFailed, TooManyOutputs, fault_in, flat
+from meta_ext.simulators.outputs import (
+    EvaluationFailed,
+    TooManyOutputs,
+    checked_outputs,
+    wanted_names,
+)
 from meta_ext.simulators.printed import read_outputs
 from meta_ext.simulators.variables import Design, DesignSpace
 
@@ -74,15 +79,13 @@ class Program(Model):
         copied = _backdated(output) if self.output else None
         try:
             self._run(design, folder, timeout)
-            wanted = [*(name for name, _ in self.objectives), *(each.name for each in self.limits)]
-            outputs = flat(read_outputs(_written(output, copied), wanted))
-            if fault := fault_in(outputs, self.objectives, self.limits):
-                raise EvaluationFailed(fault)
+            wanted = wanted_names(self.objectives, self.limits)
+            printed = read_outputs(_written(output, copied), wanted)
+            return checked_outputs(printed, self.objectives, self.limits)
         except TooManyOutputs:
             raise
         except EvaluationFailed as failure:
             raise EvaluationFailed(_with_last_lines(failure, folder)) from None
-        return outputs
 
     def input_for(self, design: Design) -> bytes:
         """Return what the input file holds for a design."""

@@ -15,8 +15,9 @@ import numpy as np
 from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE, differences
 from meta_ext.display.text import in_words, one_line
 from meta_ext.errors import StudyError
-from meta_ext.loading.settings import describe, digest
+from meta_ext.loading.settings import describe
 from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.digests import digest
 from meta_ext.simulators.goals import Judge, numbers_of
 from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.bench import Bench
@@ -31,7 +32,6 @@ _N_SAMPLES = 3
 #: Under noise, a difference of so many times the range of those is warned of.
 _SUSPECT = 3
 _N_TRIES = 3
-_MOST_NAMED = 5
 
 
 def identity_of(definition: Definition) -> dict[str, str]:
@@ -132,7 +132,7 @@ def _warn_of_other_outputs(chosen: list[Evaluation], repeats: list[dict[str, Any
     }
     if names:
         warnings.warn(
-            f"A stored design now gives other values of {in_words(sorted(names), _MOST_NAMED)}. "
+            f"A stored design now gives other values of {in_words(sorted(names))}. "
             "Stored evaluations keep their old ones. same_model=True skips this check.",
             stacklevel=2,
         )

@@ -1,12 +1,12 @@
 """Keeps the folders in which a program evaluated the failed designs and the answer."""
 
-import hashlib
 import shutil
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from meta_ext.simulators.digests import digest
 from meta_ext.simulators.program import INPUT_FILE, Program
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.store.evaluation_log import Evaluation
@@ -119,4 +119,4 @@ class DesignFolders:
 
 
 def _label(design: Design) -> str:
-    return hashlib.sha256(repr(design).encode()).hexdigest()[:16]
+    return digest(repr(design).encode())

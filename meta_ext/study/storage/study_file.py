@@ -1,14 +1,21 @@
 """The file `study.sqlite`: a study's settings, its plan and every finished run."""
 
 import json
-import re
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from meta_ext.database import Format, differences, open_database, storable, to_json, version_of
+from meta_ext.database import (
+    DIGEST,
+    Format,
+    differences,
+    open_database,
+    storable,
+    to_json,
+    version_of,
+)
 from meta_ext.errors import StudyError
 from meta_ext.loading.entry import Entry
 from meta_ext.study.records import OUTDATED, VIEW_SETTINGS, Outcome, Task
@@ -39,7 +46,6 @@ _FROM_FORMAT_1 = (
     "ALTER TABLE runs ADD COLUMN notes TEXT",
     "PRAGMA user_version = 2",
 )
-_DIGEST = re.compile("[0-9a-f]{16}")
 #: Options that our algorithms have gained, at the values that older entries stand for.
 _LATER_OPTIONS = {"workers": "1", "noisy": "False", "expensive": "None"}
 
@@ -231,7 +237,7 @@ class Store:
             # Earlier releases stored digests of the user's code.
             return not (
                 key.startswith("best_known")
-                or (key == "code" and _DIGEST.fullmatch(value))
+                or (key == "code" and DIGEST.fullmatch(value))
                 or key.endswith(".code")
             )
 
