@@ -108,6 +108,9 @@ class Core(ABC):
         `reach` is the user's step in each variable, or NaN. The published algorithms ignore this.
         """
 
+    def expect_rules(self, A: np.ndarray, b: np.ndarray) -> None:  # noqa: B027
+        """Take note that the host moves each point to `A @ x <= b`. These constraints come last."""
+
     def doubt_best(self) -> None:  # noqa: B027
         """Take note that the best point's value is the user's word. A core may ask for it again."""
 

@@ -31,6 +31,12 @@ class Rules:
         band = np.where(low == high, np.vectorize(equality_band)(low), 0.0)
         self._ends, self._allowed = (low, high), (low - band, high + band)
 
+    def as_upper_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return `A` and `b` of `A @ design <= b`, with a row for each finite end to aim at."""
+        low, high = self._aims
+        A, b = np.vstack([-self._A, self._A]), np.append(-low, high)
+        return A[np.isfinite(b)], b[np.isfinite(b)]
+
     def allow(self, design: Design | np.ndarray) -> bool:
         """Return whether a design keeps every rule."""
         values, (low, high) = self._A @ design, self._allowed

@@ -103,11 +103,13 @@ def array_function(
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
     read = [_constraint(f"constraint {n}", given, space) for n, given in enumerate(listed, 1)]
     rules = _rules(read, space)
+    measured = [limit for limit, call in read if not isinstance(call, _Product)]
+    known = [limit for limit, call in read if isinstance(call, _Product)]
     return Definition(
         space=space,
         model=ArrayModel(function, args, read, vectorized),
         objectives=read_objectives(minimize, maximize) or (Objective(FUN),),
-        limits=(*(limit for limit, _ in read), *read_limits(limits or {})),
+        limits=(*measured, *read_limits(limits or {}), *known),
         named=False,
         rules=rules,
     )

@@ -40,6 +40,8 @@ class DirectHost:
         rules: Rules | None,
     ) -> None:
         self._rules = rules
+        if rules is not None:
+            core.expect_rules(*rules.as_upper_limits())
         self.core, self.space, self.budget, self._repeats = core, space, budget, repeats
         self.n_asked = 0
         self._size = space.size

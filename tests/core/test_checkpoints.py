@@ -85,6 +85,7 @@ def test_a_published_algorithm_of_version_2_goes_on_to_the_same_result(key):
 
 @needs_numpy_2
 @pytest.mark.parametrize("key", [key for key in EXPECTED_V2 if "Adaptive" in key])
+@pytest.mark.slow
 def test_an_adaptive_search_of_version_2_goes_on_from_its_best_point_and_its_count(key):
     search, expected = pickle.loads(V2.read(key)), EXPECTED_V2[key]
     if key.startswith("nevergrad"):

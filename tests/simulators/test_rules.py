@@ -17,7 +17,7 @@ TARGET = np.array([0.2, 0.3, 0.7])
     [
         ({"evals": 300}, 1e-6),
         ({"evals": 300, "vectorized": True}, 1e-6),
-        ({"evals": 25, "x0": [1, 1, 1]}, 1e-3),
+        ({"evals": 25, "x0": [1, 1, 1]}, 1e-4),
         ({"evals": 600, "algorithm": "DFA"}, 1e-2),
     ],
 )

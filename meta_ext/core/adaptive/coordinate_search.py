@@ -143,10 +143,12 @@ class CoordinateSearchTactic(Tactic):
     """Searches from the best point now and then, and more often while that moves it."""
 
     is_scout = True
-    _last: CoordinateSearch | None = None
-    #: `_last_success` as it was when the last search began, with that search counted.
-    _found: np.ndarray | None = None
-    _n_since = 0
+
+    def __init__(self) -> None:
+        self._last: CoordinateSearch | None = None
+        #: `_last_success` as it was when the last search began, with that search counted.
+        self._found: np.ndarray | None = None
+        self._n_since = 0
 
     def weight(self, state: SearchState) -> float:
         """Return a small share, or a large one while coordinate searches keep the lead."""

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from meta_ext.core.adaptive.bayes.linear_rules import LinearRules
 from meta_ext.core.box import Box
 
 #: How far from a face the fold begins to bend.
@@ -28,6 +29,7 @@ class Cube:
         self.cell = np.zeros(self.n_var)
         self.cell[self.integer] = 1 / self._width[self.integer]
         self._straight = (self.floor + _BEND, self.ceiling - _BEND)
+        self.rules = LinearRules(np.empty((0, box.n_var)), np.empty(0), box)
 
     def from_box(self, X: np.ndarray) -> np.ndarray:
         """Return the box's points in the cube; one from outside goes to the nearest face."""

@@ -202,6 +202,8 @@ class Scheduler:
         # Even a stage with nothing to propose must let the others come first in time.
         tactic.spent += self.state.size
         lane.stage = tactic.begin(self.state, rng)
+        # It may be one that had ended, and is taken up again.
+        lane.stage.finished = False
         if lane.stage is self.state.paused:
             self.update(paused=None)
         return lane.stage

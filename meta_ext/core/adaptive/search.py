@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
+from meta_ext.core.adaptive.bayes.linear_rules import LinearRules
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
 from meta_ext.core.adaptive.bayes.run import BayesianTactic, modelled_evaluations
 from meta_ext.core.adaptive.cmaes import restarts
@@ -109,6 +110,10 @@ class AdaptiveSearch(PortfolioCore):
             self._starts = np.vstack([self._starts, x])
         if reach is not None:
             self._reach = (reach / self.box.width)[self.box.free]
+
+    def expect_rules(self, A: np.ndarray, b: np.ndarray) -> None:
+        """Let the models' proposals keep the rules."""
+        self._cube.rules = LinearRules(A, b, self.box)
 
     def doubt_best(self) -> None:
         """Ask for the best point again, before the search builds on it."""

@@ -87,7 +87,7 @@ class Tactic(ABC):
 
     @abstractmethod
     def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return a new stage."""
+        """Return a new stage, or an earlier one that is to go on."""
 
 
 def whole_rounds(n_rows: int, workers: int) -> int:

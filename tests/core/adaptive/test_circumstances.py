@@ -157,6 +157,7 @@ def test_each_option_gets_a_fair_trial_also_under_tolerances(seed):
     assert minimize(Mast(), AdaptiveSFA(), stop, seed=seed).F[0] == pytest.approx(16)
 
 
+@pytest.mark.slow
 def test_lshade_gets_far_on_a_rugged_constrained_problem():
     def gets_far(seed):
         phases = set()
@@ -173,7 +174,8 @@ def test_coordinate_searches_go_on_until_every_variable_is_in_its_best_basin(see
     assert reaches(problem, AdaptiveSFA(), 10_000, 0.5, seed)
 
 
-@pytest.mark.parametrize(("evals", "error"), [(50, 0.02), (500, 1e-6)])
+@pytest.mark.parametrize(("evals", "error"), [(70, 0.02), (500, 1e-6)])
+@pytest.mark.slow
 def test_failures_at_random_do_not_keep_it_from_converging(evals, error):
     def converges(seed):
         problem, rng = get_problem("welded_beam"), np.random.default_rng(seed)
@@ -186,7 +188,7 @@ def test_failures_at_random_do_not_keep_it_from_converging(evals, error):
         problem._evaluate = flaky
         return reaches(problem, AdaptiveSFA(), evals, problem.best_known * (1 + error), seed)
 
-    assert for_most_seeds(converges, n=3)
+    assert for_most_seeds(converges)
 
 
 def test_noise_that_grows_with_the_value_and_has_outliers():

@@ -115,6 +115,7 @@ def in_two_balls(X):
     ],
     ids=["equality", "tiny region", "two pieces", "not smooth"],
 )
+@pytest.mark.slow
 def test_hard_constraints(variant, constraint, best, scouts):
     def solves(seed):
         problem = Recorded(total, **constraint)

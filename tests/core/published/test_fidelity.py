@@ -20,6 +20,7 @@ from meta_ext.problems import get_problem
         (DFA, "cantilever_beam", 1.3486),
     ],
 )
+@pytest.mark.slow
 def test_gaps_are_of_the_reference_size(published, design, reference):
     problem = get_problem(design)
     median = np.median([minimize(problem, published(), seed=seed).F[0] for seed in range(5)])

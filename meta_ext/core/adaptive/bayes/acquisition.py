@@ -29,6 +29,8 @@ _SAME_POINT = 1e-10
 _SHUNNED = 0.01
 #: The chance of not failing counts to this power, since a failure also teaches the models nothing.
 _FAILURE_AVERSION = 5
+#: The host will move a point this near to a rule. One further out loses so much for each width.
+_NEAR_RULE, _RULE_PENALTY = 1e-3, 1e12
 
 
 class Region(NamedTuple):
@@ -100,6 +102,8 @@ class Acquisition:
             worth += _FAILURE_AVERSION * chance
             gaps = cdist(U, self._failed, "chebyshev").min(axis=1)
             worth += np.log(np.minimum(gaps / _SHUNNED, 1) + 1e-300)
+        excess = self.cube.rules.excess(U).max(axis=1, initial=0.0)
+        worth -= _RULE_PENALTY * np.maximum(excess - _NEAR_RULE, 0)
         is_new = cdist(U, self._tried, "chebyshev").min(axis=1) > _SAME_POINT
         return np.where(is_new, np.fmax(worth, -1e300), -math.inf)
 
@@ -112,10 +116,15 @@ class Acquisition:
         steps[:, cube.choices] = rng.uniform(-1, 1, (_N_NEAR, len(cube.choices)))
         near = np.where(rng.random(shape) < _CHANGED_SHARE, centre + steps, centre)
         U = np.vstack([rng.uniform(low, high, (_N_UNIFORM, cube.n_var)), near])
-        U = cube.snap(np.clip(U, low, high))
+        U = self._placed(U, region)
         for spread in _SPREADS:
             parents = U[np.argsort(-self.worth(U))[:_N_PARENTS]]
             U = parents.repeat(_N_CHILDREN, axis=0)
             U += spread * (high - low) * rng.standard_normal(U.shape)
-            U = np.vstack([parents, cube.snap(np.clip(U, low, high))])
+            U = np.vstack([parents, self._placed(U, region)])
         return U[self.worth(U).argmax()]
+
+    def _placed(self, U: np.ndarray, region: Region) -> np.ndarray:
+        """Return the points in the region, on whole numbers, and within the rules or near."""
+        cube, (_, low, high) = self.cube, region
+        return cube.snap(cube.rules.approach(cube.snap(np.clip(U, low, high)), low, high))

@@ -34,7 +34,7 @@ def spread_out(n: int, taken: np.ndarray, cube: Cube, rng: Generator) -> np.ndar
     n_taken = len(U)
     for _ in range(n):
         if len(U):
-            draws = cube.snap(rng.random((_N_DRAWS, cube.n_var)))
+            draws = cube.rules.approach(cube.snap(rng.random((_N_DRAWS, cube.n_var))), 0, 1)
             gaps = np.abs(draws[:, None] - U[-_MOST_AVOIDED:]) + _LEAST_GAP
             u = draws[np.exp(-2 * np.log(gaps).sum(axis=2)).sum(axis=1).argmin()]
         else:

@@ -1,9 +1,12 @@
 """Reads from the history what the models of one step are fitted to."""
 
+from functools import cached_property
+
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.outputs import Output, constraint_outputs
 from meta_ext.core.adaptive.history import History
+from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank
 
 #: Of two points nearer than this, as those of finite differences are, the models read only one.
@@ -24,38 +27,28 @@ class Evidence:
     def __init__(self, history: History) -> None:
         known = history.all()
         assert known.numbers is not None
-        G = _violation_as_constraint(known.cv) if known.constraints is None else known.constraints
-        # A limit that is met by an infinite margin says as much as its widest finite one.
-        widest = np.where(G > -_LARGEST, G, 0.0).min(axis=0, initial=0.0)
-        G = np.where(G <= -_LARGEST, widest, G)
+        G = _constraints_of(known)
         has_objective = (np.abs(known.f) < _LARGEST) & ~np.isnan(known.cv)
         unexplained = (known.cv != 0) & (G <= 0).all(axis=1)
         usable = has_objective & (G < _LARGEST).all(axis=1) & ~unexplained
         # The user may bring a point without the values of its constraints.
         is_partial = has_objective & np.isfinite(known.cv) & np.isnan(G).any(axis=1)
-        failed = ~usable & ~is_partial
         self.n_evaluations = history.n_told
-        self.tried, self.failed = known.U, known.U[failed]
+        self.tried, self.failed = known.U, known.U[~usable & ~is_partial]
         self.U, self.f, self.G = known.U[usable], known.f[usable], G[usable]
         self.numbers = known.numbers[usable]
         #: The best point, if the values of its constraints are missing.
-        self.unmeasured: np.ndarray | None = None
-        if (
-            is_partial.any()
-            and is_partial[leader := np.lexsort((is_partial, known.f, known.cv))[0]]
-        ):
-            self.unmeasured = known.U[leader]
+        self.unmeasured = _leader_among(known, is_partial)
+        self._first = slice(_FIRST_POINTS * (self.U.shape[1] + 2))
         #: The violations, with each constraint in shares of its usual size.
-        self.cv = np.zeros(len(self.f))
-        #: The rows from best to worst, and how far the first points usually lie above the best.
-        self.order, self.scale = np.empty(0, dtype=int), 0.0
-        if len(self.f):
-            first = slice(_FIRST_POINTS * (self.U.shape[1] + 2))
-            sizes = np.median(np.abs(self.G[first]), axis=0)
-            shares = np.maximum(self.G, 0) / np.where(sizes > 0, sizes, 1)
-            self.cv = np.where(known.cv[usable] == 0, 0.0, shares.sum(axis=1))
-            self.order = rank(self.f, self.cv)
-            self.scale = float(np.median(np.abs(self.f[first] - self.f[self.order[0]])))
+        self.cv = np.where(known.cv[usable] == 0, 0.0, _scaled_violations(self.G, self._first))
+        #: The rows from best to worst.
+        self.order = rank(self.f, self.cv)
+
+    @cached_property
+    def scale(self) -> float:
+        """How far the first points usually lie above the best. There must be one."""
+        return float(np.median(np.abs(self.f[self._first] - self.f[self.order[0]])))
 
     def key(self, number: int) -> tuple[float, float]:
         """Return the violation and objective of an evaluation, by its number in the history."""
@@ -74,11 +67,36 @@ class Evidence:
         is_close = (gaps > 0) & (gaps < _LEAST_DISTANCE)
         return rows[~np.tril(is_close).any(axis=1)][:n]
 
-    def outputs(self, rows: np.ndarray, target: float) -> tuple[list[Output], np.ndarray]:
-        """Return the objective, to be brought below `target`, and `constraint_outputs`."""
+    def outputs(
+        self, rows: np.ndarray, target: float, n_rules: int
+    ) -> tuple[list[Output], np.ndarray]:
+        """Return the objective, to be brought below `target`, and `constraint_outputs`.
+
+        :param n_rules: So many of the last constraints are known, and get no model.
+        """
         watched = np.append(0, rows.argsort()[-_N_WATCHED:])
-        own, sharing = constraint_outputs(self.G[rows], watched)
+        own, sharing = constraint_outputs(self.G[rows, : -n_rules or None], watched)
         return [Output(0, self.f[rows], high=target), *own], sharing
+
+
+def _constraints_of(known: Trial) -> np.ndarray:
+    G = _violation_as_constraint(known.cv) if known.constraints is None else known.constraints
+    # A limit that is met by an infinite margin says as much as its widest finite one.
+    widest = np.where(G > -_LARGEST, G, 0.0).min(axis=0, initial=0.0)
+    return np.where(G <= -_LARGEST, widest, G)
+
+
+def _leader_among(known: Trial, is_among: np.ndarray) -> np.ndarray | None:
+    """Return the best point if it is among these, and no other is as good."""
+    if not is_among.any():
+        return None
+    leader = np.lexsort((is_among, known.f, known.cv))[0]
+    return known.U[leader] if is_among[leader] else None
+
+
+def _scaled_violations(G: np.ndarray, first: slice) -> np.ndarray:
+    sizes = np.median(np.abs(G[first]), axis=0) if len(G) else 1.0
+    return (np.maximum(G, 0) / np.where(sizes > 0, sizes, 1)).sum(axis=1)
 
 
 def _violation_as_constraint(cv: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ _PENALTY = 100.0
 _SLSQP_OPTIONS = {"maxiter": 20, "ftol": 1e-7}
 #: The least margin to a limit, and the least slope of an output, in the models' units.
 _LEAST_MARGIN, _LEAST_SLOPE = 1e-10, 1e-3
+#: SLSQP may stop this share of the region short of a bound that it means to be on.
+_ON_BOUND = 1e-9
 
 
 class MeanProblem:
@@ -29,7 +31,7 @@ class MeanProblem:
         margin: float,
     ) -> None:
         self._models = models = acquisition.models
-        self._viability = acquisition.viability
+        self._viability, self._rules = acquisition.viability, acquisition.cube.rules
         self._start, self._columns = start, columns
         self._low, self._span = region.low[columns], (region.high - region.low)[columns]
         deviations = np.hypot(models.predict(start[None])[1][0], models.noise)
@@ -94,6 +96,7 @@ class MeanProblem:
             constraints=[limits] if len(first) > 1 else [],
             options=_SLSQP_OPTIONS,
         ).x
+        z = np.where(np.abs(z - np.rint(z)) < _ON_BOUND, np.rint(z), z)
         return self._point(z) if np.isfinite(z).all() else self._start
 
     def _point(self, z: np.ndarray) -> np.ndarray:
@@ -109,6 +112,8 @@ class MeanProblem:
             means += self._bias
             values = [means[:1], means[1:] - self._highest, (self._lowest - means[1:])[ranged]]
             gradients = [slopes, -slopes[1 + ranged]]
+            values.append(self._rules.excess(u))
+            gradients.append(self._rules.normals)
             if self._viability is not None:
                 means, slopes = self._viability.tangent(u)
                 values.append(means - self._viability.high)

@@ -120,7 +120,8 @@ class Proposer:
         # Where a side is open, points may lie outside the cube.
         held = np.vstack([evidence.tried, pending, region.low, region.high])
         inputs = Inputs(self._cube, np.minimum(held.min(0), 0), np.maximum(held.max(0), 1))
-        outputs, sharing = evidence.outputs(rows, float(evidence.f[centre]) - request.least_gain)
+        goal = float(evidence.f[centre]) - request.least_gain
+        outputs, sharing = evidence.outputs(rows, goal, len(self._cube.rules))
         believed = pending[-self._n_points :]
         data = Data(U, outputs, sharing, believed, evidence.n_evaluations, self._noisy)
         models = Models(inputs, data, self._fits, warped=True)

@@ -70,7 +70,8 @@ _APART, _ISOLATED, _MOST_CANDIDATES = 0.05, 0.2, 300
 _SQP_STEPS, _ROOM_FOR_SQP = 8, 14
 #: It does so only if the noise is under this share of the objective's deviation.
 _CLEAN = 1e-3
-#: It waits for the results of so many rounds, and takes at least so many points as pending.
+#: Only the points of the last so many rounds count as pending, or the last so many if that is more.
+#: Older ones are unlikely to come back.
 _ROUNDS_AWAITED, _LEAST_AWAITED = 2, 16
 #: The way to the box and back moves a point by less than this.
 _ROUNDING = 1e-9

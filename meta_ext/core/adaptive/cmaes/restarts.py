@@ -36,7 +36,9 @@ class FromStart(Tactic):
     """Runs from the start, and from any better design that the user brings."""
 
     is_scout = False
-    _n_starts = 0
+
+    def __init__(self) -> None:
+        self._n_starts = 0
 
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` for a start that has had no run."""
@@ -53,7 +55,9 @@ class Closing(Tactic):
     """Gives the end of the budget to the best point."""
 
     is_scout = False
-    _done_at = 0.0
+
+    def __init__(self) -> None:
+        self._done_at = 0.0
 
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` once, when the budget is about to end."""
@@ -64,7 +68,7 @@ class Closing(Tactic):
         """Return the paused run that found the best point, or a new one with short steps."""
         self._done_at = state.spent
         if _paused_run_leads(state):
-            return _take_paused_run(state)
+            return state.paused
         return CMAES(state, state.best.u, _CLOSING_SIGMA)
 
 
@@ -79,24 +83,20 @@ class Resume(Tactic):
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the paused run."""
-        return _take_paused_run(state)
+        return state.paused
 
 
 def _paused_run_leads(state: SearchState) -> bool:
     return state.paused is not None and not state.far_from_best(state.paused.best.u)
 
 
-def _take_paused_run(state: SearchState) -> Stage:
-    run = state.paused
-    run.finished = False
-    return run
-
-
 class LargeRestart(Tactic):
     """Runs from the middle part of the box, with twice the population each time."""
 
     is_scout = False
-    _growth = 2
+
+    def __init__(self) -> None:
+        self._growth = 2
 
     def weight(self, state: SearchState) -> float:
         """Return the weight by which the other populations are measured."""

@@ -68,7 +68,7 @@ class BestFirstSearch(Stage):
         self._start = u = self.cube.snap(start.u)
         heapq.heappush(self._frontier, (start.key, u.tobytes()))
         self._take_unseen(u[None])
-        self.finished, self._batches_left = False, _BATCHES_PER_TURN
+        self._batches_left = _BATCHES_PER_TURN
 
     def propose(self, state: SearchState, n_rows: int, rng: np.random.Generator) -> np.ndarray:
         """Return the untried neighbours of the best points that have not been expanded."""
@@ -128,7 +128,9 @@ class BestFirstTactic(Tactic):
     """Searches the whole numbers around the best point."""
 
     is_scout = True
-    _search: BestFirstSearch | None = None
+
+    def __init__(self) -> None:
+        self._search: BestFirstSearch | None = None
 
     def weight(self, state: SearchState) -> float:
         """Return most of the budget if all variables are integers, and a little if some are."""

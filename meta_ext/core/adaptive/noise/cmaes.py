@@ -121,9 +121,11 @@ class NoisyCMAESTactic(Tactic):
     """Under noise, takes the place of all other populations."""
 
     is_scout = False
-    _n_starts = 0
-    _leader: NoisyCMAES | None = None
-    _growth = 1.0
+
+    def __init__(self) -> None:
+        self._n_starts = 0
+        self._leader: NoisyCMAES | None = None
+        self._growth = 1.0
 
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` under noise."""
@@ -133,8 +135,9 @@ class NoisyCMAESTactic(Tactic):
         """Return a run from a new start or from anywhere; late in the budget, the best again."""
         last, leader = state.guesser, self._leader
         if self._n_starts < state.n_starts:
+            # Before the first run, only the models can have made a guess.
+            after_models = last is not None and self._n_starts == 0
             self._n_starts, self._leader = state.n_starts, None
-            after_models = last is not None and not isinstance(last, NoisyCMAES)
             start = last.fit_guess(state) if after_models else state.start.u
             return NoisyCMAES(state, start, state.start.reach, 1)
         if not last.collapsed and (leader is None or last.level < leader.level):
@@ -145,5 +148,4 @@ class NoisyCMAESTactic(Tactic):
             self._growth *= _RESTART_GROWTH
             start = _MIDDLE_LOW + _MIDDLE_WIDTH * rng.random(state.cube.n_var)
             return NoisyCMAES(state, start, state.options.sigma, self._growth)
-        leader.finished = False
         return leader

@@ -56,7 +56,9 @@ class SQPFromStart(Tactic):
     """Runs from the start before anything else, and from any better design that the user brings."""
 
     is_scout = True
-    _n_starts = 0
+
+    def __init__(self) -> None:
+        self._n_starts = 0
 
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` for a start that has had no run."""
@@ -75,7 +77,9 @@ class SQPFromCandidate(Tactic):
     """Runs from what a population or a coordinate search has found."""
 
     is_scout = True
-    _last: Found | None = None
+
+    def __init__(self) -> None:
+        self._last: Found | None = None
 
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` for the models' point and the last best one, and else a small share."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from meta_ext import solve
 from meta_ext.core.adaptive import AdaptiveSpecialForces
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.near_miss import near_miss
@@ -113,3 +114,47 @@ def test_a_step_sets_the_next_radius_and_margin(monkeypatch, outcome, radius, ma
 def test_every_third_step_is_global_but_not_while_steps_fail(monkeypatch, f, global_steps):
     requests = requests_after([(f, -1)] * 5, monkeypatch)
     assert [n for n, request in enumerate(requests) if request.radius == 1] == global_steps
+
+
+def core_beside_a_near_miss():
+    """Return a search whose best feasible point has 0, and another -5 just beyond `x <= 3`."""
+    core = new_core(AdaptiveSpecialForces, expensive=False)
+    X = np.array([[-3, -3], [3.001, 3], [3.3, 3], [3.2, 3.3], [3.2, 2.7], [0, 0], [-4, 2.0]])
+    f, g = np.array([0, -5, 1, 1, 1, 1, 1.0]), X[:, :1] - 3
+    core.bring(Points.of(X, f, np.maximum(g[:, 0], 0)), g)
+    return core
+
+
+def tell_a_miss(core, spent):
+    X = core.ask(Progress.of_evaluations(spent, 1000))
+    core.tell(Points.of(X, np.ones(len(X)), np.full(len(X), 0.5)), None, np.full((len(X), 1), 0.5))
+
+
+def test_each_further_miss_triples_the_margin(monkeypatch):
+    margins, project = [], Proposer.project
+    monkeypatch.setattr(
+        Proposer,
+        "project",
+        lambda *args: margins.append(args[-1].margin) or project(*args) - 0.01 * len(margins),
+    )
+    core = core_beside_a_near_miss()
+    for spent in (0, 996, 997, 998):
+        tell_a_miss(core, spent)
+    assert margins == [3, 9]
+
+
+def test_the_repair_of_a_near_miss_interrupts_a_local_search():
+    core = core_beside_a_near_miss()
+    for spent in (0, 10):
+        X = core.ask(Progress.of_evaluations(spent, 1000))
+        core.tell(Points.of(X, bowl(X), np.maximum(X[:, 0] - 3, 0)), None, X[:, :1] - 3)
+    assert core.phase == "SQP" and not core.scheduler.local.stage.finished
+    core.ask(Progress.of_evaluations(996, 1000))
+    assert core.phase == "near miss"
+
+
+def test_a_solution_on_a_bound_lies_exactly_there():
+    for seed in range(3):
+        result = solve(lambda x: x[1] ** 2 - x[0], [(10, 90), (-1, 2)], evals=15, seed=seed)
+        gaps = 90 - result.history["x1"]
+        assert result.x[0] == 90 and not gaps.between(0, 1e-9, inclusive="neither").any()

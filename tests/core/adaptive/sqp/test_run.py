@@ -34,3 +34,20 @@ def test_a_step_off_a_curved_limit_is_corrected_back_to_it():
     excess = np.hypot(0.4, length) - 0.4
     assert along_the_tangent.constraints[0, 0] == pytest.approx(excess, rel=1e-2)
     assert corrected.constraints[0, 0] == pytest.approx(-0.2 * excess, rel=0.1)
+
+
+def test_where_evaluations_fail_at_random_a_failed_step_is_tried_again():
+    sqp, state = begun([0.5, 0.5], reach=0.05)
+
+    def told(failing=slice(0)):
+        trial = downhill_in_a_circle(sqp.propose(state, 1, None))
+        trial.f[failing] = np.nan
+        sqp.absorb(state, trial)
+        return trial.U
+
+    # One point of the stencil fails, and works at the second try.
+    told(failing=slice(1, 2))
+    told()
+    step = told(failing=slice(None))
+    again = told()
+    assert step[0, 1] > 0.54 and 0 < np.abs(again - step).max() < 1e-6
