@@ -6,6 +6,7 @@ steps, in the callback, in the hooks of a subclass, and in a problem or an evalu
 """
 
 import copy
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,6 +56,8 @@ class CoreAlgorithm(PopulationAlgorithm):
     _n_charged = 0
     #: pymoo counts a generation after its callback, so a pickle from a callback has missed that.
     _count_is_behind = False
+    #: Whether `run` has returned a result.
+    _has_returned = False
     #: The rows of the first batch that came with their values.
     _prepaid: frozenset[int] = frozenset()
 
@@ -83,15 +86,29 @@ class CoreAlgorithm(PopulationAlgorithm):
 
     def run(self) -> Any:
         """Run to the end, as pymoo does."""
+        if self._has_returned and not self.has_next():
+            warnings.warn(
+                "This algorithm has finished its run, so you get that result again, whatever "
+                "problem or termination you gave now. For a new run, make a new algorithm.",
+                stacklevel=2,
+            )
         # Looking for the user's changes costs as much as a step, so it is done only where needed.
         self._exposed = bool(
             self._is_extended or self.problem.requires_kwargs or self.evaluator.callback
         )
         try:
-            return super().run()
+            result = super().run()
         finally:
             self._exposed = True
             self._watch()
+        self._has_returned = True
+        if len(self._unevaluated):
+            warnings.warn(
+                "The run ended before the members that you changed in pop were evaluated, so the "
+                "result is from before that change.",
+                stacklevel=2,
+            )
+        return result
 
     @property
     def _has_callback(self) -> bool:

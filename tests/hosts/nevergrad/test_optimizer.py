@@ -52,6 +52,7 @@ def test_the_schedule_reaches_its_end(published, last, options):
     assert search.core.phase == last
 
 
+@EACH_SEARCH
 def test_keeps_answering_past_the_budget(name):
     assert (np.abs(drive(optimizer(name, budget=20), 200)) <= 5).all()
 
@@ -135,6 +136,7 @@ def test_early_stopping(name):
 @pytest.mark.filterwarnings("ignore::nevergrad.common.errors.NevergradWarning")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("objective", AWKWARD)
+@EACH_SEARCH
 def test_awkward_objectives(name, objective):
     search = optimizer(name)
     seen = drive(search, 200, lambda x: objective(x[None])[0])
@@ -155,6 +157,7 @@ def test_nan_in_a_list_or_a_violation_is_last(name):
     assert search.core.best.f[0] == np.inf
 
 
+@EACH_SEARCH
 def test_violations_rank_as_in_pymoo_although_the_loss_is_negative(name):
     search = optimizer(name, budget=400)
     best = search.minimize(lambda x: bowl(x) - 99, constraint_violation=[lambda x: x[0]])
@@ -165,6 +168,7 @@ def left_of_the_axis(x):
     return -x[0]
 
 
+@EACH_SEARCH
 def test_cheap_constraints_cost_no_budget(name):
     array = bounded()
     array.register_cheap_constraint(left_of_the_axis)
@@ -182,6 +186,7 @@ def below_two(x):
 @EACH_SEARCH
 @pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize("kind", ["chain", "portfolio", "split"])
+@pytest.mark.slow
 def test_inside_other_optimizers(name, kind, constrained):
     ours, array = registry[name], bounded(2)
     outer = {

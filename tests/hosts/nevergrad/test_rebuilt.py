@@ -6,7 +6,7 @@ import pytest
 from nevergrad.optimization import optimizerlib
 
 from meta_ext.hosts.pymoo import ALGORITHMS
-from tests.helpers import bounded, bowl, optimizer, python
+from tests.helpers import EACH_SEARCH, bounded, bowl, optimizer, python
 
 FORMS = {
     "as asked": lambda space, asked: asked,
@@ -32,19 +32,26 @@ def drive(search, form, at_once=1, loss=bowl, n=None):
     return told
 
 
+WAYS = [
+    ("rebuilt", 1, 1),
+    ("rounded anew", 4, 4),
+    ("rounded child", 1, 1),
+    ("rounded anew", 1, 1),
+    ("rounded anew", 1, 4),
+    ("rounded anew", 4, 1),
+    ("now and then", 4, 4),
+]
+
+
 @pytest.mark.parametrize(
-    "form, workers, at_once",
+    "contender, form, workers, at_once",
     [
-        ("rebuilt", 1, 1),
-        ("rounded child", 1, 1),
-        ("rounded anew", 1, 1),
-        ("rounded anew", 4, 4),
-        ("rounded anew", 1, 4),
-        ("rounded anew", 4, 1),
-        ("now and then", 4, 4),
+        (contender, *way)
+        for contender in [*ALGORITHMS, "TwoPointsDE"]
+        # These two share the search of AdaptiveSFA.
+        for way in (WAYS[:2] if contender in ("AdaptiveSFO", "AdaptiveDFA") else WAYS)
     ],
 )
-@pytest.mark.parametrize("contender", [*ALGORITHMS, "TwoPointsDE"])
 def test_the_search_learns_from_them(contender, form, workers, at_once):
     search = optimizer(contender, bounded(4), 300, workers)
     told = drive(search, form, at_once)
@@ -56,6 +63,7 @@ def test_the_search_learns_from_them(contender, form, workers, at_once):
 
 @pytest.mark.parametrize("form", ["rebuilt", "copied"])
 @pytest.mark.parametrize("workers, at_once", [(1, 1), (5, 5), (5, 1)])
+@EACH_SEARCH
 def test_an_equal_candidate_gives_the_same_run(name, form, workers, at_once):
     def space():
         return bounded().set_integer_casting() if form == "rebuilt" and at_once == 1 else bounded()
@@ -70,6 +78,7 @@ def test_an_equal_candidate_gives_the_same_run(name, form, workers, at_once):
         assert searches[1]._n_spent == 125 and not searches[1]._dispatcher.tickets
 
 
+@EACH_SEARCH
 def test_a_rebuilt_dictionary_with_a_choice_and_a_logarithm(name):
     def loss(value):
         return (value["kind"] != "b") + abs(np.log10(value["rate"]) + 2) + abs(value["n"] - 3)
@@ -87,6 +96,7 @@ def test_a_rebuilt_dictionary_with_a_choice_and_a_logarithm(name):
     assert run("rebuilt") >= run("as asked") / 2 > 0
 
 
+@EACH_SEARCH
 def test_the_search_is_told_where_the_rounded_point_lies(name):
     search = optimizer(name, budget=60)
     told = drive(search, "rounded anew")
@@ -105,6 +115,7 @@ def test_they_use_up_the_budget_so_that_the_schedule_ends(published):
 
 
 @pytest.mark.parametrize("own_first", [True, False])
+@EACH_SEARCH
 def test_a_point_of_the_users_own_takes_no_place_of_an_asked_one(name, own_first):
     search = optimizer(name, budget=50, num_workers=2)
     waiting = search.ask()
@@ -156,6 +167,7 @@ def test_candidates_count_their_generations(contender):
     assert first.generation <= 1 < search.ask().generation
 
 
+@EACH_SEARCH
 def test_a_portfolio_gives_nobody_the_results_of_another(name):
     registry = ng.optimizers.registry
     family = optimizerlib.ConfPortfolio(optimizers=[registry[name], registry["RandomSearch"]])

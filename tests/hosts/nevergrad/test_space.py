@@ -55,6 +55,7 @@ BOXES = ["scalar", "log", "integer", "choice", "instrumentation"]
 @pytest.mark.parametrize(
     "name, case", [*product(["DFA", "AdaptiveSFA"], CASES), *product(["SFA", "SFO"], BOXES)]
 )
+@pytest.mark.slow
 def test_each_kind_is_searched(name, case):
     make, loss = CASES[case]
     # SFA pulls towards a choice's first option, and takes longer to find the others.

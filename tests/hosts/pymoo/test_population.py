@@ -23,9 +23,9 @@ from meta_ext.core.points import LAST
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.hosts.pymoo import algorithm as adapter
 from meta_ext.hosts.pymoo.individuals import new_individuals
-from tests.helpers import Recorded, bowl
+from tests.helpers import Recorded, bowl, mixed_sign
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:The run ended before")
 HIDDEN = np.array([4.0, -3.0, 2.0])
 
 
@@ -657,3 +657,18 @@ def test_a_new_generator_and_generation_count_are_used(contender):
 
 def test_our_individuals_have_the_attributes_of_pymoos():
     assert list(vars(new_individuals([np.zeros(2)], 0, 1)[0])) == list(vars(Individual()))
+
+
+def test_a_change_that_comes_too_late_to_be_evaluated_is_warned_of(algorithm):
+    def move(search):
+        if not search.has_next():
+            search.pop[0].X = np.ones(3)
+
+    with pytest.warns(UserWarning, match="from before that change"):
+        minimize(Recorded(), algorithm(), ("n_gen", 2), callback=move, seed=1)
+
+
+def test_a_finished_algorithm_says_that_it_does_not_run_again(algorithm):
+    first = minimize(Recorded(), algorithm(), ("n_gen", 2), seed=1)
+    with pytest.warns(UserWarning, match="has finished its run"):
+        assert minimize(Recorded(mixed_sign), first.algorithm, ("n_gen", 9)).F == first.F

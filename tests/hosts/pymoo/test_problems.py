@@ -60,6 +60,7 @@ def test_the_users_rule_for_feasibility(algorithm, change, monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("objective", AWKWARD)
+@EACH_SEARCH
 def test_awkward_objectives(algorithm, objective):
     problem = Recorded(objective)
     result = minimize(problem, algorithm(pop_size=6), ("n_eval", 1500), seed=1)

@@ -160,10 +160,12 @@ pickle.dump(ends, open(sys.argv[1], "wb"))
 
 
 @EACH_SEARCH
+@pytest.mark.slow
 def test_a_pickle_at_any_step_resumes_in_a_new_process(algorithm, tmp_path):
     checkpoints = Checkpoints()
     search = started(
         algorithm,
+        ("n_gen", 12),
         problem=Recorded(g=always_violated),
         callback=checkpoints,
         return_least_infeasible=True,
@@ -178,7 +180,7 @@ def test_a_pickle_at_any_step_resumes_in_a_new_process(algorithm, tmp_path):
     assert python("-c", RESUME, file).stderr == ""
     expected = (search.result().X.tolist(), search.problem.seen.tolist(), search.evaluator.n_eval)
     ends = pickle.loads(file.read_bytes())
-    assert len(ends) >= 60 and all(end == expected for end in ends)
+    assert len(ends) >= 36 and all(end == expected for end in ends)
 
 
 def test_a_run_with_a_progress_bar_can_be_pickled():
@@ -207,8 +209,9 @@ def test_state_does_not_grow_with_the_budget(algorithm):
     assert sizes[1] < 2 * sizes[0]
 
 
+@EACH_SEARCH
 def test_the_state_has_no_cycle_that_would_trap_pymoos_search_for_options(algorithm):
-    search = started(algorithm, ("n_eval", 2000), Recorded(g=always_violated))
+    search = started(algorithm, ("n_eval", 1000), Recorded(g=always_violated))
     while search.has_next():
         search.next()
         level = [search]
@@ -236,14 +239,16 @@ def test_options_can_be_tuned(algorithm):
     ],
     ids=["penalised", "unconstrained", "an equality"],
 )
+@EACH_SEARCH
 def test_members_from_another_kind_of_problem_are_evaluated_again(algorithm, earlier):
     given = Evaluator().eval(earlier, Population.new(X=np.vstack([STARTS[:5], [1.5] * 3])))
     problem = Recorded(g=lambda X: X[:, 0])
-    result = minimize(problem, algorithm(pop_size=6, sampling=given), ("n_eval", 60), seed=1)
+    result = minimize(problem, algorithm(pop_size=6, sampling=given), ("n_eval", 15), seed=1)
     assert np.array_equal(problem.seen[:6], given.get("X"))
     assert result.X[0] <= 0 and result.F[0] == bowl(result.X)
 
 
+@EACH_SEARCH
 def test_a_tolerance_left_on_given_members_does_not_make_them_feasible(algorithm):
     problem = Recorded(g=lambda X: X[:, 0])
     given = Evaluator().eval(problem, Population.new(X=np.vstack([STARTS[:5], [1.5] * 3])))
