@@ -54,6 +54,7 @@ class Definition:
     space: DesignSpace
     model: Model
     objectives: tuple[Objective, ...]
+    #: Those of the rules come last.
     limits: tuple[Limit, ...] = ()
     #: Whether the user knows a design by its variables' names, and not as an array.
     named: bool = True
@@ -133,7 +134,8 @@ class DefinedProblem(Problem):
         self.variables = definition.space.variables
         # One scale for all runs, so that their violations can be compared.
         self._judge = Judge(definition.objectives, definition.limits)
-        example = self._judge(self._example_outputs())
+        self._judge.calibrate(outputs := self._example_outputs())
+        example = self._judge(outputs)
         super().__init__(
             n_var=box.n_var,
             n_obj=len(definition.objectives),

@@ -127,9 +127,13 @@ class Judge:
     def __init__(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> None:
         self.objectives = objectives
         self._limits = [limit for limit in limits if limit.has_ends]
-        #: For each limit, the sides of each element. A core needs a fixed number of constraints,
-        #: so the first outputs decide these, and with them the scale of a limit at zero.
+        #: For each limit, the sides of each element.
         self._sides: list[list[list[Side]]] | None = None
+
+    def calibrate(self, outputs: Mapping[str, Any] | None) -> None:
+        """Let the first outputs fix the number of constraints, and the scale of a limit at zero."""
+        if self._sides is None and outputs is not None:
+            self._sides = [_sides(limit, outputs) for limit in self._limits]
 
     def __call__(self, outputs: Mapping[str, Any] | None) -> Score:
         """Return the objective or a list of them, the violation, and each side's excess."""
@@ -137,8 +141,7 @@ class Judge:
             n = len(self.objectives)
             failed = math.nan if n == 1 else [math.nan] * n
             return Score(failed, math.nan, None)
-        if self._sides is None:
-            self._sides = [_sides(limit, outputs) for limit in self._limits]
+        assert self._sides is not None, "calibrate comes first"
         f = [sign * outputs[name] for name, sign in self.objectives]
         violation, constraints = 0.0, []
         for limit, elements in zip(self._limits, self._sides, strict=True):

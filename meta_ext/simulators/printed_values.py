@@ -23,7 +23,7 @@ _MAY_TOUCH = re.compile(
 )
 #: After a space, these would still change its value.
 _CONTINUES = re.compile(
-    r"[\W_edq]*\d|\W*(?:(?-i:k)|meg|thousand|million|billion)\s*(?:$|[,;])",
+    r"[\W_edq]*\d|\W*(?:(?-i:[fpnuµμkMG])|meg|thousand|million|billion)\s*(?:$|[,;])",
     re.IGNORECASE,
 )
 _REMARK = re.compile(
@@ -42,6 +42,10 @@ _MORE_NUMBERS = re.compile(r"[ \[]*[+-]?\.?\d[\d.eEdD+\-,;* \]]*(?:\n|$)")
 #: What a remark must not hold: a power of ten at its start, or a further entry of a row.
 _IN_A_REMARK = re.compile(r"^\[\s*[+-]?\.?\d(?!/)|^[(\[]\s*(?:[x×*·]\s*\d|10\s*(?:\^|\*\*))")
 _NEXT_ENTRY = re.compile(r"[,;]\s+[+-]?\.?\d")
+#: numpy prints a number inside a dictionary or a tuple so.
+_OF_NUMPY = re.compile(r"np\.(?:float|u?int)\d+\(([^()\n]*)\)")
+#: MATLAB prints one number so: indented, between blank lines.
+_OF_MATLAB = re.compile(r"\n\n +(\S+)\n(?:\n(?! *[+-]?\.?\d)|\Z)")
 #: Of a line, only this many characters after a value are looked at.
 _LONGEST_TAIL = 1000
 
@@ -54,6 +58,11 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
     if text.startswith("[", start):
         end = _end_of_list(text, start)
         value = _numbers(text[start:end])
+    elif wrapped := _OF_NUMPY.match(text, start) or _OF_MATLAB.match(text, start):
+        found, end = _NUMBER.fullmatch(wrapped[1]), wrapped.end()
+        value = _number(found) if found else None
+        if wrapped.re is _OF_MATLAB:
+            return value
     elif found := _NUMBER.match(text, start):
         value, end = _number(found), found.end()
     else:

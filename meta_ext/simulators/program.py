@@ -81,11 +81,24 @@ class Program(Model):
             self._run(design, folder, timeout)
             wanted = wanted_names(self.objectives, self.limits)
             printed = read_outputs(_written(output, copied), wanted)
+            self._refuse_truth_values(printed)
             return checked_outputs(printed, self.objectives, self.limits)
         except TooManyOutputs:
             raise
         except EvaluationFailed as failure:
             raise EvaluationFailed(_with_last_lines(failure, folder)) from None
+
+    def _refuse_truth_values(self, printed: dict[str, Any]) -> None:
+        """Fail if JSON has `false`, as for no result, where 0 would pass for a fine value."""
+        # A limit that tells 0 from 1 may well be on a flag.
+        quantities = [name for name, _ in self.objectives] + [
+            limit.name
+            for limit in self.limits
+            if limit.has_ends and (limit.low <= 0 <= limit.high) == (limit.low <= 1 <= limit.high)
+        ]
+        for name in quantities:
+            if isinstance(value := printed.get(name), bool):
+                raise EvaluationFailed(f"The output {name!r} is {json.dumps(value)}, not a number")
 
     def input_for(self, design: Design) -> bytes:
         """Return what the input file holds for a design."""

@@ -45,6 +45,8 @@ KEYS = (
     "limits",
     *SETTINGS,
 )
+#: How the name of a digest begins, if its file is named as in `--deck=/models/wing.inp`.
+FILE_OF_OPTION = "the file of the option "
 _MOST_BYTES = 500_000_000
 
 
@@ -86,7 +88,7 @@ def read_program_file(path: str | os.PathLike[str]) -> Definition:
             digests[f"the file {name}"] = digest_of_file(io.BytesIO(copied.data))
     for name, source in outside.items():
         with source.open("rb") as stream:
-            digests[f"the file {name}"] = digest_of_file(stream)
+            digests[name] = digest_of_file(stream)
     settings = {key: given[key] for key in SETTINGS if key in given}
     program = Program(command, files, output, space, objectives, limits)
     return Definition(space, program, objectives, limits, digests=digests, settings=settings)
@@ -159,7 +161,7 @@ def _files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]
 def _command(
     given: dict[str, Any], home: Path, files: dict[str, CopiedFile]
 ) -> tuple[list[str], dict[str, Path]]:
-    """Return the command, and the files outside its folder that it names.
+    """Return the command, and the files outside its folder that it names, by words for them.
 
     A file beside the TOML file that the command names is added to `files`.
     """
@@ -170,6 +172,9 @@ def _command(
         )
     for index, word in enumerate(command):
         name, source = str(PurePosixPath(word)), home / word
+        option, _, value = word.partition("=")
+        if Path(value).is_absolute() and os.path.isfile(value):  # noqa: PTH113
+            outside[f"{FILE_OF_OPTION}{option}={value}"] = Path(value)
         if name in (given.get("output"), INPUT_FILE) or not os.path.isfile(source):  # noqa: PTH113
             continue
         is_program = index == 0
@@ -182,7 +187,7 @@ def _command(
             command[index] = str(source.absolute())
             is_installed = is_program and home not in source.parents
             if not is_installed:
-                outside[word] = source
+                outside[f"the file {word}"] = source
     program = str(PurePosixPath(command[0]))
     runs = files[program].mode & stat.S_IXUSR if program in files else shutil.which(command[0])
     if not (runs or PLACEHOLDER.search(program)):

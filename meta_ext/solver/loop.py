@@ -46,13 +46,6 @@ class Loop:
         self._first_streak = _LONG_STREAK * 2**n_attempts
         self._long_streak = _LONG_STREAK
         self._streak = last_streak(segment.evaluations, call.definition)
-        #: The best design that has worked.
-        self._witness: Design | None = None
-        for evaluation, score in zip(segment.evaluations, segment.scores, strict=True):
-            if self._witness is None and np.isfinite(score.f).all():
-                self._witness = evaluation.design
-        if segment.best is not None and np.isfinite(segment.scores[segment.best].f).all():
-            self._witness = segment.evaluations[segment.best].design
         #: By a running design, how many evaluations had ended when it was submitted.
         self._submitted_at: dict[Design, int] = {}
         #: The model is known to have worked after this many evaluations.
@@ -121,8 +114,6 @@ class Loop:
             self._streak += 1
         else:
             self._streak, self._worked_at = 0, max(self._worked_at, submitted_at)
-            if self._witness is None or segment.best == number - 1:
-                self._witness = design
         if self._folders is None or folder is None:
             return
         if evaluation.error is None:
@@ -138,15 +129,22 @@ class Loop:
             ran = IS_NAN in (segment.evaluations[-1].error or "").partition("\n")[0]
             return self._streak >= self._first_streak * (_PATIENCE_WITH_NAN if ran else 1)
         enough = self._long_streak if segment.out and not is_late else _LONG_LAST_STREAK
-        return self._witness is not None and self._streak >= enough
+        return self._streak >= enough and self._witness() is not None
+
+    def _witness(self) -> Design | None:
+        """Return a design that has worked: the best, if that has, and else the first."""
+        segment = self._segment
+        rows = [] if segment.best is None else [segment.best, *range(len(segment.scores))]
+        worked = (row for row in rows if np.isfinite(segment.scores[row].f).all())
+        return next((segment.evaluations[row].design for row in worked), None)
 
     def _model_still_works(self) -> bool:
         """Return whether a design that worked still does. If not, give the failures back."""
         segment, definition = self._segment, self._call.definition
-        if self._witness is None:
+        if (witness := self._witness()) is None:
             return False
         for _ in range(_PROBES):
-            probe = self._bench.repeat(self._witness, 1)
+            probe = self._bench.repeat(witness, 1)
             if probe.ends_run:
                 self._watcher.stopped = probe.error or ""
                 return False

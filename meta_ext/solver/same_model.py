@@ -19,13 +19,14 @@ from meta_ext.loading.settings import describe
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.digests import digest
 from meta_ext.simulators.goals import Judge, numbers_of
+from meta_ext.simulators.program_file import FILE_OF_OPTION
 from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 _ORDER = "the order of the variables"
 _STATES = "the states of"
-_OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ")
+_OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ", FILE_OF_OPTION)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 #: The evaluations of each design from which the spread of noise is judged.
 _N_SAMPLES = 3
@@ -73,6 +74,10 @@ def changes_in(stored: dict[str, str], definition: Definition, with_files: bool)
         # Further options at the end leave the stored ones their numbers.
         if new[name].startswith(f"{old[name][:-1]}, ") and old[name].startswith("one of "):
             old[name] = new[name]
+    for name in old.keys() ^ new.keys():
+        # The first format lacks these. Another option shows in the command.
+        if name.startswith(FILE_OF_OPTION):
+            (old if name in old else new).pop(name)
     if not with_files:
         old, new = (
             {k: v for k, v in each.items() if not k.startswith(_OF_A_PROGRAM)}
@@ -141,6 +146,7 @@ def _warn_of_other_outputs(chosen: list[Evaluation], repeats: list[dict[str, Any
 def _best_and_other(definition: Definition, stored: Sequence[Evaluation]) -> list[Evaluation]:
     """Return the best evaluation, and the earliest of those that differ in most variables."""
     judge = Judge(definition.objectives, definition.limits)
+    judge.calibrate(stored[0].outputs)
     scores = [judge(evaluation.outputs) for evaluation in stored]
     best = min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))
     designs = np.array([evaluation.design for evaluation in stored])

@@ -7,6 +7,7 @@ logged results in their order, and pays only for what comes after them.
 import math
 from collections.abc import Collection, Sequence
 from itertools import takewhile
+from typing import Any
 
 from meta_ext.core.points import LAST, Score, rank_key
 from meta_ext.simulators.definition import Definition
@@ -66,7 +67,7 @@ class Segment:
         self._fresh: list[Design] = []
         counting = [still_counts(evaluation, definition) for evaluation in earlier]
         for evaluation, counts in zip(earlier, counting, strict=True):
-            self._note(evaluation, self.judge(evaluation.outputs if counts else None))
+            self._note(evaluation, self._score(evaluation.outputs if counts else None))
         #: How many of the earlier evaluations no longer count.
         self.n_outdated = counting.count(False)
         if rows := [row for row, counts in enumerate(counting) if counts]:
@@ -111,7 +112,7 @@ class Segment:
 
     def note(self, evaluation: Evaluation) -> None:
         """Take the evaluation of a design that is out."""
-        self._note(evaluation, self.judge(evaluation.outputs))
+        self._note(evaluation, self._score(evaluation.outputs))
 
     def tell(self) -> None:
         """Pass the last evaluation on to the search, which may take a while over it."""
@@ -132,6 +133,10 @@ class Segment:
         if self._places is None:
             return not (self.out and self.host.batch_is_out)
         return len(self.out) < self._places
+
+    def _score(self, outputs: dict[str, Any] | None) -> Score:
+        self.judge.calibrate(outputs)
+        return self.judge(outputs)
 
     def _note(self, evaluation: Evaluation, score: Score) -> None:
         key = rank_key(score.f[0] if isinstance(score.f, list) else score.f, score.cv)

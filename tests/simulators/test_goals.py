@@ -4,7 +4,13 @@ from meta_ext.simulators.goals import Judge, read_limits, read_objectives
 
 
 def judge(limits, minimize="y", maximize=None):
-    return Judge(read_objectives(minimize, maximize), read_limits(limits))
+    made = Judge(read_objectives(minimize, maximize), read_limits(limits))
+
+    def judged(outputs):
+        made.calibrate(outputs)
+        return made(outputs)
+
+    return judged
 
 
 def test_the_violation_adds_up_each_excess_as_a_share_of_its_bound():

@@ -33,6 +33,9 @@ def read(text, name="a"):
         ("a = 250 ± 3 (7 steps)", 250),
         ('  {"a": 7},\n  {"a": 3}\n]}', None),
         ("a = 12%", 12),
+        ("a = 12 m", 12),
+        ("a = np.float64(2.5e-07), b = 3", 2.5e-7),
+        ("\na =\n\n   250.5000\n\nb =\n\n     3\n\n", 250.5),
         ("a = 12 1/s", 12),
         ("a = 5 d1 = 3", 5),
         ("a = 1.5.", 1.5),
@@ -177,3 +180,19 @@ def test_any_line_end_and_encoding(encoding, end):
     text = decode(f"größe = 2 µm{end}b = nan{end}".encode(encoding))
     outputs = read_outputs(text, ["größe", "b"])
     assert outputs["größe"] == 2 and math.isnan(outputs["b"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a = 300 M",
+        "a = 300 p, b = 1",
+        "a = np.float64(1) 2",
+        "a =\n\n   1.0e+03 *\n\n    1.2500    3.0000\n\n",
+        "a =\n\n     1\n     2\n\n",
+        "a =\n\n     1\n\n     2\n\n",
+    ],
+)
+def test_a_lone_prefix_and_part_of_a_displayed_matrix_are_in_doubt(text):
+    with pytest.raises(EvaluationFailed, match="beyond doubt"):
+        read(text)

@@ -112,3 +112,21 @@ def test_a_file_that_is_hashed_in_parts_has_the_digest_that_folders_store(data):
         patch.setattr(digests, "_CHUNK", 2)
         found = digests.digest_of_file(io.BytesIO(data))
     assert found == hashlib.sha256(repr(data).encode()).hexdigest()[:16]
+
+
+@pytest.mark.parametrize(
+    ("printed", "limit", "outcome"),
+    [
+        ('{"y": false, "z": 0}', "max = 250", "'y' is false"),
+        ('{"y": 1, "z": false}', "max = 250", "'z' is false"),
+        ('{"y": 1, "z": true}', "min = 1", 1),
+        ('{"y": 1, "z": false}', "max = 0.5", 0),
+    ],
+)
+def test_a_truth_value_is_a_number_only_where_a_flag_is_meant(tmp_path, printed, limit, outcome):
+    call = (tmp_path, f"echo '{printed}'", f"limits.z = {{ {limit} }}")
+    if isinstance(outcome, str):
+        with pytest.raises(EvaluationFailed, match=outcome):
+            run(*call)
+    else:
+        assert run(*call)["z"] == outcome

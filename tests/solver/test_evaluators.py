@@ -57,6 +57,7 @@ def children_are_gone(folder):
     return pids and alive.isdisjoint(pids)
 
 
+@pytest.mark.slow
 def test_a_program_that_fails_in_every_way(toml, tmp_path):
     toml.write_text(toml.read_text().replace("-20, max = 6", "1, max = 9"))
     result = solve(toml, workers=2, timeout=3, out=(out := tmp_path / "out"))
@@ -80,6 +81,7 @@ def test_compare_takes_a_program(toml):
 
 
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT", "SIGHUP"])
+@pytest.mark.slow
 def test_a_stopped_command_leaves_no_process_and_goes_on(toml, tmp_path, stop):
     (tmp_path / "hold").touch()
     command = [
@@ -143,6 +145,7 @@ def test_no_worker_waits_for_the_slowest():
     assert result.history["error"].isna().all() and result.fun < 0.1
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     def function(x, mark=str(tmp_path / "died")):
         if x < 0.5 and not Path(mark).exists():
@@ -170,6 +173,7 @@ print(history["error"].dropna().str[:19].tolist())
 """
 
 
+@pytest.mark.slow
 def test_a_design_that_takes_two_calls_down_has_failed_and_no_function_moves_unasked(tmp_path):
     (tmp_path / "script.py").write_text(CRASHES)
     calls = [python("script.py", cwd=tmp_path) for _ in range(3)]
@@ -201,6 +205,7 @@ wait
 
 
 @pytest.mark.parametrize("as_program", [True, False], ids=["program", "function"])
+@pytest.mark.slow
 def test_a_timeout_warns_first_and_then_ends_all_that_was_started(tmp_path, as_program):
     need_program("setsid")
     (tmp_path / "launch.sh").write_text(LAUNCHER)
@@ -220,6 +225,7 @@ def hangs_below_two(n):
 
 
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, loky.ProcessPoolExecutor])
+@pytest.mark.slow
 def test_a_timeout_counts_from_the_start_though_hung_evaluations_hold_all_workers(pool):
     executor = pool(1)
     # It is busy at first, so the first design waits in its queue.
@@ -280,6 +286,7 @@ def test_a_lost_executor_leaves_the_results(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_lost_dask_scheduler_leaves_the_results(tmp_path):
     with local_cluster() as cluster, pytest.raises(StudyError, match="was lost"):
         call = {

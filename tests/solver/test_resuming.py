@@ -154,6 +154,7 @@ def test_a_short_run_in_steps_ends_as_well_as_one_at_once(tmp_path):
     assert for_most_seeds(converges, n=3)
 
 
+@pytest.mark.slow
 def test_a_long_run_in_steps_keeps_its_covariance(tmp_path):
     turn = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 
@@ -255,3 +256,17 @@ def test_a_start_from_another_run_is_moved_inside_the_new_bounds(tmp_path):
 
 def test_the_default_budget_is_a_hundred_for_each_named_variable():
     assert solve(lambda a, b: a + b, {"a": (0, 1), "b": (0, 1)}, seed=1).nfev == 200
+
+
+def test_a_search_that_begins_from_the_log_is_told_each_constraint(tmp_path, monkeypatch):
+    def model(a):
+        return {"y": a, "z": 2 * a}
+
+    call = {"bounds": {"a": (1, 9)}, "minimize": "y", "expensive": False, "out": tmp_path}
+    first = solve(model, **call, limits={"z": (4, None)}, evals=3, seed=1)
+    brought, bring = [], AdaptiveSpecialForces.bring
+    monkeypatch.setattr(
+        AdaptiveSpecialForces, "bring", lambda *args: brought.append(args[2]) or bring(*args)
+    )
+    solve(model, **call, limits={"z": (8, None)}, evals=4, seed=2)
+    assert brought[0][:, 0] == pytest.approx((8 - 2 * first.history["a"].to_numpy()) / 8)

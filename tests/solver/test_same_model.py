@@ -1,5 +1,7 @@
 """Stored evaluations are used only for the model that gave them, judged by its behaviour."""
 
+import json
+import sys
 import warnings
 from types import SimpleNamespace
 
@@ -105,3 +107,24 @@ def test_variables_that_give_stored_designs_another_meaning_are_always_refused(t
     solve(bounds={"a": (0, 1), "b": ["x", "y"]}, **call)
     with pytest.raises(StudyError, match=r"the (order of the variables|variable b) is"):
         solve(bounds=bounds, **call)
+
+
+def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_again(tmp_path):
+    call = {"evals": 4, "expensive": False, "out": tmp_path}
+    solve(lambda x: x[0], [(0, 1)], **call)
+    solve(lambda x: -x[0], [(2, 3)], **call | {"evals": 8})
+    with pytest.raises(StudyError, match="another problem"):
+        solve(lambda x: -x[0], [(0, 3)], **call | {"evals": 12})
+
+
+def test_a_changed_file_behind_an_option_is_refused(tmp_path):
+    (deck := tmp_path / "wing.inp").write_text("one")
+    command = [sys.executable, "-c", "print('y = 1')", f"--deck={deck}"]
+    (toml := tmp_path / "a.toml").write_text(
+        f'command = {json.dumps(command)}\nminimize = "y"\nvariables.x = {{ min = 0, max = 1 }}'
+    )
+    for evals in (1, 2):
+        assert solve(toml, evals=evals, out=tmp_path / "out").nfev == evals
+    deck.write_text("two")
+    with pytest.raises(StudyError, match=r"--deck=.*wing\.inp has changed"):
+        solve(toml, evals=3, out=tmp_path / "out")

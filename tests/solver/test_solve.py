@@ -95,6 +95,7 @@ LITERATURE = {
 
 
 @pytest.mark.parametrize("problem", LITERATURE)
+@pytest.mark.slow
 def test_constrained_problems_from_the_literature(problem):
     cost, bounds, constraints, best = LITERATURE[problem]
 

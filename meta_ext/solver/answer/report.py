@@ -31,12 +31,17 @@ def show(solution: Solution, verdict: str) -> None:
     terminal.show([table for table in tables if len(table.frame)], [*cuts, verdict])
 
 
+def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with its index as a column. `reset_index` warns of a wide one."""
+    return pd.concat([table.index.to_frame(), table], axis=1)
+
+
 def write_files(solution: Solution, verdict: str, folder: Path) -> None:
     """Write `evaluations.csv`, `best.json` and `report.html`; for a front, also `front.csv`."""
     for name in RESULTS:
         if not is_result(folder / name) and (solution.several or name != "front.csv"):
             set_aside(folder / name)
-    write(folder / "evaluations.csv", to_csv(solution.history.reset_index()))
+    write(folder / "evaluations.csv", to_csv(_numbered(solution.history)))
     # Strict JSON has no NaN and no infinity.
     outputs = {
         k: None if isinstance(v, float) and not math.isfinite(v) else v
@@ -47,7 +52,7 @@ def write_files(solution: Solution, verdict: str, folder: Path) -> None:
     write(folder / "best.json", to_json(best, indent=2) + "\n")
     sections: dict[str, list[Any]] = {}
     if solution.several:
-        write(folder / "front.csv", to_csv(solution.front.reset_index()))
+        write(folder / "front.csv", to_csv(_numbered(solution.front)))
         if len(solution.front_rows):
             caption = (
                 "The designs that no other beats in every objective. The star is the balanced one."

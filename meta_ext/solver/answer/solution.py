@@ -23,6 +23,8 @@ BINDING = 1e-3
 _MOST_NAMED = 20
 #: Under noise, one evaluation shows that a limit holds if it lies this far inside.
 _SAFE_DEVIATIONS = 4
+#: A mean shows that if it lies so many standard errors inside.
+_SURE_ERRORS = 2
 
 
 class Solution:
@@ -64,8 +66,11 @@ class Solution:
         """The answer's outputs; under noise, their means."""
         if len(self._repeats) == 1:
             return dict(self._repeats[0].outputs or {})
-        table = pd.DataFrame([evaluation.outputs for evaluation in self._repeats])
-        return table.select_dtypes("number").mean().to_dict()
+        return self._repeated_outputs.mean().to_dict()
+
+    @cached_property
+    def _repeated_outputs(self) -> pd.DataFrame:
+        return pd.DataFrame([each.outputs for each in self._repeats]).select_dtypes("number")
 
     @property
     def repeated_values(self) -> list[float]:
@@ -122,7 +127,20 @@ class Solution:
         if n == 1:
             return found
         error = pd.Series(self.repeated_values).std() / math.sqrt(n)
-        return f"{found} That is the mean of {n} evaluations, with a standard error of {error:.2g}."
+        found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
+        if names := self._limits_in_doubt():
+            names_in_words = in_words(names, _MOST_NAMED)
+            found += f" Noise leaves it in doubt whether {names_in_words} truly keeps its limit."
+        return found
+
+    def _limits_in_doubt(self) -> list[str]:
+        """Return the outputs whose means keep a limit by too few of their standard errors."""
+        errors = self._repeated_outputs.sem()
+        return [
+            side.limit.name
+            for side in self.tightest()
+            if -self.excess(side) * side.scale < _SURE_ERRORS * errors[side.limit.name]
+        ]
 
     def _quantity(self, name: str) -> str:
         return f"{self.outputs[name]:.6g} {self.definition.unit_of(name)}".strip()

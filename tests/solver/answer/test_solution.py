@@ -1,4 +1,5 @@
 import io
+import itertools
 import json
 import re
 
@@ -144,3 +145,16 @@ def test_under_a_noisy_limit_the_answer_is_never_given_up_for_infeasible(seed):
     goal = {"maximize": "y", "limits": {"s": (None, 2)}, "noisy": True, "evals": 200, "seed": seed}
     result = solve(lambda a: {"y": a, "s": a + rng.normal(0, 0.03)}, {"a": (0, 4)}, **goal)
     assert result.success and 1.6 < result.x["a"] < 2.05
+
+
+@pytest.mark.parametrize(("most", "is_in_doubt"), [(1, True), (99, False)])
+def test_a_limit_that_holds_only_within_its_noise_is_named(most, is_in_doubt):
+    # Of up to ten in a row, the mean lies less than two standard errors below 1.
+    values = itertools.cycle([-9, 1, 0.5, 1])
+
+    def model(x):
+        return {"y": x, "z": next(values)}
+
+    call = {"minimize": "y", "limits": {"z": (None, most)}, "noisy": True, "evals": 40}
+    result = solve(model, {"x": (0, 1)}, **call, expensive=False, seed=1)
+    assert result.success and ("whether z truly" in result.message) is is_in_doubt
