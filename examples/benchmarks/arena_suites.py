@@ -1,6 +1,8 @@
 """The arena's suites. Each turns an instance number into a list of bouts."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import arena_expensive
 import numpy as np
@@ -62,6 +64,20 @@ def with_noise(F, G, rng):
     return F + rng.standard_normal(F.shape), G
 
 
+def with_growing_noise(best, F, G, rng):
+    """Add noise of a fifth of the error, and at least 0.01; one time in 20, 20 times as much."""
+    deviations = (0.01 + 0.2 * (F - best)) * np.where(rng.random(F.shape) < 0.05, 20, 1)
+    return F + deviations * rng.standard_normal(F.shape), G
+
+
+def growing_noise(instance):
+    """Return the functions of the suite `noisy` with that noise."""
+    return [
+        replace(bout, ladder=(2, -5), blur=partial(with_growing_noise, bout.problem.best_known))
+        for bout in SUITES["noisy"](instance)
+    ]
+
+
 _NOISY_FUNCTIONS = (1, 2, 6, 7, 8, 10, 13, 14, 15, 17, 19, 21)
 _UNIMODAL = (1, 2, 6, 8, 9, 10, 11, 12, 13, 14)
 SUITES = {
@@ -72,6 +88,7 @@ SUITES = {
     "noisy": contest(
         "bbob", 5, 1_000, _NOISY_FUNCTIONS, ladder=(2, -3), blur=with_noise, noisy=True
     ),
+    "growing_noise": growing_noise,
     "large": coco("bbob-largescale", 160, 50_000, _UNIMODAL, ladder=(5, -8)),
     "cec2017": contest("cec2017", 10, 10_000, ladder=(4, -8)),
     "constrained": coco("bbob-constrained", 10, 3_000, ladder=(2, -6)),
