@@ -7,7 +7,6 @@ seconds to import, is imported only where it is used.
 import logging
 import os
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -152,12 +151,7 @@ def python(*args, cwd=ROOT, **kwargs):
 def launch(*args, module="meta_ext", **kwargs):
     command = [sys.executable, "-m", module, *map(str, args)]
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    # A background job ignores Ctrl-C, and so would its children. They reset a handled signal.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        return subprocess.Popen(command, **streams | kwargs)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    return subprocess.Popen(command, **streams | kwargs)
 
 
 @contextmanager

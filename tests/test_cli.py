@@ -68,6 +68,7 @@ def test_version(capsys):
     assert meta_ext.__version__ == version("meta-ext")
 
 
+@pytest.mark.slow
 def test_the_default_comparison_covers_nine_algorithms_and_eight_designs(tmp_path):
     done = python(
         "-m", "meta_ext", "compare", "--runs", 1, "--evals", "0.4e1", "--jobs", -1, cwd=tmp_path

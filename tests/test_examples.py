@@ -26,6 +26,7 @@ NEED_A_NEW_PROCESS = ("nevergrad_hyperparameters", "own_algorithm")
 
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in ROOT.glob("examples/*.py")))
+@pytest.mark.slow
 def test_example(example, tmp_path, monkeypatch, capsys):
     arguments, expected = EXAMPLES[example]
     command = [
@@ -44,9 +45,10 @@ def test_example(example, tmp_path, monkeypatch, capsys):
     assert not expected.endswith(".png") or (tmp_path / expected).exists()
 
 
+@pytest.mark.slow
 def test_the_filter_is_sized_with_ngspice(tmp_path):
     need_program("ngspice")
-    result = solve(ROOT / "examples" / "filter" / "filter.toml", evals=150, seed=1, out=tmp_path)
+    result = solve(ROOT / "examples" / "filter" / "filter.toml", evals=120, seed=1, out=tmp_path)
     assert result.success and 950 <= result.outputs["corner"] <= 1050
     # A Butterworth filter of the fourth order is 56 dB down at five times its corner.
     assert result.outputs["peak"] <= 0.1 and result.fun < -50

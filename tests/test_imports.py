@@ -32,6 +32,7 @@ print(*nevergrad.optimizers.registry)
 
 # The benchmark runner below has the third order: meta_ext, and then a part of nevergrad.
 @pytest.mark.parametrize("imports", ["nevergrad, meta_ext", "meta_ext.hosts.nevergrad, nevergrad"])
+@pytest.mark.slow
 def test_the_registry_has_all_names_in_any_order_of_import_and_after_a_reload(imports):
     done = python("-c", REGISTERED.format(imports=imports))
     assert done.returncode == 0, done.stderr
@@ -53,6 +54,7 @@ for name in meta_ext.hosts.pymoo.ALGORITHMS:
 """
 
 
+@pytest.mark.slow
 def test_nevergrads_benchmark_runner_finds_the_names():
     done = python("-c", RUNNER)
     assert {f"{name} 20 ''" for name in ALGORITHMS} <= set(done.stdout.splitlines()), done.stderr

@@ -15,6 +15,7 @@ LABELS = [
 
 
 @pytest.mark.parametrize("preamble", ["\\usepackage{booktabs}", ""])
+@pytest.mark.slow
 def test_every_latex_table_fits_an_a4_article(tmp_path, preamble):
     pdflatex, rng = need_program("pdflatex"), np.random.default_rng(0)
     values = {

@@ -14,6 +14,7 @@ def browser():
 
 
 @pytest.mark.parametrize("width", [360, 1200])
+@pytest.mark.slow
 def test_the_page_in_a_browser(browser, folder, width):
     page = browser.new_page(viewport={"width": width, "height": 700}, offline=True)
     requests, address = [], (folder / "report.html").as_uri()

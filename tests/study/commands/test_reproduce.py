@@ -1,8 +1,11 @@
 import sys
 
+import pytest
+
 from meta_ext.study import reproduce
 
 
+@pytest.mark.slow
 def test_reproduce_runs_a_suite_as_its_paper_did(tmp_path):
     table = reproduce("SFA2022", runs=1, out=tmp_path).set_index("row")
     assert len(table) == 15 and set(table["evals"]) == {500 * 50}
@@ -11,6 +14,7 @@ def test_reproduce_runs_a_suite_as_its_paper_did(tmp_path):
     assert "meta-ext reproduce sfa2022 --runs 1" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_reproduce_runs_the_designs_as_their_papers_did(tmp_path):
     table = reproduce("designs", runs=1, out=tmp_path).set_index("row")
     assert len(table) == 13 and (table["best"] > table["best_known"] - 1e-9).all()

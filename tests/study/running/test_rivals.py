@@ -26,6 +26,7 @@ def ellipsoid(X):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("rival", ["CMA", "PSO", "TwoPointsDE", "OnePlusOne"])
+@pytest.mark.slow
 def test_nevergrad_against_its_use_without_bounds(rival):
     by_hand, inside = [], []
     # CMA converges, whereas the others' results scatter over orders of magnitude.
@@ -40,6 +41,7 @@ def test_nevergrad_against_its_use_without_bounds(rival):
 
 @pytest.mark.parametrize("rival", ["ng:CMA", "CMAES", "minion:jSO", "scipy:SLSQP", "scipy:COBYLA"])
 @pytest.mark.parametrize("size", [1, 1e12])
+@pytest.mark.slow
 def test_a_small_feasible_region_is_found_whatever_the_objectives_size(rival, size):
     problem = Recorded(lambda X: size * (X.sum(axis=1) - 100), lambda X: bowl(X) - 0.03)
     best = run(rival, problem, 900).best

@@ -20,6 +20,7 @@ from tests.helpers import Recorded, launch, local_cluster, python, wait_until
 from tests.study.support import HELD_PROBLEM, stored
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_order():
     contenders = {"ours": SFA(pop_size=9), "theirs": "CMAES"}
     problems = ["quartic(n_var=3)", Recorded(lambda X: abs(X).sum(axis=1))]
@@ -75,6 +76,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert python(script).stdout == "2\n"
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
     (tmp_path / "held.py").write_text(HELD_PROBLEM)
     (tmp_path / "hold").touch()
@@ -137,6 +139,7 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
         compare("SFA", "spring", scheduler="tcp://127.0.0.1:1")
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_dask_worker_takes_no_other_with_it(tmp_path):
     (tmp_path / "trouble.py").write_text(TROUBLE)
     problems = [f"{tmp_path / 'trouble.py'}:Dies", "spring"]

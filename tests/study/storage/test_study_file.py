@@ -117,6 +117,7 @@ def unbroken(tmp_path_factory):
 
 
 @pytest.mark.parametrize("how", ["kill", "interrupt"])
+@pytest.mark.slow
 def test_a_stopped_study_goes_on_to_the_unbroken_result(tmp_path, held, unbroken, how):
     if how == "interrupt" and os.name == "nt":
         pytest.skip("Windows cannot send Ctrl-C to one process")
@@ -135,6 +136,7 @@ def test_a_stopped_study_goes_on_to_the_unbroken_result(tmp_path, held, unbroken
     assert set(timings) < set(query(out, "SELECT seconds FROM runs"))
 
 
+@pytest.mark.slow
 def test_a_second_command_waits_for_the_first(tmp_path, held):
     out = tmp_path / "out"
     first = launch(*held, "--out", out)
@@ -152,6 +154,7 @@ def editions(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_two_editions_under_one_label_are_named_until_they_are_made_again(editions):
     before = stored(editions)
     contenders = {"object": AdaptiveSFA()} | {name: name for name in ("ng:PSO", "SFA", "GA")}
