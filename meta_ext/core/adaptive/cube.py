@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from meta_ext.core.adaptive.bayes.linear_rules import LinearRules
 from meta_ext.core.box import Box
+from meta_ext.core.linear_rules import LinearRules
 
 #: How far from a face the fold begins to bend.
 _BEND = 0.05

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
-from meta_ext.core.adaptive.bayes.linear_rules import LinearRules
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
 from meta_ext.core.adaptive.bayes.run import BayesianTactic, modelled_evaluations
 from meta_ext.core.adaptive.cmaes import restarts
@@ -31,6 +30,7 @@ from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
 from meta_ext.core.checkpoints import VERSION
+from meta_ext.core.linear_rules import LinearRules
 from meta_ext.core.options import MAX_POP_SIZE, Number
 from meta_ext.core.points import Points, RankKey
 from meta_ext.core.progress import Progress
