@@ -4,7 +4,6 @@ Margins are worked out here, because matplotlib's automatic layout doubles the t
 """
 
 import math
-import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from meta_ext.display.small_font import small_family
+from meta_ext.display.text import wrapped
 
 # Okabe and Ito's colours for the colour-blind, with two of Paul Tol's in place of the yellow.
 COLOURS = (
@@ -53,6 +55,7 @@ _LOOK: Any = {
     "pdf.fonttype": 42,
     "font.size": 9,
     "hatch.linewidth": 0.3,
+    "font.family": ["sans-serif", "DejaVu Sans"],
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -131,7 +134,7 @@ def curves_canvas(names: Sequence[str]) -> tuple[Figure, Axes, Callable[[list[An
         n_columns = 2
     else:
         n_columns = 1
-    labels = [textwrap.fill(name, _LEGEND_WIDTH) for name in names]
+    labels = ["\n".join(wrapped(name, _LEGEND_WIDTH)) for name in names]
     n_lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / n_columns)
     figure, axes = canvas(2.3, 0.8, below=LINE * n_lines + 0.1)
 
@@ -180,6 +183,7 @@ def add_legend(owner: Any, handles: list[Any], labels: list[str], **placement: A
 def render(figure: Figure, extension: str) -> bytes:
     """Return the figure as "png", "svg" or "pdf"."""
     buffer = BytesIO()
-    with house_style():
+    fonts: Any = {"font.sans-serif": [small_family()]} if extension == "pdf" else {}
+    with house_style(), mpl.rc_context(fonts):
         figure.savefig(buffer, format=extension, dpi=_DPI, metadata=_NO_DATE.get(extension))
     return buffer.getvalue()

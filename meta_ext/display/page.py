@@ -6,10 +6,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from meta_ext.display.drawing import render
 from meta_ext.display.table import Table
+from meta_ext.display.text import pieces
+
+_WHOLE = Markup('<span class="whole">{}</span>')
+_SIGNED_NUMBER = re.compile(r"(?<![\w.-])(-?[\d.]{1,20}e-\d+|-\d[\d.]{0,20}(?:e\+?\d+)?)")
 
 
 class Block(NamedTuple):
@@ -43,6 +48,24 @@ def folded(title: str, blocks: Sequence[Block]) -> Block:
     return Block("folded", blocks, title)
 
 
+def _in_halves(cell: str) -> str:
+    """Return a cell that may be broken between a mean and its deviation, and nowhere else."""
+    halves = re.split(" (?=± )", cell)
+    return Markup(" ").join(map(_WHOLE.format, halves)) if len(halves) > 1 else cell
+
+
+def _label(words: str) -> Markup:
+    """Return a label that a narrow screen breaks between its pieces."""
+    return Markup("<wbr>").join(map(_whole_numbers, pieces(words)))
+
+
+def _whole_numbers(words: str) -> Markup:
+    """Return a text in which no line ends at the minus sign of a number."""
+    parts = _SIGNED_NUMBER.split(words)
+    parts[1::2] = map(_WHOLE.format, parts[1::2])
+    return Markup().join(parts)
+
+
 def build_page(
     title: str,
     verdict: str,
@@ -57,6 +80,7 @@ def build_page(
         undefined=StrictUndefined,
         trim_blocks=True,
     )
+    templates.filters.update(in_halves=_in_halves, label=_label, whole_numbers=_whole_numbers)
     filled = {heading: blocks for heading, blocks in sections.items() if blocks}
     return templates.get_template("report.html").render(
         title=title, verdict=verdict, caveats=caveats, lead=lead, sections=filled

@@ -30,6 +30,8 @@ class Table:
     bold: frozenset[tuple[int, int]] | None = None
     #: Columns that say the same in every row, and are left out.
     hidden: tuple[str, ...] = ()
+    #: So many rows at the end sum the others up.
+    n_totals: int = 0
 
     @cached_property
     def _shown(self) -> pd.DataFrame:
@@ -43,6 +45,10 @@ class Table:
     def is_bold(self, row: int, column: int) -> bool:
         """Return whether a cell is in bold. Rows count from the first below the header."""
         return self.bold is not None and (row, column) in self.bold
+
+    def begins_totals(self, row: int) -> bool:
+        """Return whether a row is the first that sums up those above it."""
+        return 0 < row == len(self.frame) - self.n_totals
 
     @property
     def header(self) -> list[str]:

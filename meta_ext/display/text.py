@@ -1,8 +1,12 @@
 """Texts for messages. It imports no pandas, which would slow the start of every worker."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 _LONGEST_LINE = 300
+#: A line may end after a space or a separator, or before a bracket; but not within a number.
+_BREAK = re.compile(r"(?<= )(?! )|(?<=[/:])(?! )|(?<=,)(?![ \d])|(?<=[^ (])(?=\()")
+_NUMBER_OR_CHARACTER = re.compile(r"-?\d{1,17}(?:\.\d{1,17})?(?:e[+-]?\d{1,3})?|.", re.DOTALL)
 
 
 def in_words(names: Sequence[str], most: int = 5) -> str:
@@ -16,3 +20,20 @@ def one_line(text: str) -> str:
     """Return a text's first line, without the control characters that a terminal would obey."""
     line = text.partition("\n")[0][:_LONGEST_LINE]
     return "".join(char if char.isprintable() else " " for char in line)
+
+
+def pieces(text: str) -> list[str]:
+    """Return the parts of a label, between which a line may end."""
+    return _BREAK.split(text)
+
+
+def wrapped(text: str, most: float, width_of: Callable[[str], float] = len) -> list[str]:
+    """Return a text's lines. Only a piece that is too wide by itself is broken, and no number."""
+    lines = [""]
+    for piece in pieces(text):
+        fits = width_of(piece.rstrip()) <= most
+        for part in [piece] if fits else _NUMBER_OR_CHARACTER.findall(piece):
+            if lines[-1] and width_of(lines[-1] + part.rstrip()) > most:
+                lines.append("")
+            lines[-1] += part
+    return [line.strip() for line in lines]

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from tests.display.conftest import LABELS
 from tests.helpers import need_program
+from tests.study.support import made_up
 
 
 @pytest.fixture(scope="module")
@@ -28,9 +30,38 @@ def test_the_page_in_a_browser(browser, folder, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert (
         page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.width > 300)")
-        == [True] * 6
+        == [True] * 7
     )
     assert page.locator("b, i, script").count() == 0
     assert all(
         words in page.inner_text("body") for words in (*LABELS, "Best design", "How to repeat")
     )
+
+
+BROKEN_NUMBERS = r"""() => {
+  const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), broken = [];
+  while (walker.nextNode()) {
+    if (walker.currentNode.parentElement.closest("pre")) continue;
+    for (const found of walker.currentNode.data.matchAll(/\d[\d.]*(e[+-]?\d+)?/g)) {
+      const range = new Range();
+      range.setStart(walker.currentNode, found.index);
+      range.setEnd(walker.currentNode, found.index + found[0].length);
+      if (new Set([...range.getClientRects()].map(box => box.top)).size > 1) broken.push(found[0]);
+    }
+  }
+  return broken;
+}"""
+
+
+@pytest.mark.slow
+def test_a_phone_breaks_no_number(browser, tmp_path):
+    rng, labels = np.random.default_rng(0), ["SFA(k=1e-05)", "DE(pop_size=1000)", *"abcde"]
+    problems = ["sfa2023/F10(n_var=1000)", "rastrigin(n_var=100, shift=12345)"]
+    values = {p: {a: 1e-5 * rng.random(3) for a in labels} for p in problems}
+    made_up(tmp_path, values, best_known=0).write(tmp_path)
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+    for width in range(320, 420, 10):
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate(BROKEN_NUMBERS) == []
