@@ -184,7 +184,8 @@ def former_module(package: str, name: str) -> ModuleType:
 def former_exports(module: str) -> list[str]:
     """Return the names that `import *` gives of a former module."""
     former = module.removeprefix("meta_ext.")
-    home = FORMER_NAMES[former]
+    # A module that has no entry is still in its place.
+    home = FORMER_NAMES.get(former, former)
     names = list(vars(import_module(f"meta_ext.{home}"))) if home else []
     names += [key.partition(":")[2] for key in FORMER_NAMES if key.startswith(f"{former}:")]
     return [name for name in names if not name.startswith("_")]

@@ -81,6 +81,8 @@ def test_a_former_module_is_an_attribute_of_its_package_and_gives_its_names_to_a
 import meta_ext.study
 assert callable(meta_ext.study.statistics.gap) and callable(meta_ext.core.sfa.raid)
 from meta_ext.study.running.meter import *
+from meta_ext.study.records import *
+assert Task and MAX_VARIABLES
 assert Meter is BudgetedProblem and issubclass(BudgetSpent, BaseException)
 """
     done = python("-c", script)

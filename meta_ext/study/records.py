@@ -8,6 +8,8 @@ from meta_ext.loading.entry import Entry
 
 #: The edition of a run that is to be made again.
 OUTDATED = "outdated"
+#: The set-up of a pymoo algorithm that has met failures. Earlier releases gave it NaN.
+STAND_IN = "a failed evaluation as 1e100 in the objective and in every constraint"
 #: Settings that change only what a report shows, and so may change at any time.
 VIEW_SETTINGS = ("tolerance", "reference")
 #: Targets for the error lie at these many steps of each decade, as in COCO.
@@ -41,7 +43,8 @@ class Outcome:
     error: str | None = None
     #: The algorithm's edition, and after a plus sign each change of its set-up on this problem.
     edition: str = "1"
-    #: The `setup` in words, any `warnings`, and the `cause` if nothing was feasible.
+    #: The `setup` in words, any `warnings`, the number of evaluations that were `failures`, and
+    #: the `cause` if nothing was feasible.
     notes: dict[str, Any] = field(default_factory=dict)
 
 

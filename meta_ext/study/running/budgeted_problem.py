@@ -60,6 +60,9 @@ class BudgetedProblem(Problem):
         self.data = problem.data
         self.integrality = space.box.integer
         self.n_eval = 0
+        #: The evaluations with a NaN, and any value that the algorithm gets for their outputs.
+        self.n_failed = 0
+        self.stand_in: float | None = None
         #: The best point's `x`, `f`, `cv`, `g` and `h`.
         self.best: dict[str, Any] = {}
         self._best_key = LAST
@@ -104,10 +107,15 @@ class BudgetedProblem(Problem):
         for name in ("G", "H"):
             # pymoo's penalty wrapper leaves them out.
             out.setdefault(name, np.empty((len(X), 0)))
-        self._note(X, values, {name: self._as_seen(out[name]) for name in OUTPUTS})
+        seen = {name: self._as_seen(out[name]) for name in OUTPUTS}
+        self._note(X, values, seen)
         self.n_eval += len(X)
+        failed = np.isnan(np.concatenate(list(seen.values()), axis=1)).any(axis=1, keepdims=True)
+        self.n_failed += (n_failed := int(np.count_nonzero(failed)))
         if len(X) < n_asked:
             raise BudgetSpent
+        if n_failed and self.stand_in is not None:
+            out |= {name: np.where(failed, self.stand_in, seen[name]) for name in OUTPUTS}
         return out
 
     def rows_of(self, x: list[Any]) -> np.ndarray:
@@ -119,8 +127,10 @@ class BudgetedProblem(Problem):
         return np.array([x], dtype=float)
 
     def notes(self) -> dict[str, Any]:
-        """Return the `instance`, any `front`, and the `cause` if an output never had a number."""
-        notes = {"instance": self.problem.instance} if hasattr(self.problem, "for_run") else {}
+        """Return the `failures`, any `instance` or `front`, and why an output had no number."""
+        notes: dict[str, Any] = {"failures": self.n_failed}
+        if hasattr(self.problem, "for_run"):
+            notes["instance"] = self.problem.instance
         if self._archive.feasible:
             notes["front"] = self._archive.points.f.tolist()
         for name, size in (("F", self.n_obj), ("G", self.n_ieq_constr), ("H", self.n_eq_constr)):

@@ -25,6 +25,8 @@ _MAX_WARNINGS = 5
 _LONGEST_WARNING = 200
 #: A stored point is evaluated so often, which shows any noise.
 _N_REPEATS = 3
+#: A restart may fail on up to this share of the budget, and the run still counts.
+_SMALL_REST = 0.1
 
 
 def run_seed(study_seed: int, number: int) -> int:
@@ -105,19 +107,35 @@ def _spend_budget(task: Task) -> Attempt:
     budget = cap if kind == "n_eval" else np.inf
     budgeted = budgeted_for(algorithm, problem, budget, task.problem.facts.get("best_known"))
     by_name = task.algorithm.typed is not None and not task.algorithm.is_own
-    while True:
-        before = budgeted.n_eval
-        attempt = Attempt(budgeted, seed, (kind, cap - before), by_name)
-        if problem.replace_nan_values_by is not None:
-            attempt.novelties.append("nan")
-        with suppress(BudgetSpent):
-            adapter_for(algorithm)(algorithm, attempt)
-        if budgeted.n_eval == before:
-            raise RuntimeError("the algorithm stopped without evaluating a point")
-        if kind != "n_eval" or budgeted.n_eval >= cap:
-            return attempt
-        # An algorithm that stops early starts afresh, so that it has the same budget as the rest.
-        algorithm, seed = task.algorithm.build(), run_seed(seed, budgeted.n_eval)
+    first = Attempt(budgeted, seed, task.cap, by_name)
+    if problem.replace_nan_values_by is not None:
+        first.novelties.append("nan")
+    _run(algorithm, first)
+    if not budgeted.n_eval:
+        raise RuntimeError("the algorithm stopped without evaluating a point")
+    # An algorithm that stops early starts afresh, so that it has the same budget as the rest.
+    while kind == "n_eval" and (left := cap - budgeted.n_eval) > 0:
+        seed, why = run_seed(seed, budgeted.n_eval), "evaluated nothing"
+        try:
+            _run(task.algorithm.build(), Attempt(budgeted, seed, (kind, left), by_name))
+        except Exception as error:
+            why = f"raised {type(error).__name__}: {error}"
+            # An algorithm need not be written for a budget of less than a few generations.
+            if cap - budgeted.n_eval < left and left > _SMALL_REST * cap:
+                raise
+        else:
+            if cap - budgeted.n_eval < left:
+                continue
+        warnings.warn(f"The rest of the budget was left unused, as a restart {why}", stacklevel=1)
+        break
+    if budgeted.n_failed:
+        first.setup.append(first.failures)
+    return first
+
+
+def _run(algorithm: Any, attempt: Attempt) -> None:
+    with suppress(BudgetSpent):
+        adapter_for(algorithm)(algorithm, attempt)
 
 
 def _versions() -> dict[str, str]:

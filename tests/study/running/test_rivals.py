@@ -12,6 +12,7 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 from scipy import optimize
 
+from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.problems import get_problem
 from meta_ext.study.running.rivals.attempt import ranked_loss
 from tests.helpers import Recorded, bowl, for_most_seeds
@@ -91,3 +92,70 @@ def test_minion_makes_the_same_run_as_alone():
     assert run("minion:LSHADE", Recorded(ellipsoid), 900).best["f"] == pytest.approx(
         alone.fun, rel=0.5
     )
+
+
+def failing(value, constrained=False):
+    """Return a bowl at 1.5 that gives this value on three fifths of its box."""
+
+    def unless_failed(function):
+        return lambda X: np.where(X[:, 0] + X[:, 1] < 1, value, function(X))
+
+    return Recorded(
+        unless_failed(bowl), unless_failed(lambda X: X[:, 2] - 1) if constrained else None
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize("rival", ["GA", "DE", "PSO"])
+def test_pymoo_takes_the_course_that_a_large_value_by_hand_gives(rival, constrained):
+    by_hand, inside = failing(1e100, constrained), failing(np.nan, constrained)
+    minimize(by_hand, algorithm_entries(rival)[0].build(), ("n_eval", 400), seed=1)
+    outcome = run(rival, inside, 400)
+    assert np.array_equal(inside.seen, by_hand.seen[:400]) and "1e100" in outcome.notes["setup"]
+    assert outcome.notes["failures"] == (inside.seen[:, :2].sum(axis=1) < 1).sum()
+
+
+def hill_climber(f, lower, upper, budget, rng):
+    best, lowest = None, np.inf
+    for k in range(budget):
+        x = rng.uniform(lower, upper) if k < 20 else best + rng.normal(0, 0.99**k, len(lower))
+        if (value := f(x)) < lowest:
+            best, lowest = x, value
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize(
+    "rival",
+    [
+        *("CMAES", "ng:OnePlusOne", "minion:jSO", hill_climber, "scipy:differential_evolution"),
+        *("scipy:SLSQP", "scipy:L-BFGS-B", "scipy:dual_annealing"),
+    ],
+)
+def test_failures_cost_a_rival_no_more_than_a_large_value_by_hand(rival, constrained):
+    def outcomes(value):
+        return [run(rival, failing(value, constrained), 400, seed) for seed in (1, 2, 3)]
+
+    by_hand, inside = outcomes(1e10), outcomes(np.nan)
+    by_hand_errors, errors = (
+        [outcome.best["f"] - 0.25 * constrained for outcome in each] for each in (by_hand, inside)
+    )
+    assert min(errors) < 10 * np.median(by_hand_errors) + 1e-2
+    for outcome in inside:
+        assert ("failed evaluation" in outcome.notes["setup"]) is (outcome.notes["failures"] > 0)
+
+
+def test_an_objective_that_fails_alone_does_not_leave_its_point_feasible():
+    def half(X):
+        return np.where(X[:, 0] < 1, np.nan, bowl(X))
+
+    # Only a thin slice keeps the limit and has a value. The others must lead the search there.
+    for rival in ("DE(pop_size=20)", "scipy:differential_evolution(popsize=7)"):
+        problem = Recorded(half, lambda X: X[:, 0] - 1.001)
+        run(rival, problem, 800)
+        assert np.median(problem.seen[-100:, 0]) == pytest.approx(1, abs=0.1)
+
+
+def test_ours_get_a_failure_as_nan():
+    assert "as NaN" in run("SFA", failing(np.nan)).notes["setup"]

@@ -1,4 +1,5 @@
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Real
 
 from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS
+from meta_ext.study import compare
 from tests.helpers import Recorded, bowl, configured
 from tests.study.support import run
 
@@ -92,3 +94,26 @@ def test_mixed_variables_for_everyone(contender):
 def test_a_fixed_variable_for_everyone(contender):
     problem = Recorded(xl=np.array([0.0, 1, 0]), xu=np.array([2.0, 1, 2]))
     assert run(contender, problem, 200).best["f"] < 0.35 and (problem.seen[:, 1] == 1).all()
+
+
+def whole_generations(f, lower, upper, budget, rng, ending):
+    values = [f(rng.uniform(lower, upper)) for _ in range(budget // 30 * 30)]
+    if ending == "best":
+        min(values)
+    if ending == "one more":
+        f(lower)
+        values.append(1 / len(values))
+
+
+@pytest.mark.parametrize(("ending", "n_eval"), [("none", 990), ("best", 990), ("one more", 992)])
+def test_a_run_that_leaves_less_than_a_generation_has_finished(ending, n_eval):
+    outcome = run({"mine": partial(whole_generations, ending=ending)}, Recorded(), 1000)
+    assert outcome.n_eval == n_eval and "left unused" in outcome.notes["warnings"][0]
+
+
+def test_a_crash_in_a_restart_with_much_of_the_budget_fails_the_run():
+    def crashes_later(f, lower, upper, budget, rng):
+        f(lower)
+        assert budget == 100, "a bug"
+
+    assert "a bug" in compare(crashes_later, "spring", runs=1, evals=100)["error"][0]

@@ -12,6 +12,9 @@ from meta_ext.study.running.budgeted_problem import OUTPUTS, BudgetedProblem
 #: The two ways in which an algorithm is given the constraints, as the report words them.
 EACH_CONSTRAINT = "each constraint's value"
 RANKED = "constraints as a loss that ranks feasible points first, and the rest by violation"
+#: How a failed evaluation is given to our algorithms, and to those that get a ranked loss.
+AS_NAN = "a failed evaluation as NaN, which it ranks last"
+_AS_WORST = "a failed evaluation as a finite loss above all others"
 #: Objective values pass unchanged up to this size. Infeasible points lie above all of them.
 _LARGE = 1e15
 _INFEASIBLE = 1e18
@@ -32,7 +35,9 @@ class Attempt:
     by_name: bool = False
     #: How the algorithm was given the box and the constraints, in phrases.
     setup: list[str] = field(default_factory=list)
-    #: The ways in which that differs from the set-up in studies of format 1.
+    #: How it is given a failed evaluation, which joins `setup` if there was one.
+    failures: str = _AS_WORST
+    #: The ways in which `setup` differs from the set-up in studies of format 1.
     novelties: list[str] = field(default_factory=list)
     #: The bounds of the free variables, and which of them are integers.
     lower: np.ndarray = field(init=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.loading.algorithms import core_class_of
-from meta_ext.study.running.rivals.attempt import EACH_CONSTRAINT, RANKED, Attempt
+from meta_ext.study.running.rivals.attempt import AS_NAN, EACH_CONSTRAINT, RANKED, Attempt
 
 #: A standard normal draw spans the box if this many units of it do.
 _UNITS_PER_BOX = 6
@@ -30,6 +30,8 @@ def run(maker: Any, attempt: Attempt) -> None:
         attempt.setup.append("the box as the bounds of an array")
     if attempt.constrained:
         attempt.setup.append(EACH_CONSTRAINT if ours else RANKED)
+    if ours:
+        attempt.failures = AS_NAN
     array.random_state = np.random.RandomState(attempt.seed)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ng.errors.NevergradWarning)

@@ -47,7 +47,10 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
 
     def limits(margin: float) -> list[Any]:
         def excess(u: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(values(u)[1][0], nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE) + margin
+            (f,), (g,) = values(u)
+            # A point without an objective must not pass for a feasible one.
+            g = np.full_like(g, np.nan) if np.isnan(f) else g
+            return np.nan_to_num(g, nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE) + margin
 
         if not attempt.constrained:
             return []
