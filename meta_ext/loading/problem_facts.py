@@ -31,10 +31,9 @@ def _for_report(problem: Problem) -> dict[str, Any]:
         objectives = getattr(getattr(problem, "definition", None), "objectives", ())
         names = [f"−{name}" if sign < 0 else name for name, sign in objectives]
         names = names or [f"f{number}" for number in range(1, problem.n_obj + 1)]
-        # A run's result is its shortfall in hypervolume.
         return {
             "variables": named_variables(problem),
-            "best_known": 0.0,
+            "best_known": None,
             "relative": False,
             "objectives": names,
         }

@@ -9,8 +9,8 @@ from meta_ext.study.storage.study_file import open_store
 from tests.helpers import query
 
 
-def made_up(folder, values, best_known=None, command="compare", relative=False):
-    """Store `values[problem][algorithm]`, each a list of f or (f, cv), and return the report."""
+def made_up(folder, values, best_known=None, command="compare", relative=False, evals=9):
+    """Store `values[problem][algorithm]`, each a list of f, (f, cv) or None for a failed run."""
     folder.mkdir(exist_ok=True)
     with open_store(folder, create=True) as store:
         for problem_label, samples in values.items():
@@ -19,16 +19,21 @@ def made_up(folder, values, best_known=None, command="compare", relative=False):
             for label, sample in samples.items():
                 algorithm = Entry(label, dict, {}, label)
                 store.extend(
-                    {"command": command, "evals": 9, "seed": 0}, [(algorithm, problem)], len(sample)
+                    {"command": command, "evals": evals, "seed": 0},
+                    [(algorithm, problem)],
+                    len(sample),
                 )
                 for number, value in enumerate(sample, 1):
-                    f, cv = value if isinstance(value, tuple) else (value, 0.0)
-                    best = {"x": [0.0], "f": float(f), "cv": cv, "g": [cv], "h": []}
-                    store.add(
-                        Task(algorithm, problem, number, 1, ("n_eval", 9)),
-                        Outcome(best, [(1, float(f), cv)], 9),
-                    )
+                    store.add(Task(algorithm, problem, number, 1, ("n_eval", 9)), _outcome(value))
     return report(folder, write=False)
+
+
+def _outcome(value):
+    if value is None:
+        return Outcome(error="ValueError: a bug")
+    f, cv = value if isinstance(value, tuple) else (value, 0.0)
+    best = {"x": [0.0], "f": float(f), "cv": cv, "g": [cv], "h": []}
+    return Outcome(best, [(1, float(f), cv)], 9)
 
 
 def stored(folder):

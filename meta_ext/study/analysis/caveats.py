@@ -1,25 +1,36 @@
 """What a reader must know before trusting a verdict, and what else the runs had to say."""
 
+import numpy as np
 import pandas as pd
 
 from meta_ext.display.table import Table
 from meta_ext.display.text import in_words, one_line
 from meta_ext.study.analysis.statistics import scored
 from meta_ext.study.analysis.stored_runs import Results
-from meta_ext.study.records import OUTDATED
+from meta_ext.study.records import STAND_IN
 
 _MOST_WARNINGS = 20
+
+
+def failure_sentence(results: Results) -> str:
+    """Return how many runs have failed, and what became of them."""
+    is_bias = results.settings["command"] == "bias"
+    fate = "their algorithms get no verdict" if is_bias else "rank last"
+    return f"{len(results.failed):,} of {len(results.runs):,} runs failed, and {fate}."
 
 
 def caveats_of(results: Results) -> list[str]:
     """Return one sentence or two for each reason to doubt the results."""
     caveats, planned = [], sum(results.plan.values())
     if len(results.failed):
-        caveats.append(
-            f"{len(results.failed)} of {planned} runs failed. The same command retries them."
-        )
+        caveats.append(f"{failure_sentence(results)} The same command retries them.")
     if len(results.runs) < planned:
         caveats.append(f"The study is unfinished: {len(results.runs)} of {planned} runs made.")
+    if results.n_outdated:
+        caveats.append(
+            f"{results.n_outdated} older runs are left out, as a redo was stopped before it made "
+            "them again. Give that command once more."
+        )
     partial = [
         case.problem for case in results.cases if len(case.samples) < len(results.contenders)
     ]
@@ -40,7 +51,7 @@ def _mixed_editions(results: Results) -> list[str]:
         # What follows a plus sign is the set-up, which may differ between problems.
         numbers = {edition.partition("+")[0] for edition in own["edition"]}
         differ_on_a_problem = own.groupby("problem")["edition"].nunique().max() > 1
-        if len(numbers) > 1 or differ_on_a_problem or OUTDATED in numbers:
+        if len(numbers) > 1 or differ_on_a_problem or _some_were_given_nan(own):
             mixed.append(label)
     if not mixed:
         return []
@@ -48,6 +59,13 @@ def _mixed_editions(results: Results) -> list[str]:
         f"The runs of {in_words(mixed, len(mixed))} mix two editions of the algorithm or its "
         "set-up, and are not comparable. Make the older ones again with --redo LABEL."
     ]
+
+
+def _some_were_given_nan(runs: pd.DataFrame) -> bool:
+    """Return whether a pymoo rival met failures, and has older runs in which they were NaN."""
+    is_old = np.array(["failures" not in notes for notes in runs["notes"]])
+    stood_in = np.array([STAND_IN in notes.get("setup", "") for notes in runs["notes"]])
+    return not set(runs["problem"][is_old]).isdisjoint(runs["problem"][stood_in])
 
 
 def _beaten_values(results: Results) -> list[str]:
@@ -97,7 +115,7 @@ def setups(results: Results) -> Table:
             part for phrase in dict.fromkeys(phrases) for part in phrase.split("; ")
         )
         rows.append((algorithm, "; ".join(parts)))
-    note = "How each algorithm was given the box and, on problems that have them, the constraints."
+    note = "How each algorithm was given the box, any constraints, and any failed evaluations."
     return Table("setup", "Set-up", pd.DataFrame(rows, columns=["algorithm", "given"]), note)
 
 
@@ -106,5 +124,5 @@ def failures(results: Results) -> Table:
     errors = results.failed.assign(error=results.failed["error"].map(one_line))
     counts = errors.groupby(["problem", "algorithm", "error"], sort=False).size()
     frame = counts.reset_index(name="runs")
-    note = "These are in no statistic. The tracebacks are in runs.csv."
+    note = "These count as worse than any result. The tracebacks are in runs.csv."
     return Table("failures", "Failed runs", frame, note, brief=tuple(frame.columns))

@@ -1,14 +1,16 @@
 """The two tables of problems by algorithms: the one to glance at, and the one for a paper."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from meta_ext.display.table import Table, digits_to_tell_apart, is_missing
-from meta_ext.study.analysis.ranking import Ranking, outcomes, places
-from meta_ext.study.analysis.statistics import INFEASIBLE
+from meta_ext.study.analysis.caveats import failure_sentence
+from meta_ext.study.analysis.ranking import TOO_FEW, Ranking, outcomes, places
+from meta_ext.study.analysis.statistics import FAILED, INFEASIBLE
 from meta_ext.study.analysis.stored_runs import Results, Yardstick
 
 #: Follows a result that no test tells from the best.
@@ -33,7 +35,7 @@ def _error(value: float, yardstick: Yardstick) -> float:
 
 def _what_is_shown(results: Results) -> str:
     if results.has_fronts:
-        return "shortfall in hypervolume, as a share of the best run's,"
+        return "hypervolume"
     unknown = [case.problem for case in results.cases if case.yardstick.best_known is None]
     if len(unknown) == len(results.cases):
         return "value"
@@ -43,6 +45,21 @@ def _what_is_shown(results: Results) -> str:
 
 def _frame(rows: list[list[str]], names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["problem", *names], dtype=object)
+
+
+def _failed_runs(results: Results, names: list[str]) -> list[list[str]]:
+    """Return a row that counts each algorithm's failed runs; or no row, if there are none."""
+    failed, made = Counter(results.failed["algorithm"]), Counter(results.runs["algorithm"])
+    counts = [f"{failed[name]} of {made[name]}" for name in names]
+    return [["failed runs", *counts]] if failed else []
+
+
+def _lack_of_runs(tests: pd.DataFrame) -> str:
+    """Return a sentence for a note, if some tests could not have been significant."""
+    n = int((tests["note"] == TOO_FEW).sum())
+    return (
+        f" In {n:,} of {len(tests):,} tests the runs are too few to show a difference." if n else ""
+    )
 
 
 def _digits(errors: dict[str, float], ranks: dict[str, float], fewest: int) -> int:
@@ -71,7 +88,9 @@ def glance(results: Results, summary: pd.DataFrame, tests: pd.DataFrame, ranking
         ranks = ranking.by_problem[case.problem]
         best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
         medians = {name: cells[case.problem, name]["median"] for name in ranks}
-        errors = {k: _error(v, case.yardstick) for k, v in medians.items() if v != INFEASIBLE}
+        errors = {
+            k: _error(v, case.yardstick) for k, v in medians.items() if not isinstance(v, str)
+        }
         digits = _digits(errors, ranks, _FEWEST_DIGITS_AT_A_GLANCE)
         row = [case.problem]
         for name in names:
@@ -82,13 +101,17 @@ def glance(results: Results, summary: pd.DataFrame, tests: pd.DataFrame, ranking
                 text += f" {AS_GOOD}"
             row.append(text)
         rows.append(row)
+    rows += _failed_runs(results, names)
     if len(ranking.shared) > 1:
         rows.append(["mean rank", *(f"{rank:.2f}" for rank in ranking.table["mean_rank"])])
     note = (
-        f"The median {_what_is_shown(results)} of each algorithm; lower is better. The best is in "
-        f"bold, and {AS_GOOD} marks those that no test tells from it."
+        f"The median {_what_is_shown(results)} of each algorithm; "
+        f"{'higher' if results.has_fronts else 'lower'} is better. The best is in "
+        f"bold, and {AS_GOOD} marks those that no test on that problem tells from it."
+        f"{_lack_of_runs(tests)}"
     )
-    return Table("matrix", "Results at a glance", _frame(rows, names), note, bold=frozenset(bold))
+    table = Table("matrix", "Results at a glance", _frame(rows, names), note)
+    return replace(table, bold=frozenset(bold), n_totals=len(rows) - len(results.cases))
 
 
 def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> Table:
@@ -100,14 +123,17 @@ def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> T
         own = {name: cells[case.problem, name] for name in case.samples}
         means = {name: cell["mean"] for name, cell in own.items() if not is_missing(cell["mean"])}
         shares = np.array([1 - own[name]["feasible"] for name in means])
-        order: Any = places(np.array(list(means.values())), shares, case.yardstick) if means else []
+        values = case.yardstick.sign * np.array(list(means.values()))
+        order: Any = places(values, shares, case.yardstick) if means else []
         ranks = dict(zip(means, order, strict=True))
         errors = {name: _error(mean, case.yardstick) for name, mean in means.items()}
         digits = _digits(errors, ranks, _FEWEST_DIGITS_FOR_A_PAPER)
         digits = min(digits, _MOST_DIGITS_FOR_A_PAPER)
         row = [case.problem]
         for name in names:
-            text = INFEASIBLE if name in own else "n/a"
+            text = "n/a"
+            if name in own:
+                text = FAILED if own[name]["best"] == FAILED else INFEASIBLE
             if name in means:
                 text = _mean_and_deviation(own[name], case.yardstick, digits)
                 if ranks[name] == min(order):
@@ -122,11 +148,15 @@ def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> T
     for name in names:
         tally = " / ".join(str(counts[name][outcome]) for outcome in _SIGNS)
         totals.append("reference" if name == reference else tally)
-    rows.append(totals)
+    rows += [*_failed_runs(results, names), totals]
     note = (
         f"Mean ± standard deviation of the {_what_is_shown(results)} with the best mean in bold. "
         f"An algorithm is significantly better (+) or worse (−) than {reference}, or neither (=)."
+        f"{_lack_of_runs(tests)}"
     )
     if (summary["feasible"] < 1).any():
-        note += " Where some runs were infeasible, the others' share stands in brackets."
-    return Table("paper", "Table for a paper", _frame(rows, names), note, bold=frozenset(bold))
+        note += " Where some runs were infeasible or failed, the others' share stands in brackets."
+    if len(results.failed):
+        note += f" {failure_sentence(results)}"
+    table = Table("paper", "Table for a paper", _frame(rows, names), note)
+    return replace(table, bold=frozenset(bold), n_totals=len(rows) - len(results.cases))

@@ -4,6 +4,7 @@ import shlex
 from typing import Any
 
 from meta_ext.display.text import in_words
+from meta_ext.study.analysis.caveats import failure_sentence
 from meta_ext.study.analysis.significance import ALPHA
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
 
@@ -15,6 +16,11 @@ _RESULT_OF_A_FRONT = (
     "A run's result is the hypervolume of the feasible points that it evaluated, with each "
     "objective scaled from 0 to 1 on the front of all runs, and the reference point at 1.1."
 )
+_UNITS = {
+    "evals": "evaluations",
+    "evals_per_var": "evaluations per variable",
+    "generations": "generations",
+}
 #: The paragraph names up to this many problems, and this many algorithms or packages.
 _MOST_PROBLEMS = 5
 _MOST_NAMES = 50
@@ -27,16 +33,18 @@ _SUITE_NOTES = {
 }
 
 
-def method_paragraph(results: Results) -> str:
-    """Return the budget, the runs, the seeds, the tests and the versions, ready to paste."""
+def runs_and_budget(results: Results) -> tuple[str, str]:
+    """Return in words how many runs each pair has, and what each run may spend."""
     settings, counts = results.settings, sorted(set(results.plan.values()))
     runs = str(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
-    units = {
-        "evals": "evaluations",
-        "evals_per_var": "evaluations per variable",
-        "generations": "generations",
-    }
-    budget = next(f"{settings[key]:,} {unit}" for key, unit in units.items() if key in settings)
+    return runs, next(
+        f"{settings[key]:,} {unit}" for key, unit in _UNITS.items() if key in settings
+    )
+
+
+def method_paragraph(results: Results) -> str:
+    """Return the budget, the runs, the seeds, the tests and the versions, ready to paste."""
+    settings, (runs, budget) = results.settings, runs_and_budget(results)
     problems = list(results.problems)
     subject = in_words(problems, _MOST_PROBLEMS)
     if len(problems) > _MOST_PROBLEMS:
@@ -45,24 +53,36 @@ def method_paragraph(results: Results) -> str:
         f"We made {runs} independent runs of {in_words(list(results.algorithms), _MOST_NAMES)} "
         f"on {subject}, with a budget of {budget} a run."
     ]
+    if len(results.runs) < (planned := sum(results.plan.values())):
+        sentences.append(
+            f"Only {len(results.runs):,} of those {planned:,} runs have been made yet."
+        )
+    if len(results.failed):
+        counts = results.failed["algorithm"].value_counts(sort=False)
+        whose = in_words([f"{n:,} of {name}" for name, n in counts.items()], _MOST_NAMES)
+        sentences.append(f"{failure_sentence(results).removesuffix('.')}: {whose}.")
     for start, note in _SUITE_NOTES.items():
         if any(facts.get("name", "").startswith(start) for facts in results.problems.values()):
             sentences.append(note)
     sentences.append(
         f"Each run's seed was derived from its number and the study's seed, {settings['seed']}, "
-        "and was the same for all algorithms."
+        "and was the same for all algorithms and problems."
     )
     sentences.append(_RESULT_OF_A_FRONT if results.has_fronts else _RESULT_OF_ONE_OBJECTIVE)
     if "generations" not in settings:
-        sentences.append("An algorithm that stopped early was restarted until the budget was used.")
+        sentences.append(
+            "An algorithm that stopped early was restarted with the rest of its budget."
+        )
     if settings["command"] == "compare":
         sentences.append(
             "On each problem, all pairs of algorithms were compared by two-sided Mann-Whitney "
             "(Wilcoxon rank-sum) tests, exact for small samples, with Holm's correction at the "
             f"level {ALPHA}; results within a gap of {min(TIED_GAP, results.tolerance):g} counted "
-            "as equal. Over all problems, the medians' ranks were compared by Friedman's test and "
-            "Nemenyi's critical difference, and each pair's tests were combined by Stouffer's "
-            "method, again with Holm's correction."
+            "as equal. Over all problems, each pair was compared by the same test on the runs' "
+            "rank sums (O'Brien, 1984), again with Holm's correction: the runs with one seed "
+            "counted as one observation, as far as they were made on every problem. For other "
+            "problems like these, the medians' ranks were compared by Friedman's test and "
+            "Nemenyi's critical difference."
         )
     versions = [f"{package} {' and '.join(found)}" for package, found in results.versions.items()]
     if versions:

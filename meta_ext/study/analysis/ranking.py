@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from meta_ext.study.analysis.significance import ALPHA, combine, holm, mann_whitney
+from meta_ext.study.analysis.overall import Overall, overall_tests
+from meta_ext.study.analysis.significance import ALPHA, are_too_few, holm, mann_whitney
 from meta_ext.study.analysis.statistics import mean_and_deviation, middle, scored
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Case, Results, Yardstick
 
 TOO_FEW = "too few runs"
 ALL_EQUAL = "all runs are equal"
+#: A test's outcome as the rival sees it.
+MIRRORED = {"win": "loss", "tie": "tie", "loss": "win"}
 _PAIR_COLUMNS = ["problem", "algorithm", "rival", "outcome", "p", "p_holm", "effect"]
 _RANK_COLUMNS = ["algorithm", "mean_rank", "wins", "ties", "losses", "rank_sum_ratio"]
 #: Whatever the gap, values that agree to this share of their size differ by rounding alone.
 _ROUNDING = 1e-13
-#: With this many runs in a pair of samples, there are always enough for a significant test.
-_PLENTY_OF_RUNS = 200
 
 
 class Ranking(NamedTuple):
@@ -30,8 +31,18 @@ class Ranking(NamedTuple):
     by_problem: dict[str, dict[str, float]]
     #: One row for each problem that all algorithms have run, and one column for each of them.
     shared: np.ndarray
-    #: The first, and all that it does not beat significantly over those problems.
-    leaders: list[str]
+    #: The tests over those problems.
+    overall: Overall
+
+    @property
+    def order(self) -> list[str]:
+        """The algorithms, best first."""
+        return self.table["algorithm"].tolist()
+
+    @property
+    def leaders(self) -> list[str]:
+        """The first, and all that it does not beat significantly."""
+        return self.overall.as_good_as(self.order[0], self.order) if len(self.shared) else []
 
 
 def _levelled(values: np.ndarray, floor: float, share: float) -> np.ndarray:
@@ -64,9 +75,12 @@ def pairwise_tests(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_PAIR_COLUMNS, "p_t_test", "note"], dtype=object)
 
 
+def _places_on(case: Case) -> np.ndarray:
+    return places(case.runs["f"].to_numpy(), case.runs["cv"].to_numpy(), case.yardstick)
+
+
 def _tests_on(case: Case) -> list[dict[str, Any]]:
-    runs = case.runs
-    ranks = places(runs["f"].to_numpy(), runs["cv"].to_numpy(), case.yardstick)
+    runs, ranks = case.runs, _places_on(case)
     values = scored(runs)
     own = {name: (runs["algorithm"] == name).to_numpy() for name in case.samples}
     pairs, tests = list(combinations(own, 2)), list[dict[str, Any]]()
@@ -76,7 +90,7 @@ def _tests_on(case: Case) -> list[dict[str, Any]]:
         note = ""
         if np.ptp(np.append(a, b)) == 0:
             note = ALL_EQUAL
-        elif _too_few(len(a), len(b), len(pairs)):
+        elif are_too_few(len(a), len(b), len(pairs)):
             note = TOO_FEW
         tests.append(
             {
@@ -93,11 +107,6 @@ def _tests_on(case: Case) -> list[dict[str, Any]]:
         side = "win" if test["effect"] > 0.5 else "loss"
         test.update(p_holm=float(p_holm), outcome=side if p_holm < ALPHA else "tie")
     return tests
-
-
-def _too_few(n: int, m: int, n_pairs: int) -> bool:
-    """Return whether even samples that do not overlap at all would not be significant."""
-    return n + m < _PLENTY_OF_RUNS and math.comb(n + m, n) <= 2 * n_pairs / ALPHA
 
 
 def _welch_t_test(a: np.ndarray, b: np.ndarray) -> float | str:
@@ -118,12 +127,11 @@ def _welch_t_test(a: np.ndarray, b: np.ndarray) -> float | str:
 
 def outcomes(tests: pd.DataFrame) -> dict[tuple[str, str, str], str]:
     """Return "win", "tie" or "loss" by problem, algorithm and rival, from either side."""
-    mirror = {"win": "loss", "tie": "tie", "loss": "win"}
     rows = tests[["problem", "algorithm", "rival", "outcome"]].to_numpy().tolist()
     found = {}
     for problem, algorithm, rival, outcome in rows:
         found[problem, algorithm, rival] = outcome
-        found[problem, rival, algorithm] = mirror[outcome]
+        found[problem, rival, algorithm] = MIRRORED[outcome]
     return found
 
 
@@ -142,10 +150,9 @@ def rank_algorithms(results: Results, tests: pd.DataFrame) -> Ranking:
         wins, ties, losses = own.count("win"), own.count("tie"), own.count("loss")
         rows.append((name, mean_rank, wins, ties, losses, ratio))
     rows.sort(key=lambda row: row[1] or 0)
-    common = tests[tests["problem"].isin([case.problem for case in cases])]
-    leaders = _leaders([row[0] for row in rows], common) if cases else []
+    overall = overall_tests(_whole_runs(cases, names) if cases else {})
     return Ranking(
-        pd.DataFrame(rows, columns=_RANK_COLUMNS, dtype=object), by_problem, shared, leaders
+        pd.DataFrame(rows, columns=_RANK_COLUMNS, dtype=object), by_problem, shared, overall
     )
 
 
@@ -171,16 +178,10 @@ def _ranks_of_means(case: Case, names: list[str]) -> np.ndarray:
     return places(means, infeasible, case.yardstick)
 
 
-def _leaders(order: list[str], tests: pd.DataFrame) -> list[str]:
-    """Combine each pair's tests by Stouffer's method, with Holm's correction over all pairs."""
-    # A positive z favours the first of a pair, which is the better in rank.
-    z = dict.fromkeys(combinations(order, 2), 0.0)
-    for (a, b), own in tests[tests["note"] != ALL_EQUAL].groupby(["algorithm", "rival"]):
-        signs = np.sign(own["effect"].to_numpy(float) - 0.5)
-        if (a, b) in z:
-            z[a, b] = combine(own["p"].to_numpy(float), signs)
-        else:
-            z[b, a] = combine(own["p"].to_numpy(float), -signs)
-    p_values = holm(2 * stats.norm.sf(np.abs(list(z.values()))))
-    beaten = {pair for pair, p in zip(z, p_values, strict=True) if p < ALPHA and z[pair] > 0}
-    return [name for name in order if (order[0], name) not in beaten]
+def _whole_runs(cases: list[Case], names: list[str]) -> dict[str, np.ndarray]:
+    """Return each algorithm's ranks by problem and run, for the numbers that it has on them all."""
+    ranks = pd.concat(
+        case.runs[["algorithm", "problem", "run"]].assign(rank=_places_on(case)) for case in cases
+    )
+    table = ranks.pivot(index=["algorithm", "problem"], columns="run", values="rank")
+    return {name: table.loc[name].dropna(axis=1).to_numpy() for name in names}

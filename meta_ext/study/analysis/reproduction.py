@@ -140,7 +140,7 @@ def _standing(design: PublishedDesign) -> str:
 def _effort(runs: pd.DataFrame | None) -> dict[str, int | None]:
     if runs is None:
         return {"runs": 0, "evals": None}
-    return {"runs": len(runs), "evals": round(runs["n_eval"].mean())}
+    return {"runs": len(runs), "evals": round(runs["n_eval"][runs["error"].isna()].mean())}
 
 
 def _sources(sources: Iterable[str]) -> str:

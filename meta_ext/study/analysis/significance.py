@@ -2,14 +2,13 @@
 
 - `mann_whitney`: Mann and Whitney (1947), with the effect size A of Vargha and Delaney (2000).
 - `holm`: the step-down correction of Holm (1979).
-- `combine`: the unweighted sum of z-scores of Stouffer et al. (1949).
 - `friedman`: Friedman (1937), as a permutation test unless there are many problems.
 - `critical_difference`: Nemenyi (1963), in the form of Demšar (2006).
 """
 
 import math
 from functools import lru_cache
-from itertools import permutations
+from itertools import count, permutations
 
 import numpy as np
 from scipy import stats
@@ -20,6 +19,8 @@ ALPHA = 0.05
 _MOST_WORK = 2e7
 #: With fewer runs than this outside the largest tie, the normal curve fits too badly.
 _FEW_RUNS = 60
+#: Two samples of this many runs are always enough for a significant test.
+_PLENTY_OF_RUNS = 100
 #: The random permutations that stand in for an exact distribution.
 _N_DRAWS = 20_000
 #: Friedman's test goes through all permutations if there are at most this many.
@@ -86,10 +87,14 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return np.minimum(adjusted, 1.0)[np.argsort(order)]
 
 
-def combine(p_values: np.ndarray, signs: np.ndarray) -> float:
-    """Return Stouffer's z over independent two-sided tests, each with the side that it favours."""
-    z = signs * stats.norm.isf(np.maximum(p_values, 1e-300) / 2)
-    return float(z.sum() / math.sqrt(max(len(z), 1)))
+def are_too_few(n: int, m: int, n_pairs: int) -> bool:
+    """Return whether even samples that do not overlap at all would not be significant."""
+    return math.comb(n + m, min(n, m, _PLENTY_OF_RUNS)) <= 2 * n_pairs / ALPHA
+
+
+def fewest_runs(n_algorithms: int) -> int:
+    """Return with how many runs each some pair of these algorithms can differ significantly."""
+    return next(n for n in count(1) if not are_too_few(n, n, math.comb(n_algorithms, 2)))
 
 
 def friedman(ranks: np.ndarray) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from meta_ext.study.analysis.stored_runs import Results, Yardstick
 
-INFEASIBLE = "infeasible"
+INFEASIBLE, FAILED = "infeasible", "failed"
 _COLUMNS = ["runs", "feasible", "best", "median", "mean", "std", "worst", "gap", "success", "note"]
 
 
@@ -62,19 +62,30 @@ def _summary(runs: pd.DataFrame, yardstick: Yardstick) -> dict[str, Any]:
         success = float((yardstick.gap(f) <= yardstick.tolerance).sum() / n)
         if median is not None:
             error, median_gap = median - yardstick.best_known, yardstick.gap(median)
-    note = f"mean and std leave out {n - len(f)} infeasible of {n} runs" if len(f) < n else ""
-    if not len(f):
-        note = next((notes["cause"] for notes in runs.get("notes", ()) if "cause" in notes), note)
+    n_failed, sign = int(runs["error"].notna().sum()), yardstick.sign
+
+    def word_at(place: int) -> str:
+        return FAILED if place >= n - n_failed else INFEASIBLE
+
     return {
         "runs": n,
         "feasible": len(f) / n,
-        "best": float(f[0]) if len(f) else INFEASIBLE,
-        "median": INFEASIBLE if median is None else median,
-        "mean": mean,
+        "best": sign * float(f[0]) if len(f) else word_at(0),
+        "median": word_at(n // 2) if median is None else sign * median,
+        "mean": None if mean is None else sign * mean,
         "std": deviation,
-        "worst": float(f[-1]) if len(f) == n else INFEASIBLE,
+        "worst": sign * float(f[-1]) if len(f) == n else word_at(n - 1),
         "error": error,
         "gap": median_gap,
         "success": success,
-        "note": note,
+        "note": _note(runs, len(f), n_failed),
     }
+
+
+def _note(runs: pd.DataFrame, n_feasible: int, n_failed: int) -> str:
+    causes = [notes["cause"] for notes in runs.get("notes", ()) if "cause" in notes]
+    if causes and not n_feasible:
+        return causes[0]
+    counts = {INFEASIBLE: len(runs) - n_feasible - n_failed, FAILED: n_failed}
+    left_out = " and ".join(f"{n} {word}" for word, n in counts.items() if n)
+    return f"mean and std leave out {left_out} of {len(runs)} runs" if left_out else ""

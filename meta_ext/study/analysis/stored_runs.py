@@ -9,6 +9,7 @@ import pandas as pd
 
 from meta_ext.core.fronts import front_of, hypervolume
 from meta_ext.problems.catalogue import ALL_DESIGNS
+from meta_ext.study.records import OUTDATED
 from meta_ext.study.storage.study_file import Store
 
 #: The columns of the table of runs that users get.
@@ -19,6 +20,8 @@ DEFAULT_TOLERANCE = 1e-4
 TIED_GAP = 1e-8
 #: pymoo's engineering designs, as a study of format 1 names them.
 _PYMOO_DESIGNS = ("cantilevered_beam", "pymoo:pressure_vessel")
+#: The row of a failed run may still hold the outdated result that it was to replace.
+_NO_RESULT = dict.fromkeys(("f", "cv", "x", "g", "h")) | {"n_eval": 0, "trace": ()}
 
 
 class Yardstick(NamedTuple):
@@ -28,6 +31,8 @@ class Yardstick(NamedTuple):
     #: An error of this size is a gap of one: the best known value of a design, and else one.
     scale: float
     tolerance: float
+    #: A result is shown times this. It is -1 for a hypervolume, which is ranked by its negative.
+    sign: int = 1
 
     def gap(self, f: Any) -> Any:
         """Return the excess over the best known value: relative for a design, else absolute."""
@@ -40,7 +45,7 @@ class Yardstick(NamedTuple):
 
 
 class Case(NamedTuple):
-    """One problem with its finished runs."""
+    """One problem with its runs. A failed run has NaN values, and so ranks last."""
 
     problem: str
     yardstick: Yardstick
@@ -60,13 +65,21 @@ class Results:
     #: All runs, the failed ones too.
     runs: pd.DataFrame
     versions: dict[str, list[str]]
+    #: The runs that wait to be made again. They are not among `runs`, as their code may differ.
+    n_outdated: int = 0
 
     @classmethod
     def read(cls, store: Store, **view: Any) -> "Results":
         """Read a store, which may be unfinished. `view` replaces its tolerance or reference."""
         rows: list[dict[str, Any]] = []
         versions: dict[str, set[str]] = {}
+        n_outdated = 0
         for run in store.runs():
+            if run["error"] is not None:
+                run |= _NO_RESULT
+            elif run["edition"] == OUTDATED:
+                n_outdated += 1
+                continue
             for package, version in run.pop("versions").items():
                 versions.setdefault(package, set()).add(version)
             rows.append(run | {"trace": np.array(run["trace"], dtype=float).reshape(-1, 3)})
@@ -83,7 +96,8 @@ class Results:
             _score_fronts(runs)
         runs["feasible"] = (runs["cv"] == 0) & runs["f"].notna()
         used = {package: sorted(numbers) for package, numbers in versions.items()}
-        return cls(store.settings() | view, algorithms, problems, store.plan(), runs, used)
+        settings = store.settings() | view
+        return cls(settings, algorithms, problems, store.plan(), runs, used, n_outdated)
 
     @cached_property
     def finished(self) -> pd.DataFrame:
@@ -107,8 +121,8 @@ class Results:
 
     @cached_property
     def contenders(self) -> list[str]:
-        """The algorithms that have a result, in the order of the plan."""
-        seen = set(self.finished["algorithm"])
+        """The algorithms that have made a run, in the order of the plan."""
+        seen = set(self.runs["algorithm"])
         return [label for label in self.algorithms if label in seen]
 
     @property
@@ -118,15 +132,20 @@ class Results:
 
     @cached_property
     def cases(self) -> list[Case]:
-        """Each problem that has results."""
-        cases = []
-        for problem, runs in self.finished.groupby("problem", sort=False):
+        """Each problem on which some run has a result."""
+        cases, ranked = [], self.runs[self.runs["problem"].isin(self.finished["problem"])]
+        if self.has_fronts:
+            ranked = ranked.assign(f=-ranked["hypervolume"].where(ranked["f"].notna()))
+        for problem, runs in ranked.groupby("problem", sort=False):
             # Through a list, as `dict` would take a GroupBy for a mapping.
             samples = dict(list(runs.groupby("algorithm", sort=False)))
             cases.append(Case(problem, self._yardstick(problem), runs, samples))
         return cases
 
     def _yardstick(self, problem: str) -> Yardstick:
+        if self.has_fronts:
+            # The best front that was seen is no optimum.
+            return Yardstick(None, 1.0, self.tolerance, sign=-1)
         facts = self.problems[problem]
         # Format 1 did not say which problems are designs.
         relative = facts.get("relative", facts.get("name") in (*ALL_DESIGNS, *_PYMOO_DESIGNS))

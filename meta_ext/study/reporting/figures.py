@@ -1,6 +1,5 @@
 """The figures of one problem, and those with one row for each algorithm."""
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +18,7 @@ from meta_ext.display.drawing import (
     log_axis,
     marked_line,
 )
+from meta_ext.display.text import wrapped
 from meta_ext.study.analysis.progress_curves import best_so_far
 from meta_ext.study.analysis.statistics import middle, scored
 from meta_ext.study.analysis.stored_runs import Case, Yardstick
@@ -34,24 +34,26 @@ _LARGEST = 1e150
 
 def _rows_canvas(labels: Sequence[str]) -> tuple[Figure, Axes]:
     """Return axes with one row per label, the first on top."""
-    wrapped = [textwrap.wrap(label, _LABEL_WIDTH) for label in labels]
-    longest = max(len(line) for lines in wrapped for line in lines)
-    row = LINE * (0.4 + 0.8 * max(map(len, wrapped)))
+    texts = [wrapped(label, _LABEL_WIDTH) for label in labels]
+    longest = max(len(line) for lines in texts for line in lines)
+    row = LINE * (0.4 + 0.8 * max(map(len, texts)))
     figure, axes = canvas(max(row * len(labels), 0.6), 0.25 + CHARACTER * longest)
-    axes.set_yticks(range(len(labels)), ["\n".join(lines) for lines in wrapped])
+    axes.set_yticks(range(len(labels)), ["\n".join(lines) for lines in texts])
     axes.set_ylim(len(labels) - 0.5, -0.5)
     return figure, axes
 
 
 def _shown(f: np.ndarray, yardstick: Yardstick) -> np.ndarray:
     """Return the values to plot: gaps for a logarithmic axis, if the best value is known."""
-    values = f if yardstick.best_known is None else np.maximum(yardstick.gap(f), yardstick.floor)
+    values = yardstick.sign * f
+    if yardstick.best_known is not None:
+        values = np.maximum(yardstick.gap(f), yardstick.floor)
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 def _axis_name(yardstick: Yardstick) -> str:
     if yardstick.best_known is None:
-        return "best feasible value"
+        return "best feasible value" if yardstick.sign > 0 else "hypervolume"
     return "error" if yardstick.scale == 1 else "relative error"
 
 

@@ -19,7 +19,7 @@ from meta_ext.study.analysis.caveats import caveats_of, failures, setups
 from meta_ext.study.analysis.findings import FINDINGS, Findings
 from meta_ext.study.analysis.method import method_paragraph, repeat_command
 from meta_ext.study.analysis.stored_runs import RUN_COLUMNS, Results
-from meta_ext.study.reporting.iohanalyzer import iohanalyzer_files
+from meta_ext.study.reporting.iohanalyzer import export_to_iohanalyzer
 from meta_ext.study.reporting.study_page import study_page
 from meta_ext.study.storage.study_file import Store
 
@@ -94,6 +94,5 @@ class Report:
         if export:
             write(folder / "method.txt", f"{self.method}\n\n{repeat_command(self.results)}\n")
         if export and not self.results.has_fronts:
-            for path, text in iohanalyzer_files(self.results):
-                write(folder / "iohanalyzer" / path, text)
+            export_to_iohanalyzer(self.results, folder / "iohanalyzer")
         write(folder / "report.html", study_page(self.results, self.findings, self.caveats, keep))

@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 from meta_ext.core.points import rank
 from meta_ext.display.page import Block, build_page, folded, grid, picture, text
 from meta_ext.display.table import Table, cell_text
+from meta_ext.study.analysis.bias import BIASED_ABOVE
 from meta_ext.study.analysis.caveats import notes_of
-from meta_ext.study.analysis.findings import BIASED_ABOVE, Findings
-from meta_ext.study.analysis.method import method_paragraph, repeat_command
+from meta_ext.study.analysis.findings import Findings
+from meta_ext.study.analysis.method import method_paragraph, repeat_command, runs_and_budget
 from meta_ext.study.analysis.progress_curves import targets_reached
+from meta_ext.study.analysis.ranking import Ranking
 from meta_ext.study.analysis.significance import critical_difference
 from meta_ext.study.analysis.stored_runs import Case, Results
 from meta_ext.study.reporting import figures, suite_figures
+from meta_ext.study.reporting.order import case_in_order, table_in_order
 
 #: Is given each figure with a name for its file.
 FigureSink = Callable[[str, Figure], None]
@@ -31,6 +34,9 @@ def study_page(results: Results, findings: Findings, caveats: list[str], keep: F
         keep(name, figure)
         return picture(figure, caption)
 
+    order = findings.ranking.order if findings.ranking else list(results.algorithms)
+    findings = findings._replace(tables=[table_in_order(t, order) for t in findings.tables])
+    cases = [case_in_order(case, order) for case in results.cases]
     lead = findings.matrix or findings.tables[0]
     # Tables with rows for each problem are shown under that problem.
     detailed = [table for table in findings.tables if table.name in ("summary", "tests")]
@@ -41,7 +47,7 @@ def study_page(results: Results, findings: Findings, caveats: list[str], keep: F
     }
     sections["Figures"] = _overall_figures(results, findings, draw)
     sections["By problem"] = [
-        *(_problem(n, case, results, detailed, draw) for n, case in enumerate(results.cases, 1)),
+        *(_problem(n, case, results, detailed, draw) for n, case in enumerate(cases, 1)),
         *(text(table.note) for table in detailed),
     ]
     sections["Method"] = [text(method_paragraph(results), "quote"), *setup]
@@ -54,7 +60,11 @@ def study_page(results: Results, findings: Findings, caveats: list[str], keep: F
         )
         sections["How to repeat this study"].append(text(given))
     sections["Notes"] = [text(note) for note in notes_of(results)]
-    title = f"meta-ext {results.settings['command']}: {len(results.finished):,} runs"
+    runs, budget = runs_and_budget(results)
+    title = (
+        f"meta-ext {results.settings['command']}: {runs} {'run' if runs == '1' else 'runs'} of "
+        f"{budget} for each algorithm and problem, {len(results.runs):,} in all"
+    )
     return build_page(title, findings.verdict, caveats, [grid(lead)], sections)
 
 
@@ -67,19 +77,11 @@ def _overall_figures(results: Results, findings: Findings, draw: Draw) -> list[B
         blocks.append(draw(first.name, figure, "The bias ratio of each algorithm."))
     if findings.ranking is None or not len(findings.ranking.shared):
         return blocks
-    ranks = findings.ranking.table.set_index("algorithm")["mean_rank"].to_dict()
-    if len(ranks) > 1:
-        n_problems = len(findings.ranking.shared)
-        figure = suite_figures.critical_difference(
-            ranks, critical_difference(len(ranks), n_problems)
-        )
-        caption = (
-            "Mean ranks; lower is better. A bar joins algorithms that lie closer than the critical "
-            "difference (CD) of Nemenyi's test. That test asks whether the order would hold on "
-            "other such problems, so it needs many problems to show a difference."
-        )
-        blocks.append(draw("ranks", figure, caption))
+    ranking = findings.ranking
+    if len(ranking.order) > 1:
+        blocks.append(_verdict_figure(ranking, draw))
     per_variable, shares = targets_reached(results)
+    shares = {name: shares[name] for name in ranking.order if name in shares}
     if shares:
         caption = (
             "The share of 51 targets for the gap, from 100 down to 1e-8, that the runs have "
@@ -88,7 +90,36 @@ def _overall_figures(results: Results, findings: Findings, draw: Draw) -> list[B
         blocks.append(
             draw("targets", suite_figures.targets(per_variable, shares, algorithms), caption)
         )
+    if len(ranking.order) > 1:
+        question = "Would the order hold on other problems like these?"
+        blocks.append(folded(question, [_nemenyi_figure(ranking, draw)]))
     return blocks
+
+
+def _mean_ranks(ranking: Ranking) -> dict[str, float]:
+    return dict(zip(ranking.order, ranking.table["mean_rank"], strict=True))
+
+
+def _verdict_figure(ranking: Ranking, draw: Draw) -> Block:
+    groups = suite_figures.groups_of(ranking.order, lambda a, b: (a, b) in ranking.overall.wins)
+    caption = (
+        "Mean ranks on these problems; lower is better. A bar joins the algorithm at its left end "
+        "with those, at its dots, that it does not beat in the test behind the verdict."
+    )
+    return draw("verdict", suite_figures.rank_diagram(_mean_ranks(ranking), groups), caption)
+
+
+def _nemenyi_figure(ranking: Ranking, draw: Draw) -> Block:
+    ranks = _mean_ranks(ranking)
+    difference = critical_difference(len(ranks), len(ranking.shared))
+    groups = suite_figures.groups_of(ranking.order, lambda a, b: ranks[b] - ranks[a] > difference)
+    caption = (
+        "The same mean ranks, for another question than the verdict's: whether the order would "
+        "hold on other problems like these. A bar joins algorithms that lie closer than the "
+        "critical difference (CD) of Nemenyi's test. Each problem counts once, however many runs "
+        "it has, so this takes many problems to show a difference."
+    )
+    return draw("ranks", suite_figures.rank_diagram(ranks, groups, difference), caption)
 
 
 def _problem(number: int, case: Case, results: Results, tables: list[Table], draw: Draw) -> Block:
@@ -99,14 +130,14 @@ def _problem(number: int, case: Case, results: Results, tables: list[Table], dra
         own.append(replace(table, frame=rows, note="", hidden=("problem",)))
     summary, *tests = own
     blocks = []
-    if case.yardstick.best_known is not None and not results.has_fronts:
+    if case.yardstick.best_known is not None:
         blocks.append(text(f"Best known value: {case.yardstick.best_known:.12g}"))
     blocks.append(grid(summary))
     blocks.append(_course(stem, case, results, draw))
     caption = "The feasible final results: their range, their quartiles and their median."
     blocks.append(draw(f"{stem}_boxes", figures.box_plot(case, algorithms), caption))
     variables = results.problems[case.problem]["variables"]
-    blocks.append(_best_design(case.runs, variables, results.has_fronts))
+    blocks.append(_best_design(case.runs[case.runs["error"].isna()], variables, results.has_fronts))
     blocks += [folded(table.title, [grid(table)]) for table in tests if len(table.frame)]
     return folded(case.problem, blocks)
 

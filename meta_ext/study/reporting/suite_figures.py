@@ -1,8 +1,7 @@
 """The figures that sum a comparison up over all its problems."""
 
 import math
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,24 +15,34 @@ from meta_ext.display.drawing import (
     log_axis,
     marked_line,
 )
+from meta_ext.display.text import wrapped
 
 #: A label is wrapped at this many characters.
 _LABEL_WIDTH = 16
 
 
-def critical_difference(ranks: dict[str, float], difference: float) -> Figure:
-    """Draw Demšar's diagram of mean ranks, which are given from the best to the worst."""
+def groups_of(order: list[str], beats: Callable[[str, str], bool]) -> list[list[str]]:
+    """Return each algorithm with the later ones that it does not beat, if no group has them all."""
+    groups: list[list[str]] = []
+    for index, name in enumerate(order):
+        group = [name, *(other for other in order[index + 1 :] if not beats(name, other))]
+        if len(group) > 1 and not any(set(group) <= set(earlier) for earlier in groups):
+            groups.append(group)
+    return groups
+
+
+def rank_diagram(
+    ranks: dict[str, float], groups: list[list[str]], difference: float | None = None
+) -> Figure:
+    """Draw Demšar's diagram of mean ranks, given best first, with any critical difference."""
     values, n = list(ranks.values()), len(ranks)
-    labels = [textwrap.fill(label, _LABEL_WIDTH) for label in ranks]
-    # A bar joins each algorithm to the last within the difference, unless another bar covers both.
-    reach = [max(j for j in range(n) if values[j] - value <= difference) for value in values]
-    groups = [(i, j) for i, j in enumerate(reach) if j > i and (i == 0 or j > reach[i - 1])]
+    labels = ["\n".join(wrapped(label, _LABEL_WIDTH)) for label in ranks]
     row = max(label.count("\n") for label in labels) * 0.8 + 1.1
     top, n_left = 0.5 * len(groups) + 1, math.ceil(n / 2)
     depth = top + row * n_left
     margin = 0.15 + CHARACTER * max(len(line) for label in labels for line in label.splitlines())
     with house_style():
-        height = LINE * (depth + 3.2)
+        height = LINE * (depth + (1.5 if difference is None else 3.2))
         figure = Figure(figsize=(WIDTH, height))
         axes = figure.add_axes((margin / WIDTH, 0, 1 - 2 * margin / WIDTH, LINE * depth / height))
         axes.set(xlim=(1, n), ylim=(depth, 0), yticks=[], xticks=range(1, n + 1, math.ceil(n / 10)))
@@ -49,11 +58,13 @@ def critical_difference(ranks: dict[str, float], difference: float) -> Figure:
             axes.annotate(
                 label, (edge, y), (shift, 0), textcoords="offset points", ha=align, va="center"
             )
-        for level, (i, j) in enumerate(groups, 1):
-            axes.plot([values[i], values[j]], [0.5 * level] * 2, color="black", lw=3, clip_on=False)
-        end = min(1 + difference, n)
-        axes.plot([1, end], [-1.9, -1.9], color="black", lw=1, marker="|", clip_on=False)
-        axes.text((1 + end) / 2, -2.2, f"CD = {difference:.2f}", ha="center")
+        for level, group in enumerate(groups, 1):
+            members = [ranks[name] for name in group]
+            axes.plot(members, [0.5 * level] * len(group), "ko-", lw=2, ms=4, clip_on=False)
+        if difference is not None:
+            end = min(1 + difference, n)
+            axes.plot([1, end], [-1.9, -1.9], color="black", lw=1, marker="|", clip_on=False)
+            axes.text((1 + end) / 2, -2.2, f"CD = {difference:.2f}", ha="center")
     return figure
 
 

@@ -167,8 +167,8 @@ class Store:
         )
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        """Store a run, in place of an earlier try. A failure replaces no result."""
-        if outcome.error and self._has_result(task):
+        """Store a run, in place of an earlier try. A failure is noted beside an old result."""
+        if outcome.error and self._noted_beside_result(task, outcome.error):
             return
         row = {
             "algorithm": task.algorithm.label,
@@ -196,12 +196,14 @@ class Store:
                 f"INSERT OR REPLACE INTO runs ({columns}) VALUES ({placeholders})", row
             )
 
-    def _has_result(self, task: Task) -> bool:
-        query = (
-            "SELECT 1 FROM runs WHERE algorithm = ? AND problem = ? AND run = ? AND error IS NULL"
+    def _noted_beside_result(self, task: Task, error: str) -> bool:
+        update = (
+            "UPDATE runs SET error = ? WHERE algorithm = ? AND problem = ? AND run = ? "
+            "AND x != 'null'"
         )
-        key = (task.algorithm.label, task.problem.label, task.number)
-        return self._db.execute(query, key).fetchone() is not None
+        values = (storable(error), task.algorithm.label, task.problem.label, task.number)
+        with self._db:
+            return self._db.execute(update, values).rowcount > 0
 
     def _outdate(self, role: str, entry: Entry, wholly: bool) -> None:
         """Mark the runs of an earlier edition; or all, if there are none or the entry changed."""

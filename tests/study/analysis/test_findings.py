@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from meta_ext.problems.suites import CENTRED_FUNCTIONS
 from tests.study.support import LOW, made_up
 
 
@@ -50,3 +51,25 @@ def test_the_bias_ratio_by_hand(tmp_path, centred, shifted, ratio):
     values |= {"sphere": {"a": centred}, "sphere shifted": {"a": shifted}}
     table = made_up(tmp_path, values, command="bias").tables["bias"]
     assert table["ratio"][0] == pytest.approx(ratio)
+
+
+@pytest.mark.parametrize(
+    "shifted, evals, verdict",
+    [
+        ([1, 1.1, 0.9], 1000, "not biased"),
+        ([1, 1.1, 0.9], 999, "too little evidence"),
+        ([1, 1], 1000, "too little evidence"),
+        # The logarithms to base 10 are 0 ± 1, and Student's t gives a margin of 2.92 / √3 = 1.69.
+        ([0.1, 1, 10], 1000, "too little evidence"),
+        ([10, 100, 1000], 9, "biased"),
+        ([3, 30, 300], 1000, "too little evidence"),
+        ([1e9], 1000, "too little evidence"),
+        ([1, 1, 1, None], 1000, "unfinished"),
+    ],
+)
+def test_a_verdict_on_bias_needs_evidence(tmp_path, shifted, evals, verdict):
+    values = {f: {"a": [1.0] * len(shifted)} for f in CENTRED_FUNCTIONS}
+    values |= {f"{f} shifted": {"a": shifted} for f in CENTRED_FUNCTIONS}
+    result = made_up(tmp_path, values, command="bias", evals=evals)
+    assert result.tables["bias"]["verdict"].tolist() == [verdict]
+    assert result.verdict.startswith(f"{verdict.capitalize()}: a")

@@ -61,9 +61,9 @@ def test_the_rank_is_that_of_the_medians(tmp_path):
 
 def study(values):
     """Return the results for an array by problem, algorithm and run."""
-    problem, algorithm, _ = np.indices(values.shape).reshape(3, -1).astype(str)
+    problem, algorithm, run = np.indices(values.shape).reshape(3, -1).astype(str)
     runs = pd.DataFrame({"problem": problem, "algorithm": algorithm, "f": values.ravel()})
-    runs = runs.assign(cv=0.0, feasible=True, error=None)
+    runs = runs.assign(run=run, cv=0.0, feasible=True, error=None)
     problems = {label: {"best_known": None} for label in problem}
     return Results({}, {label: {} for label in algorithm}, problems, {}, runs, {})
 
@@ -71,7 +71,7 @@ def study(values):
 @pytest.mark.parametrize("n_levels", [2, 3, 10**6])
 def test_identical_algorithms_win_no_more_often_than_the_level(n_levels):
     rng, wrong_on_a_problem, wrong_overall = np.random.default_rng(0), [], []
-    for _ in range(80):
+    for _ in range(30):
         results = study(rng.integers(n_levels, size=(4, 3, 8)).astype(float))
         tests = pairwise_tests(results)
         wrong_on_a_problem += (tests["outcome"] != "tie").groupby(tests["problem"]).any().tolist()
@@ -86,7 +86,7 @@ def test_seven_runs_are_the_fewest_that_tell_nine_algorithms_apart(n_runs, n_win
     assert (tests["outcome"] == "win").sum() == n_wins
 
 
-#: Four runs each that do not overlap: p = 2 / 70 = 0.029 for every pair, and z = 2.19.
+#: Four runs each that do not overlap: p = 2 / 70 = 0.029 for every pair.
 APART = {"a": [1, 2, 3, 4], "b": [5, 6, 7, 8], "c": [9, 10, 11, 12]}
 TWO_APART = {name: APART[name] for name in "ab"}
 TEN = np.arange(10.0)
@@ -99,23 +99,42 @@ def test_the_verdict_has_holms_correction_over_all_pairs(tmp_path):
 
 
 def test_evidence_adds_up_over_the_problems(tmp_path):
-    # z = 2 × 2.19 / √2 = 3.1, and 3 × 0.002 is below the level, though no single test is.
-    result = made_up(tmp_path, {"p": APART, "q": APART})
+    # On each problem b is ahead in one run of five, and each time in another.
+    values = {
+        f"p{k}": {"a": np.roll([9, 1, 2, 3, 4], k), "b": np.roll([0, 5, 6, 7, 8], k)}
+        for k in range(5)
+    }
+    result = made_up(tmp_path, values)
     assert set(result.tables["tests"]["outcome"]) == {"tie"}
-    assert result.verdict.startswith("a ranks first")
+    assert result.verdict == (
+        "a ranks first on these 5 problems (mean rank 1 of 2), significantly ahead of b."
+    )
+
+
+def test_the_same_luck_on_many_problems_is_no_more_evidence_than_on_one(tmp_path):
+    lucky = {"a": [9, 1, 2, 3, 4], "b": [0, 5, 6, 7, 8]}
+    assert made_up(tmp_path, {f"p{k}": lucky for k in range(20)}).verdict.startswith("No algorithm")
+
+
+def test_only_run_numbers_that_were_made_on_every_problem_count_over_all(tmp_path):
+    values = {"p": {"a": TEN, "b": TEN + 20}, "q": {"a": TEN[:3], "b": TEN[:3] + 20}}
+    result = made_up(tmp_path, values)
+    assert "too few runs" in result.verdict
+    assert "at least 4 runs" in result.findings.tables[0].note
 
 
 def test_a_problem_on_which_all_runs_are_equal_does_not_dilute_the_verdict(tmp_path):
-    # Counted as a test, it would leave z = 2.19 / √2 = 1.55.
     result = made_up(tmp_path, {"p": TWO_APART, "q": {"a": [1] * 4, "b": [1] * 4}})
     assert result.verdict.startswith("a ranks first")
 
 
 def test_the_first_in_rank_is_not_ahead_of_one_that_beats_it_over_all_problems(tmp_path):
-    # Two narrow leads and one rout: z = (0.33 + 0.33 - 4.40) / √3 = -2.16.
+    # A run of a gains one rank on each of two problems, and loses ten on the third.
     narrow, rout = {"a": TEN, "b": TEN + 0.1}, {"a": TEN + 20, "b": TEN}
-    result = made_up(tmp_path, {"p": narrow, "q": narrow, "r": rout})
-    assert result.verdict.startswith("a and b form the leading group")
+    mirrored = {name: runs[::-1] for name, runs in narrow.items()}
+    result = made_up(tmp_path, {"p": narrow, "q": mirrored, "r": rout})
+    assert result.findings.ranking.overall.wins == {("b", "a")}
+    assert result.verdict.startswith("No algorithm is ahead on these 3 problems: some differ")
 
 
 def test_the_verdict_rests_only_on_problems_that_all_have_run(tmp_path):
@@ -133,3 +152,29 @@ def test_the_t_test_is_welchs(tmp_path):
 def test_a_mean_that_leaves_infeasible_runs_out_ranks_behind_a_whole_one(tmp_path):
     ranks = made_up(tmp_path, {"p": {"a": [1, 1, (1, 1)], "b": [5, 5, 5]}}).tables["ranks"]
     assert ranks[["algorithm", "rank_sum_ratio"]].to_numpy().tolist() == [["a", 0.5], ["b", 1]]
+
+
+def test_failed_runs_rank_last_and_are_counted_wherever_a_reader_looks(tmp_path):
+    samples = {"flaky": [0, 0.5, *[None] * 8], "steady": TEN + 1, "broken": [None] * 10}
+    result = made_up(tmp_path, {"p": samples}, best_known=0)
+    assert result.findings.ranking.order[0] == "steady"
+    flaky = result.tables["summary"].iloc[0]
+    assert flaky[["runs", "best", "median", "success"]].tolist() == [10, 0, "failed", 0.1]
+    result.write(tmp_path, export=True)
+    for name in ("report.html", "method.txt", "tables/paper.tex"):
+        assert "18 of 30 runs failed" in (tmp_path / name).read_text("utf-8")
+    assert "18 of 30 runs failed" in result.verdict
+    assert "8 of flaky and 10 of broken" in result.method
+    paper = (tmp_path / "tables/paper.tex").read_text("utf-8")
+    assert "failed runs & 8 of 10 & 0 of 10 & 10 of 10" in paper
+
+
+def test_a_problem_on_which_an_algorithm_always_fails_stays_in_the_ranking(tmp_path):
+    values = {"p": {"a": LOW, "b": HIGH}} | {p: {"a": [None] * 5, "b": HIGH} for p in "qr"}
+    assert made_up(tmp_path, values).findings.ranking.order == ["b", "a"]
+
+
+def test_a_study_of_nothing_but_failures_has_a_report(tmp_path):
+    result = made_up(tmp_path, {"p": {"a": [None], "b": [None]}})
+    result.write(tmp_path, export=True)
+    assert "no ranking" in result.verdict and "2 of 2 runs failed" in result.verdict

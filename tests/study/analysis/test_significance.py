@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from meta_ext.study.analysis.significance import (
-    combine,
     critical_difference,
     friedman,
     holm,
@@ -51,14 +50,3 @@ def test_the_critical_difference_of_demsars_example():
 
 def test_holm_by_hand():
     assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.6])), [0.09, 0.04, 0.09, 0.6])
-
-
-def test_stouffers_z_by_hand():
-    # Each two-sided 0.05 is 1.96 deviations, and four of them are divided by √4.
-    assert combine(np.full(4, 0.05), np.ones(4)) == pytest.approx(4 * 1.95996 / 2, rel=1e-5)
-
-
-def test_stouffers_z_agrees_with_scipy_where_the_tests_favour_both_sides():
-    expected = stats.combine_pvalues([0.01 / 2, 1 - 0.3 / 2, 0.08 / 2], method="stouffer")
-    z = combine(np.array([0.01, 0.3, 0.08]), np.array([1, -1, 1]))
-    assert z == pytest.approx(expected.statistic)

@@ -1,8 +1,12 @@
 """Exports are read back by programs that are not ours."""
 
+import json
+
 import pytest
 
 from meta_ext.study import compare, report
+from meta_ext.study.reporting.iohanalyzer import export_to_iohanalyzer
+from tests.study.support import made_up
 
 
 def random_search(f, lower, upper, budget, rng):
@@ -25,3 +29,41 @@ def test_from_a_plain_function_to_iohanalyzer(tmp_path):
         assert end["raw_y"] == pytest.approx(run.f) and end["evals"] == run.n_eval
     assert all(words in result.method for words in ("3 independent", "20 evaluations per", "ioh"))
     assert "--evals-per-var 20" in (tmp_path / "method.txt").read_text("utf-8")
+
+
+def exported(folder):
+    export_to_iohanalyzer(report(folder, write=False).results, folder / "iohanalyzer")
+    files = [json.loads(path.read_text()) for path in folder.glob("iohanalyzer/*/*.json")]
+    assert len(files) == len(list(folder.glob("iohanalyzer/*/*/*.dat")))
+    return {
+        file["function_name"]: (file["function_id"], len(file["scenarios"][0]["runs"]))
+        for file in files
+    }, len(files)
+
+
+def test_a_growing_study_has_each_run_once_under_its_functions_own_number(tmp_path):
+    def extend(problems):
+        compare(random_search, problems, runs=1, evals=3, out=tmp_path)
+
+    extend({"design": "spring", "small": "bbob/F3(n_var=2)"})
+    assert exported(tmp_path) == ({"design": (1, 1), "small": (3, 1)}, 2)
+    (notes := tmp_path / "iohanalyzer" / "1_random_search" / "notes.txt").touch()
+    extend(
+        {"large": "bbob/F3(n_var=5)", "first": "bbob/F1(n_var=2)", "clash": "sfa2023/F3(n_var=2)"}
+    )
+    numbers = {"design": 2, "small": 3, "large": 3, "first": 1, "clash": 4}
+    assert exported(tmp_path) == ({label: (n, 1) for label, n in numbers.items()}, 5)
+    assert notes.exists()
+
+
+def test_labels_that_differ_only_in_signs_get_files_of_their_own(tmp_path):
+    problems = {"a-b": "bbob/F3(n_var=2, instance=1)", "a+b": "bbob/F3(n_var=2, instance=2)"}
+    compare(random_search, problems, runs=1, evals=3, out=tmp_path)
+    assert exported(tmp_path) == ({"a-b": (3, 1), "a+b": (3, 1)}, 2)
+
+
+def test_a_failed_run_is_exported_as_one_that_found_nothing(tmp_path):
+    made_up(tmp_path, {"p": {"a": [1, None]}})
+    assert exported(tmp_path) == ({"p": (1, 2)}, 1)
+    (data,) = tmp_path.glob("iohanalyzer/*/*/*.dat")
+    assert data.read_text().endswith("evaluations raw_y\n1 1e+300\n9 1e+300\n")

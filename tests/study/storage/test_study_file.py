@@ -12,7 +12,7 @@ from meta_ext.cli import main
 from meta_ext.problems import get_problem
 from meta_ext.study import StudyError, bias, compare, report
 from tests.helpers import DATA, launch, python, query, wait_until
-from tests.study.support import HELD_PROBLEM, stored
+from tests.study.support import HELD_PROBLEM, made_up, stored
 
 
 @pytest.fixture
@@ -207,3 +207,21 @@ def test_a_report_leaves_the_locks_of_its_process_alone(old):
         writer.execute("BEGIN IMMEDIATE")
         report(old, write=False)
         assert "locked" in python("-c", write, old / "study.sqlite").stderr
+
+
+def test_a_redo_that_fails_pools_no_old_run_and_loses_none(tmp_path):
+    made_up(tmp_path, {"p": {"a": [1, 2, 3], "b": [4, 5, 6]}})
+    query(tmp_path, "UPDATE runs SET edition = 'outdated' WHERE algorithm = 'a'")
+    # The new code has made one run, failed in one, and was then stopped.
+    result = made_up(tmp_path, {"p": {"a": [7, None]}})
+    own = result.runs[result.runs["algorithm"] == "a"]
+    assert own["f"].fillna(-1).tolist() == [7, -1] and own["error"].notna().tolist() == [
+        False,
+        True,
+    ]
+    assert any("1 older runs are left out" in caveat for caveat in result.caveats)
+    assert query(tmp_path, "SELECT f FROM runs WHERE algorithm = 'a' ORDER BY run") == [
+        (7,),
+        (2,),
+        (3,),
+    ]
