@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table as TerminalTable
 from rich.text import Text
 
+from meta_ext.display.progress import PatientConsole
 from meta_ext.display.table import Table
 
 #: Stands in for bold type where the output is no terminal.
@@ -23,7 +24,7 @@ def show(tables: Iterable[Table], sentences: Iterable[str]) -> None:
     screen = Console()
     room = screen.width if screen.is_terminal else _WIDTH_OF_A_FILE
     # Wider than any table: rich would otherwise break numbers to fit a narrow terminal.
-    console = Console(highlight=False, width=10_000)
+    console = PatientConsole(highlight=False, width=10_000)
     with _any_character():
         _print(console, tables, sentences, room)
 

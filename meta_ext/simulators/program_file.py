@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import stat
 import sys
@@ -47,6 +48,8 @@ KEYS = (
 )
 #: How the name of a digest begins, if its file is named as in `--deck=/models/wing.inp`.
 FILE_OF_OPTION = "the file of the option "
+#: An option that is named so gives a file that the program writes.
+_WRITTEN = re.compile(r"(?<![a-z])(?:log|out|err|result|report|te?mp|cache|o$)", re.IGNORECASE)
 _MOST_BYTES = 500_000_000
 
 
@@ -173,7 +176,8 @@ def _command(
     for index, word in enumerate(command):
         name, source = str(PurePosixPath(word)), home / word
         option, _, value = word.partition("=")
-        if Path(value).is_absolute() and os.path.isfile(value):  # noqa: PTH113
+        is_input = Path(value).is_absolute() and not _WRITTEN.search(option)
+        if is_input and os.path.isfile(value):  # noqa: PTH113
             outside[f"{FILE_OF_OPTION}{option}={value}"] = Path(value)
         if name in (given.get("output"), INPUT_FILE) or not os.path.isfile(source):  # noqa: PTH113
             continue

@@ -98,6 +98,18 @@ class Call:
         return bool(is_elsewhere or self.timeout or self.definition.model.needs_folder)
 
     @property
+    def has_copies(self) -> bool:
+        """Whether several workers may get the function. A cluster spreads even single designs."""
+        size = 1 if self.executor is None else getattr(self.executor, "_max_workers", None)
+        return self.workers != 1 or size != 1
+
+    @property
+    def leaves_functions_running(self) -> bool:
+        """Whether an evaluation goes on after its timeout, as its worker is not ours to end."""
+        is_borrowed = bool(self.executor or self.mapper)
+        return is_borrowed and bool(self.timeout) and not self.definition.model.needs_folder
+
+    @property
     def plan(self) -> Plan:
         """What decides the course of the search, besides the seed, allowances and results."""
         algorithm, start = self.algorithm, self.definition.space.start()

@@ -95,7 +95,7 @@ def _evaluator(call: Call) -> Evaluator:
     definition, executor = call.definition, call.executor
     if isinstance(executor, ThreadPoolExecutor):
         return OnThreads(definition, call.timeout, executor)
-    several = call.workers != 1
+    several = call.has_copies
     if executor is not None:
         return OnExecutor(definition, call.timeout, executor, several)
     if call.mapper is not None:

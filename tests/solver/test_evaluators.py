@@ -295,3 +295,27 @@ def test_a_lost_dask_scheduler_leaves_the_results(tmp_path):
         }
         solve(lambda x: x @ x, [(0, 1)] * 2, **call, out=tmp_path)
     assert (tmp_path / "best.json").exists()
+
+
+def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
+    state = {}
+
+    def model(n):
+        is_shared, state["busy"] = "busy" in state, True
+        time.sleep(1.5 if n == 0 else 0)
+        return float(is_shared)
+
+    with loky.ProcessPoolExecutor(1) as executor:
+        result = solve(model, {"n": range(2)}, x0={"n": 0}, workers=executor, timeout=1)
+    assert result.history["fun"].fillna(-1).tolist() == [-1, 0]
+    assert "could not be ended" in result.message
+
+
+@pytest.mark.slow
+def test_one_design_at_a_time_on_a_cluster_gets_no_copied_noise():
+    rng = np.random.default_rng(0)
+    with local_cluster() as cluster:
+        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2}
+        draws = solve(lambda x: rng.random(), [(0, 1)], **call).history["fun"]
+    # Each worker of a larger cluster would begin with these.
+    assert set(draws).isdisjoint(np.random.default_rng(0).random(2))

@@ -119,11 +119,18 @@ def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_agai
 
 def test_a_changed_file_behind_an_option_is_refused(tmp_path):
     (deck := tmp_path / "wing.inp").write_text("one")
-    command = [sys.executable, "-c", "print('y = 1')", f"--deck={deck}"]
+    command = [
+        sys.executable,
+        "-c",
+        "print('y = 1')",
+        f"--deck={deck}",
+        f"--log={tmp_path / 'log'}",
+    ]
     (toml := tmp_path / "a.toml").write_text(
         f'command = {json.dumps(command)}\nminimize = "y"\nvariables.x = {{ min = 0, max = 1 }}'
     )
     for evals in (1, 2):
+        (tmp_path / "log").write_text(str(evals))
         assert solve(toml, evals=evals, out=tmp_path / "out").nfev == evals
     deck.write_text("two")
     with pytest.raises(StudyError, match=r"--deck=.*wing\.inp has changed"):

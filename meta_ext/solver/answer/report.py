@@ -72,10 +72,8 @@ def write_files(solution: Solution, verdict: str, folder: Path) -> None:
 def _answer(solution: Solution) -> list[Table]:
     if len(solution.front_rows):
         return [_ends(solution)]
-    # With limits, only a design that was evaluated digit for digit is known to keep them.
-    exact = bool(solution.sides) and solution.feasible
     variables = [
-        (v.name, _value(v, number, exact), v.unit, _place(v, number))
+        (v.name, _value(v, number), v.unit, _place(v, number))
         for v, number in zip(solution.definition.space.variables, solution.design, strict=True)
     ]
     frame = pd.DataFrame(variables[:_MOST_ROWS], columns=["variable", "value", "unit", "note"])
@@ -88,10 +86,11 @@ def _cut_note(n_rows: int) -> str:
     return f"{_CUT} {_MOST_ROWS} of {n_rows:,} rows. The result and its files have all."
 
 
-def _value(variable: DesignVariable, number: float, exact: bool) -> str:
+def _value(variable: DesignVariable, number: float) -> str:
+    """Return a value with every digit: a rounded design is not the one that was evaluated."""
     if variable.integer:
         return str(variable.value(number))
-    return repr(number).removesuffix(".0") if exact else _number(number)
+    return repr(number).removesuffix(".0")
 
 
 def _place(variable: DesignVariable, number: float) -> str:
@@ -141,7 +140,7 @@ def _ends(solution: Solution) -> Table:
     outputs = [end.outputs or {} for end in ends] + [solution.outputs]
     lines = []
     for j, variable in enumerate(definition.space.variables[:_MOST_ROWS]):
-        cells = [_value(variable, design[j], exact=bool(solution.sides)) for design in designs]
+        cells = [_value(variable, design[j]) for design in designs]
         lines.append([variable.name, variable.unit, *cells])
     names = [name for name, _ in definition.objectives]
     names += [side.limit.name for side in solution.sides[:_MOST_ROWS]]

@@ -6,6 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from meta_ext.loading.definitions import identity_of
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
@@ -33,11 +36,18 @@ def conclude(
 
     watcher.close()
     definition, segment = watcher.definition, watcher.segment
-    repeated = _repeated_design(segment.host, log) if call.noisy else None
+    repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
     solution = Solution(definition, segment, repeated)
     sentences = [watcher.stopped, *watcher.remarks, solution.verdict()]
     if call.noisy and not solution.several:
         sentences.append(_doubt_about_noise(call, solution))
+    if call.leaves_functions_running and any(
+        evaluation.error == timed_out(call.timeout) for evaluation in segment.evaluations
+    ):
+        sentences.append(
+            "Evaluations that timed out could not be ended. If the function keeps its state in a "
+            "module or a fixed file, they may have spoilt later ones: set workers to a number."
+        )
     if segment.n_outdated:
         sentences.append(
             f"{segment.n_outdated:,} stored evaluations lie outside the bounds or lack an output, "
@@ -53,7 +63,9 @@ def conclude(
             sentences.append("The folder best has only its inputs, as its outputs were not kept.")
     message = " ".join(filter(None, sentences))
     if log is not None:
-        log.note_answer(definition.space.values(solution.design), repeated)
+        log.note_answer(definition.space.values(solution.design))
+        if segment.host.n_asked:
+            log.note_repeated_design(repeated, _goals_of(definition))
     if out is not None or verbose:
         from meta_ext.solver.answer import report
 
@@ -81,7 +93,7 @@ def _doubt_about_noise(call: Call, solution: "Solution") -> str:
     values = solution.repeated_values
     if len(values) == 1:
         return "That is a single evaluation, and may be a lucky one."
-    if call.workers != 1 and len(set(values)) <= len(values) / 2:
+    if call.has_copies and len(set(values)) <= len(values) / 2:
         doubt = (
             f"Only {len(set(values))} of the answer's {len(values)} repeats differ. If each worker "
             "has a copy of one random generator, the standard error of the noise is too small."
@@ -91,11 +103,22 @@ def _doubt_about_noise(call: Call, solution: "Solution") -> str:
     return ""
 
 
-def _repeated_design(host: DirectHost, log: EvaluationLog | None) -> Design | None:
+def _goals_of(definition: Definition) -> dict[str, str]:
+    """Return the objectives, limits and bounds in words."""
+    return {
+        name: text
+        for name, text in identity_of(definition).items()
+        if name not in definition.digests and not text.startswith("one of ")
+    }
+
+
+def _repeated_design(
+    host: DirectHost, log: EvaluationLog | None, goals: dict[str, str]
+) -> Design | None:
     """Return the design that a search under noise has chosen by the mean of its repeats."""
     if host.core.repeats:
         return host.space.design(host.core.repeats.X[0])
     # A call that had nothing left to evaluate keeps the last call's choice.
     if log is not None and host.core.repeats is None and not host.n_asked:
-        return log.repeated_design
+        return log.repeated_design(goals)
     return None

@@ -66,7 +66,9 @@ class Solution:
         """The answer's outputs; under noise, their means."""
         if len(self._repeats) == 1:
             return dict(self._repeats[0].outputs or {})
-        return self._repeated_outputs.mean().to_dict()
+        table = self._repeated_outputs
+        # Rounding must not lift the mean of equal values over a limit.
+        return table.mean().clip(table.min(), table.max()).to_dict()
 
     @cached_property
     def _repeated_outputs(self) -> pd.DataFrame:
@@ -135,7 +137,7 @@ class Solution:
 
     def _limits_in_doubt(self) -> list[str]:
         """Return the outputs whose means keep a limit by too few of their standard errors."""
-        errors = self._repeated_outputs.sem()
+        errors = (self._repeated_outputs - pd.Series(self.outputs)).sem()
         return [
             side.limit.name
             for side in self.tightest()

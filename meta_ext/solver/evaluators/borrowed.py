@@ -143,7 +143,11 @@ class _Task:
 def _evaluate_sent(
     parcel: Parcel, timeout: float | None, job: tuple[Design, Path | None]
 ) -> Evaluation:
-    return _evaluate_in_time(parcel.unpack(), timeout, job)
+    evaluation = _evaluate_in_time(parcel.unpack(), timeout, job)
+    if timeout and evaluation.error == timed_out(timeout):
+        # The thread that was left behind still works on this copy.
+        parcel.discard_copy()
+    return evaluation
 
 
 def _evaluate_in_time(

@@ -21,6 +21,7 @@ from meta_ext.simulators.definition import Definition
 #: A process keeps this many problems, as an executor may serve several runs at once.
 _MOST_KEPT = 8
 _unpacked: dict[str, Definition] = {}
+_discarded: set[str] = set()
 #: Those that were packed here. Unpickling one would give the user's own classes frozen copies of
 #: their global variables.
 _packed: WeakValueDictionary[str, Definition] = WeakValueDictionary()
@@ -79,11 +80,17 @@ class Parcel:
                 if len(_unpacked) == _MOST_KEPT:
                     del _unpacked[next(iter(_unpacked))]
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
-                for generator in generators if self._several else ():
+                for generator in generators if self._several or self._key in _discarded else ():
                     _seed_anew(generator)
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
             return _unpacked[self._key]
+
+    def discard_copy(self) -> None:
+        """Let this process unpack a fresh copy next time, whose noise is not the same again."""
+        with _unpacking:
+            _unpacked.pop(self._key, None)
+            _discarded.add(self._key)
 
 
 def _seed_anew(generator: Any) -> None:

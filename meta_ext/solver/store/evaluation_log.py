@@ -95,11 +95,12 @@ class EvaluationLog:
         """The best design's variables by name."""
         return self._setting("best")
 
-    @property
-    def repeated_design(self) -> Design | None:
-        """Under noise, the design that the last call chose by its mean."""
-        stored = self._setting("answer")
-        return tuple(stored) if stored else None
+    def repeated_design(self, goals: dict[str, str]) -> Design | None:
+        """Under noise, return the design that a call with these goals has chosen by its mean."""
+        stored, then = self._setting("answer"), self._setting("goals") or {}
+        # The first format has them among other things.
+        then = {name: text for name, text in then.items() if name in goals or "limit on" in name}
+        return tuple(stored) if stored and then == goals else None
 
     @property
     def last_segment(self) -> SegmentRecord | None:
@@ -145,6 +146,7 @@ class EvaluationLog:
 
     def _migrate(self) -> None:
         """Turn format 1, in which a search had a single allowance, into format 2."""
+        self._store(goals=self.identity)
         if (old := self._setting("stretch")) is not None:
             plan = old["plan"]
             allowance = Allowance(old["first"], plan.pop("evals"), plan.pop("workers") or 1)
@@ -173,9 +175,13 @@ class EvaluationLog:
         """Store that the search has ended in an orderly way."""
         self._store(running=False)
 
-    def note_answer(self, best: dict[str, Any], repeated_design: Design | None) -> None:
+    def note_answer(self, best: dict[str, Any]) -> None:
         """Store the answer of a call."""
-        self._store(answer=repeated_design, best=best)
+        self._store(best=best)
+
+    def note_repeated_design(self, design: Design | None, goals: dict[str, str]) -> None:
+        """Store which design a search has chosen by its mean, if any, and for which goals."""
+        self._store(answer=design, goals=goals)
 
     def add(self, evaluation: Evaluation, best: dict[str, Any] | None) -> None:
         """Store one evaluation; and its variables by name, if it is the best so far."""

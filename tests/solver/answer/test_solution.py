@@ -158,3 +158,40 @@ def test_a_limit_that_holds_only_within_its_noise_is_named(most, is_in_doubt):
     call = {"minimize": "y", "limits": {"z": (None, most)}, "noisy": True, "evals": 40}
     result = solve(model, {"x": (0, 1)}, **call, expensive=False, seed=1)
     assert result.success and ("whether z truly" in result.message) is is_in_doubt
+
+
+def test_a_noisy_answer_is_kept_only_for_the_goals_that_chose_it(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def solved(**goal):
+        def model(x):
+            return {"y": x + 0.01 * rng.standard_normal()}
+
+        call = {"noisy": True, "evals": 100, "seed": 1, "same_model": True, "out": tmp_path}
+        return solve(model, {"x": (0, 1)}, **call, **goal)
+
+    lowest = solved(minimize="y")
+    highest = solved(maximize="y")
+    assert highest.fun == highest.history["y"].max() and "single evaluation" in highest.message
+    assert solved(minimize="y").fun == lowest.fun and "mean of" in lowest.message
+
+
+@pytest.mark.parametrize("evals", [40, 50, 60, 70])
+def test_the_mean_of_an_exact_output_keeps_the_limit_that_it_sits_on(evals):
+    call = {"minimize": "y", "limits": {"t": (None, 0.1)}, "noisy": True, "expensive": False}
+    result = solve(lambda x: {"y": x, "t": 0.1}, {"x": (0, 1)}, **call, evals=evals, seed=1)
+    assert result.success and result.outputs["t"] == 0.1 and "doubt" not in result.message
+
+
+def test_a_design_in_a_narrow_range_is_printed_with_every_digit(capsys):
+    result = solve(lambda x: abs(x[0] - 2400000123.5), [(2.4e9, 2.400001e9)], evals=5, verbose=True)
+    assert repr(float(result.x[0])).removesuffix(".0") in capsys.readouterr().out
+
+
+def test_a_closed_output_stream_costs_no_result(monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    monkeypatch.setattr("sys.stdout", Closed())
+    assert solve(bowl, [(0, 1)], evals=3, verbose=True).nfev == 3
