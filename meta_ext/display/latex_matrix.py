@@ -49,7 +49,9 @@ def matrix_to_latex(table: Table) -> str:
         f"\\bottomrule\n\\end{{tabular}}}}\n{_FITTED}"
         for start in range(0, max(len(rows), 1), n_rows)
     ]
-    return _HEAD + "\\medskip\n".join(blocks)
+    return _HEAD + "\\medskip\n% The page is full: give what follows a table* of its own.\n".join(
+        blocks
+    )
 
 
 def _lines(cells: list[str]) -> list[Line]:

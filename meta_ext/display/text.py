@@ -1,7 +1,7 @@
 """Texts for messages. It imports no pandas, which would slow the start of every worker."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 _LONGEST_LINE = 300
 #: A line may end after a space or a separator, or before a bracket; but not within a number.
@@ -27,12 +27,19 @@ def pieces(text: str) -> list[str]:
     return _BREAK.split(text)
 
 
+def _parts_that_fit(piece: str, most: float, width_of: Callable[[str], float]) -> Iterator[str]:
+    if width_of(piece.rstrip()) <= most:
+        yield piece
+        return
+    for word in re.split("(?<=_)", piece):
+        yield from [word] if width_of(word.rstrip()) <= most else _NUMBER_OR_CHARACTER.findall(word)
+
+
 def wrapped(text: str, most: float, width_of: Callable[[str], float] = len) -> list[str]:
     """Return a text's lines. Only a piece that is too wide by itself is broken, and no number."""
     lines = [""]
     for piece in pieces(text):
-        fits = width_of(piece.rstrip()) <= most
-        for part in [piece] if fits else _NUMBER_OR_CHARACTER.findall(piece):
+        for part in _parts_that_fit(piece, most, width_of):
             if lines[-1] and width_of(lines[-1] + part.rstrip()) > most:
                 lines.append("")
             lines[-1] += part

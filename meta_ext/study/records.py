@@ -1,5 +1,6 @@
 """The records that the parts of a study hand on to each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +9,8 @@ from meta_ext.loading.entry import Entry
 
 #: The edition of a run that is to be made again.
 OUTDATED = "outdated"
-#: The set-up of a pymoo algorithm that has met failures. Earlier releases gave it NaN.
-STAND_IN = "a failed evaluation as 1e100 in the objective and in every constraint"
+#: Ends the edition of a run that has met failures, if earlier releases gave it those otherwise.
+MET_FAILURES = "failures"
 #: Settings that change only what a report shows, and so may change at any time.
 VIEW_SETTINGS = ("tolerance", "reference")
 #: Targets for the error lie at these many steps of each decade, as in COCO.
@@ -29,6 +30,8 @@ class Task:
     cap: tuple[str, int]
     #: A stored run's `x`. If it is given, that is evaluated a few times in place of the run.
     x: list[Any] | None = None
+    #: Rows of the box that are then evaluated once.
+    probes: Sequence[list[float]] = ()
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,9 @@ class Outcome:
     error: str | None = None
     #: The algorithm's edition, and after a plus sign each change of its set-up on this problem.
     edition: str = "1"
-    #: The `setup` in words, any `warnings`, the number of evaluations that were `failures`, and
-    #: the `cause` if nothing was feasible.
+    #: The `setup` in words, any `warnings`, the evaluations that were `failures` or stayed
+    #: `unused`, and the `cause` if nothing was feasible. The first run on a user's problem has
+    #: `probes`: its first points, each with its values.
     notes: dict[str, Any] = field(default_factory=dict)
 
 

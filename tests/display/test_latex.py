@@ -78,6 +78,7 @@ def test_a_matrix_longer_than_a_page_is_cut_by_rows_and_loses_none():
     "label, most, lines",
     [
         ("cec2022/F1(n_var=10, shift=1)", 12, ["cec2022/F1", "(n_var=10,", "shift=1)"]),
+        ("scipy:differential_evolution", 16, ["scipy:", "differential_", "evolution"]),
         ("tolerance=1.25e-08", 12, ["tolerance=", "1.25e-08"]),
     ],
 )

@@ -68,9 +68,13 @@ class Held(Problem):
 """
 
 
-def run(algorithm, problem, evals=333, seed=1):
+def outcome_of(algorithm, problem, evals=333, seed=1):
     (entry,) = algorithm_entries(algorithm)
-    outcome = execute(Task(entry, Entry("p", lambda: problem, {}), 1, seed, ("n_eval", evals)))
+    return execute(Task(entry, Entry("p", lambda: problem, {}), 1, seed, ("n_eval", evals)))
+
+
+def run(algorithm, problem, evals=333, seed=1):
+    outcome = outcome_of(algorithm, problem, evals, seed)
     assert outcome.error is None
     return outcome
 

@@ -7,15 +7,20 @@ from meta_ext.display.table import Table
 from meta_ext.display.text import in_words, one_line
 from meta_ext.study.analysis.statistics import scored
 from meta_ext.study.analysis.stored_runs import Results
-from meta_ext.study.records import STAND_IN
+from meta_ext.study.records import MET_FAILURES
 
 _MOST_WARNINGS = 20
+_MUCH_UNUSED = 0.1
+_FATE_OF_FAILURES = {
+    "compare": "rank last",
+    "bias": "their algorithms get no verdict",
+    "reproduce": "their rows get no verdict",
+}
 
 
 def failure_sentence(results: Results) -> str:
     """Return how many runs have failed, and what became of them."""
-    is_bias = results.settings["command"] == "bias"
-    fate = "their algorithms get no verdict" if is_bias else "rank last"
+    fate = _FATE_OF_FAILURES[results.settings["command"]]
     return f"{len(results.failed):,} of {len(results.runs):,} runs failed, and {fate}."
 
 
@@ -23,7 +28,7 @@ def caveats_of(results: Results) -> list[str]:
     """Return one sentence or two for each reason to doubt the results."""
     caveats, planned = [], sum(results.plan.values())
     if len(results.failed):
-        caveats.append(f"{failure_sentence(results)} The same command retries them.")
+        caveats.append(f"{failure_sentence(results)} The same command retries the failed runs.")
     if len(results.runs) < planned:
         caveats.append(f"The study is unfinished: {len(results.runs)} of {planned} runs made.")
     if results.n_outdated:
@@ -41,6 +46,7 @@ def caveats_of(results: Results) -> list[str]:
     mixed = [package for package, numbers in results.versions.items() if len(numbers) > 1]
     if mixed:
         caveats.append(f"The runs were made with different versions of {in_words(mixed)}.")
+    caveats += unused_budgets(results)
     return [*caveats, *_mixed_editions(results), *_beaten_values(results), *_causes(results)]
 
 
@@ -50,8 +56,9 @@ def _mixed_editions(results: Results) -> list[str]:
     for label, own in runs.groupby("algorithm", sort=False):
         # What follows a plus sign is the set-up, which may differ between problems.
         numbers = {edition.partition("+")[0] for edition in own["edition"]}
-        differ_on_a_problem = own.groupby("problem")["edition"].nunique().max() > 1
-        if len(numbers) > 1 or differ_on_a_problem or _some_were_given_nan(own):
+        setups = own["edition"].str.removesuffix(f"+{MET_FAILURES}")
+        differ_on_a_problem = setups.groupby(own["problem"]).nunique().max() > 1
+        if len(numbers) > 1 or differ_on_a_problem or _failures_were_given_otherwise(own):
             mixed.append(label)
     if not mixed:
         return []
@@ -61,11 +68,25 @@ def _mixed_editions(results: Results) -> list[str]:
     ]
 
 
-def _some_were_given_nan(runs: pd.DataFrame) -> bool:
-    """Return whether a pymoo rival met failures, and has older runs in which they were NaN."""
+def _failures_were_given_otherwise(runs: pd.DataFrame) -> bool:
+    """Return whether a rival met failures on a problem that it also ran in an earlier set-up."""
     is_old = np.array(["failures" not in notes for notes in runs["notes"]])
-    stood_in = np.array([STAND_IN in notes.get("setup", "") for notes in runs["notes"]])
-    return not set(runs["problem"][is_old]).isdisjoint(runs["problem"][stood_in])
+    is_new = runs["edition"].str.endswith(f"+{MET_FAILURES}")
+    return not set(runs["problem"][is_old]).isdisjoint(runs["problem"][is_new])
+
+
+def unused_budgets(results: Results) -> list[str]:
+    """Return a sentence on the runs that have left much of their budget, if there are any."""
+    runs = results.finished
+    unused = np.array([notes.get("unused", 0) for notes in runs["notes"]])
+    shares = unused / (unused + runs["n_eval"])
+    names = runs["algorithm"][shares > _MUCH_UNUSED].unique().tolist()
+    if not names:
+        return []
+    return [
+        f"Runs of {in_words(names, len(names))} left up to {shares.max():.0%} of their budget "
+        "unused, as a restart could do nothing with the rest."
+    ]
 
 
 def _beaten_values(results: Results) -> list[str]:
@@ -124,5 +145,5 @@ def failures(results: Results) -> Table:
     errors = results.failed.assign(error=results.failed["error"].map(one_line))
     counts = errors.groupby(["problem", "algorithm", "error"], sort=False).size()
     frame = counts.reset_index(name="runs")
-    note = "These count as worse than any result. The tracebacks are in runs.csv."
+    note = "The tracebacks are in runs.csv."
     return Table("failures", "Failed runs", frame, note, brief=tuple(frame.columns))

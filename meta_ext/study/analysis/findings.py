@@ -34,6 +34,10 @@ class Findings(NamedTuple):
         return [*self.tables, self.matrix]
 
 
+def _with_failures(verdict: str, results: Results) -> str:
+    return f"{verdict} {failure_sentence(results)}" if len(results.failed) else verdict
+
+
 def _summary(results: Results) -> Table:
     note = (
         "The error is the median less the best known value. The gap is that error, relative to the "
@@ -56,20 +60,26 @@ def _of_comparison(results: Results) -> Findings:
         "count the tests against every rival on every problem. The rank-sum ratio ranks the "
         "means; 1 is best."
     )
-    if ranking.overall.has_too_few_runs and (n := len(ranking.order)) > 1:
+    if ranking.undecided:
+        n = len(ranking.order)
         ranks_note += f" To tell {n} algorithms apart takes at least {fewest_runs(n)} runs of each."
     ranks_note += (
         " The verdict is about these problems alone. Whether the order would hold on others like "
-        f"them is a second question, in which each problem counts once. {_friedman(ranking.shared)}"
+        f"them is a second question, in which each problem counts once. {_friedman(ranking)}"
     )
-    verdict = _comparison_verdict(ranking, tests, len(results.problems))
+    verdict = "No run has a result, so there is no ranking."
+    if len(results.finished):
+        verdict = _comparison_verdict(ranking, tests, len(results.problems))
+    if 0 < len(ranking.undecided) < len(ranking.order) - 1:
+        others = in_words(ranking.undecided, len(ranking.undecided))
+        verdict += f" There are too few runs to tell {ranking.order[0]} from {others}."
     tests_note = (
         "Two-sided Mann-Whitney tests with Holm's correction over each problem's pairs, at the "
         f"level {ALPHA}. The effect is the chance that a run of the algorithm beats one "
         "of the rival (Vargha and Delaney's A). The t-test is Welch's, uncorrected."
     )
     return Findings(
-        verdict=f"{verdict} {failure_sentence(results)}" if len(results.failed) else verdict,
+        verdict=_with_failures(verdict, results),
         tables=[
             Table("ranks", "Ranking", ranking.table, ranks_note),
             summary,
@@ -81,12 +91,18 @@ def _of_comparison(results: Results) -> Findings:
     )
 
 
-def _friedman(ranks: np.ndarray) -> str:
+def _friedman(ranking: Ranking) -> str:
+    ranks = ranking.shared
     if len(ranks) < 2 or ranks.shape[1] < 2:
         return "Friedman's test needs two algorithms with results on two problems."
     if np.ptp(ranks) == 0:
         return "The algorithms are equal on every problem, so there is nothing for Friedman's test."
     p = friedman(ranks)
+    if p < ALPHA and not ranking.overall.wins:
+        return (
+            f"Friedman's test gives p = {p:.2g}, but that may be the luck of seeds that all "
+            "problems share, as the runs show no difference even on these problems."
+        )
     differ = "differ" if p < ALPHA else "do not differ"
     return f"Over {len(ranks)} problems the ranks {differ} significantly (Friedman, p = {p:.2g})."
 
@@ -102,7 +118,12 @@ def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) 
     scope = f" on these {n_problems} problems" if n_problems > 1 else " on this problem"
     if n_shared < n_problems:
         scope = f" on the {n_shared} of {n_problems} problems that all have run"
-    if ranking.overall.has_too_few_runs:
+    if ahead := [name for name in order if (name, order[0]) in ranking.overall.wins]:
+        return (
+            f"No algorithm is ahead{scope}: {order[0]} has the best mean rank, but its runs are "
+            f"significantly behind those of {in_words(ahead, len(ahead))}."
+        )
+    if len(ranking.undecided) == len(order) - 1:
         partial = scope if n_shared < n_problems else ""
         return f"No algorithm is ahead{partial}: there are too few runs to tell them apart."
     if len(leaders) == 1:
@@ -125,7 +146,9 @@ def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) 
 
 def _of_reproduction(results: Results) -> Findings:
     tables = reproduction_tables(results)
-    return Findings(reproduction_verdict(tables), [*tables, _summary(results)])
+    return Findings(
+        _with_failures(reproduction_verdict(tables), results), [*tables, _summary(results)]
+    )
 
 
 def _of_bias(results: Results) -> Findings:

@@ -156,6 +156,7 @@ def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> T
     )
     if (summary["feasible"] < 1).any():
         note += " Where some runs were infeasible or failed, the others' share stands in brackets."
+        note += " For the best mean, that share counts first."
     if len(results.failed):
         note += f" {failure_sentence(results)}"
     table = Table("paper", "Table for a paper", _frame(rows, names), note)

@@ -4,7 +4,7 @@ import shlex
 from typing import Any
 
 from meta_ext.display.text import in_words
-from meta_ext.study.analysis.caveats import failure_sentence
+from meta_ext.study.analysis.caveats import failure_sentence, unused_budgets
 from meta_ext.study.analysis.significance import ALPHA
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
 
@@ -53,6 +53,13 @@ def method_paragraph(results: Results) -> str:
         f"We made {runs} independent runs of {in_words(list(results.algorithms), _MOST_NAMES)} "
         f"on {subject}, with a budget of {budget} a run."
     ]
+    if settings["command"] == "compare" and len(results.plan) < (
+        n_pairs := len(results.algorithms) * len(problems)
+    ):
+        sentences.append(
+            f"Only {len(results.plan)} of the {n_pairs} pairs of an algorithm and a problem were "
+            "run, and the tests over all problems took only those that every algorithm ran."
+        )
     if len(results.runs) < (planned := sum(results.plan.values())):
         sentences.append(
             f"Only {len(results.runs):,} of those {planned:,} runs have been made yet."
@@ -73,6 +80,7 @@ def method_paragraph(results: Results) -> str:
         sentences.append(
             "An algorithm that stopped early was restarted with the rest of its budget."
         )
+    sentences += unused_budgets(results)
     if settings["command"] == "compare":
         sentences.append(
             "On each problem, all pairs of algorithms were compared by two-sided Mann-Whitney "
@@ -82,7 +90,7 @@ def method_paragraph(results: Results) -> str:
             "rank sums (O'Brien, 1984), again with Holm's correction: the runs with one seed "
             "counted as one observation, as far as they were made on every problem. For other "
             "problems like these, the medians' ranks were compared by Friedman's test and "
-            "Nemenyi's critical difference."
+            "Nemenyi's critical difference, which counted only where the rank sums differed too."
         )
     versions = [f"{package} {' and '.join(found)}" for package, found in results.versions.items()]
     if versions:

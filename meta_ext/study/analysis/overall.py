@@ -4,7 +4,7 @@ Run k has the same seed on every problem, so its luck may carry over, and the pr
 independent evidence. The unit is therefore a run's number: its ranks on all problems add up to one
 score, and the scores of two algorithms get a Mann-Whitney test. This is the rank-sum procedure of
 O'Brien, "Procedures for Comparing Samples with Multiple Endpoints", 1984, with each pair ranked
-by itself.
+by itself. Two algorithms that are both lucky with one seed only make the test more cautious.
 """
 
 from itertools import combinations
@@ -21,12 +21,12 @@ class Overall(NamedTuple):
 
     #: Each algorithm with one that it beats significantly.
     wins: set[tuple[str, str]]
-    #: Whether no results whatever could have shown a difference with so few runs.
-    has_too_few_runs: bool
+    #: The pairs with too few runs for any results to show a difference by themselves.
+    too_few: set[frozenset[str]]
 
-    def as_good_as(self, name: str, others: list[str]) -> list[str]:
-        """Return those of the others that this algorithm does not beat."""
-        return [other for other in others if (name, other) not in self.wins]
+    def differ(self, a: str, b: str) -> bool:
+        """Return whether either of two algorithms beats the other."""
+        return (a, b) in self.wins or (b, a) in self.wins
 
 
 def overall_tests(samples: dict[str, np.ndarray]) -> Overall:
@@ -39,7 +39,8 @@ def overall_tests(samples: dict[str, np.ndarray]) -> Overall:
         if p < ALPHA
     }
     n_runs = {name: sample.shape[1] for name, sample in samples.items()}
-    return Overall(wins, all(are_too_few(n_runs[a], n_runs[b], len(pairs)) for a, b in pairs))
+    too_few = {frozenset((a, b)) for a, b in pairs if are_too_few(n_runs[a], n_runs[b], len(pairs))}
+    return Overall(wins, too_few)
 
 
 def _test(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:

@@ -42,7 +42,14 @@ class Ranking(NamedTuple):
     @property
     def leaders(self) -> list[str]:
         """The first, and all that it does not beat significantly."""
-        return self.overall.as_good_as(self.order[0], self.order) if len(self.shared) else []
+        order = self.order if len(self.shared) else []
+        return [name for name in order if (order[0], name) not in self.overall.wins]
+
+    @property
+    def undecided(self) -> list[str]:
+        """The leaders that the first cannot be told from for lack of runs."""
+        leaders = self.leaders
+        return [name for name in leaders if frozenset((leaders[0], name)) in self.overall.too_few]
 
 
 def _levelled(values: np.ndarray, floor: float, share: float) -> np.ndarray:

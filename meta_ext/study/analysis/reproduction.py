@@ -21,13 +21,14 @@ from meta_ext.study.analysis.stored_runs import Results
 
 #: The names of the two tables: of the test functions, and of the engineering designs.
 FUNCTIONS, DESIGNS = "reproduction", "designs"
-_NOT_RUN = "not run"
+_NOT_RUN, _UNFINISHED = "not run", "unfinished"
 _ROWS_OF = {FUNCTIONS: "comparable rows", DESIGNS: "engineering results"}
 
 
 def reproduction_tables(results: Results) -> list[Table]:
     """Return the table of the test functions and that of the designs, as far as they were run."""
-    finished = {case.problem: case.runs for case in results.cases}
+    # Through a list, as `dict` would take a GroupBy for a mapping.
+    finished = dict(list(results.finished.groupby("problem")))
     designs = [problem for problem in results.problems if problem in published_designs()]
     functions = [problem for problem in results.problems if problem not in designs]
     tables = []
@@ -35,6 +36,9 @@ def reproduction_tables(results: Results) -> list[Table]:
         tables.append(_function_table(functions, finished))
     if designs:
         tables.append(_design_table(designs, finished))
+    for table in tables:
+        # A crash is no miss, and the runs that are left are no fair sample.
+        table.frame.loc[table.frame["row"].isin(results.failed["problem"]), "verdict"] = _UNFINISHED
     return tables
 
 
@@ -140,7 +144,7 @@ def _standing(design: PublishedDesign) -> str:
 def _effort(runs: pd.DataFrame | None) -> dict[str, int | None]:
     if runs is None:
         return {"runs": 0, "evals": None}
-    return {"runs": len(runs), "evals": round(runs["n_eval"][runs["error"].isna()].mean())}
+    return {"runs": len(runs), "evals": round(runs["n_eval"].mean())}
 
 
 def _sources(sources: Iterable[str]) -> str:

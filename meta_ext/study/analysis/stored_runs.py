@@ -75,11 +75,11 @@ class Results:
         versions: dict[str, set[str]] = {}
         n_outdated = 0
         for run in store.runs():
-            if run["error"] is not None:
-                run |= _NO_RESULT
-            elif run["edition"] == OUTDATED:
-                n_outdated += 1
-                continue
+            if run["edition"] == OUTDATED:
+                if run["error"] is None:
+                    n_outdated += 1
+                    continue
+                run |= _NO_RESULT | {"notes": {}}
             for package, version in run.pop("versions").items():
                 versions.setdefault(package, set()).add(version)
             rows.append(run | {"trace": np.array(run["trace"], dtype=float).reshape(-1, 3)})
@@ -132,8 +132,8 @@ class Results:
 
     @cached_property
     def cases(self) -> list[Case]:
-        """Each problem on which some run has a result."""
-        cases, ranked = [], self.runs[self.runs["problem"].isin(self.finished["problem"])]
+        """Each problem on which a run has been made."""
+        cases, ranked = [], self.runs
         if self.has_fronts:
             ranked = ranked.assign(f=-ranked["hypervolume"].where(ranked["f"].notna()))
         for problem, runs in ranked.groupby("problem", sort=False):

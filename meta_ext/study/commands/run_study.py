@@ -75,7 +75,7 @@ def run_study(
             if client is None
             else partial(run_on_cluster, client=client)
         )
-        check = SameCode(store, plan.cells, plan.redo, partial(_cap, settings), run)
+        check = SameCode(store, plan.cells, plan.redo, partial(_cap, settings), run, runs)
         store.extend(
             defaults | settings, plan.cells, runs, plan.redo, None if same_model else check
         )

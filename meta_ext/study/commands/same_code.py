@@ -5,7 +5,7 @@ Whether an edit changes a function cannot be read from its code, so its behaviou
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cached_property
 from typing import Any
 
@@ -34,7 +34,9 @@ class SameCode:
         redo: Collection[str],
         cap_for: Callable[[Entry], tuple[str, int]],
         run: Runner,
+        n_runs: int,
     ) -> None:
+        self._n_runs = n_runs
         self._store, self._redo, self._cap_for, self._run = store, redo, cap_for, run
         self._algorithms = {algorithm.label: algorithm for algorithm, _ in cells}
         self._problems = {problem.label: problem for _, problem in cells}
@@ -55,63 +57,78 @@ class SameCode:
         return sorted(runs, key=lambda run: run["seconds"])
 
     def _of_problem(self, problem: Entry, runs: list[Run]) -> str:
-        """Evaluate the best and the worst stored point again."""
+        """Evaluate the best and the worst stored point again, and then some first points."""
         ranked = sorted(runs, key=lambda run: (run["cv"] or 0, run["f"] or 0, run["run"]))
         anyone = next(iter(self._algorithms.values()))
         chosen = [ranked[0], ranked[-1]][: len(ranked)]
-        tasks = [
-            Task(anyone, problem, run["run"], run["seed"], ("n_eval", 1), run["x"])
-            for run in chosen
-        ]
-        for run, task in zip(chosen, tasks, strict=True):
+        for run in chosen:
+            probes = _widest_probes(runs) if run is chosen[-1] else []
+            rows = [row for row, _ in probes]
+            task = Task(anyone, problem, run["run"], run["seed"], ("n_eval", 1), run["x"], rows)
             outcome = self._outcome(task)
             if outcome.error:
-                return f"its stored point {run['x']} now fails ({one_line(outcome.error)})"
-            if outcome.notes["repeats"] is None:
-                return self._by_a_run(
-                    problem, [each for each in runs if each["algorithm"] in self._algorithms]
+                return (
+                    f"its stored points, such as {run['x']}, now fail ({one_line(outcome.error)})"
                 )
+            if outcome.notes["repeats"] is None:
+                own = [each for each in runs if each["algorithm"] in self._algorithms]
+                return self._by_runs(problem, own[:1])
             repeats = np.array(outcome.notes["repeats"])
             old, new = _stored_values(run, repeats[0]), repeats[0]
-            if len(old) == len(new) and _agree(old, new).all():
-                continue
-            change = f"the values at {run['x']} were {old.tolist()}, and are now {new.tolist()}"
             if len(old) != len(new):
-                return change
-            if (
-                ~_agree(old, new) & ~(np.abs(old - new) < BEYOND_NOISE * np.ptp(repeats, axis=0))
-            ).any():
-                return change
-            _warn(problem, "its values have noise")
-            break
+                return _change_at(run["x"], old, new)
+            if not _agree(old, new).all():
+                within_noise = np.abs(old - new) < BEYOND_NOISE * np.ptp(repeats, axis=0)
+                if not (_agree(old, new) | within_noise).all():
+                    return _change_at(run["x"], old, new)
+                _warn(problem, "its values have noise")
+                return ""
+        for (row, old), new in zip(probes, outcome.notes["probes"], strict=True):
+            # An evaluation may fail by chance.
+            if not (np.isnan([*old, *new]).any() or _agree(old, new).all()):
+                return _change_at(row, old, new)
         return ""
 
     def _of_algorithm(self, algorithm: Entry, runs: list[Run]) -> str:
-        """Repeat its quickest stored run on a problem that is at hand."""
+        """Repeat its quickest stored run, and that on each problem on which it is to make more."""
         runs = [run for run in runs if run["problem"] not in self._redo]
-        if runs and not any(run["problem"] in self._problems for run in runs):
+        if not runs:
+            return ""
+        if not any(run["problem"] in self._problems for run in runs):
             label = runs[0]["problem"]
             with suppress(StudyError, ValueError):
                 (self._problems[label],) = problem_entries(
                     self._store.entries("problem")[label]["typed"]
                 )
-        return (
-            self._by_a_run(algorithm, [run for run in runs if run["problem"] in self._problems])
-            if runs
-            else ""
-        )
+        runs = [run for run in runs if run["problem"] in self._problems]
+        made = {(run["problem"], run["run"]) for run in runs}
+        quickest = {run["problem"]: run for run in reversed(runs)}
+        growing = [
+            run
+            for problem, run in quickest.items()
+            if any((problem, number) not in made for number in range(1, self._n_runs + 1))
+        ]
+        return self._by_runs(algorithm, growing or runs[:1])
 
-    def _by_a_run(self, entry: Entry, runs: list[Run]) -> str:
+    def _by_runs(self, entry: Entry, runs: list[Run]) -> str:
         if not runs:
             _warn(entry, "none of its stored runs can be repeated with what this call names")
-            return ""
-        run = runs[0]
+        stored = {run["problem"]: run for run in runs}
+        with closing(self._run(list(map(self._task_of, runs)))) as outcomes:
+            for task, again in outcomes:
+                if change := self._change_in(entry, stored[task.problem.label], task, again):
+                    other = task.problem if entry is task.algorithm else task.algorithm
+                    return (
+                        f"{change}; or else {other.label!r} has changed" if other.is_own else change
+                    )
+        return ""
+
+    def _task_of(self, run: Run) -> Task:
         algorithm, problem = self._algorithms[run["algorithm"]], self._problems[run["problem"]]
-        task = Task(algorithm, problem, run["run"], run["seed"], self._cap_for(problem))
-        again, which = (
-            self._outcome(task),
-            f"run {run['run']} of {algorithm.label!r} on {run['problem']!r}",
-        )
+        return Task(algorithm, problem, run["run"], run["seed"], self._cap_for(problem))
+
+    def _change_in(self, entry: Entry, run: Run, task: Task, again: Outcome) -> str:
+        which = f"run {run['run']} of {run['algorithm']!r} on {run['problem']!r}"
         if again.error:
             return f"{which} now fails ({one_line(again.error)})"
         if _same_course(again, run["trace"], run["notes"]):
@@ -121,15 +138,25 @@ class SameCode:
         elif not _same_course(self._outcome(task), again.trace, again.notes):
             _warn(entry, "a seed does not repeat its runs")
         else:
-            ends = (
-                (run["f"], again.best["f"]) if run["f"] is not None else (run["x"], again.best["x"])
+            key = "x" if run["f"] is None else "f"
+            return (
+                f"{which} ended with {run[key]}, and now takes another course, to {again.best[key]}"
             )
-            return f"{which} ended with {ends[0]}, and now takes another course, to {ends[1]}"
         return ""
 
     def _outcome(self, task: Task) -> Outcome:
         ((_, outcome),) = self._run([task])
         return outcome
+
+
+def _widest_probes(runs: list[Run]) -> list[Any]:
+    """Return the first points and their values, of the run in which they lie furthest apart."""
+    kept = [run["notes"]["probes"] for run in runs if "probes" in run["notes"]]
+    return max(kept, key=lambda probes: np.std([x for x, _ in probes], axis=0).sum(), default=[])
+
+
+def _change_at(x: Any, old: Any, new: Any) -> str:
+    return f"the values at {x} were {np.ravel(old).tolist()}, and are now {np.ravel(new).tolist()}"
 
 
 def _stored_values(run: Run, new: np.ndarray) -> np.ndarray:
@@ -145,7 +172,7 @@ def _stored_values(run: Run, new: np.ndarray) -> np.ndarray:
     return np.append(front[0], limits)
 
 
-def _agree(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+def _agree(old: Any, new: Any) -> np.ndarray:
     return np.isclose(old, new, SAME_VALUE, SAME_NEAR_ZERO, equal_nan=True)
 
 

@@ -16,7 +16,7 @@ from meta_ext.study.analysis.stored_runs import Results
 
 #: The release of IOHexperimenter whose format this is.
 _FORMAT = "0.3.18"
-#: Stands for the value of a run that found nothing feasible, as the format has no other way.
+#: Stands for the value of a run that has found nothing feasible yet, as the format has no other.
 _NOTHING = 1e300
 
 
@@ -74,7 +74,7 @@ def _files(results: Results) -> Iterator[tuple[str, str]]:
         data_path = f"data_{stem}/IOHprofiler_f{number}_DIM{n_var}.dat"
         for algorithm, own in samples.items():
             # A failed run counts as one that spent its budget and found nothing.
-            runs = own.assign(n_eval=own["n_eval"].replace(0, all_runs["n_eval"].max()))
+            runs = own.assign(n_eval=own["n_eval"].replace(0, all_runs["n_eval"].max() or 1))
             folder = _folder_of(algorithm, results)
             traces = [_improvements(trace, offset) for trace in runs["trace"]]
             scenario = {"dimension": n_var, "path": data_path, "runs": _summaries(runs, traces)}
@@ -95,9 +95,9 @@ def _files(results: Results) -> Iterator[tuple[str, str]]:
 def _improvements(trace: np.ndarray, offset: float) -> list[tuple[int, float]]:
     _, values, violations = trace.T
     n_eval, f, _ = trace[(violations == 0) & np.isfinite(values)].T
-    if not len(f):
-        return [(1, _NOTHING)]
-    return list(zip(n_eval.astype(int).tolist(), (f - offset).tolist(), strict=True))
+    # Readers find where a run begins by its first evaluation.
+    first = [] if len(f) and n_eval[0] == 1 else [(1, _NOTHING)]
+    return [*first, *zip(n_eval.astype(int).tolist(), (f - offset).tolist(), strict=True)]
 
 
 def _summaries(runs: pd.DataFrame, traces: list[list[tuple[int, float]]]) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from meta_ext.display.files import file_stem, write
 from meta_ext.display.latex import to_latex
 from meta_ext.display.table_formats import to_csv, to_markdown
 from meta_ext.errors import StudyError
-from meta_ext.study.analysis.caveats import caveats_of, failures, setups
+from meta_ext.study.analysis.caveats import caveats_of, failure_sentence, failures, setups
 from meta_ext.study.analysis.findings import FINDINGS, Findings
 from meta_ext.study.analysis.method import method_paragraph, repeat_command
 from meta_ext.study.analysis.stored_runs import RUN_COLUMNS, Results
@@ -70,10 +70,20 @@ class Report:
         """A paragraph on the budget, runs, seeds, tests and versions, for a paper."""
         return method_paragraph(self.results)
 
+    @property
+    def _caveats_beside_verdict(self) -> list[str]:
+        """The caveats, without a sentence that the verdict has too."""
+        said = f"{failure_sentence(self.results)} "
+        if not self.verdict.endswith(said.rstrip()):
+            return self.caveats
+        return [caveat.removeprefix(said) for caveat in self.caveats]
+
     def show(self) -> None:
         """Print the main table, any failures, the caveats, and the verdict last."""
         tables = [t for t in self.findings.all_tables if t.brief or t is self.findings.matrix]
-        terminal.show((t for t in tables if len(t.frame)), (*self.caveats, self.verdict))
+        terminal.show(
+            (t for t in tables if len(t.frame)), (*self._caveats_beside_verdict, self.verdict)
+        )
 
     def write(self, folder: Folder, export: bool = False) -> None:
         """Write the page and the CSV files; with `export` also the files for a paper."""
@@ -95,4 +105,5 @@ class Report:
             write(folder / "method.txt", f"{self.method}\n\n{repeat_command(self.results)}\n")
         if export and not self.results.has_fronts:
             export_to_iohanalyzer(self.results, folder / "iohanalyzer")
-        write(folder / "report.html", study_page(self.results, self.findings, self.caveats, keep))
+        page = study_page(self.results, self.findings, self._caveats_beside_verdict, keep)
+        write(folder / "report.html", page)

@@ -101,10 +101,10 @@ def _mean_ranks(ranking: Ranking) -> dict[str, float]:
 
 
 def _verdict_figure(ranking: Ranking, draw: Draw) -> Block:
-    groups = suite_figures.groups_of(ranking.order, lambda a, b: (a, b) in ranking.overall.wins)
+    groups = suite_figures.groups_of(ranking.order, ranking.overall.differ)
     caption = (
         "Mean ranks on these problems; lower is better. A bar joins the algorithm at its left end "
-        "with those, at its dots, that it does not beat in the test behind the verdict."
+        "with those, at its dots, that the test behind the verdict does not tell from it."
     )
     return draw("verdict", suite_figures.rank_diagram(_mean_ranks(ranking), groups), caption)
 
@@ -112,12 +112,17 @@ def _verdict_figure(ranking: Ranking, draw: Draw) -> Block:
 def _nemenyi_figure(ranking: Ranking, draw: Draw) -> Block:
     ranks = _mean_ranks(ranking)
     difference = critical_difference(len(ranks), len(ranking.shared))
-    groups = suite_figures.groups_of(ranking.order, lambda a, b: ranks[b] - ranks[a] > difference)
+    # Without the verdict's test, seeds that all problems share could pass for a difference.
+    groups = suite_figures.groups_of(
+        ranking.order,
+        lambda a, b: ranks[b] - ranks[a] > difference and ranking.overall.differ(a, b),
+    )
     caption = (
         "The same mean ranks, for another question than the verdict's: whether the order would "
         "hold on other problems like these. A bar joins algorithms that lie closer than the "
-        "critical difference (CD) of Nemenyi's test. Each problem counts once, however many runs "
-        "it has, so this takes many problems to show a difference."
+        "critical difference (CD) of Nemenyi's test, or that do not differ even on these problems. "
+        "Each problem counts once, however many runs it has, so this takes many problems to "
+        "show a difference."
     )
     return draw("ranks", suite_figures.rank_diagram(ranks, groups, difference), caption)
 
@@ -137,7 +142,8 @@ def _problem(number: int, case: Case, results: Results, tables: list[Table], dra
     caption = "The feasible final results: their range, their quartiles and their median."
     blocks.append(draw(f"{stem}_boxes", figures.box_plot(case, algorithms), caption))
     variables = results.problems[case.problem]["variables"]
-    blocks.append(_best_design(case.runs[case.runs["error"].isna()], variables, results.has_fronts))
+    if len(finished := case.runs[case.runs["error"].isna()]):
+        blocks.append(_best_design(finished, variables, results.has_fronts))
     blocks += [folded(table.title, [grid(table)]) for table in tests if len(table.frame)]
     return folded(case.problem, blocks)
 

@@ -21,11 +21,11 @@ from meta_ext.display.text import wrapped
 _LABEL_WIDTH = 16
 
 
-def groups_of(order: list[str], beats: Callable[[str, str], bool]) -> list[list[str]]:
-    """Return each algorithm with the later ones that it does not beat, if no group has them all."""
+def groups_of(order: list[str], differ: Callable[[str, str], bool]) -> list[list[str]]:
+    """Return each algorithm with the later ones like it, unless an earlier group has them all."""
     groups: list[list[str]] = []
     for index, name in enumerate(order):
-        group = [name, *(other for other in order[index + 1 :] if not beats(name, other))]
+        group = [name, *(other for other in order[index + 1 :] if not differ(name, other))]
         if len(group) > 1 and not any(set(group) <= set(earlier) for earlier in groups):
             groups.append(group)
     return groups

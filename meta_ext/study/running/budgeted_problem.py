@@ -63,6 +63,11 @@ class BudgetedProblem(Problem):
         #: The evaluations with a NaN, and any value that the algorithm gets for their outputs.
         self.n_failed = 0
         self.stand_in: float | None = None
+        #: Whether an evaluation has begun and not ended, as after the problem has raised.
+        self.is_evaluating = False
+        #: So many of the first points are kept as `probes`, each with all its values.
+        self.n_probes = 0
+        self._probes: list[list[list[float]]] = []
         #: The best point's `x`, `f`, `cv`, `g` and `h`.
         self.best: dict[str, Any] = {}
         self._best_key = LAST
@@ -103,14 +108,19 @@ class BudgetedProblem(Problem):
             values = np.array(self.space.decode(np.asarray(X, dtype=float)))
         wanted = list(dict.fromkeys([*return_values_of, *OUTPUTS]))
         # A copy, as an objective may write to its input.
+        self.is_evaluating = True
         out = self.problem.do(values.copy(), wanted, *args, **kwargs)
+        self.is_evaluating = False
         for name in ("G", "H"):
             # pymoo's penalty wrapper leaves them out.
             out.setdefault(name, np.empty((len(X), 0)))
         seen = {name: self._as_seen(out[name]) for name in OUTPUTS}
         self._note(X, values, seen)
         self.n_eval += len(X)
-        failed = np.isnan(np.concatenate(list(seen.values()), axis=1)).any(axis=1, keepdims=True)
+        table = np.concatenate(list(seen.values()), axis=1)
+        for row in range(min(self.n_probes - len(self._probes), len(X))):
+            self._probes.append([np.asarray(X[row], dtype=float).tolist(), table[row].tolist()])
+        failed = np.isnan(table).any(axis=1, keepdims=True)
         self.n_failed += (n_failed := int(np.count_nonzero(failed)))
         if len(X) < n_asked:
             raise BudgetSpent
@@ -127,10 +137,9 @@ class BudgetedProblem(Problem):
         return np.array([x], dtype=float)
 
     def notes(self) -> dict[str, Any]:
-        """Return the `failures`, any `instance` or `front`, and why an output had no number."""
+        """Return the `failures`, any `instance`, `probes` or `front`, and any `cause`."""
         notes: dict[str, Any] = {"failures": self.n_failed}
-        if hasattr(self.problem, "for_run"):
-            notes["instance"] = self.problem.instance
+        notes |= instance_of(self.problem) | ({"probes": self._probes} if self._probes else {})
         if self._archive.feasible:
             notes["front"] = self._archive.points.f.tolist()
         for name, size in (("F", self.n_obj), ("G", self.n_ieq_constr), ("H", self.n_eq_constr)):
@@ -229,6 +238,11 @@ class BudgetedProblem(Problem):
         outside = np.maximum(box.lower - X, X - box.upper) - _BOX_SLACK * box.width
         parts = np.concatenate([G, np.abs(H) - EQUALITY_BAND, outside], axis=1)
         return np.maximum(parts, 0).sum(axis=1)
+
+
+def instance_of(problem: Problem) -> dict[str, int]:
+    """Return the note of a problem's instance, if it has one for each run."""
+    return {"instance": problem.instance} if hasattr(problem, "for_run") else {}
 
 
 def use_own_process(problem: Problem) -> None:

@@ -15,8 +15,13 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from meta_ext._version import __version__
-from meta_ext.study.records import Outcome, Task
-from meta_ext.study.running.budgeted_problem import OUTPUTS, BudgetedProblem, BudgetSpent
+from meta_ext.study.records import MET_FAILURES, Outcome, Task
+from meta_ext.study.running.budgeted_problem import (
+    OUTPUTS,
+    BudgetedProblem,
+    BudgetSpent,
+    instance_of,
+)
 from meta_ext.study.running.rivals import Attempt, adapter_for
 from meta_ext.study.running.rivals.pymoo import needs_array
 
@@ -25,6 +30,9 @@ _MAX_WARNINGS = 5
 _LONGEST_WARNING = 200
 #: A stored point is evaluated so often, which shows any noise.
 _N_REPEATS = 3
+#: So many first points are kept to check a user's problem by. They lie all over the box, where
+#: the best ones of all runs may lie in one place.
+_N_PROBES, _MOST_PROBED_NUMBERS = 16, 100_000
 #: A restart may fail on up to this share of the budget, and the run still counts.
 _SMALL_REST = 0.1
 
@@ -38,6 +46,8 @@ def execute(task: Task) -> Outcome:
     """Make the run in this process, whose global generators it reseeds. Never raises."""
     start = time.perf_counter()
     heard: list[str] = []
+    # What is worth noting even if the run fails.
+    known: dict[str, Any] = {}
 
     def hear(message: Warning | str, category: type[Warning], *_: Any) -> None:
         words = " ".join(str(message).split())
@@ -49,13 +59,15 @@ def execute(task: Task) -> Outcome:
         with warnings.catch_warnings():
             warnings.showwarning = hear  # type: ignore[assignment]
             if task.x is not None:
-                return Outcome(notes={"repeats": _repeats_of(task, task.x)})
-            attempt = _spend_budget(task)
+                return Outcome(notes=_repeats_of(task, task.x))
+            attempt = _spend_budget(task, known)
     except (Exception, SystemExit) as error:
         headline = f"{type(error).__name__}: {error}"
-        return Outcome(error=f"{headline}\n{traceback.format_exc()}", versions=_versions())
+        error_text = f"{headline}\n{traceback.format_exc()}"
+        return Outcome(error=error_text, versions=_versions(), notes=known)
     budgeted, seconds = attempt.budgeted, time.perf_counter() - start
     notes = {"setup": "; ".join(attempt.setup), "warnings": list(heard), **budgeted.notes()}
+    notes |= {"unused": attempt.unused} if attempt.unused else {}
     edition = "+".join([str(task.algorithm.facts.get("edition", 1)), *attempt.novelties])
     return Outcome(
         best=budgeted.best,
@@ -87,55 +99,70 @@ def _problem_of(task: Task) -> Any:
     return problem.for_run(task.number) if hasattr(problem, "for_run") else problem
 
 
-def _repeats_of(task: Task, x: list[Any]) -> list[list[float]] | None:
-    """Return the objectives and constraints of a stored point, or None if it cannot be rebuilt."""
+def _repeats_of(task: Task, x: list[Any]) -> dict[str, Any]:
+    """Return a stored point's `repeats`, or None if it cannot be rebuilt, and the `probes`."""
     _seed_globally(task.seed)
     budgeted = BudgetedProblem(_problem_of(task), np.inf)
+
+    def values_at(X: np.ndarray) -> list[float]:
+        return np.hstack(budgeted.evaluate(X, return_values_of=list(OUTPUTS)))[0].tolist()
+
     try:
         X = budgeted.rows_of(x)
     except (ValueError, TypeError, KeyError):
         # Options that are objects were stored as text.
-        return None
-    outputs = (budgeted.evaluate(X, return_values_of=list(OUTPUTS)) for _ in range(_N_REPEATS))
-    return [np.hstack(each)[0].tolist() for each in outputs]
+        return {"repeats": None}
+    return {
+        "repeats": [values_at(X) for _ in range(_N_REPEATS)],
+        "probes": [values_at(np.array([row])) for row in task.probes],
+    }
 
 
-def _spend_budget(task: Task) -> Attempt:
+def _spend_budget(task: Task, known: dict[str, Any]) -> Attempt:
     _seed_globally(task.seed)
     kind, cap = task.cap
     algorithm, problem, seed = task.algorithm.build(), _problem_of(task), task.seed
+    known |= instance_of(problem)
     budget = cap if kind == "n_eval" else np.inf
     budgeted = budgeted_for(algorithm, problem, budget, task.problem.facts.get("best_known"))
     by_name = task.algorithm.typed is not None and not task.algorithm.is_own
+    if task.problem.is_own and task.number == 1:
+        budgeted.n_probes = min(_N_PROBES, _MOST_PROBED_NUMBERS // budgeted.n_var)
     first = Attempt(budgeted, seed, task.cap, by_name)
     if problem.replace_nan_values_by is not None:
         first.novelties.append("nan")
     _run(algorithm, first)
-    if not budgeted.n_eval:
-        raise RuntimeError("the algorithm stopped without evaluating a point")
-    # An algorithm that stops early starts afresh, so that it has the same budget as the rest.
-    while kind == "n_eval" and (left := cap - budgeted.n_eval) > 0:
-        seed, why = run_seed(seed, budgeted.n_eval), "evaluated nothing"
-        try:
-            _run(task.algorithm.build(), Attempt(budgeted, seed, (kind, left), by_name))
-        except Exception as error:
-            why = f"raised {type(error).__name__}: {error}"
-            # An algorithm need not be written for a budget of less than a few generations.
-            if cap - budgeted.n_eval < left and left > _SMALL_REST * cap:
-                raise
-        else:
-            if cap - budgeted.n_eval < left:
-                continue
-        warnings.warn(f"The rest of the budget was left unused, as a restart {why}", stacklevel=1)
-        break
+    if kind == "n_eval":
+        first.unused = _restart(task, budgeted, by_name)
     if budgeted.n_failed:
         first.setup.append(first.failures)
+        first.novelties += [MET_FAILURES] if first.failures_are_novel else []
     return first
 
 
+def _restart(task: Task, budgeted: BudgetedProblem, by_name: bool) -> int:
+    """Start an algorithm afresh until it has had the whole budget, and return any unused rest."""
+    (kind, cap), seed, longest = task.cap, task.seed, budgeted.n_eval
+    while (left := cap - budgeted.n_eval) > 0:
+        seed, before = run_seed(seed, budgeted.n_eval), budgeted.n_eval
+        try:
+            _run(task.algorithm.build(), Attempt(budgeted, seed, (kind, left), by_name))
+        except Exception:
+            # An algorithm need not be written for less than one of its generations.
+            is_too_little = left < longest and budgeted.n_eval == before
+            if budgeted.is_evaluating or not (is_too_little or left <= _SMALL_REST * cap):
+                raise
+            break
+        longest = max(longest, budgeted.n_eval - before)
+    return cap - budgeted.n_eval
+
+
 def _run(algorithm: Any, attempt: Attempt) -> None:
+    before = attempt.budgeted.n_eval
     with suppress(BudgetSpent):
         adapter_for(algorithm)(algorithm, attempt)
+    if attempt.budgeted.n_eval == before:
+        raise RuntimeError("the algorithm stopped without evaluating a point")
 
 
 def _versions() -> dict[str, str]:

@@ -207,7 +207,9 @@ class Store:
 
     def _outdate(self, role: str, entry: Entry, wholly: bool) -> None:
         """Mark the runs of an earlier edition; or all, if there are none or the entry changed."""
-        mark = f"UPDATE runs SET edition = ? WHERE {role} = ?"
+        # Earlier failures say nothing of the new code, and are tried again in any case.
+        self._db.execute(f"DELETE FROM runs WHERE {role} = ? AND x = 'null'", (entry.label,))
+        mark = f"UPDATE runs SET edition = ?, error = NULL WHERE {role} = ?"
         if role == "algorithm" and not wholly:
             # The cast reads the number before any plus sign, and zero from the mark itself.
             earlier = f"{mark} AND (edition IS NULL OR CAST(edition AS INTEGER) != ?)"

@@ -1,7 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 
 from meta_ext.problems.suites import CENTRED_FUNCTIONS
+from meta_ext.study import report
+from tests.helpers import query
 from tests.study.support import LOW, made_up
 
 
@@ -73,3 +77,12 @@ def test_a_verdict_on_bias_needs_evidence(tmp_path, shifted, evals, verdict):
     result = made_up(tmp_path, values, command="bias", evals=evals)
     assert result.tables["bias"]["verdict"].tolist() == [verdict]
     assert result.verdict.startswith(f"{verdict.capitalize()}: a")
+
+
+def test_many_variables_need_longer_runs_to_rule_a_bias_out(tmp_path):
+    values = {f + end: {"a": [1.0] * 3} for f in CENTRED_FUNCTIONS for end in ("", " shifted")}
+    made_up(tmp_path, values, command="bias", evals=1000)
+    variables = json.dumps([["x", ""]] * 11)
+    update = f"json_set(facts, '$.variables', json('{variables}'))"
+    query(tmp_path, f"UPDATE entries SET facts = {update} WHERE role = 'problem'")
+    assert report(tmp_path, write=False).verdict.startswith("Too little evidence")

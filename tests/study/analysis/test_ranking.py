@@ -113,7 +113,10 @@ def test_evidence_adds_up_over_the_problems(tmp_path):
 
 def test_the_same_luck_on_many_problems_is_no_more_evidence_than_on_one(tmp_path):
     lucky = {"a": [9, 1, 2, 3, 4], "b": [0, 5, 6, 7, 8]}
-    assert made_up(tmp_path, {f"p{k}": lucky for k in range(20)}).verdict.startswith("No algorithm")
+    result = made_up(tmp_path, {f"p{k}": lucky for k in range(20)})
+    assert result.verdict.startswith("No algorithm")
+    note = result.findings.tables[0].note
+    assert "luck of seeds" in note and "significantly" not in note
 
 
 def test_only_run_numbers_that_were_made_on_every_problem_count_over_all(tmp_path):
@@ -134,7 +137,10 @@ def test_the_first_in_rank_is_not_ahead_of_one_that_beats_it_over_all_problems(t
     mirrored = {name: runs[::-1] for name, runs in narrow.items()}
     result = made_up(tmp_path, {"p": narrow, "q": mirrored, "r": rout})
     assert result.findings.ranking.overall.wins == {("b", "a")}
-    assert result.verdict.startswith("No algorithm is ahead on these 3 problems: some differ")
+    assert result.verdict == (
+        "No algorithm is ahead on these 3 problems: a has the best mean rank, but its runs are "
+        "significantly behind those of b."
+    )
 
 
 def test_the_verdict_rests_only_on_problems_that_all_have_run(tmp_path):
@@ -178,3 +184,31 @@ def test_a_study_of_nothing_but_failures_has_a_report(tmp_path):
     result = made_up(tmp_path, {"p": {"a": [None], "b": [None]}})
     result.write(tmp_path, export=True)
     assert "no ranking" in result.verdict and "2 of 2 runs failed" in result.verdict
+
+
+def test_a_lack_of_runs_is_judged_for_the_first_in_rank(tmp_path):
+    first = made_up(tmp_path / "a", {"p": {"new": [1, 2], "b": TEN + 5, "c": TEN + 5.1}})
+    assert first.verdict == "No algorithm is ahead: there are too few runs to tell them apart."
+    last = made_up(tmp_path / "b", {"p": {"new": [50, 51], "b": TEN, "c": TEN + 20}})
+    assert last.verdict.startswith("b and new form the leading group")
+    assert last.verdict.endswith("There are too few runs to tell b from new.")
+
+
+def test_a_problem_on_which_every_run_failed_keeps_its_row(tmp_path):
+    result = made_up(
+        tmp_path, {"p": {"a": LOW, "b": HIGH}, "q": {"a": [None] * 5, "b": [None] * 5}}
+    )
+    result.write(tmp_path, export=True)
+    assert result.verdict.startswith("a ranks first on these 2 problems")
+    assert result.tables["paper"].iloc[1].tolist() == ["q", "failed", "failed ="]
+
+
+@pytest.mark.slow
+def test_the_verdict_on_equal_algorithms_with_shared_luck_and_infeasible_runs():
+    rng, wrong = np.random.default_rng(0), []
+    for _ in range(150):
+        values = rng.standard_normal((1, 2, 8)) + 0.3 * rng.standard_normal((6, 2, 8))
+        results = study(values.round(1))
+        results.runs["cv"] = np.maximum(results.runs["f"] - 0.5, 0)
+        wrong.append(len(rank_algorithms(results, pairwise_tests(results)).leaders) < 2)
+    assert stats.binomtest(sum(wrong), len(wrong), 0.05, alternative="greater").pvalue > 0.01

@@ -97,3 +97,29 @@ for OFFSET in (100, 0):
 def test_a_study_leaves_the_users_class_its_global_variables(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     assert python("script.py", cwd=tmp_path).stdout.split() == ["100", "0"]
+
+
+def test_a_problem_that_has_changed_far_from_its_optimum_is_refused(tmp_path):
+    file, out = tmp_path / "model.py", tmp_path / "out"
+    source = "bounds = [(-5, 5)] * 2\ndef f(x): return ((x - 1) ** 2).sum() - {} * (x[0] < -1)"
+    file.write_text(source.format(0))
+    compare("DE", f"{file}:f", runs=2, evals=200, out=out)
+    file.write_text(source.format(100))
+    with pytest.raises(StudyError, match="the problem 'f': the values at"):
+        compare("GA", f"{file}:f", runs=2, out=out)
+
+
+def test_an_algorithm_is_repeated_on_each_problem_on_which_new_runs_would_meet_old_ones(tmp_path):
+    file, out = tmp_path / "mine.py", tmp_path / "out"
+    source = (
+        "import time\n"
+        "def mine(f, lower, upper, budget, rng):\n"
+        "    time.sleep(len(lower) / 300)\n"
+        "    while True: f(rng.uniform(lower, upper) * ({} if len(lower) > 5 else 1))"
+    )
+    call = {"algorithms": f"{file}:mine", "problems": ["sphere(n_var=2)", "sphere(n_var=30)"]}
+    file.write_text(source.format(1))
+    compare(**call, runs=1, evals=5, out=out)
+    file.write_text(source.format(0.01))
+    with pytest.raises(StudyError, match=r"on 'sphere\(n_var=30\)' ended with"):
+        compare(**call, runs=2, out=out)

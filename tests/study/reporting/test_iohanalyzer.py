@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from meta_ext.problems import get_problem
 from meta_ext.study import compare, report
 from meta_ext.study.reporting.iohanalyzer import export_to_iohanalyzer
 from tests.study.support import made_up
@@ -67,3 +68,27 @@ def test_a_failed_run_is_exported_as_one_that_found_nothing(tmp_path):
     assert exported(tmp_path) == ({"p": (1, 2)}, 1)
     (data,) = tmp_path.glob("iohanalyzer/*/*/*.dat")
     assert data.read_text().endswith("evaluations raw_y\n1 1e+300\n9 1e+300\n")
+
+
+def test_runs_that_begin_infeasible_are_all_read_back(tmp_path):
+    import iohinspector
+
+    runs = compare(random_search, "welded_beam", runs=4, evals=300, out=tmp_path).query("feasible")
+    exported(tmp_path)
+    (manager := iohinspector.DataManager()).add_folder(str(tmp_path / "iohanalyzer"))
+    ends = {row["run_id"]: row["raw_y"] for row in manager.load(monotonic=True).to_dicts()}
+    errors = (runs["f"] - get_problem("welded_beam").best_known).tolist()
+    assert errors and [y for y in ends.values() if y < 1e300] == pytest.approx(errors)
+
+
+def test_a_failed_run_keeps_its_instance(tmp_path):
+    def broken(f, lower, upper, budget, rng):
+        raise ValueError
+
+    compare(broken, "bbob/F1(n_var=2)", runs=2, evals=3, out=tmp_path)
+    exported(tmp_path)
+    (index,) = tmp_path.glob("iohanalyzer/*/*.json")
+    assert [run["instance"] for run in json.loads(index.read_text())["scenarios"][0]["runs"]] == [
+        1,
+        2,
+    ]

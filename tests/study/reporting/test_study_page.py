@@ -3,8 +3,10 @@
 import re
 
 import numpy as np
+import pandas as pd
 
-from meta_ext.study.reporting import suite_figures
+from meta_ext.study.analysis.stored_runs import Case, Yardstick
+from meta_ext.study.reporting import figures, suite_figures
 from meta_ext.study.reporting.order import table_in_order
 from tests.study.support import HIGH, LOW, MIDDLE, made_up
 
@@ -50,3 +52,18 @@ def test_a_bar_may_skip_an_algorithm_and_lies_in_no_other():
     wins = {("a", "b"), ("b", "d")}
     groups = suite_figures.groups_of(list("abcd"), lambda *pair: pair in wins)
     assert groups == [["a", "c", "d"], ["b", "c"]]
+
+
+def test_the_figures_of_a_problem_keep_that_order_too(tmp_path, monkeypatch):
+    orders, draw = [], figures.box_plot
+    monkeypatch.setattr(
+        figures, "box_plot", lambda *args: orders.append(list(args[0].samples)) or draw(*args)
+    )
+    made_up(tmp_path, {"p": SAMPLES}).write(tmp_path)
+    assert orders == [["first", "second", "last"]]
+
+
+def test_hypervolumes_are_drawn_as_they_are():
+    runs = pd.DataFrame({"f": [-0.2, -0.4], "feasible": True})
+    (axes,) = figures.box_plot(Case("p", Yardstick(None, 1, 1, -1), runs, {"a": runs}), ["a"]).axes
+    assert axes.get_xlabel() == "hypervolume" and list(axes.lines[0].get_xdata()) == [0.2, 0.4]

@@ -116,34 +116,82 @@ def test_pymoo_takes_the_course_that_a_large_value_by_hand_gives(rival, constrai
     assert outcome.notes["failures"] == (inside.seen[:, :2].sum(axis=1) < 1).sum()
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("rival", ["NSGA2", "SMSEMOA", "CMAES"])
+def test_so_do_the_rivals_for_fronts_and_pymoos_cmaes(rival):
+    def problem(value):
+        def objectives(X):
+            F = np.column_stack([bowl(X), bowl(X - 1)])[:, : 1 if rival == "CMAES" else 2]
+            return np.where(X[:, :1] < 0, value, F)
+
+        return Recorded(objectives, n_obj=1 if rival == "CMAES" else 2)
+
+    by_hand, inside = problem(1e100), problem(np.nan)
+    minimize(by_hand, algorithm_entries(rival)[0].build(), ("n_eval", 300), seed=1)
+    assert run(rival, inside, 300).edition.endswith("+failures")
+    assert np.array_equal(inside.seen, by_hand.seen[:300])
+
+
+def test_a_constraint_that_fails_alone_is_a_failure_too():
+    by_hand, inside = failing(1e100, True), failing(np.nan, True)
+    inside.functions["F"] = bowl
+    for problem in (by_hand, inside):
+        run("DE", problem, 400)
+    assert np.array_equal(inside.seen, by_hand.seen)
+
+
 def hill_climber(f, lower, upper, budget, rng):
-    best, lowest = None, np.inf
+    best, lowest = rng.uniform(lower, upper), np.inf
     for k in range(budget):
         x = rng.uniform(lower, upper) if k < 20 else best + rng.normal(0, 0.99**k, len(lower))
-        if (value := f(x)) < lowest:
+        if (value := f(x := np.clip(x, lower, upper))) < lowest:
             best, lowest = x, value
 
 
+def by_hand(rival, f, seed):
+    """Give a rival 400 evaluations of `f` in the box, with restarts if it is a local method."""
+    rng, box = np.random.default_rng(seed), [(-5, 5)] * 3
+    if rival is hill_climber:
+        hill_climber(f, *np.transpose(box), 400, rng)
+    elif rival == "ng:OnePlusOne":
+        array = ng.p.Array(shape=(3,)).set_mutation(sigma=10 / 6)
+        array.random_state.seed(seed)
+        ng.optimizers.OnePlusOne(array, budget=400).minimize(f)
+    elif rival == "minion:jSO":
+        batch = lambda X: [f(np.array(x)) for x in X]  # noqa: E731
+        minionpy.Minimizer(batch, box, algo="jSO", maxevals=400, seed=seed).optimize()
+    elif rival == "scipy:differential_evolution":
+        optimize.differential_evolution(f, box, maxiter=8, polish=False, seed=seed)
+    elif rival == "scipy:dual_annealing":
+        optimize.dual_annealing(f, box, maxfun=400, seed=seed)
+    else:
+        for start in rng.uniform(-5, 5, (12, 3)):
+            optimize.minimize(f, start, method=rival.removeprefix("scipy:"), bounds=box)
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize(
-    "rival",
+    ("rival", "value"),
     [
-        *("CMAES", "ng:OnePlusOne", "minion:jSO", hill_climber, "scipy:differential_evolution"),
-        *("scipy:SLSQP", "scipy:L-BFGS-B", "scipy:dual_annealing"),
+        (hill_climber, np.inf),
+        ("ng:OnePlusOne", 1e10),
+        ("minion:jSO", 1e10),
+        ("scipy:differential_evolution", np.inf),
+        ("scipy:SLSQP", 1e10),
+        ("scipy:L-BFGS-B", 1e10),
+        ("scipy:dual_annealing", 1e10),
     ],
 )
-def test_failures_cost_a_rival_no_more_than_a_large_value_by_hand(rival, constrained):
-    def outcomes(value):
-        return [run(rival, failing(value, constrained), 400, seed) for seed in (1, 2, 3)]
-
-    by_hand, inside = outcomes(1e10), outcomes(np.nan)
-    by_hand_errors, errors = (
-        [outcome.best["f"] - 0.25 * constrained for outcome in each] for each in (by_hand, inside)
-    )
-    assert min(errors) < 10 * np.median(by_hand_errors) + 1e-2
-    for outcome in inside:
+def test_failures_cost_a_rival_no_more_than_when_it_is_set_up_by_hand(rival, value):
+    def does_as_well(seed):
+        problem = failing(value)
+        by_hand(rival, lambda x: float(problem.evaluate(x)[0]), seed)
+        theirs = problem.functions["F"](problem.seen[:400]).min()
+        outcome = run(rival, failing(np.nan), 400, seed)
         assert ("failed evaluation" in outcome.notes["setup"]) is (outcome.notes["failures"] > 0)
+        return outcome.best["f"] < 10 * theirs + 1e-4
+
+    assert for_most_seeds(does_as_well, 7)
 
 
 def test_an_objective_that_fails_alone_does_not_leave_its_point_feasible():

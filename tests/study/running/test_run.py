@@ -11,9 +11,8 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Real
 
 from meta_ext.loading.outside_rivals import OUTSIDE_RIVALS
-from meta_ext.study import compare
 from tests.helpers import Recorded, bowl, configured
-from tests.study.support import run
+from tests.study.support import outcome_of, run
 
 
 def for_ever(f, lower, upper, budget, rng):
@@ -108,12 +107,24 @@ def whole_generations(f, lower, upper, budget, rng, ending):
 @pytest.mark.parametrize(("ending", "n_eval"), [("none", 990), ("best", 990), ("one more", 992)])
 def test_a_run_that_leaves_less_than_a_generation_has_finished(ending, n_eval):
     outcome = run({"mine": partial(whole_generations, ending=ending)}, Recorded(), 1000)
-    assert outcome.n_eval == n_eval and "left unused" in outcome.notes["warnings"][0]
+    assert outcome.n_eval == n_eval and outcome.notes["unused"] == 1000 - n_eval
 
 
-def test_a_crash_in_a_restart_with_much_of_the_budget_fails_the_run():
+@pytest.mark.parametrize(("first", "second"), [(1, 0), (1, 1), (80, 1)])
+def test_a_crash_in_a_restart_with_much_of_the_budget_fails_the_run(first, second):
     def crashes_later(f, lower, upper, budget, rng):
-        f(lower)
+        for _ in range(first if budget == 100 else second):
+            f(lower)
         assert budget == 100, "a bug"
 
-    assert "a bug" in compare(crashes_later, "spring", runs=1, evals=100)["error"][0]
+    assert "a bug" in outcome_of(crashes_later, Recorded(), 100).error
+
+
+def test_a_problem_that_raises_in_a_restart_fails_the_run():
+    problem = Recorded(lambda X: bowl(X) + 1 // (len(problem.batches) <= 95))
+
+    def stops_early(f, lower, upper, budget, rng):
+        for _ in range(95):
+            f(lower)
+
+    assert "ZeroDivisionError" in outcome_of(stops_early, problem, 100).error

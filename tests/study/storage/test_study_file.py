@@ -9,8 +9,10 @@ import pytest
 
 from meta_ext import DFA, AdaptiveSFA
 from meta_ext.cli import main
+from meta_ext.loading.entry import Entry
 from meta_ext.problems import get_problem
 from meta_ext.study import StudyError, bias, compare, report
+from meta_ext.study.storage.study_file import open_store
 from tests.helpers import DATA, launch, python, query, wait_until
 from tests.study.support import HELD_PROBLEM, made_up, stored
 
@@ -207,6 +209,16 @@ def test_a_report_leaves_the_locks_of_its_process_alone(old):
         writer.execute("BEGIN IMMEDIATE")
         report(old, write=False)
         assert "locked" in python("-c", write, old / "study.sqlite").stderr
+
+
+def test_a_stopped_redo_holds_no_old_failure_against_the_new_code(tmp_path):
+    made_up(tmp_path, {"p": {"a": [1, None, None], "b": [4, 5, 6]}})
+    algorithm, problem = Entry("a", dict, {}, "a", is_own=True), Entry("p", dict, {}, "p")
+    with open_store(tmp_path) as store:
+        problem.facts.update(store.entries("problem")["p"])
+        store.extend(store.settings(), [(algorithm, problem)], 3, redo=["a"])
+    result = report(tmp_path, write=False)
+    assert set(result.runs["algorithm"]) == {"b"} and "unfinished: 3 of 6" in result.caveats[0]
 
 
 def test_a_redo_that_fails_pools_no_old_run_and_loses_none(tmp_path):

@@ -37,6 +37,10 @@ class Attempt:
     setup: list[str] = field(default_factory=list)
     #: How it is given a failed evaluation, which joins `setup` if there was one.
     failures: str = _AS_WORST
+    #: Whether it got one otherwise before meta_ext 0.2.
+    failures_are_novel: bool = False
+    #: The evaluations of the run that no restart could use.
+    unused: int = 0
     #: The ways in which `setup` differs from the set-up in studies of format 1.
     novelties: list[str] = field(default_factory=list)
     #: The bounds of the free variables, and which of them are integers.

@@ -11,13 +11,12 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
 
 from meta_ext.loading.algorithms import PymooRival, core_class_of, pymoo_rival_of
-from meta_ext.study.records import STAND_IN
 from meta_ext.study.running.budgeted_problem import OUTPUTS
 from meta_ext.study.running.rivals.attempt import AS_NAN, EACH_CONSTRAINT, RANKED, Attempt
 
 #: The distribution index of crossover and mutation that pymoo's manual gives for integers.
 _INTEGER_ETA = 3.0
-#: What `STAND_IN` says. Its square is still finite.
+#: Stands in for the outputs of a failed evaluation. Its square is still finite.
 _FAILED = 1e100
 
 
@@ -77,7 +76,8 @@ def run(algorithm: Any, attempt: Attempt) -> None:
         attempt.failures = AS_NAN
     elif not ranked:
         # Nothing is below NaN, so pymoo would never replace such a member.
-        attempt.failures, attempt.budgeted.stand_in = STAND_IN, _FAILED
+        attempt.budgeted.stand_in, attempt.failures_are_novel = _FAILED, True
+        attempt.failures = "a failed evaluation as 1e100 in the objective and in every constraint"
     problem = attempt.budgeted if rival is None else _set_up(algorithm, rival, attempt, ranked)
     minimize(problem, algorithm, attempt.cap, seed=attempt.seed, copy_algorithm=False)
 

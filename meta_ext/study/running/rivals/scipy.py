@@ -21,12 +21,28 @@ _DE_TOL = 1e-12
 _LEAST_SIZE = 1e-12
 
 
+class _Moderated:
+    """Gives a failure a loss not far above the others. At a huge one, a line search breaks down."""
+
+    def __init__(self) -> None:
+        self._least, self._most = np.inf, -np.inf
+
+    def __call__(self, loss: float, has_failed: bool) -> float:
+        if not has_failed:
+            self._least, self._most = min(self._least, loss), max(self._most, loss)
+        elif np.isfinite(self._most - self._least):
+            return self._most + (self._most - self._least or abs(self._most) or 1.0)
+        return loss
+
+
 def run(rival: OutsideRival, attempt: Attempt) -> None:
     """Run it to its own end. A local method starts near the middle, and then from anywhere."""
     from scipy import optimize
 
     lower, upper = attempt.fair_box
     rng, cube = np.random.default_rng(attempt.seed), [(0.0, 1.0)] * len(lower)
+
+    moderated = _Moderated()
 
     # SciPy asks for the objective and the constraints apart. Together they cost one evaluation.
     @lru_cache(_N_REMEMBERED)
@@ -43,7 +59,8 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
 
     def loss(u: np.ndarray) -> float:
         f, constraints = values(u)
-        return float(ranked_loss(f, np.maximum(constraints, 0).sum(axis=1))[0])
+        cv = np.maximum(constraints, 0).sum(axis=1)
+        return moderated(float(ranked_loss(f, cv)[0]), has_failed=np.isnan([f, cv]).any())
 
     def limits(margin: float) -> list[Any]:
         def excess(u: np.ndarray) -> np.ndarray:
@@ -57,6 +74,9 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
         return [optimize.NonlinearConstraint(excess, -np.inf, 0)]
 
     takes_constraints = rival.name in SCIPY_CONSTRAINED
+    attempt.failures_are_novel = attempt.constrained or not takes_constraints
+    if not takes_constraints:
+        attempt.failures = "a failed evaluation as the worst loss so far plus the losses' range"
     attempt.setup.append("the box as bounds, scaled to the unit cube")
     if attempt.constrained:
         attempt.setup.append(EACH_CONSTRAINT if takes_constraints else RANKED)
