@@ -60,7 +60,7 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
     def loss(u: np.ndarray) -> float:
         f, constraints = values(u)
         cv = np.maximum(constraints, 0).sum(axis=1)
-        return moderated(float(ranked_loss(f, cv)[0]), has_failed=np.isnan([f, cv]).any())
+        return moderated(float(ranked_loss(f, cv)[0]), has_failed=bool(np.isnan([f, cv]).any()))
 
     def limits(margin: float) -> list[Any]:
         def excess(u: np.ndarray) -> np.ndarray:
