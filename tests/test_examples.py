@@ -17,7 +17,7 @@ EXAMPLES = {
     "constrained_problem": (["--evals", 400], "radius 4.50 cm, height 15.72 cm"),
     "feature_selection": ([], "held-out accuracy"),
     "nevergrad_hyperparameters": ([], "the defaults give"),
-    "own_algorithm": (["--runs", 1], "biased"),
+    "own_algorithm": (["--runs", 1], "too little evidence"),
     "pid_controller": ([], "pid_controller.png"),
     "sensor_placement": ([], "sensor_placement.png"),
 }
