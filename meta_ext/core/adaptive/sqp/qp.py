@@ -62,6 +62,8 @@ def _non_negative_fit(matrix: np.ndarray, target: np.ndarray) -> tuple[np.ndarra
     # The `nnls` of SciPy 1.15, the last release for Python 3.10, sometimes misses the optimum.
     slopes = miss @ matrix
     if np.where(weights > 0, np.abs(slopes), slopes).max() > _OPTIMALITY * max(weights.max(), 1):
-        weights = lsq_linear(matrix, target, (0, np.inf), method="bvls", tol=_BVLS_TOLERANCE).x
+        fit = lsq_linear(matrix, target, (0, np.inf), method="bvls", tol=_BVLS_TOLERANCE)
+        # BVLS leaves rounding errors on the bound, which would make a slack row an active one.
+        weights = np.where(fit.active_mask == 0, fit.x, 0.0)
         miss = target - matrix @ weights
     return weights, float(np.sqrt(miss @ miss))
