@@ -11,7 +11,7 @@ from typing import Any
 
 from meta_ext.cli import _parser
 from meta_ext.hosts.pymoo import ALGORITHMS
-from meta_ext.simulators.program_file import KEYS
+from meta_ext.simulators.programs.program_file import KEYS
 from meta_ext.solver.store.evaluation_log import LOG_FILE
 from meta_ext.study.storage.study_file import STUDY_FILE
 

@@ -12,7 +12,7 @@ from meta_ext.hosts.pymoo.space import space_of
 from meta_ext.problems import Benchmark
 from meta_ext.problems.catalogue import ALL_DESIGNS
 from meta_ext.problems.designs import PAPER_VESSELS
-from meta_ext.simulators.digests import digest
+from meta_ext.simulators.programs.digests import digest
 
 #: pymoo's engineering designs, whose errors are relative like those of ours.
 _PYMOO_DESIGNS = ("CantileveredBeam", "PressureVessel")

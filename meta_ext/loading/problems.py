@@ -32,7 +32,7 @@ from meta_ext.problems.contests import CONTESTS, ContestProblem
 from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
 from meta_ext.problems.suites import PAPER_SUITES, get_row, is_scalable
 from meta_ext.simulators.definition import DefinedProblem
-from meta_ext.simulators.program_file import read_program_file
+from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.variables import check_keys
 
 PYMOO_PREFIX = "pymoo:"

@@ -16,7 +16,7 @@ from meta_ext.loading.entry import Entry
 from meta_ext.loading.settings import OWN_CODE, describe
 from meta_ext.loading.typed_name import Spec, parse
 from meta_ext.loading.user_file import UserFile
-from meta_ext.simulators.digests import digest
+from meta_ext.simulators.programs.digests import digest
 
 #: A plain algorithm is a function of these.
 _PLAIN_ARGUMENTS = ("f", "lower", "upper", "budget", "rng")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meta_ext.simulators.digests import digest
+from meta_ext.simulators.programs.digests import digest
 
 #: The entry of an object that holds code from outside the libraries below.
 OWN_CODE = "has own code"

@@ -20,7 +20,7 @@ from typing import Any
 
 from meta_ext.core.names import resolve
 from meta_ext.errors import StudyError
-from meta_ext.simulators.digests import digest
+from meta_ext.simulators.programs.digests import digest
 
 _PREFIX = "_meta_ext_user_"
 #: The folders of users' files that this module has put on `sys.path`.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from meta_ext.database import locked
 from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError
-from meta_ext.simulators.program import Program
+from meta_ext.simulators.programs.program import Program
 from meta_ext.solver.answer.result import conclude
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench

@@ -15,7 +15,7 @@ from meta_ext.limits import MAX_VARIABLES
 from meta_ext.loading.definitions import function_definition, problem_definition, starting_at
 from meta_ext.loading.problems import problem_entries
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.program_file import read_program_file
+from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.solver import scipy_keywords
 from meta_ext.solver.call import MOST_EVALS, Call
 from meta_ext.solver.carry_out import carry_out

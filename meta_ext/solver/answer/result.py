@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.program import timed_out
+from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher

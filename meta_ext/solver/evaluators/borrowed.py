@@ -13,7 +13,7 @@ from typing import Any
 
 from meta_ext.errors import StudyError
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.program import timed_out
+from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import Here, evaluate
 from meta_ext.solver.evaluators.futures import Elsewhere, Job

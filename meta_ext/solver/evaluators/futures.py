@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from meta_ext.simulators.program import timed_out
+from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import Evaluator, Finished
 from meta_ext.solver.store.evaluation_log import Evaluation

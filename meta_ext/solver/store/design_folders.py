@@ -6,8 +6,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from meta_ext.simulators.digests import digest
-from meta_ext.simulators.program import INPUT_FILE, Program
+from meta_ext.simulators.programs.digests import digest
+from meta_ext.simulators.programs.program import INPUT_FILE, Program
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.solver.store.ownership import (

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meta_ext.simulators import digests, program
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.program_file import read_program_file
+from meta_ext.simulators.programs import digests, program
+from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.variables import DesignSpace, DesignVariable
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use a POSIX shell")

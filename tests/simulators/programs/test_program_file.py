@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from meta_ext.simulators.program_file import read_program_file
+from meta_ext.simulators.programs.program_file import read_program_file
 
 TOML = f"""command = ['{sys.executable}', "-c", "print('y =', {{{{ R }}}})"]
 minimize = "y"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.printed import read_outputs
+from meta_ext.simulators.programs.printed import read_outputs
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 

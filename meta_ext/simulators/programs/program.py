@@ -20,7 +20,7 @@ from meta_ext.simulators.outputs import (
     checked_outputs,
     wanted_names,
 )
-from meta_ext.simulators.printed import read_outputs
+from meta_ext.simulators.programs.printed import read_outputs
 from meta_ext.simulators.variables import Design, DesignSpace
 
 PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]*?)[ \t]*\}\}")

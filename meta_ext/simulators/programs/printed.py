@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.printed_values import read_value
+from meta_ext.simulators.programs.printed_values import read_value
 
 _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
 _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")

@@ -12,9 +12,15 @@ from typing import Any
 from meta_ext.core.names import describe_unknown
 from meta_ext.simulators.decoding import encoding_of
 from meta_ext.simulators.definition import Definition, read_space
-from meta_ext.simulators.digests import digest_of_file, digest_of_texts
 from meta_ext.simulators.goals import read_limits, read_objectives
-from meta_ext.simulators.program import INPUT_FILE, LONGEST_NUMBER, PLACEHOLDER, CopiedFile, Program
+from meta_ext.simulators.programs.digests import digest_of_file, digest_of_texts
+from meta_ext.simulators.programs.program import (
+    INPUT_FILE,
+    LONGEST_NUMBER,
+    PLACEHOLDER,
+    CopiedFile,
+    Program,
+)
 from meta_ext.simulators.variables import check_keys
 
 if sys.version_info >= (3, 11):
