@@ -15,10 +15,11 @@ from meta_ext import __version__, study
 from meta_ext.errors import StudyError
 from meta_ext.problems.suites import PAPER_RUNS
 from meta_ext.solver.solve import solve
+from meta_ext.solver.store.evaluation_log import LOG_FILE
 from meta_ext.study.commands import bias as centre_bias
 from meta_ext.study.commands import compare as comparison
 from meta_ext.study.commands.names import known_names
-from meta_ext.study.storage.study_file import open_store
+from meta_ext.study.storage.study_file import STUDY_FILE, open_store
 
 _NAMES = "a name from `meta-ext list`, or file.py:name; also as 'label=name(option=value)'"
 #: `int` would take very long over a number such as 1e999999999.
@@ -99,6 +100,7 @@ def _parser() -> _Parser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     _add_solve(commands)
+    _add_check(commands)
     _add_compare(commands)
     _add_reproduce(commands)
     _add_bias(commands)
@@ -132,7 +134,14 @@ def _add_solve(commands: Any) -> None:
     )
     add("--out", default="meta-ext-solve", metavar="DIR", help="the run's folder (%(default)s)")
     add("--start-from", metavar="DIR", help="start from the best design in this other folder")
+    add("--known", metavar="PATH", help="evaluated designs: a CSV file or another run's folder")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the evaluations to")
+
+
+def _add_check(commands: Any) -> None:
+    summary = "evaluate one design of a program, and see what went in and what was read"
+    parser = commands.add_parser("check", help=summary, description=summary)
+    parser.add_argument("file", metavar="FILE", help="the program's TOML file")
 
 
 def _add_compare(commands: Any) -> None:
@@ -180,8 +189,10 @@ def _add_trace(commands: Any) -> None:
 
 
 def _add_report(commands: Any) -> None:
-    parser = commands.add_parser("report", help="rebuild a study's report, and export it")
-    parser.add_argument("folder", metavar="DIR", help="the study's folder")
+    parser = commands.add_parser(
+        "report", help="rebuild the report of solve, or rebuild and export a study's"
+    )
+    parser.add_argument("folder", metavar="DIR", help="the folder of solve or of a study")
     _add_view_options(parser)
 
 
@@ -190,6 +201,21 @@ def _add_list(commands: Any) -> None:
     parser.add_argument(
         "--nevergrad", "--all", action="store_true", help="show all of nevergrad's optimizers too"
     )
+
+
+def _report(folder: str, **view: Any) -> None:
+    """Rebuild the report of `solve` or of a study, whichever the folder holds."""
+    holds = {form: Path(folder, form.file_name).exists() for form in (LOG_FILE, STUDY_FILE)}
+    if holds[STUDY_FILE] or not holds[LOG_FILE]:
+        study.report(folder, **view, verbose=True)
+    elif view:
+        raise StudyError(
+            f"--{next(iter(view))} is not allowed for a folder of solve: it is a study's."
+        )
+    else:
+        from meta_ext.solver.answer.rebuild import rebuild_report  # slow to import, so only now
+
+        rebuild_report(Path(folder))
 
 
 def _run(command: str, **arguments: Any) -> int:
@@ -209,8 +235,12 @@ def _run(command: str, **arguments: Any) -> int:
         study.trace(**arguments)
         print(f"Figure: {arguments['out']}")
         return 0
+    if command == "check":
+        from meta_ext.solver.check import check  # slow to import, so only now
+
+        return 0 if check(**arguments) else 1
     if command == "report":
-        study.report(**arguments, verbose=True)
+        _report(**arguments)
         print(f"Report: {Path(arguments['folder'], 'report.html')}")
         return 0
     getattr(study, command)(**arguments, verbose=True)

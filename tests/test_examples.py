@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from meta_ext import solve
-from tests.helpers import ROOT, need_program, python
+from tests.helpers import ROOT, for_most_seeds, need_program, python
 
 # Each example's further arguments, and what it must print.
 EXAMPLES = {
@@ -53,3 +53,16 @@ def test_the_filter_is_sized_with_ngspice(tmp_path):
     # A Butterworth filter of the fourth order is 56 dB down at five times its corner.
     assert result.outputs["peak"] <= 0.1 and result.fun < -50
     assert f"R1 in a {result.x['R1']}" in (tmp_path / "best" / "filter.cir").read_text()
+
+
+@pytest.mark.slow
+def test_the_cantilever_is_sized_with_calculix():
+    need_program("ccx")
+
+    def ends_near(seed):
+        result = solve(ROOT / "examples" / "cantilever" / "beam.toml", seed=seed)
+        assert result.nfev == 60 and (result.history["h1"] <= 5 * result.history["width"]).all()
+        # SciPy's SLSQP finds this mass with the same deck, given each part's stress by itself.
+        return result.success and result.fun < 1.01 * OPTIMUM
+
+    assert for_most_seeds(ends_near, 3)

@@ -8,6 +8,7 @@ import numpy as np
 
 from meta_ext.core import checkpoints
 from meta_ext.core.box import Box
+from meta_ext.core.known_rules import Excess
 from meta_ext.core.options import MAX_OBJECTIVES, Options
 from meta_ext.core.points import LAST, Points, leader, rank
 from meta_ext.core.progress import Progress
@@ -108,8 +109,8 @@ class Core(ABC):
         `reach` is the user's step in each variable, or NaN. The published algorithms ignore this.
         """
 
-    def expect_rules(self, A: np.ndarray, b: np.ndarray) -> None:  # noqa: B027
-        """Take note that the host moves each point to `A @ x <= b`. These constraints come last."""
+    def expect_rules(self, excess: Excess) -> None:  # noqa: B027
+        """Take note that the host moves each point to within rules, the last constraints."""
 
     def doubt_best(self) -> None:  # noqa: B027
         """Take note that the best point's value is the user's word. A core may ask for it again."""

@@ -26,8 +26,13 @@ class Block(NamedTuple):
 
 
 def text(words: str, kind: str = "note") -> Block:
-    """Return a paragraph: a small "note", a "quote" to copy, or "code"."""
+    """Return a paragraph: an "answer", a "fact", a small "note", a "quote" to copy, or "code"."""
     return Block(kind, words)
+
+
+def links(paths: Sequence[str]) -> Block:
+    """Return links to files beside the page."""
+    return Block("links", paths)
 
 
 def grid(table: Table) -> Block:
@@ -72,6 +77,7 @@ def build_page(
     caveats: Sequence[str],
     lead: Sequence[Block],
     sections: dict[str, list[Block]],
+    heading: str = "",
 ) -> str:
     """Return the page: `lead` on the first screen, then the contents and the sections."""
     templates = Environment(
@@ -81,7 +87,12 @@ def build_page(
         trim_blocks=True,
     )
     templates.filters.update(in_halves=_in_halves, label=_label, whole_numbers=_whole_numbers)
-    filled = {heading: blocks for heading, blocks in sections.items() if blocks}
+    filled = {name: blocks for name, blocks in sections.items() if blocks}
     return templates.get_template("report.html").render(
-        title=title, verdict=verdict, caveats=caveats, lead=lead, sections=filled
+        title=title,
+        heading=heading or title,
+        verdict=verdict,
+        caveats=caveats,
+        lead=lead,
+        sections=filled,
     )

@@ -32,6 +32,8 @@ class Table:
     hidden: tuple[str, ...] = ()
     #: So many rows at the end sum the others up.
     n_totals: int = 0
+    #: Whether the columns have the user's names, which are shown as they are.
+    has_labels: bool = False
 
     @cached_property
     def _shown(self) -> pd.DataFrame:
@@ -53,13 +55,16 @@ class Table:
     @property
     def header(self) -> list[str]:
         """The columns' names for people."""
-        return [name if self.is_matrix else name.replace("_", " ") for name in self._shown.columns]
+        return [
+            name if self.is_matrix or self.has_labels else name.replace("_", " ")
+            for name in self._shown.columns
+        ]
 
     @cached_property
     def rows(self) -> list[list[str]]:
         """The cells as people read them, with enough digits to tell a problem's medians apart."""
         frame, digits = self.frame, {}
-        if not self.is_matrix and {"problem", "median"} <= set(frame.columns):
+        if not (self.is_matrix or self.has_labels) and {"problem", "median"} <= set(frame.columns):
             for problem, medians in frame.groupby("problem")["median"]:
                 numbers = [value for value in medians if isinstance(value, float)]
                 digits[problem] = digits_to_tell_apart(numbers, _USUAL_DIGITS)
@@ -78,8 +83,8 @@ class Table:
         if self.is_matrix:
             return [column > 0 for column in range(self.frame.shape[1])]
         return [
-            any(isinstance(value, int | float) for value in self.frame[column].tolist())
-            for column in self._shown.columns
+            any(isinstance(value, int | float) for value in values.tolist())
+            for _, values in self._shown.items()
         ]
 
 

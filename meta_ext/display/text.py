@@ -44,3 +44,11 @@ def wrapped(text: str, most: float, width_of: Callable[[str], float] = len) -> l
                 lines.append("")
             lines[-1] += part
     return [line.strip() for line in lines]
+
+
+def duration(seconds: float) -> str:
+    """Return a time in the largest unit of which it has two."""
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"

@@ -124,11 +124,13 @@ def starting_at(definition: Definition, x0: Any) -> Definition:
 
 def identity_of(definition: Definition) -> dict[str, str]:
     """Return what must stay the same for a study's stored runs of a program to meet new ones."""
+    rules = [rule for rule in getattr(definition.rules, "given", ()) if isinstance(rule, str)]
     sides = {1: "minimize", -1: "maximize"}
     return {
         "the order of the variables": ", ".join(definition.space.names),
         **{f"the variable {v.name}": str(v) for v in definition.space.variables},
         "the objective": ", ".join(f"{sides[sign]} {name}" for name, sign in definition.objectives),
         **{f"the limit on {limit.name}": str(limit) for limit in definition.limits},
+        **({"the rules": "; ".join(map(str, rules))} if rules else {}),
         **definition.digests,
     }

@@ -12,7 +12,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_ODD_SPACE = re.compile(r"[^\S \n]|[\u200b\u2060]")
+_ODD_SPACE = re.compile(r"[^\S \t\n]|[\u200b\u2060]")
 
 
 def encoding_of(data: bytes) -> str:
@@ -26,7 +26,7 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, keep_tabs: bool = False) -> str:
     """Return a program's text with plain spaces and line ends. Other bytes are Windows text."""
     encoding = encoding_of(data)
     try:
@@ -34,4 +34,5 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     text = _COLOURS.sub("", "\n".join(text.splitlines()))
-    return _ODD_SPACE.sub(" ", text).replace("−", "-")
+    text = _ODD_SPACE.sub(" ", text).replace("−", "-")
+    return text if keep_tabs else text.replace("\t", " ")

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,12 @@ from meta_ext.simulators.goals import (
     read_objectives,
 )
 from meta_ext.simulators.outputs import FUN, checked_outputs, flat, wanted_names
-from meta_ext.simulators.rules import Rules
+from meta_ext.simulators.rules.base import Rules
+from meta_ext.simulators.rules.general import GeneralRules
 from meta_ext.simulators.variables import Design, DesignSpace, read_variable
+
+#: A design that breaks a rule is infeasible, however little it does so.
+_LEAST_EXCESS = 1e-12
 
 
 class Model:
@@ -59,10 +63,19 @@ class Definition:
     #: Whether the user knows a design by its variables' names, and not as an array.
     named: bool = True
     rules: Rules | None = None
+    #: What a report calls it.
+    name: str = ""
     #: For a program, the digests of its command and its files, by a name for messages.
     digests: dict[str, str] = field(default_factory=dict)
     #: Defaults for the arguments of `solve`, from a file.
     settings: dict[str, Any] = field(default_factory=dict)
+
+    def with_rules(self, given: Any) -> "Definition":
+        """Return the definition with these further rules, or raise a ValueError."""
+        given = [given] if isinstance(given, str) or callable(given) else given
+        if isinstance(given, list | tuple) and not given:
+            return self
+        return replace(self, rules=GeneralRules(given, self.space, self.named, self.rules))
 
     def checked(self, result: Any) -> dict[str, Any]:
         """Return a model's result as flat outputs, or fail by the name of one that is lacking."""
@@ -136,10 +149,12 @@ class DefinedProblem(Problem):
         self._judge = Judge(definition.objectives, definition.limits)
         self._judge.calibrate(outputs := self._example_outputs())
         example = self._judge(outputs)
+        rules, middle = definition.rules, definition.space.middle()
+        self._n_rules = 0 if rules is None else len(rules.constraints(middle))
         super().__init__(
             n_var=box.n_var,
             n_obj=len(definition.objectives),
-            n_ieq_constr=len(example.constraints or ()),
+            n_ieq_constr=len(example.constraints or ()) + self._n_rules,
             xl=box.lower,
             xu=box.upper,
         )
@@ -170,10 +185,18 @@ class DefinedProblem(Problem):
         G = np.full((len(X), self.n_ieq_constr), np.nan)
         definition, timeout = self.definition, self.definition.settings.get("timeout")
         for row, x in enumerate(X):
+            design, by_rules = definition.space.design(x), np.empty(0)
+            if self._n_rules and definition.rules is not None:
+                by_rules = np.array(definition.rules.constraints(design))
+                if not definition.rules.allow(design):
+                    # It is not evaluated, and only the rules say how far off it is.
+                    F[row], G[row] = np.inf, 0.0
+                    G[row, -self._n_rules :] = np.maximum(by_rules, _LEAST_EXCESS)
+                    continue
             try:
-                result = definition.model(definition.space.design(x), None, timeout)
+                result = definition.model(design, None, timeout)
                 F[row], _, excess = self._judge(definition.checked(result))
-                G[row] = excess or []
+                G[row] = np.append(excess or [], np.minimum(by_rules, 0))
             except Exception as error:
                 self.first_failure = self.first_failure or f"{type(error).__name__}: {error}"
         out["F"], out["G"] = F, G

@@ -14,7 +14,7 @@ from meta_ext.core.points import Score
 from meta_ext.simulators.variables import check_keys, unit_in
 
 #: Where both ends of a limit are equal, a value may miss them by this share; or at zero, this much.
-_EQUALITY_BAND = 1e-6
+EQUALITY_BAND = 1e-6
 #: A smaller range or value is no measure for a limit at zero.
 _SMALLEST_SCALE = 1e-12
 
@@ -104,7 +104,7 @@ def read_limits(limits: Any) -> tuple[Limit, ...]:
 
 def equality_band(value: float) -> float:
     """Return by how much an output may miss the value that it must equal."""
-    return _EQUALITY_BAND * (abs(value) or 1.0)
+    return EQUALITY_BAND * (abs(value) or 1.0)
 
 
 class Side(NamedTuple):
@@ -202,3 +202,13 @@ def _scale_at_zero(width: float, first_value: float) -> float:
         if _SMALLEST_SCALE < size < math.inf:
             return size
     return 1.0
+
+
+def tightest(sides: Iterable[Side], outputs: Mapping[str, Any]) -> list[Side]:
+    """Return the side of each limit that these outputs come nearest to, or break."""
+    nearest: dict[str, Side] = {}
+    for side in sides:
+        other, value = nearest.get(side.limit.name), outputs[side.limit.name]
+        if other is None or side.excess(value) >= other.excess(value):
+            nearest[side.limit.name] = side
+    return list(nearest.values())

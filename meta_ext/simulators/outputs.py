@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from meta_ext.core.names import nearest
 from meta_ext.simulators.goals import Limit, Objective, numbers_of
 
 #: The output's name if a function returns a single number.
@@ -15,7 +17,7 @@ FUN = "fun"
 MAX_OUTPUTS = 1_000_000
 #: How the failure ends of a model that has run, and has said that this design has no value.
 IS_NAN = "is nan, which is not a number"
-_MOST_NAMES_SHOWN = 20
+_MOST_NAMES_SHOWN, _MOST_COMPARED = 20, 10_000
 
 
 class EvaluationFailed(Exception):
@@ -78,6 +80,14 @@ def checked_outputs(
     return outputs
 
 
+def missing(name: str, outputs: Mapping[str, Any]) -> str:
+    """Return the words for an output that is not among these, with the closest name that is."""
+    names = list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
+    close = nearest(name, names) or [each for each in names if name.lower() in each.lower()]
+    hint = f"the closest is {close[0]!r}; " if close else ""
+    return f"The output {name!r} is missing ({hint}there are: {', '.join(names[:_MOST_NAMES_SHOWN]) or 'none'})"
+
+
 def fault_in(
     outputs: Mapping[str, Any], objectives: Sequence[Objective], limits: Sequence[Limit]
 ) -> str | None:
@@ -85,8 +95,7 @@ def fault_in(
     for name in wanted_names(objectives, limits):
         keys = numbers_of(name, outputs)
         if not keys:
-            given = ", ".join(list(outputs)[:_MOST_NAMES_SHOWN]) or "none"
-            return f"The output {name!r} is missing (there are: {given})"
+            return missing(name, outputs)
         for key in keys:
             value = outputs[key]
             if type(value) is not float:

@@ -12,7 +12,7 @@ import numpy as np
 from meta_ext.simulators.definition import Definition, Model
 from meta_ext.simulators.goals import Limit, Objective, read_limits, read_objectives
 from meta_ext.simulators.outputs import FUN
-from meta_ext.simulators.rules import Rules
+from meta_ext.simulators.rules.linear import LinearRules
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
 
 Constraint = tuple[Limit, Callable[[np.ndarray], Any]]
@@ -125,7 +125,7 @@ class _Product:
         return self.A @ x
 
 
-def _rules(constraints: list[Constraint], space: DesignSpace) -> Rules | None:
+def _rules(constraints: list[Constraint], space: DesignSpace) -> LinearRules | None:
     """Return the linear constraints as rules, or refuse them if nothing keeps them."""
     linear = [(limit, call.A) for limit, call in constraints if isinstance(call, _Product)]
     if not linear:
@@ -140,10 +140,10 @@ def _rules(constraints: list[Constraint], space: DesignSpace) -> Rules | None:
     return rules
 
 
-def _as_rules(linear: list[tuple[Limit, np.ndarray]], space: DesignSpace) -> Rules:
+def _as_rules(linear: list[tuple[Limit, np.ndarray]], space: DesignSpace) -> LinearRules:
     low = np.concatenate([np.broadcast_to(limit.low, len(A)) for limit, A in linear])
     high = np.concatenate([np.broadcast_to(limit.high, len(A)) for limit, A in linear])
-    return Rules(np.vstack([A for _, A in linear]), low, high, space)
+    return LinearRules(np.vstack([A for _, A in linear]), low, high, space)
 
 
 def _space(bounds: Any, integrality: Any) -> DesignSpace:

@@ -6,10 +6,10 @@ A *design* is a tuple with one number for each variable: its value, or the index
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from itertools import pairwise, repeat
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,20 @@ Design = tuple[float, ...]
 _KEYS = ("min", "max", "log", "integer", "choices", "unit", "start")
 _MOST_OPTIONS = 100_000
 _MOST_DIGITS = 17
+_ROUNDINGS = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
 #: Shortening a value changes it by less than this share.
 _SHORTENING = 1e-12
+
+
+class Digits(NamedTuple):
+    """So many significant digits, or so many after the point."""
+
+    n: int
+    after_point: bool = False
+
+    def exponent(self, value: float) -> int:
+        """Return the power of ten of a value's last digit."""
+        return -self.n if self.after_point else Decimal(value).adjusted() - self.n + 1
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,8 @@ class DesignVariable:
     unit: str = ""
     #: In a design's terms: an option by its index.
     start: float | None = None
+    #: The digits with which it reaches a program, if a format rounds it.
+    digits: Digits | None = None
 
     def value(self, number: float) -> Any:
         """Return what the user's function gets for a design's number."""
@@ -133,20 +147,37 @@ def _number(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
     return DesignVariable(name, low, high, log, integer)
 
 
-def _shortened(value: float, variable: DesignVariable, longest: int) -> float:
+def shortened(value: float, variable: DesignVariable, longest: int) -> float:
     """Return a value with as many digits as fit, and within the bounds if they have room for it."""
+    if variable.digits is not None:
+        value = _rounded(value, variable, variable.digits)
     short, digits = value, _MOST_DIGITS
     while len(repr(short)) > longest and not variable.integer:
         digits -= 1
-        roundings = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
-        near = [float(Context(digits, way).create_decimal(value)) for way in roundings]
+        near = [float(Context(digits, way).create_decimal(value)) for way in _ROUNDINGS]
         short = next((x for x in near if variable.low <= x <= variable.high), near[0])
     return short
 
 
+def _rounded(value: float, variable: DesignVariable, digits: Digits) -> float:
+    """Return the nearest value within the bounds that has only these digits."""
+    exact, last = Decimal(repr(value)), Decimal(1).scaleb(digits.exponent(value))
+    for way in _ROUNDINGS:
+        if (
+            variable.low
+            <= (near := float(exact.quantize(last, way, Context(1000))))
+            <= variable.high
+        ):
+            return near + 0.0
+    raise ValueError(
+        f"variables.{variable.name} has no value between its bounds that its format can show: "
+        "give that more digits."
+    )
+
+
 def _with_short_options(choice: DesignVariable, longest: int) -> DesignVariable:
     free = DesignVariable(choice.name, -math.inf, math.inf)
-    options = (_shortened(x, free, longest) if type(x) is float else x for x in choice.options)
+    options = (shortened(x, free, longest) if type(x) is float else x for x in choice.options)
     return replace(choice, options=tuple(options))
 
 
@@ -195,7 +226,7 @@ class DesignSpace:
             x = x + 0.0  # turns -0.0 into 0.0
         if self.longest is None:
             return tuple(x.tolist())
-        return tuple(map(_shortened, x.tolist(), self.variables, repeat(self.longest)))
+        return tuple(map(shortened, x.tolist(), self.variables, repeat(self.longest)))
 
     def designs(self, X: np.ndarray) -> np.ndarray:
         """Return the designs for rows of the box, as rows."""
@@ -218,9 +249,14 @@ class DesignSpace:
         """Return the design of the start values, if any is given. The others are in the middle."""
         if all(variable.start is None for variable in self.variables):
             return None
-        middle = self.design((self.box.lower + self.box.upper) / 2)
         starts = (variable.start for variable in self.variables)
-        return tuple(float(m if s is None else s) for s, m in zip(starts, middle, strict=True))
+        return tuple(
+            float(m if s is None else s) for s, m in zip(starts, self.middle(), strict=True)
+        )
+
+    def middle(self) -> Design:
+        """Return the design in the middle of the box."""
+        return self.design((self.box.lower + self.box.upper) / 2)
 
     def starting_at(self, values: Mapping[str, Any], argument: str) -> "DesignSpace":
         """Return the space with these start values."""

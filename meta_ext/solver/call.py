@@ -15,6 +15,8 @@ from meta_ext.limits import checked, worker_count
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.host import DirectHost
+from meta_ext.solver.known import known_evaluations
+from meta_ext.solver.scoreboard import still_counts
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.evaluation_log import Allowance, Evaluation, Plan, SegmentRecord
 
@@ -47,10 +49,15 @@ class Call:
     retries: int
     same_model: bool
     callback: Callable[..., Any] | None
+    #: The evaluations from elsewhere that fit this problem, and how many others were given.
+    known: list[Evaluation]
+    n_unfit: int
+    #: The call as it could be typed, for the report.
+    words: str
 
     @classmethod
     def checked(
-        cls, definition: Definition, scheduler: str | None, callback: Any, **given: Any
+        cls, definition: Definition, scheduler: str | None, callback: Any, words: str, **given: Any
     ) -> "Call":
         """Return the call, or raise a StudyError."""
         seed = given.get("seed")
@@ -69,6 +76,8 @@ class Call:
             raise StudyError(f"callback={callback!r} is not allowed: it must be a function.")
         with refusing():
             algorithm = _algorithm(given.get("algorithm", "AdaptiveSFA"))
+            known = known_evaluations(given.get("known"), definition)
+            fitting = [each for each in known if still_counts(each, definition)]
             call = cls(
                 definition=definition,
                 algorithm=algorithm,
@@ -85,10 +94,13 @@ class Call:
                 retries=checked(retries=given.get("retries")).get("retries", 0),
                 same_model=Flag().check("same_model", given.get("same_model", False)),
                 callback=callback,
+                known=fitting,
+                n_unfit=len(known) - len(fitting),
+                words=words,
             )
             # The core may refuse its options, and should do so before anything is written.
             allowance = Allowance(0, call.evals, call.workers or 1)
-            call.new_segment(SegmentRecord(call.plan, 0, [allowance]), [])
+            replace(call, known=[]).new_segment(SegmentRecord(call.plan, 0, [allowance]), [])
         return call
 
     @property
@@ -144,7 +156,7 @@ class Call:
             core.expect_design()
         host = DirectHost(core, space, evals - len(earlier), workers, self.noisy, definition.rules)
         whole_batches = definition.model.vectorized and not self.needs_workers
-        return Segment(definition, host, None if whole_batches else workers, earlier)
+        return Segment(definition, host, None if whole_batches else workers, earlier, self.known)
 
 
 def _size_of_pool(mapper: Any) -> int:

@@ -13,6 +13,7 @@ from meta_ext.database import locked
 from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError
 from meta_ext.simulators.programs.program import Program
+from meta_ext.solver.answer.facts import facts_of
 from meta_ext.solver.answer.result import conclude
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
@@ -27,6 +28,7 @@ from meta_ext.solver.signals import as_interrupts, postponed
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.solver.store.ownership import FAILED, refuse_others
+from meta_ext.solver.store.portrait import portrait_of
 from meta_ext.workers import connect, threads_of
 
 if TYPE_CHECKING:
@@ -56,6 +58,11 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             last, n_attempts = log.last_segment, log.n_attempts
             n_kills = log.note_kill(len(logged))
         segment, record = resume(call, last, logged, n_attempts)
+        facts = facts_of(call, record.seed)
+        if log is not None:
+            excluded = [row for row, counts in enumerate(segment.counts) if not counts]
+            more = {"noisy": call.noisy, "has_rules": definition.rules is not None}
+            log.note_call(portrait_of(definition) | more | {"excluded": excluded, "facts": facts})
         folders = _folders(call, out, logged, stack)
         watcher = stack.enter_context(
             Watcher(definition, segment, call.evals, call.callback, console)
@@ -84,7 +91,7 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
                 if log is not None and not stop and segment.n_failed == len(segment.evaluations):
                     log.note_attempts(n_attempts + 1)
                 raise stop or StudyError(_why_no_answer(call, watcher, out))
-            result = conclude(call, watcher, log, folders, out, verbose)
+            result = conclude(call, watcher, facts, log, folders, out, verbose)
             if stop is not None:
                 stop.result = result  # type: ignore[attr-defined]
                 raise stop
@@ -139,6 +146,8 @@ def _why_no_answer(call: Call, watcher: Watcher, out: Path | None) -> str:
     if out is not None:
         kept = f" Their folders are in {out / FAILED}." if definition.model.needs_folder else ""
         advice = f"{kept} If the designs are at fault, the same call tries others."
+    if definition.model.needs_folder:
+        advice += f" To try one design and see why, run: meta-ext check {definition.name}."
     return (
         f"All of the first {len(failures)} evaluations failed.{advice} The first, of "
         f"{definition.space.values(failures[0].design)}, gave: {failures[0].error}"

@@ -10,8 +10,9 @@ from meta_ext.core.base import Core
 from meta_ext.core.dispatch import PATIENCE_PER_WORKER, Dispatcher
 from meta_ext.core.points import Points, Score, constraint_rows
 from meta_ext.core.progress import Progress
-from meta_ext.simulators.rules import Rules
+from meta_ext.simulators.rules.base import Rules
 from meta_ext.simulators.variables import Design, DesignSpace
+from meta_ext.solver.known import Confirmation
 
 #: After this many known designs in a row, an unknown one takes the place of the core's next.
 _MOST_REPEATS = 30
@@ -41,8 +42,8 @@ class DirectHost:
     ) -> None:
         self._rules = rules
         if rules is not None:
-            core.expect_rules(*rules.as_upper_limits())
-        self.core, self.space, self.budget, self._repeats = core, space, budget, repeats
+            core.expect_rules(rules.excess)
+        self.core, self.space, self.budget, self.repeats = core, space, budget, repeats
         self.n_asked = 0
         self._size = space.size
         self._dispatcher = Dispatcher(core, PATIENCE_PER_WORKER * workers)
@@ -55,12 +56,15 @@ class DirectHost:
         self._has_tried_all = False
         #: Whether it has looked for an unknown design in vain, though there may be one.
         self.found_none = False
+        #: Of any known designs. Until that is over, the core is neither asked nor told.
+        self.confirmation: Confirmation | None = None
+        self._has_brought_known = False
 
     @property
     def exhausted(self) -> bool:
         """Whether every design that there is has been handed out."""
         n_known = len(self._scores) + len(self._out)
-        return self._has_tried_all or (not self._repeats and n_known >= self._size)
+        return self._has_tried_all or (not self.repeats and n_known >= self._size)
 
     @property
     def batch_is_out(self) -> bool:
@@ -81,14 +85,21 @@ class DirectHost:
 
     def ask(self) -> Design | None:
         """Return a design to evaluate, or None if the budget or the space is used up."""
-        if self.n_asked >= self.budget or self.exhausted or self.found_none:
+        if self.n_asked >= self.budget:
+            return None
+        if self.confirmation is not None and not self._has_brought_known:
+            if not self.confirmation.is_over:
+                return self._to_confirm(self.confirmation)
+            self._has_brought_known, trusted = True, self.confirmation.trusted()
+            self.bring(list(trusted), list(trusted.values()))
+        if self.exhausted or self.found_none:
             return None
         progress = Progress.of_evaluations(self.n_asked, self.budget)
         for n_repeats in range(_MOST_REPEATS + 1):
             self._n_tickets += 1
             ticket = self._n_tickets
             design = self._allowed(self._dispatcher.hand_out(ticket, progress), ticket)
-            if design is not None and (self._repeats or self._is_new(design)):
+            if design is not None and (self.repeats or self._is_new(design)):
                 break
             if n_repeats == _MOST_REPEATS or design is None:
                 if (design := self._unknown_design()) is None:
@@ -105,10 +116,18 @@ class DirectHost:
         self.n_asked += 1
         return design
 
+    def _to_confirm(self, confirmation: Confirmation) -> Design | None:
+        if (design := confirmation.next_design()) is not None:
+            self._out[design] = []
+            self.n_asked += 1
+        return design
+
     def tell(self, design: Design, score: Score) -> None:
         """Take the result of a design that is out."""
         tickets = self._out.pop(design)
-        if self._repeats and len(tickets) > 1:
+        if self.confirmation is not None and not tickets:
+            self.confirmation.note(design, score)
+        if self.repeats and len(tickets) > 1:
             tickets, self._out[design] = tickets[:1], tickets[1:]
         self._scores[design] = score
         for ticket in tickets:

@@ -13,7 +13,8 @@ from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
-from meta_ext.solver.segment import Segment, is_blank, last_streak
+from meta_ext.solver.scoreboard import is_blank, last_streak
+from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
 

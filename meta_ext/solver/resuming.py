@@ -7,7 +7,8 @@ from meta_ext.errors import StudyError
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.same_model import change_in_behaviour, changes_in, identity_of
-from meta_ext.solver.segment import Segment, is_blank, last_streak, still_counts
+from meta_ext.solver.scoreboard import is_blank, last_streak, still_counts
+from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.evaluation_log import (
     Allowance,
     Evaluation,

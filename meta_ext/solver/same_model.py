@@ -18,8 +18,8 @@ from meta_ext.errors import StudyError
 from meta_ext.loading.settings import describe
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, numbers_of
+from meta_ext.simulators.programs.commands import FILE_OF_OPTION
 from meta_ext.simulators.programs.digests import digest
-from meta_ext.simulators.programs.program_file import FILE_OF_OPTION
 from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.store.evaluation_log import Evaluation

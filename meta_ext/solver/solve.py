@@ -1,9 +1,10 @@
 """The command `meta-ext solve`, and the function `meta_ext.solve`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from meta_ext.loading.problems import problem_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.solver import scipy_keywords
+from meta_ext.solver.answer.facts import as_typed, name_of
 from meta_ext.solver.call import MOST_EVALS, Call
 from meta_ext.solver.carry_out import carry_out
 from meta_ext.solver.store.evaluation_log import open_log
@@ -38,6 +40,8 @@ def solve(
     minimize: str | list[str] | None = None,
     maximize: str | list[str] | None = None,
     limits: Mapping[str, Any] | None = None,
+    rules: Sequence[str | Callable[..., bool]] = (),
+    known: Any = None,
     evals: int | None = None,
     algorithm: Any = None,
     noisy: bool | None = None,
@@ -70,6 +74,10 @@ def solve(
     :param minimize: The output to make small. Several names, here or in `maximize`, give a front.
     :param maximize: The output to make large.
     :param limits: For each output that has a limit, `(min, max)` with None for an open side.
+    :param rules: What is known without an evaluation, as texts such as `"wall < radius"`, or as
+        functions of the variables that return True if allowed. No evaluated design breaks one.
+    :param known: Evaluated designs, which cost no budget: a DataFrame, a CSV file, or the folder of
+        another run. The best of them is evaluated once, to confirm it.
     :param evals: The evaluations, those already in `out` included. By default 1,000 for each
         variable of an array, and 100 for each named one.
     :param algorithm: One of our six, by name or as an object. By default `AdaptiveSFA`, a
@@ -117,13 +125,14 @@ def solve(
     with refusing():
         definition = _definition(func, defining)
         MAX_VARIABLES.check("the number of variables", len(definition.space.names))
+        definition = definition.with_rules(() if rules is None else rules)
         if start_from is not None:
             definition = starting_at(definition, _best_in(Path(start_from), definition))
         if x0 is not None:
             definition = starting_at(definition, x0)
         if allowed := scipy_keywords.budget_from(tuning, definition.space, evals is None):
             evals = min(allowed, MOST_EVALS)
-    settings = definition.settings | _given(
+    settings = _given(
         evals=evals,
         algorithm=algorithm,
         noisy=noisy,
@@ -134,8 +143,11 @@ def solve(
         max_time=max_time,
         retries=retries,
         same_model=same_model,
+        known=known,
     )
-    call = Call.checked(definition, scheduler, callback, **settings)
+    words = as_typed(func, settings | _given(scheduler=scheduler, start_from=start_from, out=out))
+    definition = replace(definition, name=name_of(func))
+    call = Call.checked(definition, scheduler, callback, words, **definition.settings | settings)
     # The function may change the working folder.
     return carry_out(call, None if out is None else Path(out).absolute(), verbose)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from meta_ext import solve
-from meta_ext.simulators.rules import Rules
+from meta_ext.simulators.rules.linear import LinearRules
 from meta_ext.simulators.variables import DesignSpace, DesignVariable
 
 TARGET = np.array([0.2, 0.3, 0.7])
@@ -48,7 +48,7 @@ def test_whole_numbers_end_when_all_that_are_allowed_have_been_tried():
 )
 def test_a_design_moves_the_shortest_way_within_the_bounds(design, nearest):
     space = DesignSpace([DesignVariable(name, 0.0, 1.0) for name in "ab"])
-    rules = Rules(np.ones((1, 2)), np.array([-np.inf]), np.array([0.5]), space)
+    rules = LinearRules(np.ones((1, 2)), np.array([-np.inf]), np.array([0.5]), space)
     assert rules.nearest(design) == pytest.approx(nearest, abs=1e-6)
 
 

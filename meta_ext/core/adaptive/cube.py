@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from meta_ext.core.box import Box
-from meta_ext.core.linear_rules import LinearRules
+from meta_ext.core.known_rules import Excess, KnownRules
 
 #: How far from a face the fold begins to bend.
 _BEND = 0.05
@@ -29,7 +29,11 @@ class Cube:
         self.cell = np.zeros(self.n_var)
         self.cell[self.integer] = 1 / self._width[self.integer]
         self._straight = (self.floor + _BEND, self.ceiling - _BEND)
-        self.rules = LinearRules(np.empty((0, box.n_var)), np.empty(0), box)
+        self.rules = KnownRules(box)
+
+    def keep_to(self, excess: Excess) -> None:
+        """Take note of the rules that all evaluated points keep."""
+        self.rules = KnownRules(self._box, excess)
 
     def from_box(self, X: np.ndarray) -> np.ndarray:
         """Return the box's points in the cube; one from outside goes to the nearest face."""

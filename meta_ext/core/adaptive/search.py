@@ -30,7 +30,7 @@ from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.box import Box
 from meta_ext.core.checkpoints import VERSION
-from meta_ext.core.linear_rules import LinearRules
+from meta_ext.core.known_rules import Excess
 from meta_ext.core.options import MAX_POP_SIZE, Number
 from meta_ext.core.points import Points, RankKey
 from meta_ext.core.progress import Progress
@@ -111,9 +111,9 @@ class AdaptiveSearch(PortfolioCore):
         if reach is not None:
             self._reach = (reach / self.box.width)[self.box.free]
 
-    def expect_rules(self, A: np.ndarray, b: np.ndarray) -> None:
+    def expect_rules(self, excess: Excess) -> None:
         """Let the models' proposals keep the rules."""
-        self._cube.rules = LinearRules(A, b, self.box)
+        self._cube.keep_to(excess)
 
     def doubt_best(self) -> None:
         """Ask for the best point again, before the search builds on it."""

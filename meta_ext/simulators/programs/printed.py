@@ -48,11 +48,7 @@ class _Mention(NamedTuple):
 
 def read_outputs(text: str, wanted: Sequence[str]) -> dict[str, Any]:
     """Return the outputs by name, or raise `EvaluationFailed` if a wanted one is in doubt."""
-    mentions: dict[str, list[_Mention]] = defaultdict(list)
-    text = _take_json(text, mentions)
-    for found in _PAIR.finditer(text):
-        if not found[1].endswith(("<", ">", "!")):
-            mentions[found[1]].append(_Mention(found.start(), found.end()))
+    text, mentions = _all_mentions(text)
     outputs: dict[str, Any] = {}
     for name, places in mentions.items():
         if name.partition("[")[0] in wanted and name not in wanted:
@@ -75,6 +71,24 @@ def read_outputs(text: str, wanted: Sequence[str]) -> dict[str, Any]:
         ):
             raise EvaluationFailed(f"The output {name!r} stands in JSON that is not valid")
     return outputs
+
+
+def position_of(text: str, name: str) -> int:
+    """Return where the value stands that `read_outputs` has given for a name."""
+    blanked, mentions = _all_mentions(text)
+    places = _mentions_of(name, blanked, mentions, any_form=True) or mentions[name]
+    start, end, _, decoded = (_last_mentions(blanked, places) or places)[0]
+    return max(text.find(f'"{name}"', start, end), start) if decoded else start
+
+
+def _all_mentions(text: str) -> tuple[str, dict[str, list[_Mention]]]:
+    """Return the text with all JSON blank, and where each key and each `name =` stands."""
+    mentions: dict[str, list[_Mention]] = defaultdict(list)
+    text = _take_json(text, mentions)
+    for found in _PAIR.finditer(text):
+        if not found[1].endswith(("<", ">", "!")):
+            mentions[found[1]].append(_Mention(found.start(), found.end()))
+    return text, mentions
 
 
 def _take_json(text: str, mentions: dict[str, list[_Mention]]) -> str:

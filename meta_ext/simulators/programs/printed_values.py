@@ -59,8 +59,7 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
         end = _end_of_list(text, start)
         value = _numbers(text[start:end])
     elif wrapped := _OF_NUMPY.match(text, start) or _OF_MATLAB.match(text, start):
-        found, end = _NUMBER.fullmatch(wrapped[1]), wrapped.end()
-        value = _number(found) if found else None
+        value, end = read_number(wrapped[1]), wrapped.end()
         if wrapped.re is _OF_MATLAB:
             return value
     elif found := _NUMBER.match(text, start):
@@ -71,6 +70,12 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
     if (isinstance(value, list) or tail.strip() in (",", ";", "&")) and _MORE_NUMBERS.match(below):
         return None
     return value if _is_harmless(tail) else None
+
+
+def read_number(text: str) -> float | None:
+    """Return the number that a text is as a whole, or None."""
+    found = _NUMBER.fullmatch(text)
+    return _number(found) if found else None
 
 
 def _number(found: re.Match[str]) -> float:

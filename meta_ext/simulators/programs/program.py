@@ -1,17 +1,19 @@
-"""Evaluates a design by running a program in a fresh folder, with no shell."""
+"""Evaluates a design by running a program's steps in a fresh folder, with no shell."""
 
 import json
 import os
-import re
 import shutil
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from meta_ext.processes import end_families, kill_group, new_mark
-from meta_ext.simulators.decoding import decode, encoding_of
+from meta_ext.simulators.decoding import encoding_of
 from meta_ext.simulators.definition import Model
 from meta_ext.simulators.goals import Limit, Objective
 from meta_ext.simulators.outputs import (
@@ -20,21 +22,13 @@ from meta_ext.simulators.outputs import (
     checked_outputs,
     wanted_names,
 )
-from meta_ext.simulators.programs.printed import read_outputs
+from meta_ext.simulators.programs.printed import position_of, read_outputs
+from meta_ext.simulators.programs.sources import Sources
+from meta_ext.simulators.programs.templates import Template
+from meta_ext.simulators.programs.written import STDERR_FILE, STDOUT_FILE, Written
 from meta_ext.simulators.variables import Design, DesignSpace
 
-PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]*?)[ \t]*\}\}")
 INPUT_FILE = "input.json"
-STDOUT_FILE = "stdout.txt"
-_STDERR_FILE = "stderr.txt"
-#: The most characters of a real number. Programs such as CalculiX read no more, and say nothing.
-LONGEST_NUMBER = 20
-#: A failure's message has this many of the last characters that the program printed to each stream.
-_MOST_QUOTED = 1000
-#: An output file that is also an input is made this many seconds older, so that any write shows.
-_BACKDATING = 3600
-#: Of a longer output, only this many bytes at its end are read.
-_MOST_OUTPUT = 20_000_000
 
 
 class CopiedFile(NamedTuple):
@@ -50,55 +44,83 @@ class CopiedFile(NamedTuple):
         return self.data.decode(encoding_of(self.data), errors="surrogateescape")
 
 
+class Step(NamedTuple):
+    """How one step has gone. Without a status, it was ended."""
+
+    command: list[str]
+    status: int | None
+    seconds: float
+
+
+@dataclass
+class Course:
+    """What has happened in one evaluation, for `check` to show."""
+
+    steps: list[Step] = field(default_factory=list)
+    #: By the name of an output, its value and where that came from.
+    readings: dict[str, tuple[Any, str]] = field(default_factory=dict)
+
+
+class _BadStatus(EvaluationFailed):
+    """A failure that the program itself has reported."""
+
+
+@dataclass
 class Program(Model):
-    """A command with its files, by their paths in the folder of an evaluation."""
+    """Commands with their files, by their paths in the folder of an evaluation."""
 
     needs_folder = True
 
-    def __init__(
-        self,
-        command: Sequence[str],
-        files: Mapping[str, CopiedFile],
-        output: str | None,
-        space: DesignSpace,
-        objectives: Sequence[Objective],
-        limits: Sequence[Limit],
-    ) -> None:
-        self.command, self.files, self.output = command, files, output
-        self.space, self.objectives, self.limits = space, objectives, limits
+    steps: Sequence[Sequence[Template]]
+    files: Mapping[str, CopiedFile]
+    templates: Mapping[str, Template]
+    #: The file that the last step reads as its input.
+    stdin: str | None
+    env: Mapping[str, Template]
+    fail_on: Sequence[str]
+    #: The file of the outputs that name no other, if that is not what is printed.
+    output: str | None
+    sources: Sources
+    space: DesignSpace
+    objectives: Sequence[Objective]
+    limits: Sequence[Limit]
+    #: Whether its command or one of its files names the input file.
+    reads_input: bool
 
     def __call__(
-        self, design: Design, folder: Path | None, timeout: float | None
+        self,
+        design: Design,
+        folder: Path | None,
+        timeout: float | None,
+        course: Course | None = None,
     ) -> dict[str, Any]:
         """Run the program in `folder`; in a temporary one if that is None or on another machine."""
         if folder is None or not folder.parent.is_dir():
             with TemporaryDirectory() as scratch:
-                return self(design, Path(scratch, "design"), timeout)
+                return self(design, Path(scratch, "design"), timeout, course)
         self.prepare(design, folder)
-        output = folder / (self.output or STDOUT_FILE)
-        copied = _backdated(output) if self.output else None
+        written, values = Written(folder, self._output_files), self.space.values(design)
         try:
-            self._run(design, folder, timeout)
-            wanted = wanted_names(self.objectives, self.limits)
-            printed = read_outputs(_written(output, copied), wanted)
-            self._refuse_truth_values(printed)
-            return checked_outputs(printed, self.objectives, self.limits)
+            self._run(values, folder, written, timeout, course or Course())
+            outputs = self._read(values, written, course)
+            self._refuse_truth_values(outputs)
+            return checked_outputs(outputs, self.objectives, self.limits)
         except TooManyOutputs:
             raise
         except EvaluationFailed as failure:
-            raise EvaluationFailed(_with_last_lines(failure, folder)) from None
+            was_reported = isinstance(failure, _BadStatus)
+            raise EvaluationFailed(written.with_last_lines(str(failure), was_reported)) from None
 
-    def _refuse_truth_values(self, printed: dict[str, Any]) -> None:
-        """Fail if JSON has `false`, as for no result, where 0 would pass for a fine value."""
-        # A limit that tells 0 from 1 may well be on a flag.
-        quantities = [name for name, _ in self.objectives] + [
-            limit.name
-            for limit in self.limits
-            if limit.has_ends and (limit.low <= 0 <= limit.high) == (limit.low <= 1 <= limit.high)
-        ]
-        for name in quantities:
-            if isinstance(value := printed.get(name), bool):
-                raise EvaluationFailed(f"The output {name!r} is {json.dumps(value)}, not a number")
+    @property
+    def all_templates(self) -> list[Template]:
+        """All that is filled in for a design."""
+        words = [word for step in self.steps for word in step]
+        return [*words, *self.env.values(), *self.templates.values()]
+
+    @property
+    def _output_files(self) -> list[str]:
+        names = [self.output, *(source.file for source in self.sources.places)]
+        return [Path(name).as_posix() for name in names if name]
 
     def input_for(self, design: Design) -> bytes:
         """Return what the input file holds for a design."""
@@ -112,108 +134,123 @@ class Program(Model):
         (folder / INPUT_FILE).write_bytes(self.input_for(design))
         for name, file in self.files.items():
             path, data = folder / name, file.data
-            if self.output and path == folder / self.output and not file.is_template:
+            if file.is_template:
+                text = self.templates[name].filled(values)
+                data = text.encode(encoding_of(data), errors="surrogateescape")
+            elif name in self._output_files:
                 # It holds the results of a run by hand.
                 continue
-            if file.is_template:
-                data = _filled(file.text, values).encode(
-                    encoding_of(data), errors="surrogateescape"
-                )
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(data)
             path.chmod(file.mode | 0o600)
 
-    def _run(self, design: Design, folder: Path, timeout: float | None) -> None:
-        """Run the program to its end. With a timeout, it gets a group of processes of its own."""
-        values, mark = self.space.values(design), new_mark()
-        command = [_filled(word, values) for word in self.command]
-        if not Path(command[0]).is_absolute() and Path(command[0]).name != command[0]:
-            # Windows would look for it in the caller's folder.
-            command[0] = str(folder.absolute() / command[0])
-        with (folder / STDOUT_FILE).open("wb") as out, (folder / _STDERR_FILE).open("wb") as err:
+    def _run(
+        self,
+        values: dict[str, Any],
+        folder: Path,
+        written: Written,
+        timeout: float | None,
+        course: Course,
+    ) -> None:
+        """Run the steps in turn, within one timeout for them all, until one fails."""
+        env = {name: template.filled(values) for name, template in self.env.items()}
+        began = time.monotonic()
+        for number, words in enumerate(self.steps, 1):
+            command, start = [word.filled(values) for word in words], time.monotonic()
+            left = timeout and max(began + timeout - start, 1e-9)
+            stdin = self.stdin if number == len(self.steps) else None
+            status = _run_step(command, folder, env, stdin, left)
+            course.steps.append(Step(command, status, time.monotonic() - start))
+            written.forget()
+            subject = (
+                "The program"
+                if len(self.steps) == 1
+                else f"Step {number} ({Path(command[0]).name})"
+            )
+            if status is None:
+                raise EvaluationFailed(timed_out(timeout))
+            if status < 0:
+                raise _BadStatus(f"{subject} was ended by signal {-status}")
+            if status:
+                raise _BadStatus(f"{subject} ended with status {status}")
+            self._look_for_failure(written)
+
+    def _look_for_failure(self, written: Written) -> None:
+        for text in written.all_texts() if self.fail_on else ():
+            for words in self.fail_on:
+                if (position := text.text.find(words)) >= 0:
+                    start = text.text.rfind("\n", 0, position) + 1
+                    line = " ".join(text.text[start : position + 200].partition("\n")[0].split())
+                    raise EvaluationFailed(
+                        f"{text.line_at(position)} has a text of fail_on: {line}"
+                    )
+
+    def _read(
+        self, values: dict[str, Any], written: Written, course: Course | None
+    ) -> dict[str, Any]:
+        sources, usual = self.sources, Path(self.output or STDOUT_FILE).as_posix()
+        wanted = wanted_names(self.objectives, self.limits) + sources.printed
+        wanted = [name for name in wanted if name not in sources.names]
+        text = written.text(usual)
+        outputs = read_outputs(text.text, wanted)
+        # An entry alone says what its name is.
+        outputs = {k: v for k, v in outputs.items() if k.partition("[")[0] not in sources.names}
+        readings = {} if course is None else course.readings
+        for name, value in outputs.items() if course else ():
+            readings[name] = value, text.line_at(position_of(text.text, name))
+        for source in sources.places:
+            readings[source.name] = source.read(written.text(Path(source.file or usual).as_posix()))
+            outputs[source.name] = readings[source.name][0]
+        readings.update(sources.worked_out(outputs, values))
+        return outputs | {name: readings[name][0] for name in sources.names}
+
+    def _refuse_truth_values(self, outputs: dict[str, Any]) -> None:
+        """Fail if JSON has `false`, as for no result, where 0 would pass for a fine value."""
+        # A limit that tells 0 from 1 may well be on a flag.
+        quantities = [name for name, _ in self.objectives] + [
+            limit.name
+            for limit in self.limits
+            if limit.has_ends and (limit.low <= 0 <= limit.high) == (limit.low <= 1 <= limit.high)
+        ]
+        for name in quantities:
+            if isinstance(value := outputs.get(name), bool):
+                raise EvaluationFailed(f"The output {name!r} is {json.dumps(value)}, not a number")
+
+
+def _run_step(
+    command: list[str], folder: Path, env: dict[str, str], stdin: str | None, timeout: float | None
+) -> int | None:
+    """Return a command's status, or None after the timeout, for which it gets its own group."""
+    program, mark = command[0], new_mark()
+    if not Path(program).is_absolute() and Path(program).name != program:
+        # Windows would look for it in the caller's folder.
+        program = str(folder.absolute() / program)
+    with ExitStack() as files:
+        try:
             process = subprocess.Popen(
-                command,
+                [program, *command[1:]],
                 cwd=folder,
-                env=os.environ | mark,
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
+                env=os.environ | env | mark,
+                stdin=files.enter_context((folder / stdin).open("rb"))
+                if stdin
+                else subprocess.DEVNULL,
+                stdout=files.enter_context((folder / STDOUT_FILE).open("ab")),
+                stderr=files.enter_context((folder / STDERR_FILE).open("ab")),
                 start_new_session=bool(timeout),
             )
-        try:
-            status = process.wait(timeout)
-        except subprocess.TimeoutExpired:
-            raise EvaluationFailed(timed_out(timeout)) from None
-        finally:
-            if process.poll() is None:
-                end_families([(process.pid, mark)])
-                process.kill()
-                process.wait()
-            if timeout:
-                kill_group(process.pid)
-        if status:
-            raise _BadStatus(
-                f"The program was ended by signal {-status}"
-                if status < 0
-                else f"The program ended with status {status}"
-            )
-
-
-class _BadStatus(EvaluationFailed):
-    """A failure that the program itself has reported."""
-
-
-class _Copied(NamedTuple):
-    """The output file as it was before the program ran."""
-
-    data: bytes
-    modified: int
-
-
-def _backdated(file: Path) -> _Copied | None:
-    if not file.is_file():
+        except OSError as error:
+            raise EvaluationFailed(f"{command[0]!r} could not be started ({error})") from None
+    try:
+        return process.wait(timeout)
+    except subprocess.TimeoutExpired:
         return None
-    earlier = file.stat().st_mtime - _BACKDATING
-    os.utime(file, (earlier, earlier))
-    return _Copied(file.read_bytes(), file.stat().st_mtime_ns)
-
-
-def _written(file: Path, copied: _Copied | None) -> str:
-    """Return what the program has written of a file."""
-    if not file.is_file() or (copied and file.stat().st_mtime_ns == copied.modified):
-        raise EvaluationFailed(f"The program wrote no file {file.name!r}")
-    start = 0
-    if copied and file.stat().st_size > len(copied.data):
-        with file.open("rb") as stream:
-            # It may have added to the old results.
-            start = len(copied.data) if stream.read(len(copied.data)) == copied.data else 0
-    return _end_of(file, start)
-
-
-def _with_last_lines(failure: EvaluationFailed, folder: Path) -> str:
-    """Return a failure with the program's last line, and below that the end of what it printed."""
-    files = [folder / name for name in (STDOUT_FILE, _STDERR_FILE)]
-    ends = [_end_of(file).strip()[-_MOST_QUOTED:] for file in files if file.is_file()]
-    said = "\n".join(filter(None, ends))
-    if not said:
-        return str(failure)
-    last_line = said.rpartition("\n")[2].strip()
-    link = ":" if isinstance(failure, _BadStatus) else ". The program's last line was:"
-    return f"{failure}{link} {last_line}" + (f"\n{said}" if "\n" in said else "")
-
-
-def _filled(text: str, values: dict[str, Any]) -> str:
-    return PLACEHOLDER.sub(lambda found: str(values[found[1]]), text)
-
-
-def _end_of(file: Path, start: int = 0) -> str:
-    """Return a file's text from a byte on, but only the whole lines of its last part."""
-    # At a multiple of four, so as to cut no character of UTF-16 or UTF-32 in half.
-    cut = max(file.stat().st_size - _MOST_OUTPUT, 0) // 4 * 4
-    with file.open("rb") as stream:
-        stream.seek(max(cut, start))
-        text = decode(stream.read())
-    return text.partition("\n")[2] if cut > start else text
+    finally:
+        if process.poll() is None:
+            end_families([(process.pid, mark)])
+            process.kill()
+            process.wait()
+        if timeout:
+            kill_group(process.pid)
 
 
 def timed_out(timeout: float | None) -> str:

@@ -1,32 +1,30 @@
 """Reads the TOML file that defines a problem around a program."""
 
 import io
+import json
 import os
 import re
-import shutil
-import stat
-import sys
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from meta_ext.core.names import describe_unknown
-from meta_ext.simulators.decoding import encoding_of
 from meta_ext.simulators.definition import Definition, read_space
 from meta_ext.simulators.goals import read_limits, read_objectives
-from meta_ext.simulators.programs.digests import digest_of_file, digest_of_texts
-from meta_ext.simulators.programs.program import (
-    INPUT_FILE,
-    LONGEST_NUMBER,
-    PLACEHOLDER,
-    CopiedFile,
-    Program,
+from meta_ext.simulators.outputs import wanted_names
+from meta_ext.simulators.programs.commands import (
+    Commands,
+    copied,
+    listed_files,
+    stays_inside,
+    words_in,
 )
-from meta_ext.simulators.variables import check_keys
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
+from meta_ext.simulators.programs.digests import digest_of_file, digest_of_texts
+from meta_ext.simulators.programs.program import INPUT_FILE, CopiedFile, Program
+from meta_ext.simulators.programs.sources import Sources
+from meta_ext.simulators.programs.templates import LONGEST_NUMBER, Template, finest_digits
+from meta_ext.simulators.programs.toml_text import in_toml_words, parse
+from meta_ext.simulators.variables import DesignSpace, check_keys
 
 #: The keys that stand for arguments of `solve`.
 SETTINGS = (
@@ -40,23 +38,15 @@ SETTINGS = (
     "retries",
     "max_time",
     "same_model",
+    "known",
 )
+_TABLES = ("variables", "limits", "outputs", "env")
 KEYS = (
-    "command",
-    "templates",
-    "files",
-    "output",
-    "minimize",
-    "maximize",
-    "variables",
-    "limits",
-    *SETTINGS,
+    *("command", "templates", "files", "stdin", "fail_on", "output"),
+    *("minimize", "maximize", "rules", *_TABLES, *SETTINGS),
 )
-#: How the name of a digest begins, if its file is named as in `--deck=/models/wing.inp`.
-FILE_OF_OPTION = "the file of the option "
-#: An option that is named so gives a file that the program writes.
-_WRITTEN = re.compile(r"(?<![a-z])(?:log|out|err|result|report|te?mp|cache|o$)", re.IGNORECASE)
-_MOST_BYTES = 500_000_000
+#: Only a file up to this size is looked through for names.
+_LARGEST_SCRIPT = 5_000_000
 
 
 def read_program_file(path: str | os.PathLike[str]) -> Definition:
@@ -64,43 +54,73 @@ def read_program_file(path: str | os.PathLike[str]) -> Definition:
     file = Path(path).expanduser().resolve()
     if not file.is_file():
         raise ValueError(f"There is no file {str(path)!r}.")
-    given = _parse(file)
+    given = parse(file)
+    try:
+        return _definition(given, file)
+    except ValueError as error:
+        raise ValueError(in_toml_words(str(error))) from None
+
+
+def _definition(given: dict[str, Any], file: Path) -> Definition:
     check_keys(file.name, given, KEYS)
+    _refuse_keys_below_a_table(given)
     space = read_space(given.get("variables"), LONGEST_NUMBER)
     _refuse_pairs(given["variables"])
     limits = read_limits(given.get("limits", {}))
     objectives = read_objectives(given.get("minimize"), given.get("maximize"))
     if not objectives:
         raise ValueError("The key minimize or maximize is missing: it names an output.")
-    output = given.get("output")
-    if output is not None and not (isinstance(output, str) and _stays_inside(output)):
-        raise ValueError(
-            f"output={output!r} is not allowed: it must name a file in the program's folder."
-        )
-    files = _files(given, "files", file.parent) | _files(given, "templates", file.parent)
-    command, outside = _command(given, file.parent, files)
-    texts = {"command": "\n".join(command)}
-    texts |= {name: copied.text for name, copied in files.items() if copied.is_template}
-    for where, text in texts.items():
-        for name in PLACEHOLDER.findall(text):
-            if name not in space.names:
-                raise ValueError(f"{where}: {describe_unknown('variable', name, space.names)}")
-    digests = {
-        "the command": digest_of_texts(given["command"]),
-        "the output": digest_of_texts([output]),
-    }
-    for name, copied in files.items():
-        if copied.is_template:
-            # Without regard to line ends, which an editor or git may change on their own.
-            digests[f"the template {name}"] = digest_of_texts(["\n".join(copied.text.splitlines())])
-        else:
-            digests[f"the file {name}"] = digest_of_file(io.BytesIO(copied.data))
-    for name, source in outside.items():
-        with source.open("rb") as stream:
-            digests[name] = digest_of_file(stream)
+    home, env, results = file.parent, _env(given), _result_files(given)
+    files = listed_files(given, "files", home) | listed_files(given, "templates", home)
+    commands = Commands(given, home, files, results)
+    stdin = _stdin(given, home, files, len(commands.steps))
+    scripts, wanted = _scripts(commands, files), wanted_names(objectives, limits)
+
+    def may_be_printed(name: str) -> bool:
+        return name in wanted or bool(re.search(rf"(?<![a-z_]){name}\b", scripts, re.IGNORECASE))
+
+    program = Program(
+        steps=[
+            [Template(word, "command", space.names) for word in step] for step in commands.steps
+        ],
+        files=files,
+        templates={n: Template(f.text, n, space.names) for n, f in files.items() if f.is_template},
+        stdin=stdin,
+        env={name: Template(text, f"env.{name}", space.names) for name, text in env.items()},
+        fail_on=_fail_on(given),
+        output=given.get("output"),
+        sources=Sources(given.get("outputs", {}), space.names, may_be_printed),
+        space=space,
+        objectives=objectives,
+        limits=limits,
+        reads_input=INPUT_FILE in scripts,
+    )
+    program.space = space = _with_digits(space, program.all_templates)
+    for template in program.all_templates:
+        template.check(space.values(space.start() or space.middle()))
     settings = {key: given[key] for key in SETTINGS if key in given}
-    program = Program(command, files, output, space, objectives, limits)
-    return Definition(space, program, objectives, limits, digests=digests, settings=settings)
+    if isinstance(settings.get("known"), str):
+        settings["known"] = home / settings["known"].replace("\\", "/")
+    digests = _digests(given, commands, files)
+    definition = Definition(space, program, objectives, limits, digests=digests, settings=settings)
+    return definition.with_rules(words_in(given, "rules"))
+
+
+def _refuse_keys_below_a_table(given: dict[str, Any]) -> None:
+    for table in ("variables", "limits", "outputs"):
+        for key, value in given[table].items() if isinstance(given.get(table), dict) else ():
+            is_entry = isinstance(value, dict) or (table == "variables" and isinstance(value, list))
+            is_formula = table == "outputs" and key not in (
+                "minimize",
+                "maximize",
+                "known",
+                "stdin",
+            )
+            if key in KEYS and not is_entry and not (is_formula and isinstance(value, str)):
+                raise ValueError(
+                    f"The key {key} stands below [{table}], and so is part of that table: move it "
+                    "above the first [heading]."
+                )
 
 
 def _refuse_pairs(variables: dict[str, Any]) -> None:
@@ -113,96 +133,93 @@ def _refuse_pairs(variables: dict[str, Any]) -> None:
             )
 
 
-def _parse(file: Path) -> dict[str, Any]:
-    data = file.read_bytes()
-    try:
-        text = data.decode(encoding_of(data))
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+def _env(given: dict[str, Any]) -> dict[str, str]:
+    env = given.get("env", {})
+    if not isinstance(env, dict) or not all(type(v) in (str, int, float) for v in env.values()):
         raise ValueError(
-            f"Line {line} of {file.name} is not UTF-8 text: save it as UTF-8."
-        ) from None
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{file.name} is not valid TOML: {error}.") from None
-
-
-def _words(given: dict[str, Any], key: str) -> list[str]:
-    words = given.get(key, [])
-    if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
-        raise ValueError(
-            f'{key}={words!r} is not allowed: it must be a list of texts, as ["a", "b"].'
+            f'env={env!r} is not allowed: it must be a table such as {{ NAME = "1" }}.'
         )
-    return words
+    return {name: str(value) for name, value in env.items()}
 
 
-def _stays_inside(name: str) -> bool:
-    return not (Path(name).is_absolute() or ".." in Path(name).parts)
+def _fail_on(given: dict[str, Any]) -> list[str]:
+    texts = words_in(given, "fail_on")
+    if not all(map(str.strip, texts)):
+        raise ValueError(f"fail_on={texts!r} is not allowed: an empty text would fail everything.")
+    return texts
 
 
-def _copied(path: Path, is_template: bool = False) -> CopiedFile:
-    return CopiedFile(path.read_bytes(), path.stat().st_mode & 0o777, is_template)
+def _result_files(given: dict[str, Any]) -> list[str]:
+    """Return the files from which outputs are read, or refuse one outside the program's folder."""
+    named = {"output": given.get("output")}
+    for name, entry in given["outputs"].items() if isinstance(given.get("outputs"), dict) else ():
+        named[f"outputs.{name}.file"] = entry.get("file") if isinstance(entry, dict) else None
+    for key, name in named.items():
+        if name is not None and not (
+            isinstance(name, str) and stays_inside(name.replace("\\", "/"))
+        ):
+            raise ValueError(
+                f"{key}={name!r} is not allowed: it must name a file in the program's folder."
+            )
+    return [str(PurePosixPath(name)) for name in named.values() if name]
 
 
-def _files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]:
-    """Return the files by their paths in the program's folder. One from elsewhere lies on top."""
-    paths = {}
-    for word in _words(given, key):
-        name = word.replace("\\", "/")
-        source = home / name
-        if not source.exists():
-            raise ValueError(f"{key} names {word!r}, which is not in {str(home)!r}.")
-        target = PurePosixPath(name if _stays_inside(name) else source.resolve().name)
-        inside = sorted(source.rglob("*")) if source.is_dir() else [source]
-        # The folder of a run is no part of the model.
-        runs = {path.parent for path in inside if path.name == "evaluations.sqlite"} - {source}
-        for path in inside:
-            if path.is_file() and runs.isdisjoint(path.parents):
-                paths[str(target / path.relative_to(source).as_posix())] = path
-    if sum(path.stat().st_size for path in paths.values()) > _MOST_BYTES:
-        raise ValueError(
-            f"{key}={given[key]!r} is not allowed: at most {_MOST_BYTES // 10**6} MB are copied. "
-            "Let the program read larger files by their full paths."
-        )
-    return {name: _copied(path, key == "templates") for name, path in paths.items()}
+def _stdin(
+    given: dict[str, Any], home: Path, files: dict[str, CopiedFile], n_steps: int
+) -> str | None:
+    """Return the file of `stdin`, and add it to `files` if it lies beside the TOML file."""
+    if (word := given.get("stdin")) is None:
+        return None
+    if isinstance(word, str) and stays_inside(name := str(PurePosixPath(word.replace("\\", "/")))):
+        if name not in files and (home / name).is_file():
+            files[name] = copied(home / name)
+        # An earlier step may write it.
+        if name in (*files, INPUT_FILE) or n_steps > 1:
+            return name
+    raise ValueError(f"stdin={word!r} is not allowed: it must name a file in {str(home)!r}.")
 
 
-def _command(
-    given: dict[str, Any], home: Path, files: dict[str, CopiedFile]
-) -> tuple[list[str], dict[str, Path]]:
-    """Return the command, and the files outside its folder that it names, by words for them.
+def _scripts(commands: Commands, files: dict[str, CopiedFile]) -> str:
+    """Return the text of the commands and their files, in which the program's names must stand."""
+    outside = [path for path in commands.outside.values() if path.stat().st_size < _LARGEST_SCRIPT]
+    small = [file for file in files.values() if len(file.data) < _LARGEST_SCRIPT]
+    texts = [
+        file.data.decode("latin-1").replace("\0", "") for file in (*small, *map(copied, outside))
+    ]
+    # A name may follow the escape of a line end.
+    return "\n".join([*(word for step in commands.steps for word in step), *texts]).replace(
+        "\\n", " "
+    )
 
-    A file beside the TOML file that the command names is added to `files`.
-    """
-    command, outside = list(_words(given, "command")), {}
-    if not command:
-        raise ValueError(
-            'The key command is missing: give a list such as ["ngspice", "-b", "a.cir"].'
-        )
-    for index, word in enumerate(command):
-        name, source = str(PurePosixPath(word)), home / word
-        option, _, value = word.partition("=")
-        is_input = Path(value).is_absolute() and not _WRITTEN.search(option)
-        if is_input and os.path.isfile(value):  # noqa: PTH113
-            outside[f"{FILE_OF_OPTION}{option}={value}"] = Path(value)
-        if name in (given.get("output"), INPUT_FILE) or not os.path.isfile(source):  # noqa: PTH113
-            continue
-        is_program = index == 0
-        if _stays_inside(word):
-            files.setdefault(name, _copied(source))
-            if is_program:
-                # As ./name, which pathlib would shorten to a name to be looked for on the PATH.
-                command[index] = os.path.join(os.curdir, name)  # noqa: PTH118
+
+def _with_digits(space: DesignSpace, templates: Iterable[Template]) -> DesignSpace:
+    """Return the space whose designs have only the digits that reach the program."""
+    variables = [replace(each, digits=finest_digits(each, templates)) for each in space.variables]
+    return DesignSpace(variables, space.longest)
+
+
+def _digests(
+    given: dict[str, Any], commands: Commands, files: dict[str, CopiedFile]
+) -> dict[str, str]:
+    first, *later = commands.typed
+    digests = {
+        "the command": digest_of_texts(
+            [*first, *(word for step in later for word in (None, *step))]
+        ),
+        "the output": digest_of_texts([given.get("output")]),
+    }
+    further = {f"the command's {key}": given.get(key) for key in ("stdin", "env", "fail_on")}
+    further |= {f"the output {name}": entry for name, entry in given.get("outputs", {}).items()}
+    for name, value in further.items():
+        if value:
+            digests[name] = digest_of_texts([json.dumps(value, sort_keys=True)])
+    for name, file in files.items():
+        if file.is_template:
+            # Without regard to line ends, which an editor or git may change on their own.
+            digests[f"the template {name}"] = digest_of_texts(["\n".join(file.text.splitlines())])
         else:
-            command[index] = str(source.absolute())
-            is_installed = is_program and home not in source.parents
-            if not is_installed:
-                outside[f"the file {word}"] = source
-    program = str(PurePosixPath(command[0]))
-    runs = files[program].mode & stat.S_IXUSR if program in files else shutil.which(command[0])
-    if not (runs or PLACEHOLDER.search(program)):
-        raise ValueError(
-            f"command begins with {given['command'][0]!r}, which is no program on the PATH, and "
-            f"no executable file in {str(home)!r}. Give each word of the command its own quotes."
-        )
-    return command, outside
+            digests[f"the file {name}"] = digest_of_file(io.BytesIO(file.data))
+    for name, source in commands.outside.items():
+        with source.open("rb") as stream:
+            digests[name] = digest_of_file(stream)
+    return digests

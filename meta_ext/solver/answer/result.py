@@ -2,10 +2,12 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from meta_ext.display.text import duration
 from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.programs.program import timed_out
@@ -14,6 +16,7 @@ from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.call import Call
 from meta_ext.solver.host import DirectHost
+from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import EvaluationLog
 
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 def conclude(
     call: Call,
     watcher: Watcher,
+    facts: dict[str, str],
     log: EvaluationLog | None,
     folders: DesignFolders | None,
     out: Path | None,
@@ -37,43 +41,34 @@ def conclude(
     watcher.close()
     definition, segment = watcher.definition, watcher.segment
     repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
-    solution = Solution(definition, segment, repeated)
+    solution = Solution(definition, segment, repeated, call.noisy)
     sentences = [watcher.stopped, *watcher.remarks, solution.verdict()]
-    if call.noisy and not solution.several:
-        sentences.append(_doubt_about_noise(call, solution))
-    if call.leaves_functions_running and any(
-        evaluation.error == timed_out(call.timeout) for evaluation in segment.evaluations
-    ):
-        sentences.append(
-            "Evaluations that timed out could not be ended. If the function keeps its state in a "
-            "module or a fixed file, they may have spoilt later ones: set workers to a number."
-        )
-    if segment.n_outdated:
-        sentences.append(
-            f"{segment.n_outdated:,} stored evaluations lie outside the bounds or lack an output, "
-            "and were left aside."
-        )
-    if segment.host.exhausted:
-        sentences.append("There is no other design to try.")
-    elif segment.host.found_none:
-        sentences.append("The search found no other design that keeps the rules.")
+    sentences += [_doubt_about_noise(call, solution), *_about_known(call, segment)]
+    sentences += _about_search(call, segment)
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
         if not folders.shows_outputs:
             sentences.append("The folder best has only its inputs, as its outputs were not kept.")
     message = " ".join(filter(None, sentences))
-    if log is not None:
-        log.note_answer(definition.space.values(solution.design))
-        if segment.host.n_asked:
-            log.note_repeated_design(repeated, _goals_of(definition))
     if out is not None or verbose:
-        from meta_ext.solver.answer import report
+        from meta_ext.solver.answer import outlook, report
 
-        if out is not None:
-            report.write_files(solution, message, out)
+        seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
+        story = report.Story(
+            verdict=message,
+            outlook=outlook.outlook(solution, segment.host.exhausted),
+            rules=definition.rules.margins(solution.design) if definition.rules else {},
+            facts=facts | {"Time in evaluations": duration(seconds)},
+        )
+        if log is not None and out is not None:
+            ending = {"story": story, "repeated": repeated}
+            log.note_answer(definition.space.values(solution.design), ending)
+            if segment.host.n_asked:
+                log.note_repeated_design(repeated, _goals_of(definition))
+            report.write_files(solution, story, out)
         if verbose:
             with suppress(OSError):  # the terminal may be gone
-                report.show(solution, message)
+                report.show(solution, story)
     result = watcher.result_for(solution.design, solution.outputs)
     has_value = all(math.isfinite(solution.outputs[name]) for name, _ in definition.objectives)
     result.update(
@@ -88,8 +83,47 @@ def conclude(
     return result
 
 
+def _about_search(call: Call, segment: Segment) -> Iterator[str]:
+    if call.leaves_functions_running and any(
+        evaluation.error == timed_out(call.timeout) for evaluation in segment.evaluations
+    ):
+        yield (
+            "Evaluations that timed out could not be ended. If the function keeps its state in a "
+            "module or a fixed file, they may have spoilt later ones: set workers to a number."
+        )
+    if n_outdated := segment.counts.count(False):
+        yield (
+            f"{n_outdated:,} stored evaluations lie outside the bounds or lack an output, "
+            "and were left aside."
+        )
+    if segment.host.exhausted:
+        yield "There is no other design to try."
+    elif segment.host.found_none:
+        yield f"The search found no other design{' that keeps the rules' if call.definition.rules else ''}."
+
+
+def _about_known(call: Call, segment: Segment) -> Iterator[str]:
+    confirmation = segment.host.confirmation
+    if confirmation is not None and confirmation.misses:
+        design = call.definition.space.values(confirmation.misses[0])
+        doubt = f"The known design {design} now gives other values than its table has."
+        if confirmation.is_refuted:
+            doubt += " So does another, and therefore none of the known values was used."
+        warnings.warn(doubt, stacklevel=2)
+        yield doubt
+    elif call.known:
+        yield f"It also had {len(call.known):,} known designs."
+    if call.n_unfit:
+        yield (
+            f"{call.n_unfit:,} known designs lie outside the bounds, break a rule or lack an "
+            "output, and were left aside."
+        )
+
+
 def _doubt_about_noise(call: Call, solution: "Solution") -> str:
     """Return what speaks against the answer's value as a mean, and warn if its error is wrong."""
+    if not call.noisy or solution.several:
+        return ""
     values = solution.repeated_values
     if len(values) == 1:
         return "That is a single evaluation, and may be a lucky one."

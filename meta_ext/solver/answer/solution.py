@@ -12,13 +12,13 @@ import pandas as pd
 from meta_ext.core.points import constraint_rows
 from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Side
+from meta_ext.simulators.goals import Side, tightest
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import front_and_best, values_of
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.scoreboard import Scoreboard
 
 #: A limit binds if less than this share of its size is to spare.
-BINDING = 1e-3
+BINDING, _NEARLY_BINDING = 1e-3, 1e-2
 #: The verdict names at most this many broken limits.
 _MOST_NAMED = 20
 #: Under noise, one evaluation shows that a limit holds if it lies this far inside.
@@ -33,24 +33,27 @@ class Solution:
     :param repeated: Under noise, the design that the search has chosen by its mean.
     """
 
-    def __init__(self, definition: Definition, segment: Segment, repeated: Design | None) -> None:
-        self.definition, self.judge = definition, segment.judge
-        self.evaluations, self.n_failed = segment.evaluations, segment.n_failed
+    def __init__(
+        self, definition: Definition, board: Scoreboard, repeated: Design | None, noisy: bool
+    ) -> None:
+        self.definition, self.judge = definition, board.judge
+        self.evaluations, self.n_failed, self.noisy = board.evaluations, board.n_failed, noisy
+        self.scores, self.counts = board.scores, board.counts
         #: One column for each objective, with a maximised one negated.
-        self.F, self.cv = values_of(segment)
+        self.F, self.cv = values_of(board)
         self.several = self.F.shape[1] > 1
         #: The indices of the feasible evaluations that no other beats in every objective.
-        self.front_rows, best = front_and_best(segment)
+        self.front_rows, best = front_and_best(board)
         rows = np.flatnonzero(~np.isnan(self.cv)).tolist() if repeated else []
         repeats = [row for row in rows if self.evaluations[row].design == repeated]
         if len(repeats) > 1 and self.cv[repeats].any():
-            repeats = self._or_a_safe_one(repeats, segment)
+            repeats = self._or_a_safe_one(repeats, board)
         self._repeats = [self.evaluations[row] for row in repeats or [best]]
         self.design = self._repeats[0].design
 
-    def _or_a_safe_one(self, repeats: list[int], segment: Segment) -> list[int]:
+    def _or_a_safe_one(self, repeats: list[int], board: Scoreboard) -> list[int]:
         """Return the repeats; but if their means break a limit, the best design well inside all."""
-        G = constraint_rows(segment.scores)
+        G = constraint_rows(board.scores)
         if G is None or (G[repeats].mean(axis=0) <= 0).all():
             return repeats
         margins = _SAFE_DEVIATIONS * G[repeats].std(axis=0, ddof=1)
@@ -73,6 +76,12 @@ class Solution:
     @cached_property
     def _repeated_outputs(self) -> pd.DataFrame:
         return pd.DataFrame([each.outputs for each in self._repeats]).select_dtypes("number")
+
+    @property
+    def f(self) -> float:
+        """The answer's first objective, negated if it is maximised."""
+        name, sign = self.definition.objectives[0]
+        return sign * self.outputs[name]
 
     @property
     def repeated_values(self) -> list[float]:
@@ -99,14 +108,19 @@ class Solution:
         """Whether the answer keeps every limit."""
         return self.violation == 0
 
+    @property
+    def has_binding_limit(self) -> bool:
+        """Whether the answer lies on a limit or a rule, or so near that a step may not reach it."""
+        rules = self.definition.rules
+        margins = [] if rules is None else list(rules.margins(self.design).values())
+        return (
+            min([*margins, *(-self.excess(side) for side in self.sides)], default=1)
+            < _NEARLY_BINDING
+        )
+
     def tightest(self) -> list[Side]:
         """Return the side of each limit that the answer comes nearest to, or breaks."""
-        nearest: dict[str, Side] = {}
-        for side in self.sides:
-            other = nearest.get(side.limit.name)
-            if other is None or self.excess(side) >= self.excess(other):
-                nearest[side.limit.name] = side
-        return list(nearest.values())
+        return tightest(self.sides, self.outputs)
 
     def verdict(self) -> str:
         """Return the result in a sentence or two."""
@@ -126,14 +140,41 @@ class Solution:
             return f"The front has {len(self.front_rows):,} designs, after {spent}."
         name, n = self.definition.objectives[0].name, len(self._repeats)
         found = f"The best design has {name} = {self._quantity(name)}, after {spent}."
+        found += " It keeps every limit." if self.sides else ""
         if n == 1:
-            return found
+            return f"{found} {self._against_the_start()}".rstrip()
         error = pd.Series(self.repeated_values).std() / math.sqrt(n)
         found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
         if names := self._limits_in_doubt():
             names_in_words = in_words(names, _MOST_NAMED)
             found += f" Noise leaves it in doubt whether {names_in_words} truly keeps its limit."
-        return found
+        return f"{found} {self._against_the_start()}".rstrip()
+
+    def _against_the_start(self) -> str:
+        """Return what the answer has gained over the user's start, if that has been evaluated."""
+        space, (name, sign) = self.definition.space, self.definition.objectives[0]
+        if (start := space.start()) is None:
+            return ""
+        # It has been through the box, and perhaps through a format.
+        start = space.design(space.rows(start)[0])
+        rows = (
+            row
+            for row, evaluation in enumerate(self.evaluations)
+            if self.counts[row] and all(map(math.isclose, evaluation.design, start))
+        )
+        if (row := next(rows, None)) is None:
+            return ""
+        if np.isnan(self.cv[row]):
+            return "The start failed."
+        if self.evaluations[row].design == self.design:
+            return "That is the start itself."
+        before, now = sign * self.F[row, 0], self.outputs[name]
+        had = f"{before:.6g} {self.definition.unit_of(name)}".strip()
+        broke = ", which broke a limit" if self.cv[row] else ""
+        if not (before * now > 0 and math.isfinite(before)):
+            return f"The start had {had}{', and broke a limit' if broke else ''}."
+        change = f"{100 * abs(now / before - 1):.3g} % {'more' if now > before else 'less'}"
+        return f"That is {change} than the start's {had}{broke}."
 
     def _limits_in_doubt(self) -> list[str]:
         """Return the outputs whose means keep a limit by too few of their standard errors."""

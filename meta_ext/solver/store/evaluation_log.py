@@ -103,6 +103,22 @@ class EvaluationLog:
         return tuple(stored) if stored and then == goals else None
 
     @property
+    def last_repeated_design(self) -> Design | None:
+        """That design whatever the goals, if no later call has begun."""
+        stored = self._setting("answer")
+        return tuple(stored) if stored and self.portrait is None else None
+
+    @property
+    def portrait(self) -> dict[str, Any] | None:
+        """The last call's problem without its model. The first format has none."""
+        return self._setting("portrait")
+
+    @property
+    def ending(self) -> dict[str, Any] | None:
+        """What the last call's report said, if it came to one."""
+        return self._setting("ending")
+
+    @property
     def last_segment(self) -> SegmentRecord | None:
         """The search that made the last evaluations."""
         stored = self._setting("segment")
@@ -175,9 +191,13 @@ class EvaluationLog:
         """Store that the search has ended in an orderly way."""
         self._store(running=False)
 
-    def note_answer(self, best: dict[str, Any]) -> None:
-        """Store the answer of a call."""
-        self._store(best=best)
+    def note_call(self, portrait: dict[str, Any]) -> None:
+        """Store the problem of a call that begins."""
+        self._store(portrait=portrait, ending=None)
+
+    def note_answer(self, best: dict[str, Any], ending: dict[str, Any]) -> None:
+        """Store the answer of a call, and what its report says."""
+        self._store(best=best, ending=ending)
 
     def note_repeated_design(self, design: Design | None, goals: dict[str, str]) -> None:
         """Store which design a search has chosen by its mean, if any, and for which goals."""

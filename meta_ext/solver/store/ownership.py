@@ -7,7 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from meta_ext.errors import StudyError
-from meta_ext.simulators.programs.program import INPUT_FILE, STDOUT_FILE
+from meta_ext.simulators.programs.program import INPUT_FILE
+from meta_ext.simulators.programs.written import STDOUT_FILE
 from meta_ext.solver.store.evaluation_log import LOG_FILE
 
 BEST, FAILED, WORK, KEPT = "best", "failed", ".work", ".kept"

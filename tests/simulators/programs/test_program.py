@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs import digests, program
+from meta_ext.simulators.programs import digests, written
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.variables import DesignSpace, DesignVariable
 
@@ -82,7 +82,7 @@ def test_options_are_shortened_too():
 
 
 def test_a_line_that_the_limit_on_the_output_cuts_is_not_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(program, "_MOST_OUTPUT", 12)
+    monkeypatch.setattr(written, "_MOST_OUTPUT", 12)
     assert run(tmp_path, "printf 'min z = 5\\ny = 1\\n'") == {"y": 1}
 
 

@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from meta_ext.core.adaptive.bayes.models import Models, log_chance_within
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.known_rules import NEAR_RULE
 
 #: Samples from all over the region, and from around its centre.
 _N_UNIFORM, _N_NEAR = 100, 100
@@ -29,8 +30,8 @@ _SAME_POINT = 1e-10
 _SHUNNED = 0.01
 #: The chance of not failing counts to this power, since a failure also teaches the models nothing.
 _FAILURE_AVERSION = 5
-#: The host will move a point this near to a rule. One further out loses so much for each width.
-_NEAR_RULE, _RULE_PENALTY = 1e-3, 1e12
+#: A point beyond a rule loses so much for each width of the cube.
+_RULE_PENALTY = 1e12
 
 
 class Region(NamedTuple):
@@ -103,7 +104,7 @@ class Acquisition:
             gaps = cdist(U, self._failed, "chebyshev").min(axis=1)
             worth += np.log(np.minimum(gaps / _SHUNNED, 1) + 1e-300)
         excess = self.cube.rules.excess(U).max(axis=1, initial=0.0)
-        worth -= _RULE_PENALTY * np.maximum(excess - _NEAR_RULE, 0)
+        worth -= _RULE_PENALTY * np.maximum(excess - NEAR_RULE, 0)
         is_new = cdist(U, self._tried, "chebyshev").min(axis=1) > _SAME_POINT
         return np.where(is_new, np.fmax(worth, -1e300), -math.inf)
 
@@ -126,5 +127,5 @@ class Acquisition:
 
     def _placed(self, U: np.ndarray, region: Region) -> np.ndarray:
         """Return the points in the region, on whole numbers, and within the rules or near."""
-        cube, (_, low, high) = self.cube, region
-        return cube.snap(cube.rules.approach(cube.snap(np.clip(U, low, high)), low, high))
+        cube, (centre, low, high) = self.cube, region
+        return cube.snap(cube.rules.approach(cube.snap(np.clip(U, low, high)), centre, low, high))

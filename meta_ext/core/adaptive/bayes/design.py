@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.stage import log_uniform
+from meta_ext.core.known_rules import NEAR_RULE
 
 #: The first point lies at most this far from the middle.
 _OFF_MIDDLE = 0.1
@@ -34,13 +35,21 @@ def spread_out(n: int, taken: np.ndarray, cube: Cube, rng: Generator) -> np.ndar
     n_taken = len(U)
     for _ in range(n):
         if len(U):
-            draws = cube.rules.approach(cube.snap(rng.random((_N_DRAWS, cube.n_var))), 0, 1)
+            draws = cube.snap(rng.random((_N_DRAWS, cube.n_var)))
+            draws = _within_rules(draws, U[-1], cube)
             gaps = np.abs(draws[:, None] - U[-_MOST_AVOIDED:]) + _LEAST_GAP
             u = draws[np.exp(-2 * np.log(gaps).sum(axis=2)).sum(axis=1).argmin()]
         else:
             u = cube.snap(0.5 + rng.uniform(-_OFF_MIDDLE, _OFF_MIDDLE, cube.n_var))
         U = np.vstack([U, u])
     return U[n_taken:]
+
+
+def _within_rules(draws: np.ndarray, known: np.ndarray, cube: Cube) -> np.ndarray:
+    """Return the draws moved towards the rules; of those, only the ones that keep them, if any."""
+    draws = cube.rules.approach(draws, known, np.zeros(cube.n_var), np.ones(cube.n_var))
+    keeps = cube.rules.excess(draws).max(axis=1, initial=0.0) < NEAR_RULE
+    return draws[keeps] if keeps.any() else draws
 
 
 def beside(

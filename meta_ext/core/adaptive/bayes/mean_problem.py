@@ -112,8 +112,9 @@ class MeanProblem:
             means += self._bias
             values = [means[:1], means[1:] - self._highest, (self._lowest - means[1:])[ranged]]
             gradients = [slopes, -slopes[1 + ranged]]
-            values.append(self._rules.excess(u))
-            gradients.append(self._rules.normals)
+            excess, normals = self._rules.tangent(u)
+            values.append(excess)
+            gradients.append(normals)
             if self._viability is not None:
                 means, slopes = self._viability.tangent(u)
                 values.append(means - self._viability.high)

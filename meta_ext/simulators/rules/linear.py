@@ -1,23 +1,18 @@
-"""Rules: limits that are known without an evaluation, so that no evaluated design breaks one."""
+"""Linear rules, as of SciPy's `LinearConstraint`, for any number of variables."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from meta_ext.simulators.goals import equality_band
+from meta_ext.simulators.rules.base import INSET, Rules, step_within
 from meta_ext.simulators.variables import Design, DesignSpace
 
-#: The search aims this share of the variables' ranges inside a rule. That leaves room for the tiny
-#: steps of its finite differences, whose slopes a move would spoil.
-_INSET = 1e-7
-_MOST_PROJECTIONS = 30
-#: A step that passes a bound by less than this share of the range ends on it.
-_ROUNDING = 1e-13
 #: The branches that a search for whole numbers may take.
 _MOST_NODES = 20_000
 
 
-class Rules:
+class LinearRules(Rules):
     """Linear rules `low <= A @ design <= high`, on variables without a logarithmic scale."""
 
     def __init__(
@@ -26,16 +21,17 @@ class Rules:
         self._A, self._space = A, space
         self._widths = np.where(space.integer, 0.0, space.high - space.low)
         #: How far inside each rule the search should stay.
-        self.insets = np.minimum(_INSET * np.abs(A) @ self._widths, (high - low) / 4)
+        self.insets = np.minimum(INSET * np.abs(A) @ self._widths, (high - low) / 4)
         self._aims = (low + self.insets, high - self.insets)
         band = np.where(low == high, np.vectorize(equality_band)(low), 0.0)
         self._ends, self._allowed = (low, high), (low - band, high + band)
 
-    def as_upper_limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return `A` and `b` of `A @ design <= b`, with a row for each finite end to aim at."""
-        low, high = self._aims
-        A, b = np.vstack([-self._A, self._A]), np.append(-low, high)
-        return A[np.isfinite(b)], b[np.isfinite(b)]
+    def excess(self, X: np.ndarray) -> np.ndarray:
+        """Return one column for each finite end, in shares of what its row can change."""
+        (low, high), space = self._aims, self._space
+        values, sizes = X @ self._A.T, np.linalg.norm(self._A * (space.high - space.low), axis=1)
+        excess = np.hstack([low - values, values - high]) / np.tile(np.where(sizes, sizes, 1), 2)
+        return excess[:, np.isfinite(np.append(low, high))]
 
     def allow(self, design: Design | np.ndarray) -> bool:
         """Return whether a design keeps every rule."""
@@ -66,22 +62,9 @@ class Rules:
         G = np.vstack([self._A * widths, -self._A * widths])
         h = np.append(low - values, values - high)
         G, h = G[np.isfinite(h)], h[np.isfinite(h)]
-        for _ in range(_MOST_PROJECTIONS):
-            if (step := _shortest_step(G, h)) is None:
-                return x
-            moved = x + step * widths
-            inside = np.clip(moved, space.low, space.high)
-            crossed = np.flatnonzero(np.abs(inside - moved) > _ROUNDING * widths)
-            if not len(crossed):
-                break
-            # Only the bounds that a step has crossed become rows, as there may be very many.
-            signs, rows = np.sign(inside - moved)[crossed], np.zeros((len(crossed), len(x)))
-            rows[np.arange(len(crossed)), crossed] = signs
-            G, h = (
-                np.vstack([G, rows]),
-                np.append(h, signs * (inside - x)[crossed] / widths[crossed]),
-            )
-        return inside
+        unit = np.where(widths > 0, widths, 1.0)
+        step = step_within(G, h, (x - space.low) / unit, (space.high - x) / unit)
+        return x if step is None else np.clip(x + step * widths, space.low, space.high)
 
     def _by_linear_program(
         self, x: np.ndarray, low: np.ndarray, high: np.ndarray
@@ -111,24 +94,3 @@ class Rules:
         return np.clip(
             np.where(space.integer, np.rint(found[:n]), found[:n]), space.low, space.high
         )
-
-
-def _shortest_step(G: np.ndarray, h: np.ndarray) -> np.ndarray | None:
-    """Return the shortest `s` with `G @ s >= h`, or None if there is none within the unit box.
-
-    This is the method LDP of Lawson and Hanson, "Solving Least Squares Problems", 1974.
-    """
-    from scipy.optimize import nnls
-
-    norms = np.linalg.norm(G, axis=1)
-    moves = norms > 0
-    if not moves.any():
-        return None
-    E = np.vstack([G[moves].T, h[moves]]) / norms[moves]
-    last = np.append(np.zeros(G.shape[1]), 1.0)
-    try:
-        residual = E @ nnls(E, last)[0] - last
-    except RuntimeError:
-        return None
-    # The last entry is -1 / (1 + s @ s).
-    return -residual[:-1] / residual[-1] if -residual[-1] > 1 / (2 + G.shape[1]) else None

@@ -1,0 +1,119 @@
+"""Reads designs that were evaluated elsewhere from a table, by a problem's names."""
+
+import math
+import re
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from meta_ext.core.names import nearest
+from meta_ext.simulators.decoding import decode
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.tables import Row, Sheet, read_sheet
+from meta_ext.simulators.variables import Design, DesignVariable
+
+MAX_ROWS, _MOST_BYTES = 100_000, 200_000_000
+#: A design with its outputs; with None, if its evaluation has failed.
+Known = tuple[Design, dict[str, Any] | None]
+
+
+def sheet_in(file: Path, definition: Definition) -> Sheet:
+    """Return the table of a CSV file."""
+    if file.stat().st_size > _MOST_BYTES:
+        raise ValueError(f"{file.name} is too large: it may have {_MOST_BYTES // 10**6} MB.")
+    data = file.read_bytes()
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{file.name} is a workbook: save its sheet as CSV.")
+    names = [*definition.space.names, *definition.wanted]
+    return read_sheet(decode(data, keep_tabs=True), file.name, names)
+
+
+def sheet_of(frame: Any, name: str) -> Sheet:
+    """Return the table of a DataFrame. Its rows go by their index."""
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = (Row(*pair) for pair in zip(frame.index, cells, strict=True))
+    return Sheet(name, frame.columns, (r for r in rows if any(c is not None for c in r.cells)))
+
+
+def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
+    """Return the rows that have a result, within the bounds or not; or raise a ValueError."""
+    if len(sheet.rows) > MAX_ROWS:
+        raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
+    variables = definition.space.variables
+    inputs = [_needed(sheet, variable.name, variable.unit) for variable in variables]
+    outputs, errors = _output_columns(sheet, definition, inputs), sheet.column("error")
+    numeric = [column for column, v in zip(inputs, variables, strict=True) if _is_numeric(v)]
+    sheet.find_decimal_mark([*numeric, *outputs.values()])
+    known: list[Known] = []
+    for row in sheet.rows:
+        design = tuple(_number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
+        values = {name: sheet.number(row, column) for name, column in outputs.items()}
+        # An array may be shorter in this row than in others.
+        if values := {name: value for name, value in values.items() if not math.isnan(value)}:
+            known.append((design, definition.refreshed(design, values)))
+        elif errors is not None and sheet.text(row, errors):
+            known.append((design, None))
+    return known
+
+
+def _needed(sheet: Sheet, name: str, unit: str) -> int:
+    if (column := sheet.column(name, unit)) is None:
+        close = nearest(name, sheet.header)
+        hint = f"; the closest is {close[0]!r}" if close else f": it has {sheet.header[:20]}"
+        raise ValueError(f"{sheet.name} has no column {name!r}{hint}.")
+    return column
+
+
+def _output_columns(sheet: Sheet, definition: Definition, inputs: list[int]) -> dict[str, int]:
+    """Return where each number stands that an objective or a limit needs."""
+    free = definition.model.known_outputs(definition.space.middle())
+    columns = {}
+    for name in (name for name in definition.wanted if name not in free):
+        element = re.compile(rf"{re.escape(name)}(\[\d+\])", re.IGNORECASE)
+        found = {
+            name + m[1]: c
+            for c, title in enumerate(sheet.header)
+            if (m := element.fullmatch(title))
+        }
+        # Our own table marks an output that has the name of another column.
+        title = f"{name} (output)" if f"{name} (output)" in sheet.header else name
+        if not found or title in sheet.header:
+            found[name] = _needed(sheet, title, definition.unit_of(name))
+        if found.get(name) in inputs and name not in definition.space.names:
+            raise ValueError(f"{sheet.name} has no column {name!r}, but for that of a variable.")
+        columns |= found
+    return columns
+
+
+def _is_numeric(variable: DesignVariable) -> bool:
+    return all(isinstance(each, Real) and not isinstance(each, bool) for each in variable.options)
+
+
+def _number(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> float:
+    """Return a design's number for a cell."""
+    if not _is_numeric(variable):
+        return _option(sheet, row, column, variable)
+    if not math.isfinite(value := sheet.number(row, column)):
+        raise sheet.refusal(row, column, "a variable needs a value")
+    if variable.options:
+        matches = [math.isclose(value, option) for option in variable.options]
+        if True not in matches:
+            raise sheet.refusal(row, column, f"it must be {variable}")
+        return float(matches.index(True))
+    if variable.integer and value % 1:
+        raise sheet.refusal(row, column, "it must be a whole number")
+    return value
+
+
+def _option(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> float:
+    cell = row.cells[column] if column < len(row.cells) else ""
+    text = sheet.text(row, column) or ("" if cell is None else str(cell).strip())
+    texts = ["" if option is None else str(option).strip() for option in variable.options]
+    for matches in (
+        [option is cell for option in variable.options],
+        [each == text for each in texts],
+        [each.casefold() == text.casefold() for each in texts],
+    ):
+        if matches.count(True) == 1:
+            return float(matches.index(True))
+    raise sheet.refusal(row, column, f"it must be {variable}")

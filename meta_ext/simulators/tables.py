@@ -1,0 +1,179 @@
+"""Reads a table as a program or a spreadsheet saves it, and refuses what may mean two things."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+_SEPARATORS = (",", ";", "\t", "|")
+#: The header stands within so many rows of the top.
+_MOST_TITLE_ROWS = 200
+_UNIT = re.compile(r"(.+?)\s*(?:\[([^\]]*)\]|\(([^)]*)\))")
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)", re.IGNORECASE)
+#: These may be a fraction as well as a number with a mark between its thousands.
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{} ']\d{{3}})+(?:[{}]\d*)?"
+_BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+
+
+class Row(NamedTuple):
+    """The cells of one row, with its number as a spreadsheet or an editor shows it."""
+
+    number: Any
+    cells: Sequence[Any]
+
+
+class Sheet:
+    """A header and its rows. `name` is what messages call it.
+
+    :param may_have_commas: Whether a comma may be its decimal mark, and a point that of thousands.
+    """
+
+    def __init__(
+        self, name: str, header: Sequence[Any], rows: Iterable[Row], may_have_commas: bool = False
+    ) -> None:
+        self.name, self.header = name, [_unquoted(str(cell)) for cell in header]
+        self.rows, self._may_have_commas = list(rows), may_have_commas
+        self._mark: str | None = None
+
+    def column(self, name: str, unit: str = "") -> int | None:
+        """Return where a name stands; if need be in another letter case, or with a unit."""
+        found = _columns(self.header, name)
+        if len(found) > 1:
+            places = " and ".join(str(index + 1) for index in found)
+            raise ValueError(f"{self.name} has {name!r} in the columns {places}: keep one.")
+        if not found:
+            return None
+        title = self.header[found[0]]
+        theirs = _name_and_unit(title)[1] if _folded(title) != _folded(name) else ""
+        if unit and theirs not in ("", unit, "variable", "output"):
+            raise ValueError(
+                f"{self.name} has the column {title!r}, but {name!r} is in {unit}: convert it."
+            )
+        return found[0]
+
+    def find_decimal_mark(self, columns: Iterable[int]) -> None:
+        """Learn from these columns of numbers whether a point or a comma is the decimal mark."""
+        texts = [self.text(row, column) for column in columns for row in self.rows]
+        marks = {_decimal_mark(text) for text in texts} - {None}
+        if len(marks) == 1:
+            self._mark = marks.pop()
+
+    def text(self, row: Row, column: int) -> str:
+        """Return a cell's text, which is empty if it has none."""
+        cell = row.cells[column] if column < len(row.cells) else ""
+        return _unquoted(cell) if isinstance(cell, str) else ""
+
+    def number(self, row: Row, column: int) -> float:
+        """Return a cell's number, or NaN if it is empty."""
+        cell = row.cells[column] if column < len(row.cells) else ""
+        if not isinstance(cell, str):
+            try:
+                return math.nan if cell is None else float(cell)
+            except (TypeError, ValueError):
+                raise self.refusal(row, column, "it is no number") from None
+        text = self.text(row, column)
+        if text.lower() in _BLANK:
+            return math.nan
+        mark = _decimal_mark(text) or self._mark
+        if mark is None and _EITHER.fullmatch(text) and (self._may_have_commas or "," in text):
+            raise self.refusal(
+                row, column, "its mark may part the decimals or the thousands: save the table "
+                "with more decimals, and no mark for thousands"
+            )  # fmt: skip
+        mark = mark or "."
+        other = "," if mark == "." else "."
+        if re.fullmatch(_GROUPED.format(other, mark), text):
+            text = re.sub(f"[{other} ']", "", text)
+        if not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+            raise self.refusal(row, column, "it is no number")
+        return float(text)
+
+    def refusal(self, row: Row, column: int, why: str) -> ValueError:
+        """Return the error that refuses a cell."""
+        cell = row.cells[column] if column < len(row.cells) else ""
+        return ValueError(
+            f"{self.name}, row {row.number}, column {self.header[column]!r}: {cell!r} is not "
+            f"allowed, as {why}."
+        )
+
+
+def read_sheet(text: str, name: str, wanted: Sequence[str]) -> Sheet:
+    """Return the table below the row that has most of the wanted names."""
+    text = text.replace("\0", "").rstrip("\x1a")
+    splitters: dict[str, Callable[[], Iterable[Row]]] = {
+        separator: lambda separator=separator: _rows(text, separator)  # type: ignore[misc]
+        for separator in _SEPARATORS
+    }
+    splitters[" "] = lambda: (Row(n, line.split()) for n, line in enumerate(text.split("\n"), 1))
+
+    def fit(row: Row) -> tuple[int, int]:
+        header = [_unquoted(cell) for cell in row.cells]
+        return sum(bool(_columns(header, each)) for each in wanted), sum(map(bool, header))
+
+    try:
+        headers = {
+            separator: max(islice(split(), _MOST_TITLE_ROWS), key=fit, default=Row(0, []))
+            for separator, split in splitters.items()
+        }
+        # Spaces also stand within a title, so they part cells only if that finds more names.
+        separator = max(headers, key=lambda s: (fit(headers[s])[0], s != " ", fit(headers[s])[1]))
+        header = headers[separator]
+        rows = [row for row in splitters[separator]() if row.number > header.number]
+    except csv.Error as error:
+        raise ValueError(f"{name} is no table: {error}.") from None
+    rows = [row for row in rows if any(map(str.strip, row.cells)) and row.cells != header.cells]
+    for row in rows if fit(header)[0] else ():
+        if any(map(str.strip, row.cells[len(header.cells) :])):
+            raise ValueError(
+                f"{name}, row {row.number}, column {len(header.cells) + 1}: the row is longer than "
+                "the header. With decimal commas, part the cells by semicolons."
+            )
+    return Sheet(name, header.cells, rows, may_have_commas=separator == ";")
+
+
+def _rows(text: str, separator: str) -> Iterable[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    return (Row(reader.line_num, cells) for cells in reader)
+
+
+def _unquoted(cell: str) -> str:
+    """Return a cell without the apostrophe that keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell.strip())
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.removeprefix("#").casefold().replace("_", " ").split())
+
+
+def _name_and_unit(title: str) -> tuple[str, str]:
+    found = _UNIT.fullmatch(title)
+    unit = (found[2] or found[3] or "").strip() if found else ""
+    # A number in brackets is the index of an element.
+    return (found[1], unit) if found and not unit.isdecimal() else (title, "")
+
+
+def _columns(header: Sequence[str], name: str) -> list[int]:
+    """Return the places of a name in the strictest of its forms that the header has."""
+    forms: list[Callable[[str], bool]] = [
+        lambda title: title == name,
+        lambda title: _name_and_unit(title)[0] == name,
+        lambda title: _folded(name) in (_folded(title), _folded(_name_and_unit(title)[0])),
+    ]
+    for matches in forms:
+        if found := [index for index, title in enumerate(header) if matches(title)]:
+            return found
+    return []
+
+
+def _decimal_mark(text: str) -> str | None:
+    """Return the decimal mark of a number, if that shows it beyond doubt."""
+    marks = re.findall("[.,]", text)
+    if not marks or _EITHER.fullmatch(text):
+        return None
+    if marks.count(marks[-1]) > 1:
+        return "," if marks[-1] == "." else "."
+    return marks[-1]

@@ -1,0 +1,140 @@
+"""Whether more budget is worth it. Each sentence rests on evidence, and says which."""
+
+import numpy as np
+
+from meta_ext.core.adaptive.bayes.evidence import Evidence
+from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
+from meta_ext.core.adaptive.bayes.run import MAX_VARIABLES
+from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History
+from meta_ext.core.adaptive.trial import Trial
+from meta_ext.core.points import constraint_rows
+from meta_ext.solver.answer.solution import Solution
+
+#: A smaller share of the objective is no gain worth a sentence.
+_WORTHWHILE = 0.005
+#: The last so many of the evaluations are the recent ones.
+_RECENT_SHARE = 0.25
+#: A near miss breaks no limit by more than this share, and gains so many times as much.
+_NEAR, _GAIN_PER_MISS = 0.02, 3
+#: With fewer results for each variable and one more, nothing speaks for having converged.
+_FEWEST = 5
+#: The models are asked on runs up to so many evaluations for each variable and one more.
+_MOST_MODELLED = 50
+_RADIUS, _MARGIN = 0.3, 0.1
+
+
+def outlook(solution: Solution, is_exhausted: bool) -> str:
+    """Return what speaks for or against further evaluations."""
+    if is_exhausted:
+        return "More budget would not help: there is no other design to try."
+    if not solution.feasible:
+        return _while_infeasible(solution)
+    if solution.several:
+        return _of_a_front(solution)
+    if solution.noisy:
+        return "Under noise, more budget mostly makes the mean surer. Judge by its standard error."
+    n_results, n = np.count_nonzero(~np.isnan(solution.cv)), len(solution.design) + 1
+    is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= MAX_VARIABLES + 1
+    expected = _expected_gain(solution) if is_modelled else None
+    reasons = [_recent_gain(solution), _near_miss(solution)]
+    if expected is not None and expected > _WORTHWHILE:
+        reasons.insert(0, f"the models expect about {_per_cent(expected)} better near this design")
+    if reasons := list(filter(None, reasons)):
+        return f"More budget is likely to pay: {'; and '.join(reasons)}."
+    if n_results < _FEWEST * n:
+        return "There are too few results to say whether more budget would pay."
+    if solution.sides and not solution.has_binding_limit:
+        return (
+            "More budget may pay: no limit binds. So either the best design needs none of them, "
+            "or the search has not reached them yet."
+        )
+    evidence = "the last quarter of the evaluations gained less than 0.5 %"
+    if expected is not None:
+        evidence += ", and the models expect no more than that nearby"
+    return (
+        f"Nothing points to a gain from more budget: {evidence}. A better design elsewhere cannot "
+        "be ruled out."
+    )
+
+
+def _per_cent(share: float) -> str:
+    return f"{100 * share:.2g} %" if share < 1 else f"{100 * share:,.0f} %"
+
+
+def _n_earlier(solution: Solution) -> int:
+    return int((1 - _RECENT_SHARE) * len(solution.cv))
+
+
+def _size(solution: Solution) -> float:
+    """Return what a gain is a share of: the objective, or near zero a little of its spread."""
+    f = solution.F[np.isfinite(solution.F[:, 0]), 0]
+    spread = np.median(np.abs(f - solution.f)) if len(f) else 0.0
+    return max(abs(solution.f), 1e-3 * float(spread), 1e-300)
+
+
+def _while_infeasible(solution: Solution) -> str:
+    cv = np.nan_to_num(solution.cv, nan=np.inf)
+    if cv.min() < (1 - _NEAR) * cv[: _n_earlier(solution)].min(initial=np.inf):
+        return "More budget may pay: the last quarter of the evaluations still came closer to the limits."
+    return (
+        "The last quarter of the evaluations came no closer to the limits. Check that they can be "
+        "met within the bounds before you spend more."
+    )
+
+
+def _of_a_front(solution: Solution) -> str:
+    rows = solution.front_rows
+    n_new = np.count_nonzero(rows >= _n_earlier(solution))
+    return (
+        f"The last quarter of the evaluations found {n_new:,} of the front's {len(rows):,} designs."
+    )
+
+
+def _recent_gain(solution: Solution) -> str:
+    earlier = slice(_n_earlier(solution))
+    before = solution.F[earlier, 0][solution.cv[earlier] == 0].min(initial=np.inf)
+    if before == np.inf:
+        return "only the last quarter of the evaluations found a feasible design"
+    if (before - solution.f) / _size(solution) <= _WORTHWHILE:
+        return ""
+    name, sign = solution.definition.objectives[0]
+    return f"the last quarter of the evaluations still took {name} from {sign * before:.6g} to {sign * solution.f:.6g}"
+
+
+def _near_miss(solution: Solution) -> str:
+    with np.errstate(invalid="ignore"):
+        gains = (solution.f - solution.F[:, 0]) / _size(solution)
+        # A small miss gains a little by itself. That is the limit's fair price.
+        surplus = np.where(
+            (solution.cv > 0) & (solution.cv < _NEAR), gains - _GAIN_PER_MISS * solution.cv, 0
+        )
+    if not surplus[row := int(surplus.argmax())] > _WORTHWHILE:
+        return ""
+    return (
+        f"evaluation {row + 1} was {_per_cent(gains[row])} better, and missed the limits by only "
+        f"{_per_cent(solution.cv[row])}"
+    )
+
+
+def _expected_gain(solution: Solution) -> float | None:
+    """Return by what share the models' own optimum near the answer is better than it."""
+    space = solution.definition.space
+    cube, rows = Cube(space.box), np.flatnonzero(solution.counts)
+    if not len(cube.real):
+        return None
+    if (rules := solution.definition.rules) is not None:
+        cube.keep_to(rules.excess)
+    X = space.rows([solution.evaluations[row].design for row in rows])
+    G = constraint_rows([solution.scores[row] for row in rows])
+    history = History(cube.n_var, 1, len(rows))
+    history.add(Trial(cube.snap(cube.from_box(X)), solution.F[rows, 0], solution.cv[rows], G))
+    evidence, proposer = Evidence(history), Proposer(cube, noisy=False)
+    if len(evidence.f) < 2 * (cube.n_var + 1):
+        return None
+    request = Request(int(evidence.order[0]), 0.0, _RADIUS, _MARGIN, from_centre=True)
+    with np.errstate(all="ignore"):
+        proposal = proposer.propose(
+            evidence, request, X[:0, : cube.n_var], np.random.default_rng(0)
+        )
+    return proposal.gain / _size(solution) if np.isfinite(proposal.gain) else None

@@ -1,0 +1,43 @@
+"""The command `meta-ext report` for a folder of `solve`."""
+
+from pathlib import Path
+
+from meta_ext.database import locked
+from meta_ext.display.progress import ProgressConsole
+from meta_ext.errors import StudyError
+from meta_ext.solver.answer import report
+from meta_ext.solver.answer.outlook import outlook
+from meta_ext.solver.answer.solution import Solution
+from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.store.evaluation_log import open_log
+from meta_ext.solver.store.portrait import stored_definition
+
+_NO_OUTLOOK = "The run was cut off. The same command goes on with it."
+
+
+def rebuild_report(folder: Path) -> None:
+    """Write and print the report of a run, finished or not, from its log alone."""
+    with locked(folder, ProgressConsole(quiet=False).print), open_log(folder) as log:
+        definition, portrait = stored_definition(log), log.portrait or {}
+        board = Scoreboard(definition, log.evaluations(), portrait.get("excluded", ()))
+        if board.best is None:
+            raise StudyError(
+                f"No evaluation in {str(folder)!r} has outputs, so there is no report."
+            )
+        segment, ending = log.last_segment, log.ending
+        noisy = portrait.get("noisy", bool(segment and segment.plan.noisy))
+        if ending is not None:
+            repeated = tuple(ending["repeated"]) if ending["repeated"] else None
+            solution, story = (
+                Solution(definition, board, repeated, noisy),
+                report.Story(*ending["story"]),
+            )
+        else:
+            # The call was killed, or is of a release that stored no more than the evaluations.
+            solution = Solution(definition, board, log.last_repeated_design, noisy)
+            facts = portrait.get("facts", {"Seed": str(segment.seed)} if segment else {})
+            # Without the rules, the models would expect gains beyond them.
+            prospect = outlook(solution, False) if not portrait.get("has_rules") else _NO_OUTLOOK
+            story = report.Story(solution.verdict(), prospect, {}, facts)
+        report.write_files(solution, story, folder)
+    report.show(solution, story)

@@ -1,0 +1,186 @@
+"""The tables of `solve`: the design and what holds it back, other good designs, and failures."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from meta_ext.display.table import Table
+from meta_ext.simulators.goals import Side
+from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable
+from meta_ext.solver.answer.solution import BINDING, Solution
+
+#: How the note of a table begins that has lost rows.
+CUT = "The table has only"
+_DIGITS = 6
+_MOST_CAUSES, _MOST_ROWS = 20, 200
+#: A variable is on a bound if it is within this share of its range.
+_ON_BOUND = 1e-6
+_BAR_LENGTH = 11
+#: Another design differs from all better ones by this share of some variable's range.
+_DIFFERENT, _MOST_OTHERS, _MOST_COLUMNS = 0.05, 5, 12
+
+
+def answer(solution: Solution, rules: Mapping[str, float]) -> list[Table]:
+    """Return the design and its outputs; for a front, its ends."""
+    if len(solution.front_rows):
+        return [_ends(solution)]
+    objectives = [
+        (
+            name,
+            _number(solution.outputs[name]),
+            solution.definition.unit_of(name),
+            "minimised" if sign > 0 else "maximised",
+        )
+        for name, sign in solution.definition.objectives
+    ]
+    space, sides = solution.definition.space, solution.tightest()
+    return [
+        design_table(space, solution.design),
+        outputs_table(objectives, sides, solution.outputs, rules),
+    ]
+
+
+def design_table(space: DesignSpace, design: Design) -> Table:
+    """Return each variable with its place within its bounds."""
+    pairs = zip(space.variables[:_MOST_ROWS], design, strict=False)
+    rows = [(v.name, _value(v, x), v.unit, _bounds(v, x), _place(v, x)) for v, x in pairs]
+    frame = pd.DataFrame(rows, columns=["variable", "value", "unit", "within its bounds", "note"])
+    return Table("design", "Design", frame, _cut_note(len(design)))
+
+
+def outputs_table(
+    objectives: list[tuple[str, ...]],
+    sides: list[Side],
+    outputs: Mapping[str, Any],
+    rules: Mapping[str, float],
+) -> Table:
+    """Return the objectives' rows, and then the margin to each limit and whether each rule binds."""
+    rows = [(*row, "", "", "") for row in objectives]
+
+    def excess(side: Side) -> float:
+        return side.excess(outputs[side.limit.name])
+
+    note = _cut_note(len(rows) + len(sides))
+    for side in (sorted(sides, key=excess, reverse=True) if note else sides)[
+        : _MOST_ROWS - len(rows)
+    ]:
+        limit, value = side.limit, outputs[side.limit.name]
+        # Adding zero turns -0.0 into 0.0.
+        margin = side.sign * (side.bound - value) + 0.0
+        share = f"{round(100 * margin / abs(side.bound), 2) + 0.0:.4g} %" if side.bound else ""
+        rows.append(
+            (
+                limit.name,
+                _number(value),
+                limit.unit,
+                str(limit),
+                f"{margin:.3g}",
+                share,
+                _state(excess(side)),
+            )
+        )
+    rows += [
+        ("rule", "", "", rule, "", "", _state(min(-margin, 0))) for rule, margin in rules.items()
+    ]
+    columns = ["output", "value", "unit", "wanted", "margin", "in per cent", "note"]
+    return Table("outputs", "Outputs", pd.DataFrame(rows, columns=columns), note)
+
+
+def _cut_note(n_rows: int) -> str:
+    if n_rows <= _MOST_ROWS:
+        return ""
+    return f"{CUT} {_MOST_ROWS} of {n_rows:,} rows. The result and its files have all."
+
+
+def _value(variable: DesignVariable, number: float) -> str:
+    """Return a value with every digit: a rounded design is not the one that was evaluated."""
+    if variable.integer:
+        return str(variable.value(number))
+    return repr(float(number)).removesuffix(".0")
+
+
+def _share(variable: DesignVariable, number: float) -> float:
+    scale = math.log if variable.log else float
+    return (scale(number) - scale(variable.low)) / (scale(variable.high) - scale(variable.low))
+
+
+def _bounds(variable: DesignVariable, number: float) -> str:
+    if variable.low == variable.high:
+        return "fixed"
+    if variable.unordered:
+        return f"one of {len(variable.options):,}"
+    place = round(_share(variable, number) * (_BAR_LENGTH - 1))
+    low, high = (_number(variable.value(end)) for end in (variable.low, variable.high))
+    return f"[{'.' * place}|{'.' * (_BAR_LENGTH - 1 - place)}] {low} to {high}"
+
+
+def _place(variable: DesignVariable, number: float) -> str:
+    if variable.unordered or variable.low == variable.high:
+        return ""
+    if (share := _share(variable, number)) < _ON_BOUND:
+        return "on its lower bound"
+    return "on its upper bound" if share > 1 - _ON_BOUND else ""
+
+
+def _number(value: float) -> str:
+    return f"{value:.{_DIGITS}g}"
+
+
+def _state(excess: float) -> str:
+    if excess > 0:
+        return "broken"
+    return "binds" if excess > -BINDING else ""
+
+
+def other_designs(solution: Solution) -> Table:
+    """Return the next best feasible designs, of which each differs clearly from all better ones."""
+    space, (name, _) = solution.definition.space, solution.definition.objectives[0]
+    rows = np.flatnonzero((solution.cv == 0) & (not solution.several))
+    rows = rows[solution.F[rows, 0].argsort(kind="stable")]
+    X = space.rows([solution.evaluations[row].design for row in rows])
+    steps = np.where(space.box.unordered, 0.0, _DIFFERENT * (space.box.upper - space.box.lower))
+    last, lines = space.rows(solution.design), list[list[str]]()
+    while len(lines) < _MOST_OTHERS and (differs := (np.abs(X - last) > steps).any(axis=1)).any():
+        rows, X = rows[differs], X[differs]
+        last, evaluation = X[0], solution.evaluations[rows[0]]
+        pairs = zip(space.variables[:_MOST_COLUMNS], evaluation.design, strict=False)
+        values = [str(v.value(x)) if v.integer else _number(x) for v, x in pairs]
+        lines.append([str(rows[0] + 1), _number((evaluation.outputs or {})[name]), *values])
+    frame = pd.DataFrame(lines, columns=["evaluation", name, *space.names[:_MOST_COLUMNS]])
+    note = (
+        f"Each differs from all better ones by over {_DIFFERENT:.0%} of some variable's range. "
+        "They are rounded here; evaluations.csv has every digit."
+    )
+    return Table("others", "Next best designs that differ", frame, note, has_labels=True)
+
+
+def failures(solution: Solution) -> Table:
+    """Return the commonest causes of failure."""
+    note = "The first is the number of an evaluation. Every error is whole in evaluations.csv."
+    return Table("failures", "Failures", solution.failures().head(_MOST_CAUSES), note)
+
+
+def _ends(solution: Solution) -> Table:
+    """Return the best design in each objective and the balanced one, side by side."""
+    definition, rows = solution.definition, solution.front_rows
+    ends = [solution.evaluations[row] for row in rows[solution.F[rows].argmin(axis=0)]]
+    designs = [end.design for end in ends] + [solution.design]
+    outputs = [end.outputs or {} for end in ends] + [solution.outputs]
+    lines = []
+    for j, variable in enumerate(definition.space.variables[:_MOST_ROWS]):
+        cells = [_value(variable, design[j]) for design in designs]
+        lines.append([variable.name, variable.unit, *cells])
+    names = [name for name, _ in definition.objectives]
+    names += [side.limit.name for side in solution.sides[:_MOST_ROWS]]
+    for name in dict.fromkeys(names):
+        cells = [_number(values[name]) if name in values else "" for values in outputs]
+        lines.append([name, definition.unit_of(name), *cells])
+    heads = [
+        f"{'lowest' if sign > 0 else 'highest'} {name}" for name, sign in definition.objectives
+    ]
+    frame = pd.DataFrame(lines, columns=["name", "unit", *heads, "balanced"])
+    note = "The balanced design gives up the least share of the range in its worst objective."
+    return Table("ends", "Ends of the front", frame, note)

@@ -1,0 +1,158 @@
+"""The command `meta-ext check`: one evaluation, with all that went in and all that was read."""
+
+import shlex
+import shutil
+import time
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from meta_ext.display import terminal
+from meta_ext.display.table import Table
+from meta_ext.display.text import duration, in_words, one_line
+from meta_ext.errors import StudyError, refusing
+from meta_ext.simulators.decoding import decode
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.goals import Judge, tightest
+from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.programs.program import INPUT_FILE, Course, Program
+from meta_ext.simulators.programs.program_file import read_program_file
+from meta_ext.simulators.programs.templates import PLACEHOLDER
+from meta_ext.simulators.variables import Design
+from meta_ext.solver.answer import tables
+from meta_ext.solver.call import Call
+from meta_ext.solver.signals import as_interrupts
+
+_MOST_LINES, _MOST_OUTPUTS = 60, 60
+#: Only a file up to this size is looked through for placeholders.
+_LARGEST_TEXT = 20_000_000
+
+
+def check(file: str) -> bool:
+    """Evaluate the start or the middle of a TOML file, print how it went, and say if it worked."""
+    if not file.lower().endswith(".toml"):
+        raise StudyError(f"{file!r} is not allowed: check takes the TOML file of a program.")
+    with refusing():
+        definition = read_program_file(file)
+    call, program = (
+        Call.checked(definition, None, None, "", **definition.settings),
+        definition.model,
+    )
+    assert isinstance(program, Program)
+    design, heading = _design(definition)
+    _say(*_warnings(program), heading, table=tables.design_table(definition.space, design))
+    folder, course = Path(mkdtemp(prefix="meta-ext-check-"), "design"), Course()
+    began, outputs, error = time.monotonic(), None, ""
+    with as_interrupts():
+        try:
+            _show_templates(program, design)
+            outputs = program(design, folder, call.timeout, course)
+        except EvaluationFailed as failure:
+            error = str(failure)
+    seconds = time.monotonic() - began
+    _say("Steps", table=_steps(course))
+    _say("Outputs", table=_readings(course, definition.wanted))
+    if outputs is None:
+        headline, *lines = map(one_line, error.split("\n"))
+        _say(*(["The program's last lines", *lines, ""] if lines else []))
+        _say(f"The evaluation failed. {headline}", f"Its files are in {folder}")
+        return False
+    shutil.rmtree(folder.parent, ignore_errors=True)
+    _show_limits(definition, design, outputs)
+    workers = call.workers or 1
+    _say(
+        f"It took {duration(seconds)}. So {call.evals:,} evaluations, {workers} at a time, would "
+        f"take about {duration(seconds * np.ceil(call.evals / workers))}, besides choosing the designs."
+    )
+    return True
+
+
+def _say(*sentences: str, table: Table | None = None) -> None:
+    if table is None or len(table.frame):
+        terminal.show([], sentences)
+        terminal.show([table] if table else [], [])
+
+
+def _design(definition: Definition) -> tuple[Design, str]:
+    space, rules = definition.space, definition.rules
+    start = space.start()
+    design = space.design(space.rows(start)[0]) if start else space.middle()
+    heading = "The start" if start else "The middle of the bounds"
+    if rules is not None and not rules.allow(design):
+        return rules.nearest(design) or design, f"{heading} breaks a rule, and was moved to this"
+    return design, heading
+
+
+def _warnings(program: Program) -> list[str]:
+    warnings = []
+    for name, file in program.files.items():
+        if not file.is_template and len(file.data) < _LARGEST_TEXT:
+            found = PLACEHOLDER.finditer(decode(file.data))
+            if used := next(
+                (m[0] for m in found if any(v in m[1] for v in program.space.names)), None
+            ):
+                warnings.append(
+                    f"Warning: {name} has {one_line(used)}, but is copied as it is. List it under "
+                    "templates to have that filled in."
+                )
+    used_names = {name for template in program.all_templates for name in template.names}
+    unused = [name for name in program.space.names if name not in used_names]
+    if unused and not (program.reads_input or program.stdin == INPUT_FILE):
+        warnings.append(
+            f"Warning: no template or argument uses {in_words(unused, 20)}. Unless the program reads "
+            f"{INPUT_FILE}, it never gets {'that variable' if len(unused) == 1 else 'those variables'}."
+        )
+    return [*warnings, ""] if warnings else []
+
+
+def _show_templates(program: Program, design: Design) -> None:
+    values = program.space.values(design)
+    for name, template in program.templates.items():
+        pairs = zip(template.text.splitlines(), template.filled(values).splitlines(), strict=False)
+        rows = [
+            (n, one_line(new)) for n, (old, new) in enumerate(pairs, 1) if PLACEHOLDER.search(old)
+        ]
+        more = f", the first {_MOST_LINES} of {len(rows):,}" if len(rows) > _MOST_LINES else ""
+        frame = pd.DataFrame(rows[:_MOST_LINES], columns=["line", "text"])
+        _say(f"The filled-in lines of {name}{more}", table=Table(name, "", frame))
+
+
+def _steps(course: Course) -> Table:
+    rows = [
+        (
+            one_line(shlex.join(command)),
+            "timeout" if status is None else str(status),
+            duration(seconds),
+        )
+        for command, status, seconds in course.steps
+    ]
+    return Table("steps", "", pd.DataFrame(rows, columns=["command", "status", "time"]))
+
+
+def _readings(course: Course, wanted: list[str]) -> Table:
+    names = list(course.readings)
+    if len(names) > _MOST_OUTPUTS:
+        names = sorted(names, key=lambda name: name.partition("[")[0] not in wanted)[:_MOST_OUTPUTS]
+    rows = [(name, _brief(course.readings[name][0]), course.readings[name][1]) for name in names]
+    return Table("readings", "", pd.DataFrame(rows, columns=["output", "value", "from"]))
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list) and value and all(isinstance(each, int | float) for each in value):
+        if len(value) > 1:
+            return f"{len(value):,} numbers, from {np.min(value):.6g} to {np.max(value):.6g}"
+        (value,) = value
+    return f"{value:.10g}" if isinstance(value, float) else one_line(str(value))[:60]
+
+
+def _show_limits(definition: Definition, design: Design, outputs: dict[str, Any]) -> None:
+    judge = Judge(definition.objectives, definition.limits)
+    judge.calibrate(outputs)
+    rules = {} if definition.rules is None else definition.rules.margins(design)
+    sides = tightest(judge.sides_of(outputs), outputs)
+    _say("Limits", table=tables.outputs_table([], sides, outputs, rules))
+    state = "feasible" if judge(outputs).cv == 0 else "not feasible, which the search does not need"
+    _say(f"The evaluation worked. This design is {state}.")

@@ -1,0 +1,145 @@
+"""Designs that were evaluated elsewhere: where they come from, and how far they are trusted."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meta_ext.core.fronts import front_of, spread_out
+from meta_ext.core.points import Score, rank
+from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.known import read_known, sheet_in, sheet_of
+from meta_ext.simulators.tables import Row, Sheet
+from meta_ext.simulators.variables import Design
+from meta_ext.solver.store.evaluation_log import Evaluation, open_log
+from meta_ext.solver.store.portrait import stored_definition
+
+#: A design is confirmed if its objective and constraints are within this share of their sizes.
+#: A table may have few digits.
+_AGREEMENT = 0.02
+#: For one objective at most so many are evaluated, and after the second many misses none is used.
+_MOST_CONFIRMED, _MOST_MISSES = 3, 2
+
+
+def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
+    """Return the evaluations in a DataFrame, a CSV file or a run's folder."""
+    if given is None:
+        return []
+    if hasattr(given, "columns") and hasattr(given, "notna"):
+        sheet = sheet_of(given, "known")
+    elif not isinstance(given, str | os.PathLike) or not Path(given).exists():
+        shown = os.fspath(given) if isinstance(given, os.PathLike) else given
+        raise ValueError(
+            f"known={shown!r} is not allowed: it must be a DataFrame, a CSV file that exists, or "
+            "the folder of another run."
+        )
+    elif Path(given).is_dir():
+        sheet = _sheet_of_run(Path(given), definition)
+    else:
+        sheet = sheet_in(Path(given), definition)
+    return [
+        Evaluation(design, outputs, None if outputs else "It failed", 0.0)
+        for design, outputs in read_known(sheet, definition)
+    ]
+
+
+def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
+    """Return a run's log as a table. Unlike its CSV file, that is whole after a kill too."""
+    with open_log(folder) as log:
+        space, evaluations = stored_definition(log).space, log.evaluations()
+    keys = dict.fromkeys(key for each in evaluations for key in each.outputs or ())
+    outputs = [
+        key
+        for key in keys
+        if key.partition("[")[0] in definition.wanted or key in definition.wanted
+    ]
+    header = [
+        *space.names,
+        *(key if key.endswith("]") else f"{key} (output)" for key in outputs),
+        "error",
+    ]
+    rows = [
+        Row(number, [*space.values(design).values(), *map((values or {}).get, outputs), error])
+        for number, (design, values, error, _, _) in enumerate(evaluations, 1)
+    ]
+    return Sheet(str(folder), header, rows)
+
+
+class Confirmation:
+    """Has those known designs evaluated that would be the answer, before the search relies on any.
+
+    :param own: The scores of the run's own evaluations so far.
+    """
+
+    def __init__(
+        self, known: dict[Design, Score], own: Sequence[Score], budget: int, noisy: bool
+    ) -> None:
+        self._known, self._own, self._noisy = known, list(own), noisy
+        self._is_front = any(isinstance(score.f, list) for score in known.values())
+        self._confirmed: dict[Design, Score] = {}
+        self._n_out = 0
+        #: The designs that have given other values than were known.
+        self.misses: list[Design] = []
+        self._queue = self._leaders()
+        if self._is_front and self._queue:
+            F = np.array([known[design].f for design in self._queue])
+            chosen = [self._queue[row] for row in spread_out(F, max(budget // 2, 1))]
+            # The search would avoid the others, and so leave holes in the front.
+            for design in set(self._queue) - set(chosen):
+                del known[design]
+            self._queue = chosen
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether so many have given other values that all are taken for another model's."""
+        return len(self.misses) >= max(_MOST_MISSES, len(self._confirmed) / 2)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether nothing is left to confirm."""
+        return not (self._queue or self._n_out)
+
+    def next_design(self) -> Design | None:
+        """Return a design to evaluate, or None if there is none before further results are in."""
+        if not self._queue:
+            return None
+        self._n_out += 1
+        return self._queue.pop(0)
+
+    def note(self, design: Design, score: Score) -> None:
+        """Take a design's own evaluation."""
+        claimed, self._confirmed[design] = self._known.pop(design), score
+        self._n_out -= 1
+        self._own.append(score)
+        if not (self._noisy or self._agree(claimed, score)):
+            self.misses.append(design)
+        goes_on = not (self._noisy or self.is_refuted) and len(self._confirmed) < _MOST_CONFIRMED
+        if goes_on and not self._is_front:
+            self._queue = self._leaders()
+
+    def trusted(self) -> dict[Design, Score]:
+        """Return the designs that the search should know, with their own scores if they have any."""
+        return ({} if self.is_refuted else self._known) | self._confirmed
+
+    def _leaders(self) -> list[Design]:
+        """Return the known designs that beat all of the run's own."""
+        scores = [*self._own, *self._known.values()]
+        if not self._known:
+            return []
+        f, cv = np.array([score.f for score in scores]), np.array([score.cv for score in scores])
+        rows = front_of(f, cv) if self._is_front else rank(f, cv)[:1]
+        designs = [None] * len(self._own) + list(self._known)
+        return [design for row in rows if (design := designs[row]) and not np.isnan(cv[row])]
+
+    def _agree(self, claimed: Score, score: Score) -> bool:
+        # Near zero, an objective is measured against how much it varies.
+        others = np.array([claimed.f, *(each.f for each in self._known.values())], dtype=float)
+        others = np.where(np.isfinite(others), others, claimed.f)
+        size = np.maximum(np.abs(claimed.f), _AGREEMENT * np.median(np.abs(others - claimed.f), 0))
+        gaps = np.abs(np.subtract(claimed.f, score.f))
+        if not (gaps <= _AGREEMENT * size).all():
+            return False
+        old, new = claimed.constraints or [], score.constraints or []
+        return bool(np.allclose(old, new, rtol=_AGREEMENT, atol=_AGREEMENT))

@@ -1,0 +1,112 @@
+"""A problem without its model, as the log keeps it, so that a report needs nothing but the folder."""
+
+import ast
+import math
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from meta_ext.errors import StudyError
+from meta_ext.simulators.definition import Definition, Model
+from meta_ext.simulators.goals import Limit, Objective
+from meta_ext.simulators.variables import DesignSpace, DesignVariable
+from meta_ext.solver.store.evaluation_log import EvaluationLog
+
+_FIELDS = ("name", "low", "high", "log", "integer", "unit", "start")
+
+
+def portrait_of(definition: Definition) -> dict[str, Any]:
+    """Return the variables, objectives and limits as plain data. An object becomes its text."""
+    return {
+        "variables": [
+            {key: getattr(variable, key) for key in _FIELDS}
+            | {"options": [_plain(option) for option in variable.options]}
+            for variable in definition.space.variables
+        ],
+        "objectives": definition.objectives,
+        "limits": [
+            [
+                limit.name,
+                np.asarray(limit.low).tolist(),
+                np.asarray(limit.high).tolist(),
+                limit.unit,
+            ]
+            for limit in definition.limits
+        ],
+    }
+
+
+def _plain(option: Any) -> Any:
+    return option if option is None or isinstance(option, int | float | str) else str(option)
+
+
+def stored_definition(log: EvaluationLog) -> Definition:
+    """Return the problem of a folder's last call, with a model that cannot be called."""
+    if (portrait := log.portrait) is None:
+        portrait = _from_first_format(log.identity or {})
+    space = DesignSpace(
+        [
+            DesignVariable(**each | {"options": tuple(each["options"])})
+            for each in portrait["variables"]
+        ]
+    )
+    return Definition(
+        space=space,
+        model=Model(_no_model, space),
+        objectives=tuple(Objective(*each) for each in portrait["objectives"]),
+        limits=tuple(
+            Limit(name, _end(low), _end(high), unit) for name, low, high, unit in portrait["limits"]
+        ),
+    )
+
+
+def _end(stored: Any) -> Any:
+    return np.array(stored, dtype=float) if isinstance(stored, list) else stored
+
+
+def _no_model(**_: Any) -> Any:
+    raise StudyError("A folder does not hold its model.")
+
+
+def _from_first_format(identity: dict[str, str]) -> dict[str, Any]:
+    """Return the portrait from the sentences in which the first format says what a problem is."""
+    if "the objective" not in identity:
+        raise StudyError("The folder does not say what its problem is: give its command again.")
+
+    def named(start: str) -> list[tuple[str, str]]:
+        return [
+            (k.removeprefix(start), text) for k, text in identity.items() if k.startswith(start)
+        ]
+
+    objectives = re.findall(
+        r"(min|max)imize (.+?)(?=, m(?:in|ax)imize |$)", identity["the objective"]
+    )
+    return {
+        "variables": [_variable(*pair) for pair in named("the variable ")],
+        "objectives": [(name, 1 if side == "min" else -1) for side, name in objectives],
+        "limits": [(name, *_ends(text), "") for name, text in named("the limit on ")],
+    }
+
+
+def _variable(name: str, text: str) -> dict[str, Any]:
+    if not text.startswith("one of "):
+        *kinds, low, _, high = text.split()
+        marks = {"log": "logarithmic" in kinds, "integer": "integer" in kinds, "options": []}
+        return {"name": name, "low": float(low), "high": float(high), **marks}
+    options = text.removeprefix("one of [")[:-1].split(", ")
+    with suppress(ValueError, SyntaxError):
+        options = ast.literal_eval(text.removeprefix("one of "))
+    return {"name": name, "low": 0, "high": len(options) - 1, "integer": True, "options": options}
+
+
+def _ends(text: str) -> list[Any]:
+    if text.startswith("at most "):
+        return [-math.inf, float(text.split()[-1])]
+    if text.startswith("at least "):
+        return [float(text.split()[-1]), math.inf]
+    return [
+        [float(each) for each in end[1:-1].split(",")] if end.startswith("[") else float(end)
+        for end in text.split(" to ")
+    ]

@@ -1,0 +1,90 @@
+"""The entries of `[outputs]` read whole values from this evaluation's files, or fail."""
+
+import pytest
+
+from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.programs.program_file import read_program_file
+from tests.simulators.programs.test_steps import pytestmark, run, toml  # noqa: F401
+
+ROWS = "{ file = 'f', after = '---', column = 2 }"
+HEADER = "{ file = 'f', column = 'gain_db' }"
+PATTERN = r"{ file = 'f', pattern = 'CD\s*=\s*(\S+)' }"
+
+
+def read(folder, text, entry):
+    (folder / "text").write_bytes(text.encode())
+    outputs = run(
+        folder, "cp text f", keys="files = ['text']", tables=f"[outputs]\nv = {entry}\ny = 'x'"
+    )
+    return [value for name, value in outputs.items() if name != "y"]
+
+
+@pytest.mark.parametrize(
+    "text, entry, values",
+    [
+        ("CD = 1\nCD = 2.5D-01, CL = 3\n", PATTERN, [0.25]),
+        ("v = 7\n", "{ file = 'f' }", [7]),
+        ("---\n1 2\nx --- y\n\n\n 1  3.0E+00 9\n 2 -4 9\n\n 3 5 9\n", ROWS, [3, -4]),
+        ("---\r\n1,2\r\n3, 4\r\ndone 5\r\n", ROWS, [2, 4]),
+        ("---\n1\t2\n3 steps done\n", ROWS, [2]),
+        ("---\n1 2 _shell_1\n**** END ****\n", ROWS, [2]),
+        ("a b\n1 2\n3 4\n", "{ file = 'f', column = 2 }", [2, 4]),
+        ("f,gain_db\n1,-3\n2,-6.5\n", HEADER, [-3, -6.5]),
+        ("Sweep\n\nf;Gain dB\n1;-3,5\n", HEADER, [-3.5]),
+        ("my f\tgain_db\n1\t2\n", HEADER, [2]),
+        ("f   gain_db\n1   2\n", HEADER, [2]),
+    ],
+)
+def test_each_kind_of_entry(tmp_path, text, entry, values):
+    assert read(tmp_path, text, entry) == values
+
+
+@pytest.mark.parametrize(
+    "text, entry, words",
+    [
+        ("CL = 1", PATTERN, "nothing in f matches"),
+        ("CD = 1,5", PATTERN, "'1,5' in f, line 1"),
+        ("CD = 1.5e3", r"{ file = 'f', pattern = 'CD = ([\d.]+)' }", "part of a number"),
+        ("CD = -15", r"{ file = 'f', pattern = '(\d+)' }", "part of a number"),
+        ("vv = 1", "{ file = 'f' }", "the closest is 'vv'"),
+        ("1 2", ROWS, "no line of f has '---'"),
+        ("---\nx y\n1 2", ROWS, "no row of numbers in f, line 2"),
+        ("---\n1 2\n2 ******\n3 4", ROWS, "needs 2 numbers in f, line 3"),
+        ("---\n1 2\n***** 3\n3 4", ROWS, "needs 2 numbers in f, line 3"),
+        ("---\n1 2\n2 failed\n3 4", ROWS, "needs 2 numbers"),
+        ("---\n1 2\n1.0E+00-2.0E+00", ROWS, "needs 2 numbers"),
+        ("---\n1,5 2,5", ROWS, "needs 2 numbers"),
+        ("---\n1 2", "{ file = 'f', after = '---' }", "say which"),
+        ("f,gain_dbv\n1,2", HEADER, "Did you mean 'gain_dbv'"),
+        ("f,gain_db\n1,2\n2,\n", HEADER, "row 3, column 'gain_db'"),
+        ("", "{ file = 'ff', column = 1 }", "wrote no file 'ff'; the closest is 'f'"),
+        ("1", "{ file = 'text', column = 1 }", "cp"),
+    ],
+)
+def test_what_is_in_doubt_fails_with_its_place(tmp_path, text, entry, words):
+    with pytest.raises(EvaluationFailed, match=words):
+        read(tmp_path, text, entry)
+
+
+def test_expressions_in_any_order_of_entries_variables_and_printed_outputs(tmp_path):
+    tables = '[outputs]\ny = "worst / drag + x"\nworst = "max(abs(gain))"\ngain = { after = "#" }'
+    outputs = run(tmp_path, "printf 'drag = 2\\n#\\n1\\n-8\\n'", tables=tables)
+    assert (outputs["worst"], outputs["y"]) == (8, 6)
+
+
+@pytest.mark.parametrize(
+    "entries, words",
+    [
+        ('y = "lift / dragg"\nlift = "1"\ndrag = "2"', "Unknown name 'dragg'. Did you mean 'drag'"),
+        ('y = "z"\nz = "y"', "circle"),
+        ('x = "1"', "a variable has that name"),
+        ("y = { pattern = '(' }", "no regular expression"),
+        ("y = { pattern = '(a)(b)' }", "one group"),
+        ("y = { after = 'a', column = 0 }", "at least 1"),
+        ("y = { file = '../a' }", "in the program's folder"),
+        ("y = { colum = 2 }", "Did you mean 'column'"),
+    ],
+)
+def test_a_wrong_entry_is_refused_before_any_evaluation(tmp_path, entries, words):
+    with pytest.raises(ValueError, match=words):
+        read_program_file(toml(tmp_path, "true", tables=f"[outputs]\n{entries}"))

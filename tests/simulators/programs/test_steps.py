@@ -1,0 +1,138 @@
+"""Several steps, their input and environment, templates, and the slips in a TOML file."""
+
+import json
+import os
+
+import pytest
+
+from meta_ext import solve
+from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.programs.program_file import read_program_file
+from meta_ext.simulators.programs.templates import Template
+from meta_ext.study import StudyError
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use a POSIX shell")
+
+
+def toml(folder, *scripts, keys="", tables="", x="min = 0, max = 9"):
+    steps = json.dumps([["sh", "-c", script] for script in scripts])
+    text = f'command = {steps}\nminimize = "y"\n{keys}\nvariables.x = {{ {x} }}\n{tables}'
+    (folder / "a.toml").write_text(text)
+    return folder / "a.toml"
+
+
+def run(*args, timeout=None, **kwargs):
+    return read_program_file(toml(*args, **kwargs)).model((2.0,), None, timeout)
+
+
+def test_steps_share_a_folder_and_the_last_reads_stdin(tmp_path):
+    (tmp_path / "in.txt").write_text("y = {{ 3 * x }}")
+    keys = 'stdin = "in.txt"\ntemplates = ["in.txt"]\nenv = { K = "k = {{x}}", N = 1 }'
+    outputs = run(tmp_path, "cat; echo $K > f; echo n = $N", "cat f -", keys=keys)
+    assert outputs == {"n": 1, "k": 2, "y": 6}
+
+
+@pytest.mark.parametrize(
+    "first, words",
+    [
+        ("echo bad mesh; exit 3", r"Step 1 \(sh\) ended with status 3: bad mesh"),
+        ("echo it did not converge", "stdout.txt, line 1 has a text of fail_on: it did not conv"),
+        ("echo; echo it did not converge >&2", "stderr.txt, line 1"),
+    ],
+)
+def test_a_step_that_fails_is_the_last(tmp_path, first, words):
+    with pytest.raises(EvaluationFailed, match=words):
+        run(tmp_path, first, f"touch {tmp_path}/ran", keys='fail_on = ["not converge"]')
+    assert not (tmp_path / "ran").exists()
+
+
+def test_the_timeout_is_for_all_steps_together(tmp_path):
+    with pytest.raises(EvaluationFailed, match="Timeout"):
+        run(tmp_path, "sleep 0.3", "sleep 0.3; echo y = 1", timeout=0.5)
+
+
+def test_the_solvers_own_error_is_shown_however_early_it_came(tmp_path):
+    script = "echo ' *ERROR in e_c3d: nonpositive jacobian'; seq 1 2000; echo Job finished"
+    with pytest.raises(EvaluationFailed) as caught:
+        run(tmp_path, script)
+    assert "*ERROR in e_c3d: nonpositive jacobian" in str(caught.value).partition("\n")[0]
+
+
+@pytest.mark.parametrize(
+    "keys, tables",
+    [('env = { A = "1" }', ""), ('fail_on = ["z"]', ""), ("", '[outputs]\ny = "2 * x"')],
+)
+def test_a_new_key_makes_another_model(tmp_path, keys, tables):
+    solve(toml(tmp_path, "echo y = 1"), evals=1, out=tmp_path / "out")
+    with pytest.raises(StudyError, match="another problem"):
+        solve(toml(tmp_path, "echo y = 1", keys=keys, tables=tables), out=tmp_path / "out")
+
+
+NAMES = {"r": 1 / 3, "n": 4, "wall thickness": 2.5, "a:b": 1.0, "kind": "steel"}
+
+
+@pytest.mark.parametrize(
+    "text, filled",
+    [
+        ("{{ 2 * n }}, {{n / 8}}", "8, 0.5"),
+        ("{{ r:10.4e }}|{{ n:3d }}|{{ kind:6s }}|", "3.3333e-01|  4|steel |"),
+        ("{{wall thickness}} {{ wall thickness:.2f }} {{a:b}}", "2.5 2.50 1.0"),
+        ("{{ 210e3 if kind == 'steel' else 7e4 }}", "210000.0"),
+        ("{{ -r / 1e4 }}", "-3.3333333333333e-05"),
+    ],
+)
+def test_templates_by_hand(text, filled):
+    assert Template(text, "deck", list(NAMES)).filled(NAMES) == filled
+
+
+@pytest.mark.parametrize("text", ["{{ -r:10.4e }}", "{{ sqrt(-r) }}"])
+def test_a_value_that_would_spoil_the_deck_fails_its_design(text):
+    with pytest.raises(EvaluationFailed, match="does not fit into its 10 places|is nan"):
+        Template(text, "deck", list(NAMES)).filled(NAMES)
+
+
+@pytest.mark.parametrize(
+    "script, is_rounded",
+    [("echo y = {{x:.2f}} at {{x:.1f}}", True), ("echo y = {{x}} at {{x:.1f}}", False)],
+)
+def test_the_logged_design_is_the_one_that_a_format_has_shown(tmp_path, script, is_rounded):
+    file = toml(tmp_path, script, keys='rules = ["x >= 0.3333"]', x="min = 0.001, max = 0.999")
+    history = solve(file, evals=12, seed=1, expensive=False).history
+    assert (
+        history["x"].tolist() == history["y"].tolist() and history["x"].between(0.3333, 0.999).all()
+    )
+    assert bool((history["x"] == history["x"].round(2)).all()) is is_rounded
+
+
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        ("timeout = .5", "write 0.5"),
+        ("timeout = 5.", "write 5.0"),
+        ("timeout = 20,5", "write 20.5"),
+        ("limits.y = { max = 20,5 }", "write 20.5"),
+        ("output = “a.txt”", "straight"),
+        ('files = ["C:\\Users\\me"]', "single quotes"),
+        ('files = ["C:\\temp\\new"]', "single quotes"),
+        ("noisy = True", "lower case"),
+        ("limits.y = { max = 20 mm }", 'unit = "mm"'),
+        ("output = results.txt", 'write "results.txt"'),
+        ("limits.y = {max: 3}", "not by a colon"),
+        ("limits.y = { min = 3, max = [1] }", r"limits\.y\.max = \[1\]"),
+        ("variables.z = { min = 1 }", r"variables\.z\.max is missing"),
+        ("variables.z = { min = 1, max = 2, log = 'yes' }", "true or false"),
+        ("stdin = 'absent'", "stdin = 'absent' is not allowed"),
+        ("rules = ['xx < 3']", "Did you mean 'x'"),
+        ("env.A = '{{ x:d }}'", "format does not suit"),
+        ("env.A = '{{ x:999999999f }}'", "up to 99 places"),
+    ],
+)
+def test_a_slip_is_named_with_its_remedy(tmp_path, line, words):
+    with pytest.raises(ValueError, match=words) as caught:
+        read_program_file(toml(tmp_path, "true", keys=line))
+    assert "None" not in str(caught.value)
+
+
+def test_a_key_below_a_table_is_sent_up(tmp_path):
+    with pytest.raises(ValueError, match=r"evals stands below \[limits\]"):
+        read_program_file(toml(tmp_path, "true", tables="[limits]\nevals = 3"))

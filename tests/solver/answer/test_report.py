@@ -1,0 +1,111 @@
+"""The report says what was gained, what holds the design back, and whether to go on."""
+
+import re
+import zipfile
+
+import numpy as np
+import pytest
+
+from meta_ext import solve
+from meta_ext.cli import main
+from meta_ext.loading.definitions import function_definition
+from meta_ext.solver.answer import figures, tables
+from meta_ext.solver.answer.outlook import outlook
+from meta_ext.solver.answer.solution import Solution
+from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.store.evaluation_log import Evaluation
+from tests.helpers import DATA, query
+
+
+def bar(t):
+    return {"mass": 2 * t, "stress": 100 / t}
+
+
+CALL = {"bounds": {"t": (1, 11)}, "minimize": "mass", "limits": {"stress": (None, 50)}}
+
+
+def solution_of(ts, model=bar):
+    evaluations = [
+        Evaluation((abs(t),), model(t), None, 0) if t > 0 else Evaluation((-t,), None, "failed", 0)
+        for t in map(float, ts)
+    ]
+    definition = function_definition(model, **CALL)
+    return Solution(definition, Scoreboard(definition, evaluations), None, False)
+
+
+def test_the_terminal_and_the_page_answer_in_one_order(tmp_path, capsys):
+    result = solve(bar, **CALL, x0=[8], evals=15, seed=3, out=tmp_path, verbose=True)
+    assert "It keeps every limit. That is 75 % less than the start's 16." in result.message
+    page = (tmp_path / "report.html").read_text("utf-8").partition("<body>")[2]
+    for shown in (capsys.readouterr().out, re.sub("<nav.*</nav>", "", page, flags=re.DOTALL)):
+        words = (
+            "keeps every limit",
+            "[.|.........] 1 to 11",
+            "binds",
+            "Nothing points",
+            "Next best",
+        )
+        places = [shown.index(each) for each in words]
+        assert places == sorted(places)
+    for words in ("Problem: bar", "Seed: 3", "evals=15", "Begun: 2", 'href="evaluations.csv"'):
+        assert words in page
+
+
+@pytest.mark.parametrize(
+    "ts, words",
+    [
+        (np.linspace(11, 3, 12), "models expect about 33 %"),
+        ([*np.linspace(11, 2.5, 200), 2], "still took mass from"),
+        (
+            [3, 1.99, *np.linspace(4, 11, 200)],
+            "evaluation 2 was 34 % better, and missed the limits by only 0.5 %",
+        ),
+        ([3, *np.linspace(4, 11, 200)], "no limit binds"),
+        ([2, 1.99, *np.linspace(4, 11, 12)], "Nothing points to a gain"),
+        ([2, 3, 4], "too few results"),
+        ([1, 1.2, 1.4, 1.6], "still came closer"),
+        ([1.6, 1.4, 1.2, 1], "came no closer"),
+    ],
+)
+def test_the_outlook_names_its_evidence(ts, words):
+    assert words in outlook(solution_of(ts), is_exhausted=False)
+
+
+def test_margins_in_per_cent_and_the_designs_that_differ():
+    solution = solution_of([4, 4.4, 4.6, 1, 5, 9])
+    assert tables.answer(solution, {})[1].frame["in per cent"].tolist() == ["", "50 %"]
+    assert tables.other_designs(solution).frame["t"].tolist() == ["4.6", "9"]
+
+
+@pytest.mark.parametrize("draw", [figures.course, figures.by_variable])
+def test_every_evaluation_is_drawn(draw):
+    (axes,) = draw(solution_of([2, 3, 4, 1, 1.5, -7])).axes
+    dots = {line.get_marker(): len(line.get_xdata()) for line in axes.lines}
+    assert (dots["o"], dots["x"], dots["|"]) == (3, 2, 1)
+
+
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_the_report_is_rebuilt_from_the_folder_alone(tmp_path, was_killed):
+    variables = {"t": (1, 11), "kind": [len, "b"]}
+    call = CALL | {"bounds": variables, "evals": 9, "seed": 1, "out": tmp_path}
+    solve(lambda t, kind: bar(t), **call)
+    solve(lambda t, kind: bar(t), **call | {"evals": 12}, rules=[lambda t: t > 7])
+    names = ["evaluations.csv", "best.json", *([] if was_killed else ["report.html"])]
+    before = {name: (tmp_path / name).read_bytes() for name in names}
+    for name in ("evaluations.csv", "best.json", "report.html"):
+        (tmp_path / name).unlink()
+    if was_killed:
+        query(tmp_path, "DELETE FROM settings WHERE name = 'ending'", "evaluations.sqlite")
+    assert main(["report", str(tmp_path)]) == 0 and (tmp_path / "report.html").exists()
+    assert {name: (tmp_path / name).read_bytes() for name in names} == before
+
+
+@pytest.mark.parametrize("name", ["adaptive", "program"])
+def test_a_folder_of_the_first_format_gets_its_report(tmp_path, capsys, name):
+    zipfile.ZipFile(DATA / "solve_v1.zip").extractall(tmp_path)
+    ((best,),) = query(
+        tmp_path / name, "SELECT value FROM settings WHERE name = 'best'", "evaluations.sqlite"
+    )
+    assert main(["report", str(tmp_path / name)]) == 0
+    shown = capsys.readouterr().out
+    assert all(number.removesuffix(".0") in shown for number in re.findall(r"\d+\.\d+", best))

@@ -1,0 +1,53 @@
+"""`meta-ext check` shows one evaluation from its templates to its limits."""
+
+import re
+
+from meta_ext.cli import main
+from tests.simulators.programs.test_steps import pytestmark, toml  # noqa: F401
+
+
+def checked(capsys, file):
+    status = main(["check", str(file)])
+    return status, re.sub(" +", " ", capsys.readouterr().out)
+
+
+def test_it_shows_what_went_in_and_what_was_read(tmp_path, capsys):
+    (tmp_path / "deck").write_text("title\nz = {{ 2 * x }}\n")
+    keys = 'templates = ["deck"]\nevals = 3000\nworkers = 3\nlimits.z.max = 16'
+    script = f"echo >> {tmp_path}/calls; sleep 0.2; cp deck result"
+    tables = "[outputs]\nz = { file = 'result' }"
+    file = toml(
+        tmp_path,
+        script,
+        "echo; echo y = 1",
+        keys=keys,
+        tables=tables,
+        x="min = 0, max = 9, start = 6",
+    )
+    status, shown = checked(capsys, file)
+    assert status == 0 and (tmp_path / "calls").read_text() == "\n" and "Warning" not in shown
+    for words in (
+        "The start",
+        "2 z = 12.0",
+        "y 1 stdout.txt, line 2",
+        "z 12 result, line 2",
+        "4 25 %",
+    ):
+        assert words in shown
+    assert re.search(r"cp deck result' 0 [\d.]+ s", shown)
+    seconds, minutes = map(float, re.search(r"took (\S+) s.*about (\S+) minutes", shown).groups())
+    assert 0.9 < 60 * minutes / (1000 * seconds) < 1.1
+
+
+def test_it_names_a_forgotten_template_an_idle_variable_and_the_closest_output(tmp_path, capsys):
+    (tmp_path / "deck").write_text("{{x}}")
+    status, shown = checked(capsys, toml(tmp_path, "echo yy = 1", keys='files = ["deck"]'))
+    assert status == 1 and "The middle of the bounds" in shown and "the closest is 'yy'" in shown
+    assert "deck has {{x}}" in shown and "no template or argument uses x" in shown
+
+
+def test_a_program_that_reads_the_input_file_needs_no_template(tmp_path, capsys):
+    status, shown = checked(
+        capsys, toml(tmp_path, "sed s/x/y/ input.json", keys='rules = ["x < 1"]')
+    )
+    assert status == 0 and "Warning" not in shown and "breaks a rule" in shown

@@ -1,0 +1,126 @@
+"""Known designs are read as they were meant, cost nothing, and are confirmed before they count."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from meta_ext import solve
+from meta_ext.loading.definitions import function_definition
+from meta_ext.solver.known import known_evaluations
+from meta_ext.study import StudyError
+from tests.core.adaptive.bayes.test_run import GOAL, SIZES, beam
+from tests.helpers import for_most_seeds
+
+VARIABLES = {"width": {"min": 0, "max": 5000, "unit": "mm"}, "n": range(9), "kind": ["a", "=b"]}
+CALL = {"minimize": "mass", "limits": {"stress": (None, 9)}}
+ROWS = [((1.5, 2, 0), {"mass": 0.25, "stress": 7}), ((1234.5, 3, 1), {"mass": 2, "stress": -1e-3})]
+
+
+def model(width, n, kind):
+    if n == 5:
+        raise ValueError("no mesh")
+    return {"mass": width / 3 + n + len(kind), "stress": [n / 7, 1 / (1 + width)], "note": "x"}
+
+
+def read(known):
+    evaluations = known_evaluations(known, function_definition(model, VARIABLES, **CALL))
+    return [(each.design, each.outputs) for each in evaluations]
+
+
+def saved(folder, text, encoding="utf-8"):
+    (folder / "k.csv").write_bytes(text.encode(encoding))
+    return folder / "k.csv"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "width,n,kind,mass,stress\n1.5,2,a,0.25,7\n1234.5,3,=b,2,-1e-3",
+        "Größen, März\r\n\r\nWidth;N;Kind;Who;MASS;Stress\r\n1,5;2;A;me;0,25;7\r\n;;;;;\r\n"
+        "1.234,5;3,0;'=b;;2,000;-1,0E-03\r\n",
+        'sep=,\nstress , Width [mm],n,kind,mass\n7,1.5,2,a,.25\n-0.001,"1,234.5",3,=b,2\n,9,1,a,\n',
+        "width\tn\tkind\tmass\tstress\n1,5\t2\ta\t0,25\t7\n1 234,5\t3\t=b\t2\t-0,001\n",
+    ],
+)
+def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
+    assert read(saved(tmp_path, text, encoding)) == ROWS
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("width;n;kind;mass;stress\n1,234;2;a;1;1", "row 2, column 'width'.*thousands"),
+        ("width;n;kind;mass;stress\n1.234;2;a;1;1", "row 2, column 'width'.*thousands"),
+        ("width,n,kind,mass,stress\n1,5,2,a,1,1", "row 2, column 6"),
+        ("title\nwidth,n,kind,mass,stress\n\n1,2,a,heavy,1", "row 4, column 'mass'"),
+        ("width,n,kind,mass,stress\n,2,a,1,1", "row 2, column 'width'"),
+        ("width,n,kind,mass,stress\n1,2.5,a,1,1", "column 'n'.*whole"),
+        ("width,n,kind,mass,stress\n1,2,c,1,1", "column 'kind'.*one of"),
+        ("width (m),n,kind,mass,stress\n1,2,a,1,1", "is in mm"),
+        ("width,n,kind,mass,mass,stress\n1,2,a,1,1,1", "columns 4 and 5"),
+        ("width,n,kind,mass,stres\n1,2,a,1,1", "no column 'stress'; the closest is 'stres'"),
+        ("PK\x03\x04", "workbook"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_its_place(tmp_path, text, words):
+    with pytest.raises(StudyError, match=words):
+        solve(model, VARIABLES, **CALL, known=saved(tmp_path, text))
+
+
+def test_a_run_reads_back_exactly_from_its_table_its_file_and_its_folder(tmp_path):
+    result = solve(model, VARIABLES, **CALL, x0={"n": 5}, evals=25, expensive=False, out=tmp_path)
+    expected = [
+        (
+            (w, n, len(kind) - 1),
+            None if n == 5 else {"mass": mass, "stress[0]": n / 7, "stress[1]": 1 / (1 + w)},
+        )
+        for w, n, kind, mass in result.history[["width", "n", "kind", "mass"]].to_numpy().tolist()
+    ]
+    assert read(result.history) == read(tmp_path / "evaluations.csv") == read(tmp_path) == expected
+
+
+def test_known_and_new_evaluations_do_about_as_well_as_one_run_of_them_all():
+    def does_as_well(seed):
+        whole = solve(beam, SIZES, **GOAL, evals=27, seed=seed)
+        known = whole.history.iloc[:12]
+        result = solve(beam, SIZES, **GOAL, known=known, evals=15, seed=seed)
+        repeated = result.history.merge(known, on=list(SIZES))
+        assert result.nfev == 15 and len(repeated) == 1
+        return result.success and result.fun < 1.01 * whole.fun
+
+    assert for_most_seeds(does_as_well, 3)
+
+
+def line(calls):
+    return lambda x: calls.append(x) or abs(x - 3)
+
+
+def test_an_answer_from_the_table_is_evaluated_once_also_over_two_calls(tmp_path):
+    calls, known = [], pd.DataFrame({"x": [1, 3, 8, 99], "fun": [2, 0, 5, -7]})
+    for evals in (2, 20):
+        result = solve(
+            line(calls), {"x": range(9)}, known=known, evals=evals, out=tmp_path, same_model=True
+        )
+        assert result.x == {"x": 3} and "1 known designs lie outside" in result.message
+    assert sorted(calls) == [0, 2, 3, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize("values, n_calls", [([-9, 1, 2], 8), ([-9, -8, 2], 9)])
+def test_values_that_are_not_confirmed_never_make_the_answer(values, n_calls):
+    calls, known = [], pd.DataFrame({"x": [8, 4, 5], "fun": values})
+    with pytest.warns(UserWarning, match="now gives other values"):
+        result = solve(line(calls), {"x": range(9)}, known=known, evals=20)
+    assert (result.x, result.fun) == ({"x": 3}, 0)
+    # The next best is confirmed too. After two misses, even the third is evaluated anew.
+    assert calls[:2] == [8, 4] and len(calls) == n_calls
+
+
+def test_the_front_has_the_known_designs_that_it_has_confirmed():
+    def both(x):
+        return {"f": x, "g": 1 - x}
+
+    x = np.linspace(0, 1, 4)
+    known = pd.DataFrame({"x": x, "f": x, "g": 1 - x})
+    result = solve(both, {"x": (0, 1)}, minimize=["f", "g"], known=known, evals=12, seed=1)
+    assert set(x) <= set(result.front["x"]) and len(result.front) == 12
