@@ -63,6 +63,6 @@ def test_the_cantilever_is_sized_with_calculix():
         result = solve(ROOT / "examples" / "cantilever" / "beam.toml", seed=seed)
         assert result.nfev == 60 and (result.history["h1"] <= 5 * result.history["width"]).all()
         # SciPy's SLSQP finds this mass with the same deck, given each part's stress by itself.
-        return result.success and result.fun < 1.01 * OPTIMUM
+        return result.success and result.fun < 1.01 * 7.7622
 
     assert for_most_seeds(ends_near, 3)

@@ -249,7 +249,9 @@ class Sources:
                 values[name] = formula(values)
             except ExpressionFailed as error:
                 raise EvaluationFailed(str(error)) from None
-            readings[name] = Reading(np.asarray(values[name]).tolist(), f"= {formula.text}")
+            readings[name] = Reading(
+                np.asarray(values[name]).tolist(), "= " + " ".join(formula.text.split())
+            )
         return readings
 
     @property

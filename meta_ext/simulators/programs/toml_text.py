@@ -48,7 +48,6 @@ _IN_TOML = {
     r"a pair \(min, max\) with None for an open side, or ": "",
     r"a pair of bounds, a range, a list of options, or": "a list of options, or",
     r"(?<=[{ ])'(\w+)': ": r"\1 = ",
-    r"^((?:\w+\.)*\w+)=": r"\1 = ",
 }
 #: What an escape has made of a backslash in a path or a pattern.
 _ESCAPED = re.compile("[\b\t\n\f\r]")

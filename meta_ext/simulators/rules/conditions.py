@@ -18,7 +18,9 @@ from meta_ext.simulators.goals import EQUALITY_BAND
 from meta_ext.simulators.variables import DesignSpace
 
 #: The edge of a function is sought up to this many times as far from the anchor as the design.
-_FARTHEST, _N_BISECTIONS = 4.0, 48
+_FARTHEST = 4.0
+#: The rows of a gradient need every digit. More rows than those are samples, which do not.
+_N_BISECTIONS, _N_ROUGH_BISECTIONS = 44, 11
 
 
 class Condition(ABC):
@@ -211,9 +213,10 @@ class _Function(Condition):
 
     def excess(self, D: np.ndarray) -> np.ndarray:
         """Return one column."""
-        return np.array([[self._gauge(row) - 1] for row in D]).reshape(len(D), 1)
+        n = _N_BISECTIONS if len(D) <= D.shape[1] + 1 else _N_ROUGH_BISECTIONS
+        return np.array([[self._gauge(row, n) - 1] for row in D]).reshape(len(D), 1)
 
-    def _gauge(self, row: np.ndarray) -> float:
+    def _gauge(self, row: np.ndarray, n_bisections: int) -> float:
         space, holds = self._space, self._holds(row)
         if self._anchor is None or not self._holds(
             anchor := np.where(space.integer, row, self._anchor)
@@ -221,15 +224,17 @@ class _Function(Condition):
             return 1 / _FARTHEST if holds else _FARTHEST
 
         def holds_at(t: float) -> bool:
-            return self._holds(np.clip(anchor + t * (row - anchor), space.low, space.high))
+            return self._holds(
+                np.minimum(np.maximum(anchor + t * (row - anchor), space.low), space.high)
+            )
 
         inside, outside = (1.0, _FARTHEST) if holds else (0.0, 1.0)
         if holds and holds_at(outside):
             return 1 / outside
-        for _ in range(_N_BISECTIONS):
+        for _ in range(n_bisections):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if holds_at(middle) else (inside, middle)
-        return 1 / outside
+        return 1 / outside if holds else 1 / max(inside, 1 / _FARTHEST**10)
 
 
 def _parameters_of(function: Callable[..., Any], name: str, space: DesignSpace) -> list[str]:

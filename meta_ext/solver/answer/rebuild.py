@@ -39,5 +39,7 @@ def rebuild_report(folder: Path) -> None:
             # Without the rules, the models would expect gains beyond them.
             prospect = outlook(solution, False) if not portrait.get("has_rules") else _NO_OUTLOOK
             story = report.Story(solution.verdict(), prospect, {}, facts)
-        report.write_files(solution, story, folder)
+        # The portrait has only a text for an option that is an object.
+        variables = (ending and log.best) or definition.space.values(solution.design)
+        report.write_files(solution, story, variables, folder)
     report.show(solution, story)

@@ -6,7 +6,7 @@ back, whether more budget is worth it, and what was tried.
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -44,7 +44,7 @@ def show(solution: Solution, story: Story) -> None:
             terminal.show([table], [])
 
 
-def write_files(solution: Solution, story: Story, folder: Path) -> None:
+def write_files(solution: Solution, story: Story, variables: dict[str, Any], folder: Path) -> None:
     """Write `evaluations.csv`, `best.json` and `report.html`; for a front, also `front.csv`."""
     for name in RESULTS:
         if not is_result(folder / name) and (solution.several or name != "front.csv"):
@@ -55,7 +55,6 @@ def write_files(solution: Solution, story: Story, folder: Path) -> None:
         k: None if isinstance(v, float) and not math.isfinite(v) else v
         for k, v in solution.outputs.items()
     }
-    variables = solution.definition.space.values(solution.design)
     best = {"variables": variables, "outputs": outputs, "feasible": solution.feasible}
     write(folder / "best.json", to_json(best, indent=2) + "\n")
     if solution.several:

@@ -62,10 +62,10 @@ def conclude(
         )
         if log is not None and out is not None:
             ending = {"story": story, "repeated": repeated}
-            log.note_answer(definition.space.values(solution.design), ending)
+            log.note_answer(variables := definition.space.values(solution.design), ending)
             if segment.host.n_asked:
                 log.note_repeated_design(repeated, _goals_of(definition))
-            report.write_files(solution, story, out)
+            report.write_files(solution, story, variables, out)
         if verbose:
             with suppress(OSError):  # the terminal may be gone
                 report.show(solution, story)
