@@ -67,7 +67,7 @@ def _needed(sheet: Sheet, name: str, unit: str) -> int:
 def _output_columns(sheet: Sheet, definition: Definition, inputs: list[int]) -> dict[str, int]:
     """Return where each number stands that an objective or a limit needs."""
     free = definition.model.known_outputs(definition.space.middle())
-    columns = {}
+    columns: dict[str, int] = {}
     for name in (name for name in definition.wanted if name not in free):
         element = re.compile(rf"{re.escape(name)}(\[\d+\])", re.IGNORECASE)
         found = {

@@ -85,7 +85,8 @@ def missing(name: str, outputs: Mapping[str, Any]) -> str:
     names = list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
     close = nearest(name, names) or [each for each in names if name.lower() in each.lower()]
     hint = f"the closest is {close[0]!r}; " if close else ""
-    return f"The output {name!r} is missing ({hint}there are: {', '.join(names[:_MOST_NAMES_SHOWN]) or 'none'})"
+    listed = ", ".join(names[:_MOST_NAMES_SHOWN]) or "none"
+    return f"The output {name!r} is missing ({hint}there are: {listed})"
 
 
 def fault_in(

@@ -65,7 +65,8 @@ def check(file: str) -> bool:
     workers = call.workers or 1
     _say(
         f"It took {duration(seconds)}. So {call.evals:,} evaluations, {workers} at a time, would "
-        f"take about {duration(seconds * np.ceil(call.evals / workers))}, besides choosing the designs."
+        f"take about {duration(seconds * np.ceil(call.evals / workers))}, besides choosing the "
+        "designs."
     )
     return True
 
@@ -101,9 +102,10 @@ def _warnings(program: Program) -> list[str]:
     used_names = {name for template in program.all_templates for name in template.names}
     unused = [name for name in program.space.names if name not in used_names]
     if unused and not (program.reads_input or program.stdin == INPUT_FILE):
+        these = "that variable" if len(unused) == 1 else "those variables"
         warnings.append(
-            f"Warning: no template or argument uses {in_words(unused, 20)}. Unless the program reads "
-            f"{INPUT_FILE}, it never gets {'that variable' if len(unused) == 1 else 'those variables'}."
+            f"Warning: no template or argument uses {in_words(unused, 20)}. Unless the program "
+            f"reads {INPUT_FILE}, it never gets {these}."
         )
     return [*warnings, ""] if warnings else []
 

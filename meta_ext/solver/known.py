@@ -120,7 +120,7 @@ class Confirmation:
             self._queue = self._leaders()
 
     def trusted(self) -> dict[Design, Score]:
-        """Return the designs that the search should know, with their own scores if they have any."""
+        """Return the designs that the search should know, with any scores of their own."""
         return ({} if self.is_refuted else self._known) | self._confirmed
 
     def _leaders(self) -> list[Design]:

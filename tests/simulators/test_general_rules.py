@@ -114,7 +114,8 @@ def test_what_is_refused_before_any_evaluation(rules, words):
 
 def test_a_study_evaluates_no_design_that_breaks_a_rule(tmp_path):
     (tmp_path / "a.toml").write_text(
-        f'command = ["sh", "-c", "echo {{{{x}}}} >> {tmp_path.as_posix()}/seen; echo y = {{{{x}}}}"]\n'
+        'command = ["sh", "-c", '
+        f'"echo {{{{x}}}} >> {tmp_path.as_posix()}/seen; echo y = {{{{x}}}}"]\n'
         'minimize = "y"\nrules = ["x > 0.5"]\nvariables.x = { min = 0, max = 1 }'
     )
     runs = compare("DE", str(tmp_path / "a.toml"), runs=1, evals=20)

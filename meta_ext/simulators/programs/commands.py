@@ -84,8 +84,8 @@ class Commands:
         self.typed = [_words(step, "command") for step in (command if is_several else [command])]
         if not all(self.typed) or len(self.typed) > _MOST_STEPS:
             raise ValueError(
-                'The key command is missing or empty: give a list such as ["ngspice", "-b", "a.cir"], '
-                f"or a list of up to {_MOST_STEPS} such lists."
+                "The key command is missing or empty: give a list such as "
+                f'["ngspice", "-b", "a.cir"], or a list of up to {_MOST_STEPS} such lists.'
             )
         self.steps = [self._step(words, number == 0) for number, words in enumerate(self.typed)]
 
@@ -102,7 +102,8 @@ class Commands:
             refuse_escapes(words[0], "command")
             raise ValueError(
                 f"command begins with {words[0]!r}, which is no program on the PATH, and no "
-                f"executable file in {str(self._home)!r}. Give each word of the command its own quotes."
+                f"executable file in {str(self._home)!r}. "
+                "Give each word of the command its own quotes."
             )
         return command
 

@@ -1,4 +1,4 @@
-"""The entries of `[outputs]`: where in a program's files an output stands, or how it is worked out."""
+"""The entries of `[outputs]`: where an output stands in a file, or how it is worked out."""
 
 import math
 import re
@@ -306,7 +306,7 @@ def _compiled(pattern: str, where: str) -> re.Pattern[str]:
         ) from None
     if compiled.groups > 1:
         raise ValueError(
-            f"{where}.pattern='{pattern}' is not allowed: it may have one group in brackets, around "
-            "the number. Write any other as (?:...)."
+            f"{where}.pattern='{pattern}' is not allowed: it may have one group in brackets, "
+            "around the number. Write any other as (?:...)."
         )
     return compiled

@@ -22,7 +22,7 @@ _BACKSLASH = (
 _SLIPS = {
     r"[“”„‟‘’‚«»´`]": "{0} is a curly or slanted quote: write straight ones, \" or '",  # noqa: RUF001
     r"[−–—]": "{0} is no minus sign: write -",
-    r"[\xa0\u2000-\u200b\u202f]": "It has a special space, as text from the web does: type a plain one",
+    r"[\xa0\u2000-\u200b\u202f]": "It has a special space, as web pages do: type a plain one",
     r"(?<![\w.])\.(\d+)": "A number needs a digit before its point: write 0.{1}",
     r"(?<![\w.])(\d+)\.(?![\d_])": "A number needs a digit after its point: write {1}.0",
     r"= *([+-]?\d+),(\d+)\b(?! *=)": "A number has a point and no comma: write {1}.{2}, or {1}{2}",
@@ -30,10 +30,14 @@ _SLIPS = {
     r"\b(?:None|null)\b": "There is no {0}: leave the key out",
     r"= *[+-]?0\d": "A number must not begin with 0",
     r"= *[+-]?[\d.]+[dD][+-]?\d": "Write an exponent with e",
-    r"= *[+-]?[\d.]+(?:e[+-]?\d+)? *(?!e[+-]?\d)([^\W\d_][\w/]*|%)": '{1} is no part of a number: write its digits alone, and unit = "{1}" apart',
+    r"= *[+-]?[\d.]+(?:e[+-]?\d+)? *(?!e[+-]?\d)([^\W\d_][\w/]*|%)": (
+        '{1} is no part of a number: write its digits alone, and unit = "{1}" apart'
+    ),
     r"= *\(": "A list stands in [ ], and bounds are written as {{ min = 1, max = 2 }}",
     r"^ *([\w-]+) *:|[{,] *([\w-]+) *:": "A key is followed by = and not by a colon",
-    r"(?:= *|\[|, *)(?!true\b|false\b|inf\b|nan\b)([^\W\d][\w./\\-]*) *(?:$|[,\]}])(?<!^\[\w)": 'Text needs quotes: write "{1}"',
+    r"(?:= *|\[|, *)(?!true\b|false\b|inf\b|nan\b)([^\W\d][\w./\\-]*) *(?:$|[,\]}])(?<!^\[\w)": (
+        'Text needs quotes: write "{1}"'
+    ),
     r"^[^=]*\w +\w[^=]*=": "A key with a space needs quotes",
     r"\{[^}]*$": "A table in {{ }} must stand on one line",
     r", *\}": "There must be no comma before }}",
@@ -59,9 +63,9 @@ def parse(file: Path) -> dict[str, Any]:
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        number = data.count(b"\n", 0, error.start) + 1
         raise ValueError(
-            f"Line {line} of {file.name} is not UTF-8 text: save it as UTF-8."
+            f"Line {number} of {file.name} is not UTF-8 text: save it as UTF-8."
         ) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     try:

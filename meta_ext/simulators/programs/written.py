@@ -61,7 +61,7 @@ class Written:
         self._texts.clear()
 
     def with_last_lines(self, failure: str, was_reported: bool) -> str:
-        """Return a failure with the program's complaint or last line, and the end of what it said."""
+        """Return a failure with the program's complaint or last line, and the end of its output."""
         names = [name for name in (STDOUT_FILE, STDERR_FILE) if self._is_written(name)]
         texts = [self.text(name).text.strip() for name in names]
         said = "\n".join(text[-_MOST_QUOTED:] for text in texts if text)

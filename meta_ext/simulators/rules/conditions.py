@@ -246,6 +246,7 @@ def _parameters_of(function: Callable[..., Any], name: str, space: DesignSpace) 
         signature.bind(**dict.fromkeys(names))
     except TypeError as error:
         raise ValueError(
-            f"The rule {name} cannot be called with the variables {', '.join(space.names)}: {error}."
+            f"The rule {name} cannot be called with the variables {', '.join(space.names)}: "
+            f"{error}."
         ) from None
     return names

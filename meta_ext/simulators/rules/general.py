@@ -21,7 +21,7 @@ _FAR = 10.0
 
 
 class GeneralRules(Rules):
-    """The user's expressions and functions, beside any `earlier` rules. Refuses what nothing keeps."""
+    """The user's expressions and functions, beside `earlier` rules. Refuses what nothing keeps."""
 
     def __init__(
         self, given: Any, space: DesignSpace, named: bool, earlier: Rules | None = None
@@ -143,8 +143,8 @@ class GeneralRules(Rules):
 
     def _moved(self, x: np.ndarray) -> Iterator[Design]:
         """Yield ever dearer guesses at an allowed design near a row."""
-        for start in (x, None):
-            start = self._by_whole_steps(x) if start is None else start
+        for moves_whole_variables in (False, True):
+            start = self._by_whole_steps(x) if moves_whole_variables else x
             for inset in _INSETS:
                 if (moved := self._by_newton(start, inset)) is None:
                     break
@@ -174,7 +174,7 @@ class GeneralRules(Rules):
         return x if len(real) else None
 
     def _by_whole_steps(self, x: np.ndarray) -> np.ndarray:
-        """Return a row after the changes of single whole variables that lower the violation most."""
+        """Return a row after the changes of single whole variables that lower its violation."""
         space, d = self._space, self._numbers(x[None])[0]
         lengths = 2.0 ** np.arange(np.log2((space.high - space.low)[self._whole].max()) + 1)
         lengths = np.union1d(lengths, [3])

@@ -1,6 +1,7 @@
 """The figures of `solve`: every evaluation, in turn and against each variable; and the front."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ _REACH = 3
 #: With more evaluations than this, their dots are one image and not a shape each.
 _MOST_SHAPES = 500
 _MOST_PANELS, _MOST_OPTIONS_NAMED = 30, 6
-_LOOKS = {
+_LOOKS: dict[str, dict[str, Any]] = {
     "feasible": {"marker": "o", "color": COLOURS[0]},
     "infeasible": {"marker": "x", "color": COLOURS[4]},
     "failed": {"marker": "|", "color": COLOURS[1]},
@@ -65,7 +66,8 @@ class _Dots:
     def draw(self, axes: Axes, x: np.ndarray) -> dict[str, object]:
         """Draw them against `x`, and return one handle for each kind that there is."""
         handles, y = {}, np.clip(self._y, self.low, self.high)
-        common = {"ls": "", "ms": 3, "mew": 0.8, "rasterized": len(x) > _MOST_SHAPES}
+        common: dict[str, Any] = {"ls": "", "ms": 3, "mew": 0.8}
+        common["rasterized"] = len(x) > _MOST_SHAPES
         for kind, rows in self._kinds.items():
             if not rows.any():
                 continue

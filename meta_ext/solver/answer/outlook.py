@@ -76,7 +76,10 @@ def _size(solution: Solution) -> float:
 def _while_infeasible(solution: Solution) -> str:
     cv = np.nan_to_num(solution.cv, nan=np.inf)
     if cv.min() < (1 - _NEAR) * cv[: _n_earlier(solution)].min(initial=np.inf):
-        return "More budget may pay: the last quarter of the evaluations still came closer to the limits."
+        return (
+            "More budget may pay: the last quarter of the evaluations still came closer to the "
+            "limits."
+        )
     return (
         "The last quarter of the evaluations came no closer to the limits. Check that they can be "
         "met within the bounds before you spend more."
@@ -99,7 +102,8 @@ def _recent_gain(solution: Solution) -> str:
     if (before - solution.f) / _size(solution) <= _WORTHWHILE:
         return ""
     name, sign = solution.definition.objectives[0]
-    return f"the last quarter of the evaluations still took {name} from {sign * before:.6g} to {sign * solution.f:.6g}"
+    change = f"from {sign * before:.6g} to {sign * solution.f:.6g}"
+    return f"the last quarter of the evaluations still took {name} {change}"
 
 
 def _near_miss(solution: Solution) -> str:

@@ -99,7 +99,8 @@ def _about_search(call: Call, segment: Segment) -> Iterator[str]:
     if segment.host.exhausted:
         yield "There is no other design to try."
     elif segment.host.found_none:
-        yield f"The search found no other design{' that keeps the rules' if call.definition.rules else ''}."
+        allowed = " that keeps the rules" if call.definition.rules else ""
+        yield f"The search found no other design{allowed}."
 
 
 def _about_known(call: Call, segment: Segment) -> Iterator[str]:

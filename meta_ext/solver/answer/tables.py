@@ -1,7 +1,7 @@
 """The tables of `solve`: the design and what holds it back, other good designs, and failures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,12 +52,12 @@ def design_table(space: DesignSpace, design: Design) -> Table:
 
 
 def outputs_table(
-    objectives: list[tuple[str, ...]],
+    objectives: Sequence[tuple[str, ...]],
     sides: list[Side],
     outputs: Mapping[str, Any],
     rules: Mapping[str, float],
 ) -> Table:
-    """Return the objectives' rows, and then the margin to each limit and whether each rule binds."""
+    """Return the objectives' rows, the margin to each limit, and whether each rule binds."""
     rows = [(*row, "", "", "") for row in objectives]
 
     def excess(side: Side) -> float:

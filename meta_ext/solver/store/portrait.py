@@ -1,4 +1,4 @@
-"""A problem without its model, as the log keeps it, so that a report needs nothing but the folder."""
+"""A problem without its model, as the log keeps it, so that a report needs only the folder."""
 
 import ast
 import math

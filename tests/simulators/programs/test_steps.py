@@ -87,7 +87,7 @@ def test_templates_by_hand(text, filled):
 
 @pytest.mark.parametrize("text", ["{{ -r:10.4e }}", "{{ sqrt(-r) }}"])
 def test_a_value_that_would_spoil_the_deck_fails_its_design(text):
-    with pytest.raises(EvaluationFailed, match="does not fit into its 10 places|is nan"):
+    with pytest.raises(EvaluationFailed, match=r"does not fit into its 10 places|is nan"):
         Template(text, "deck", list(NAMES)).filled(NAMES)
 
 
