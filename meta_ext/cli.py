@@ -206,7 +206,12 @@ def _add_list(commands: Any) -> None:
 def _report(folder: str, **view: Any) -> None:
     """Rebuild the report of `solve` or of a study, whichever the folder holds."""
     holds = {form: Path(folder, form.file_name).exists() for form in (LOG_FILE, STUDY_FILE)}
-    if holds[STUDY_FILE] or not holds[LOG_FILE]:
+    if not any(holds.values()):
+        raise StudyError(
+            f"There is no {STUDY_FILE.file_name} and no {LOG_FILE.file_name} in {folder!r}: give "
+            "a study's folder, or one of solve."
+        )
+    if holds[STUDY_FILE]:
         study.report(folder, **view, verbose=True)
     elif view:
         raise StudyError(

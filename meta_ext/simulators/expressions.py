@@ -159,6 +159,8 @@ class Expression:
         #: Whether it makes one number of an array, or takes elements out of one.
         self.needs_arrays = False
         self._check(self.tree, 0)
+        #: Whether it has a condition, in which a NaN would leave no trace.
+        self.compares = any(isinstance(n, ast.Compare | ast.IfExp) for n in ast.walk(self.tree))
 
     def refusal(self, why: str) -> ValueError:
         """Return the error that refuses this expression."""

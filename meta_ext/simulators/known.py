@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import repeat
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from meta_ext.core.names import nearest
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.tables import Row, Sheet, read_sheet
-from meta_ext.simulators.variables import Design, DesignVariable
+from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, shortened
 
 MAX_ROWS, _MOST_BYTES = 100_000, 200_000_000
 #: A design with its outputs; with None, if its evaluation has failed.
@@ -29,9 +30,12 @@ def sheet_in(file: Path, definition: Definition) -> Sheet:
 
 
 def sheet_of(frame: Any, name: str) -> Sheet:
-    """Return the table of a DataFrame. Its rows go by their index."""
+    """Return the table of a DataFrame. Its rows go by their index, which is a column if named."""
+    labels = frame.index
+    if None not in labels.names and not set(labels.names) & set(frame.columns):
+        frame = frame.reset_index()
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = (Row(*pair) for pair in zip(frame.index, cells, strict=True))
+    rows = (Row(*pair) for pair in zip(labels, cells, strict=True))
     return Sheet(name, frame.columns, (r for r in rows if any(c is not None for c in r.cells)))
 
 
@@ -40,13 +44,15 @@ def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
     if len(sheet.rows) > MAX_ROWS:
         raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
     variables = definition.space.variables
-    inputs = [_needed(sheet, variable.name, variable.unit) for variable in variables]
-    outputs, errors = _output_columns(sheet, definition, inputs), sheet.column("error")
+    inputs = [_needed(sheet, _title(sheet, v.name, "variable"), v.unit) for v in variables]
+    outputs, errors = _output_columns(sheet, definition), sheet.column("error")
+    _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))
     numeric = [column for column, v in zip(inputs, variables, strict=True) if _is_numeric(v)]
     sheet.find_decimal_mark([*numeric, *outputs.values()])
     known: list[Known] = []
     for row in sheet.rows:
         design = tuple(_number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
+        design = _as_a_program_gets_it(design, definition.space)
         values = {name: sheet.number(row, column) for name, column in outputs.items()}
         # An array may be shorter in this row than in others.
         if values := {name: value for name, value in values.items() if not math.isnan(value)}:
@@ -54,6 +60,29 @@ def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
         elif errors is not None and sheet.text(row, errors):
             known.append((design, None))
     return known
+
+
+def _as_a_program_gets_it(design: Design, space: DesignSpace) -> Design:
+    if space.longest is None or not space.holds(design):
+        return design
+    return tuple(map(shortened, design, space.variables, repeat(space.longest)))
+
+
+def _title(sheet: Sheet, name: str, kind: str) -> str:
+    """Return a column's title. Our own table marks a name that another column has too."""
+    return f"{name} ({kind})" if f"{name} ({kind})" in sheet.header else name
+
+
+def _refuse_shared_columns(sheet: Sheet, columns: dict[str, int]) -> None:
+    """Refuse names such as H and h, if only one of them has a column."""
+    owners: dict[int, str] = {}
+    for name, column in columns.items():
+        if (other := owners.setdefault(column, name)) != name:
+            lacking = other if sheet.header[column] == name else name
+            raise ValueError(
+                f"{sheet.name} has no column {lacking!r}: {sheet.header[column]!r} cannot stand "
+                f"for both {other!r} and {name!r}."
+            )
 
 
 def _needed(sheet: Sheet, name: str, unit: str) -> int:
@@ -64,7 +93,7 @@ def _needed(sheet: Sheet, name: str, unit: str) -> int:
     return column
 
 
-def _output_columns(sheet: Sheet, definition: Definition, inputs: list[int]) -> dict[str, int]:
+def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
     """Return where each number stands that an objective or a limit needs."""
     free = definition.model.known_outputs(definition.space.middle())
     columns: dict[str, int] = {}
@@ -75,12 +104,9 @@ def _output_columns(sheet: Sheet, definition: Definition, inputs: list[int]) -> 
             for c, title in enumerate(sheet.header)
             if (m := element.fullmatch(title))
         }
-        # Our own table marks an output that has the name of another column.
-        title = f"{name} (output)" if f"{name} (output)" in sheet.header else name
+        title = _title(sheet, name, "output")
         if not found or title in sheet.header:
             found[name] = _needed(sheet, title, definition.unit_of(name))
-        if found.get(name) in inputs and name not in definition.space.names:
-            raise ValueError(f"{sheet.name} has no column {name!r}, but for that of a variable.")
         columns |= found
     return columns
 

@@ -84,11 +84,7 @@ class Sheet:
                 row, column, "its mark may part the decimals or the thousands: save the table "
                 "with more decimals, and no mark for thousands"
             )  # fmt: skip
-        mark = mark or "."
-        other = "," if mark == "." else "."
-        if re.fullmatch(_GROUPED.format(other, mark), text):
-            text = re.sub(f"[{other} ']", "", text)
-        if not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+        if not _PLAIN.fullmatch(text := _plain(text, mark or ".")):
             raise self.refusal(row, column, "it is no number")
         return float(text)
 
@@ -101,8 +97,11 @@ class Sheet:
         )
 
 
-def read_sheet(text: str, name: str, wanted: Sequence[str]) -> Sheet:
-    """Return the table below the row that has most of the wanted names."""
+def read_sheet(text: str, name: str, wanted: Sequence[str], by_program: bool = False) -> Sheet:
+    """Return the table below the row that has most of the wanted names.
+
+    :param by_program: Whether it is one result of a program, and not gathered in a spreadsheet.
+    """
     text = text.replace("\0", "").rstrip("\x1a")
     splitters: dict[str, Callable[[], Iterable[Row]]] = {
         separator: lambda separator=separator: _rows(text, separator)  # type: ignore[misc]
@@ -125,6 +124,10 @@ def read_sheet(text: str, name: str, wanted: Sequence[str]) -> Sheet:
         rows = [row for row in splitters[separator]() if row.number > header.number]
     except csv.Error as error:
         raise ValueError(f"{name} is no table: {error}.") from None
+    if by_program and (again := [row.number for row in rows if row.cells == header.cells]):
+        raise ValueError(
+            f"{name} has its header again in row {again[0]}: that may begin a page or a new table."
+        )
     rows = [row for row in rows if any(map(str.strip, row.cells)) and row.cells != header.cells]
     for row in rows if fit(header)[0] else ():
         if any(map(str.strip, row.cells[len(header.cells) :])):
@@ -132,7 +135,7 @@ def read_sheet(text: str, name: str, wanted: Sequence[str]) -> Sheet:
                 f"{name}, row {row.number}, column {len(header.cells) + 1}: the row is longer than "
                 "the header. With decimal commas, part the cells by semicolons."
             )
-    return Sheet(name, header.cells, rows, may_have_commas=separator == ";")
+    return Sheet(name, header.cells, rows, may_have_commas=separator in ";\t" and not by_program)
 
 
 def _rows(text: str, separator: str) -> Iterable[Row]:
@@ -171,9 +174,15 @@ def _columns(header: Sequence[str], name: str) -> list[int]:
 
 def _decimal_mark(text: str) -> str | None:
     """Return the decimal mark of a number, if that shows it beyond doubt."""
-    marks = re.findall("[.,]", text)
-    if not marks or _EITHER.fullmatch(text):
+    if not re.search("[.,]", text) or _EITHER.fullmatch(text):
         return None
-    if marks.count(marks[-1]) > 1:
-        return "," if marks[-1] == "." else "."
-    return marks[-1]
+    # A date or a file's name is no number by either mark.
+    return next((mark for mark in ".," if _PLAIN.fullmatch(_plain(text, mark))), None)
+
+
+def _plain(text: str, mark: str) -> str:
+    """Return a number of this decimal mark as Python writes it, and "" if it has the other mark."""
+    other = "," if mark == "." else "."
+    if re.fullmatch(_GROUPED.format(other, mark), text):
+        text = re.sub(f"[{other} ']", "", text)
+    return "" if other in text else text.replace(mark, ".")

@@ -78,10 +78,15 @@ class Call:
             algorithm = _algorithm(given.get("algorithm", "AdaptiveSFA"))
             known = known_evaluations(given.get("known"), definition)
             fitting = [each for each in known if still_counts(each, definition)]
+            n_unfit = len(known) - len(fitting)
+            evals = _EVALS.check("evals", given.get("evals", _default_evals(definition)))
+            if definition.space.size <= len(fitting) + evals:
+                # A failure may have been the machine's, and the budget reaches for another try.
+                fitting = [each for each in fitting if each.outputs is not None]
             call = cls(
                 definition=definition,
                 algorithm=algorithm,
-                evals=_EVALS.check("evals", given.get("evals", _default_evals(definition))),
+                evals=evals,
                 seed=checked(seed=seed).get("seed"),
                 noisy=_noisy(given.get("noisy"), algorithm),
                 expensive=_expensive(given.get("expensive"), algorithm, definition),
@@ -95,7 +100,7 @@ class Call:
                 same_model=Flag().check("same_model", given.get("same_model", False)),
                 callback=callback,
                 known=fitting,
-                n_unfit=len(known) - len(fitting),
+                n_unfit=n_unfit,
                 words=words,
             )
             # The core may refuse its options, and should do so before anything is written.

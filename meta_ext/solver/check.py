@@ -54,6 +54,12 @@ def check(file: str) -> bool:
             error = str(failure)
     seconds = time.monotonic() - began
     _say("Steps", table=_steps(course))
+    if course.rewritten:
+        _say(
+            f"Warning: the program writes {in_words(course.rewritten, 20)}, of which an old copy "
+            "lies beside the TOML file. Remove that, or a step that fails to write it goes unseen.",
+            "",
+        )
     _say("Outputs", table=_readings(course, definition.wanted))
     if outputs is None:
         headline, *lines = map(one_line, error.split("\n"))
@@ -145,6 +151,8 @@ def _readings(course: Course, wanted: list[str]) -> Table:
 def _brief(value: Any) -> str:
     if isinstance(value, list) and value and all(isinstance(each, int | float) for each in value):
         if len(value) > 1:
+            if n_nan := np.isnan(value).sum():
+                return f"{len(value):,} numbers, {n_nan:,} of them nan"
             return f"{len(value):,} numbers, from {np.min(value):.6g} to {np.max(value):.6g}"
         (value,) = value
     return f"{value:.10g}" if isinstance(value, float) else one_line(str(value))[:60]

@@ -82,6 +82,8 @@ class Confirmation:
         self._n_out = 0
         #: The designs that have given other values than were known.
         self.misses: list[Design] = []
+        #: How many were known as feasible, and are not.
+        self.n_infeasible = 0
         self._queue = self._leaders()
         if self._is_front and self._queue:
             F = np.array([known[design].f for design in self._queue])
@@ -113,6 +115,7 @@ class Confirmation:
         claimed, self._confirmed[design] = self._known.pop(design), score
         self._n_out -= 1
         self._own.append(score)
+        self.n_infeasible += claimed.cv == 0 and score.cv > 0
         if not (self._noisy or self._agree(claimed, score)):
             self.misses.append(design)
         goes_on = not (self._noisy or self.is_refuted) and len(self._confirmed) < _MOST_CONFIRMED

@@ -18,7 +18,9 @@ def uphill(a, b):
 
 
 @pytest.mark.parametrize(
-    "rule", ["a**2 + b**2 < 1", lambda a, b: math.hypot(a, b) < 1], ids=["text", "function"]
+    "rule",
+    ["a**2 + b**2 < 1", pytest.param(lambda a, b: math.hypot(a, b) < 1, marks=pytest.mark.slow)],
+    ids=["text", "function"],
 )
 @pytest.mark.parametrize(
     "options, gap",
@@ -120,3 +122,8 @@ def test_a_study_evaluates_no_design_that_breaks_a_rule(tmp_path):
     )
     runs = compare("DE", str(tmp_path / "a.toml"), runs=1, evals=20)
     assert runs["f"][0] == np.loadtxt(tmp_path / "seen").min() > 0.5
+
+
+def test_only_the_rules_at_odds_are_blamed():
+    with pytest.raises(ValueError, match=r"the rules 'a < 0\.2' and 'a > 0\.3' together"):
+        solve(uphill, SQUARE, rules=["a < 0.2", "b > 0.5", "a > 0.3"])

@@ -51,3 +51,11 @@ def test_a_program_that_reads_the_input_file_needs_no_template(tmp_path, capsys)
         capsys, toml(tmp_path, "sed s/x/y/ input.json", keys='rules = ["x < 1"]')
     )
     assert status == 0 and "Warning" not in shown and "breaks a rule" in shown
+
+
+def test_it_warns_of_an_old_copy_of_a_file_that_a_step_writes(tmp_path, capsys):
+    (tmp_path / "mesh.txt").write_text("y = 42")
+    (tmp_path / "kept.txt").write_text("z = 1")
+    keys = 'files = ["mesh.txt", "kept.txt"]'
+    file = toml(tmp_path, "echo y = {{x}} > mesh.txt", "cat mesh.txt", keys=keys)
+    assert "the program writes mesh.txt, of which" in " ".join(checked(capsys, file)[1].split())

@@ -9,7 +9,8 @@ from meta_ext.loading.definitions import function_definition
 from meta_ext.solver.known import known_evaluations
 from meta_ext.study import StudyError
 from tests.core.adaptive.bayes.test_run import GOAL, SIZES, beam
-from tests.helpers import for_most_seeds
+from tests.helpers import for_most_seeds, need_program
+from tests.simulators.programs.test_steps import toml
 
 VARIABLES = {"width": {"min": 0, "max": 5000, "unit": "mm"}, "n": range(9), "kind": ["a", "=b"]}
 CALL = {"minimize": "mass", "limits": {"stress": (None, 9)}}
@@ -52,6 +53,7 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
     [
         ("width;n;kind;mass;stress\n1,234;2;a;1;1", "row 2, column 'width'.*thousands"),
         ("width;n;kind;mass;stress\n1.234;2;a;1;1", "row 2, column 'width'.*thousands"),
+        ("width\tn\tkind\tmass\tstress\n1.234\t2\ta\t1\t1", "thousands"),
         ("width,n,kind,mass,stress\n1,5,2,a,1,1", "row 2, column 6"),
         ("title\nwidth,n,kind,mass,stress\n\n1,2,a,heavy,1", "row 4, column 'mass'"),
         ("width,n,kind,mass,stress\n,2,a,1,1", "row 2, column 'width'"),
@@ -102,7 +104,7 @@ def test_an_answer_from_the_table_is_evaluated_once_also_over_two_calls(tmp_path
         result = solve(
             line(calls), {"x": range(9)}, known=known, evals=evals, out=tmp_path, same_model=True
         )
-        assert result.x == {"x": 3} and "1 known designs lie outside" in result.message
+        assert result.x == {"x": 3} and "were left aside: 1." in result.message
     assert sorted(calls) == [0, 2, 3, 4, 5, 6, 7]
 
 
@@ -124,3 +126,66 @@ def test_the_front_has_the_known_designs_that_it_has_confirmed():
     known = pd.DataFrame({"x": x, "f": x, "g": 1 - x})
     result = solve(both, {"x": (0, 1)}, minimize=["f", "g"], known=known, evals=12, seed=1)
     assert set(x) <= set(result.front["x"]) and len(result.front) == 12
+
+
+def bar(t):
+    return {"mass": 2 * t, "stress": 18 / t}
+
+
+def with_known(ts, mass=1.0, stress=1.0, t=(1, 11), evals=1):
+    ts = np.array(ts, dtype=float)
+    known = pd.DataFrame({"t": ts, "mass": mass * 2 * ts, "stress": stress * 18 / ts})
+    return solve(bar, {"t": t}, **CALL, known=known.set_index("t"), evals=evals, seed=1)
+
+
+@pytest.mark.parametrize("output", ["mass", "stress"])
+def test_a_table_may_be_one_per_cent_off_but_not_five(output, recwarn):
+    with_known([2.1, 5], **{output: 0.99})
+    assert not recwarn
+    with pytest.warns(UserWarning, match="other values"):
+        with_known([2.1, 5], **{output: 0.95})
+
+
+def test_the_message_counts_the_designs_that_are_feasible_only_in_the_table():
+    assert "table, 1 broke a limit" in with_known([1.99, 5], stress=0.99).message
+
+
+def test_the_start_is_reported_from_the_table():
+    result = with_known([3, 8], t={"min": 1, "max": 11, "start": 8}, evals=3)
+    assert "the start has 16." in result.message
+
+
+def test_a_variable_keeps_its_column_beside_ours_of_that_name(tmp_path):
+    call = {"bounds": {"seconds": (1, 9)}, "minimize": "y"}
+
+    def f(seconds):
+        return {"y": seconds}
+
+    first = solve(f, **call, evals=3, out=tmp_path)
+    known = known_evaluations(tmp_path / "evaluations.csv", function_definition(f, **call))
+    assert [each.design[0] for each in known] == first.history["y"].tolist()
+
+
+def test_two_names_share_no_column():
+    with pytest.raises(StudyError, match="no column 'H'"):
+        solve(
+            lambda H, h: {"y": H},
+            {"H": (0, 2), "h": (0, 2)},
+            minimize="y",
+            known=pd.DataFrame({"h": [1], "y": [1]}),
+        )
+
+
+@pytest.mark.parametrize("failed", [[1], [1, 2, 3]])
+def test_known_failures_are_tried_again_if_nothing_else_is_left(failed):
+    rows = [(n, None, "licence") if n in failed else (n, n, None) for n in (1, 2, 3)]
+    known = pd.DataFrame(rows, columns=["n", "y", "error"])
+    assert solve(lambda n: {"y": n}, {"n": range(1, 4)}, minimize="y", known=known).fun == 1
+
+
+def test_a_known_design_is_rounded_for_its_program_before_the_rules_judge_it(tmp_path):
+    need_program("sh")
+    file = toml(tmp_path, "echo y = -{{x:.1f}}", keys='rules = ["x <= 0.27"]', x="min = 0, max = 1")
+    result = solve(file, known=pd.DataFrame({"x": [0.26], "y": [-0.3]}), evals=6, seed=1)
+    assert result.history["x"].max() <= 0.2 + 1e-12
+    assert "left aside: 1" in result.message

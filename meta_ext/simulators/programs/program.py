@@ -59,6 +59,8 @@ class Course:
     steps: list[Step] = field(default_factory=list)
     #: By the name of an output, its value and where that came from.
     readings: dict[str, tuple[Any, str]] = field(default_factory=dict)
+    #: The copied files that the program has written anew.
+    rewritten: list[str] = field(default_factory=list)
 
 
 class _BadStatus(EvaluationFailed):
@@ -100,8 +102,12 @@ class Program(Model):
                 return self(design, Path(scratch, "design"), timeout, course)
         self.prepare(design, folder)
         written, values = Written(folder, self._output_files), self.space.values(design)
+        before = self._stamps(folder) if course else {}
         try:
             self._run(values, folder, written, timeout, course or Course())
+            if course:
+                after = self._stamps(folder)
+                course.rewritten = [n for n in before if after.get(n, before[n]) != before[n]]
             outputs = self._read(values, written, course)
             self._refuse_truth_values(outputs)
             return checked_outputs(outputs, self.objectives, self.limits)
@@ -122,6 +128,12 @@ class Program(Model):
         names = [self.output, *(source.file for source in self.sources.places)]
         return [Path(name).as_posix() for name in names if name]
 
+    def _stamps(self, folder: Path) -> dict[str, tuple[int, int]]:
+        """Return the time and size of each copied file that is no template."""
+        paths = {name: folder / name for name, file in self.files.items() if not file.is_template}
+        states = {name: path.stat() for name, path in paths.items() if path.is_file()}
+        return {name: (state.st_mtime_ns, state.st_size) for name, state in states.items()}
+
     def input_for(self, design: Design) -> bytes:
         """Return what the input file holds for a design."""
         return json.dumps(self.space.values(design), default=str).encode()
@@ -137,7 +149,7 @@ class Program(Model):
             if file.is_template:
                 text = self.templates[name].filled(values)
                 data = text.encode(encoding_of(data), errors="surrogateescape")
-            elif name in self._output_files:
+            elif name in (*self._output_files, STDOUT_FILE, STDERR_FILE):
                 # It holds the results of a run by hand.
                 continue
             path.parent.mkdir(parents=True, exist_ok=True)

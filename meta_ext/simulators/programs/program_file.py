@@ -4,10 +4,13 @@ import io
 import json
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
+
+import numpy as np
 
 from meta_ext.simulators.definition import Definition, read_space
 from meta_ext.simulators.goals import read_limits, read_objectives
@@ -26,6 +29,7 @@ from meta_ext.simulators.programs.templates import LONGEST_NUMBER, Template, fin
 from meta_ext.simulators.programs.toml_text import in_toml_words, parse
 from meta_ext.simulators.variables import DesignSpace, check_keys
 
+_N_SAMPLES = 8
 #: The keys that stand for arguments of `solve`.
 SETTINGS = (
     "evals",
@@ -98,6 +102,7 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
     program.space = space = _with_digits(space, program.all_templates)
     for template in program.all_templates:
         template.check(space.values(space.start() or space.middle()))
+    _warn_of_coarse_formats(space, program.all_templates)
     settings = {key: given[key] for key in SETTINGS if key in given}
     if isinstance(settings.get("known"), str):
         settings["known"] = home / settings["known"].replace("\\", "/")
@@ -106,8 +111,17 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
     return definition.with_rules(words_in(given, "rules"))
 
 
+def _warn_of_coarse_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
+    # The same samples in every run, so that they draw nothing from its generator.
+    shares = np.random.default_rng(0).random((_N_SAMPLES, len(space.names)))
+    X = space.box.lower + shares * (space.box.upper - space.box.lower)
+    samples = [space.values(space.design(x)) for x in X]
+    if doubt := next(filter(None, (each.coarse_format(samples) for each in templates)), None):
+        warnings.warn(doubt, stacklevel=2)
+
+
 def _refuse_keys_below_a_table(given: dict[str, Any]) -> None:
-    for table in ("variables", "limits", "outputs"):
+    for table in ("variables", "limits", "outputs", "env"):
         for key, value in given[table].items() if isinstance(given.get(table), dict) else ():
             is_entry = isinstance(value, dict) or (table == "variables" and isinstance(value, list))
             is_formula = table == "outputs" and key not in (

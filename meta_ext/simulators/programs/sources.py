@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -23,13 +24,18 @@ from meta_ext.simulators.variables import check_keys
 _KEYS = ("file", "pattern", "after", "column")
 #: What would be part of a number, if it stood right before a match or right after it.
 _BEFORE_NUMBER, _AFTER_NUMBER = (
-    re.compile(r"(?:[\d.]|(?<!\S)-|\d[eEdD][+-]?)\Z"),
+    re.compile(r"(?:[\d.]|(?<![\w-])-|\d[eEdD][+-]?)\Z"),
     re.compile(r"[.,]?\d|\.?[eEdD][+-]?\d"),
 )
 #: A line that begins so is a row, even if it is spoilt.
 _BEGINS_ROW = re.compile(
-    r"\s*(?:[+-]?\.?\d|\*{3,}(?!\**\s*(?:[A-Za-z]|$))|[+-]?(?:nan|inf))", re.IGNORECASE
+    r"\s*(?:[+-]?\.?\d|\*{3,}(?!\**\s*(?:[A-Za-z]|$))|[+-]?(?:nan|inf(?:inity)?)\b)", re.IGNORECASE
 )
+#: A prefix such as the k of 4.7k, which would change the number.
+_PREFIX = re.compile(r"(?:[kKMGTmunpfµμ]|(?i:meg))\b")
+#: Whatever a program may print in the place of a number.
+_ANY_VALUE = r"(\s*[+-]?(?:\.?\d[\w.+-]*|(?i:nan|inf)\w*|\*{3,}))"
+_BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
 _MOST_QUOTED = 80
 
 
@@ -83,7 +89,7 @@ class ByName(Source):
 class _ByPattern(Source):
     def __init__(self, name: str, file: str | None, pattern: re.Pattern[str]) -> None:
         super().__init__(name, file)
-        self._pattern = pattern
+        self._pattern, self._loose = pattern, _for_any_value(pattern)
 
     def read(self, text: Text) -> Reading:
         (found,) = deque(self._pattern.finditer(text.text), maxlen=1) or [None]
@@ -94,13 +100,37 @@ class _ByPattern(Source):
         start, end = found.span(self._pattern.groups)
         matched, where = text.text[start:end], text.line_at(start)
         before = matched[:1] != " " and _BEFORE_NUMBER.search(text.text[max(start - 3, 0) : start])
-        if before or (matched[-1:] != " " and _AFTER_NUMBER.match(text.text, end)):
+        has_prefix = end == found.end() and _PREFIX.match(text.text, end)
+        after = matched[-1:] != " " and (has_prefix or _AFTER_NUMBER.match(text.text, end))
+        if before or after:
             raise self._failure(f"would be {matched!r}, which is only part of a number in {where}")
         if (value := read_value(matched.strip())) is None:
             raise self._failure(
                 f"is {matched[:_MOST_QUOTED]!r} in {where}, which is not one number"
             )
+        if self._loose and (later := self._loose.search(text.text, found.end())):
+            raise self._failure(
+                f"is {later[1].strip()[:_MOST_QUOTED]!r} in {text.line_at(later.start(1))}, "
+                "which the pattern does not match"
+            )
         return Reading(value, where)
+
+
+def _for_any_value(pattern: re.Pattern[str]) -> re.Pattern[str] | None:
+    """Return a pattern whose group also takes a spoilt value, so that no earlier one passes."""
+    text, start, depth = pattern.pattern, None, 0
+    for token in _BRACKETS.finditer(text):
+        start = token.start() if token[1] else start
+        if start is not None:
+            depth += bool(token[1] or token[2]) - bool(token[3])
+            if not depth:
+                # Without a word before the group, any number in the file would match.
+                if not re.search(r"(?<!\\)[A-Za-z]", text[:start]):
+                    return None
+                with suppress(re.error):
+                    return re.compile(text[:start] + _ANY_VALUE + text[token.end() :], re.MULTILINE)
+                return None
+    return None
 
 
 class _ByRows(Source):
@@ -110,25 +140,28 @@ class _ByRows(Source):
 
     def read(self, text: Text) -> Reading:
         lines = text.text.split("\n")
-        first = self._first_row(lines, text)
-        values: list[float] = []
-        for line in lines[first:]:
-            cells = _cells(line)
-            if not _BEGINS_ROW.match(line) or (values and _is_prose(cells, _cells(lines[first]))):
-                break
-            values.append(self._value_in(cells, f"{text.name}, line {first + len(values) + 1}"))
-        if not values:
+        *earlier, first = self._first_rows(lines, text)
+        if not (rows := _rows_from(first, lines)):
             seen = repr(lines[first].strip()[:_MOST_QUOTED]) if first < len(lines) else "nothing"
             raise self._failure(
                 f"has no row of numbers in {text.name}, line {first + 1}, but {seen}"
             )
-        return Reading(values, _lines(text.name, first + 1, first + len(values)))
+        end = rows[-1] + 1
+        if end + 1 < len(lines) and _BEGINS_ROW.match(lines[end]) and _is_row(lines[end + 1]):
+            raise self._failure(f"has text among its rows in {text.name}, line {end + 1}")
+        blocks = list(filter(None, (_rows_from(start, lines) for start in earlier)))
+        while blocks and _counts_on(blocks[-1], rows[0], lines):
+            rows = blocks.pop() + rows
+        values = [self._value_in(_cells(lines[n]), f"{text.name}, line {n + 1}") for n in rows]
+        which = f", the last of {len(blocks) + 1:,} such tables" if blocks else ""
+        return Reading(values, _lines(text.name, rows[0] + 1, end) + which)
 
-    def _first_row(self, lines: list[str], text: Text) -> int:
+    def _first_rows(self, lines: list[str], text: Text) -> list[int]:
+        """Return the first line below each heading that is not blank."""
         if self._after is None:
             if text.is_cut:
                 raise self._failure(f"stands in {text.name}, which is too long to be read whole")
-            return next((n for n, line in enumerate(lines) if _is_row(line)), len(lines))
+            return [next((n for n, line in enumerate(lines) if _is_row(line)), len(lines))]
         headings = [n for n, line in enumerate(lines) if self._after in line]
         if not headings:
             close = nearest(
@@ -136,8 +169,10 @@ class _ByRows(Source):
             )
             hint = f"; the closest is {close[0]!r}" if close else ""
             raise self._failure(f"is missing: no line of {text.name} has {self._after!r}{hint}")
-        below = range(headings[-1] + 1, len(lines))
-        return next((n for n in below if lines[n].strip()), len(lines))
+        return [
+            next((n for n in range(heading + 1, len(lines)) if lines[n].strip()), len(lines))
+            for heading in headings
+        ]
 
     def _value_in(self, cells: list[str], where: str) -> float:
         if self._column is None and len(cells) > 1:
@@ -150,8 +185,26 @@ class _ByRows(Source):
         return numbers[-1] or 0.0
 
 
+def _rows_from(first: int, lines: list[str]) -> list[int]:
+    """Return the lines of the table that begins here."""
+    end = first
+    while end < len(lines) and _BEGINS_ROW.match(lines[end]):
+        if end > first and _is_prose(_cells(lines[end]), _cells(lines[first])):
+            break
+        end += 1
+    return list(range(first, end))
+
+
+def _counts_on(page: list[int], row: int, lines: list[str]) -> bool:
+    """Return whether a row goes on with the index of an earlier page, as in ngspice's tables."""
+    indices = [_cells(lines[n])[0] for n in (*page[-2:], row)]
+    if len(indices) < 3 or not all(index.isdecimal() for index in indices):
+        return False
+    return bool((np.diff([float(index) for index in indices]) == 1).all())
+
+
 def _cells(line: str) -> list[str]:
-    """Part a row by one kind of separator, so that a decimal comma never passes for one."""
+    """Part a row by one kind of separator: a comma is none beside semicolons or spaces."""
     line = line.strip()
     if ";" in line:
         return [cell.strip() for cell in line.rstrip(";").split(";")]
@@ -166,9 +219,11 @@ def _is_row(line: str) -> bool:
 
 def _is_prose(cells: list[str], first_row: list[str]) -> bool:
     """Return whether a line that begins with a number is no row, as "3 steps done" is."""
-    if len(cells) < 2 or len(cells) == len(first_row):
-        return False
-    return cells[1].rstrip(".:").isalpha() and read_number(cells[1]) is None
+    is_word = [cell.rstrip(".:").isalpha() and read_number(cell) is None for cell in cells[1:]]
+    if len(cells) == len(first_row):
+        # One word in the place of a number is a spoilt row.
+        return len(cells) > 2 and all(is_word) and read_number(first_row[1]) is not None
+    return any(is_word[:1])
 
 
 def _lines(name: str, first: int, last: int) -> str:
@@ -182,12 +237,13 @@ class _ByHeader(Source):
 
     def read(self, text: Text) -> Reading:
         try:
-            sheet = read_sheet(text.tabbed, text.name, [self._title])
+            sheet = read_sheet(text.tabbed, text.name, [self._title], by_program=True)
             if (column := sheet.column(self._title)) is None:
                 raise ValueError(
                     f"{text.name}: {describe_unknown('column', self._title, sheet.header)}"
                 )
-            sheet.find_decimal_mark(range(len(sheet.header)))
+            if any("," in sheet.text(row, column) for row in sheet.rows):
+                sheet.find_decimal_mark(range(len(sheet.header)))
             values = [sheet.number(row, column) for row in sheet.rows]
             for row, value in zip(sheet.rows, values, strict=True):
                 if math.isnan(value):
@@ -245,6 +301,8 @@ class Sources:
             for needed in formula.names:
                 if needed not in values and needed not in CONSTANTS:
                     raise EvaluationFailed(missing(needed, outputs))
+                if formula.compares and _has_nan(values.get(needed)):
+                    raise EvaluationFailed(f"The output {name!r} compares {needed!r}, which is nan")
             try:
                 values[name] = formula(values)
             except ExpressionFailed as error:
@@ -258,6 +316,10 @@ class Sources:
     def variables_used(self) -> set[str]:
         """The names that the expressions use."""
         return {name for formula in self._formulas.values() for name in formula.names}
+
+
+def _has_nan(value: Any) -> bool:
+    return isinstance(value, float | np.ndarray) and bool(np.any(value != value))
 
 
 def _operand(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _FORMAT = re.compile(
     r"[<>^]?[+ ]?#?0?(?P<width>[1-9]\d?)?(?:\.(?P<digits>\d\d?))?(?P<kind>[deEfFgGs]?)"
 )
 _USUAL_DIGITS = 6
+#: A format is coarse if it changes an expression by more than this share of how much that varies.
+_COARSE = 1e-3
 
 
 class _Slot(NamedTuple):
@@ -68,6 +71,23 @@ class Template:
                     f"{self._where}: {{{{{inner}}}}} is not allowed: its format does not suit "
                     f"{value!r}. Use e, f or g for a real number, and d for a whole one."
                 ) from None
+
+    def coarse_format(self, samples: Sequence[Mapping[str, Any]]) -> str | None:
+        """Return a warning if a format rounds an expression so that designs become alike."""
+        for inner, slot in self._slots.items():
+            if isinstance(slot.value, str) or not _digits(slot.format):
+                continue
+            with suppress(ValueError, TypeError):
+                exact = np.array([_value(slot, values) for values in samples], dtype=float)
+                written = np.array([float(format(value, slot.format)) for value in exact])
+                errors = np.abs(written - exact)
+                if errors.max() > _COARSE * np.ptp(exact) > 0:
+                    return (
+                        f"{self._where}: {{{{{inner}}}}} writes {written[errors.argmax()]:g} for "
+                        f"{exact[errors.argmax()]:g}, so the program gets another design than the "
+                        "one that is reported and held to the rules. Give the format more digits."
+                    )
+        return None
 
     def _text(self, inner: str, slot: _Slot, values: Mapping[str, Any]) -> str:
         subject = f"{self._where}: {{{{{inner}}}}}"

@@ -44,7 +44,8 @@ class Written:
         """Return what the program has written of a file, or raise `EvaluationFailed`."""
         if name not in self._texts:
             if not self._is_written(name):
-                others = [each.name for each in self._folder.iterdir() if each.name != name]
+                ours = (name, STDOUT_FILE, STDERR_FILE)
+                others = [each.name for each in self._folder.iterdir() if each.name not in ours]
                 close = nearest(name, others)
                 hint = f"; the closest is {close[0]!r}" if close else ""
                 raise EvaluationFailed(f"The program wrote no file {name!r}{hint}")

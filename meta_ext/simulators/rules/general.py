@@ -18,6 +18,8 @@ _MOST_NEWTON_STEPS, _MOST_WHOLE_STEPS, _N_BISECTIONS = 25, 100, 30
 _DIFFERENCE, _CONVERGED = 1e-7, 1e-11
 #: The excess where a rule has no value, or no edge nearby.
 _FAR = 10.0
+#: Among at most so many rules, those at odds with each other are singled out.
+_MOST_NARROWED = 8
 
 
 class GeneralRules(Rules):
@@ -83,6 +85,11 @@ class GeneralRules(Rules):
             for rule in self.given:
                 # This raises for a rule that nothing keeps even by itself.
                 GeneralRules([rule], self._space, named)
+        if 2 < len(self.given) <= _MOST_NARROWED:
+            for index in range(len(self.given)):
+                # This raises if the others are at odds even without this one.
+                others = [*self.given[:index], *self.given[index + 1 :]]
+                GeneralRules(others, self._space, named, self._linear)
         names = [
             repr(rule) if isinstance(rule, str) else getattr(rule, "__name__", repr(rule))
             for rule in self.given
@@ -93,7 +100,9 @@ class GeneralRules(Rules):
             if len(names) == 1
             else f"the rules {' and '.join(names)} together"
         )
-        return f"No design was found within the bounds that keeps {which}: widen either."
+        return (
+            f"No design was found within the bounds that keeps {which}: widen the bounds or a rule."
+        )
 
     def allow(self, design: Design) -> bool:
         """Return whether a design keeps every rule."""

@@ -65,7 +65,8 @@ class _Dots:
 
     def draw(self, axes: Axes, x: np.ndarray) -> dict[str, object]:
         """Draw them against `x`, and return one handle for each kind that there is."""
-        handles, y = {}, np.clip(self._y, self.low, self.high)
+        handles: dict[str, object] = {}
+        y = np.clip(self._y, self.low, self.high)
         common: dict[str, Any] = {"ls": "", "ms": 3, "mew": 0.8}
         common["rasterized"] = len(x) > _MOST_SHAPES
         for kind, rows in self._kinds.items():
@@ -74,12 +75,14 @@ class _Dots:
             look = _LOOKS[kind] | common
             if kind == "failed":
                 top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "ms": 6}
-                (handles[kind],) = axes.plot(x[rows], np.ones(rows.sum()), **look | top)
+                look |= top
+                (handles[kind],) = axes.plot(x[rows], np.ones(rows.sum()), **look)
                 continue
             (handles[kind],) = axes.plot(x[rows & (y == self._y)], y[rows & (y == self._y)], **look)
             for marker, beyond in (("^", rows & (self._y > y)), ("v", rows & (self._y < y))):
                 if beyond.any():
-                    axes.plot(x[beyond], y[beyond], **look | {"marker": marker})
+                    look["marker"] = marker
+                    axes.plot(x[beyond], y[beyond], **look)
         if self._is_log:
             log_axis(axes, "y")
         return handles

@@ -44,7 +44,7 @@ def outlook(solution: Solution, is_exhausted: bool) -> str:
         return f"More budget is likely to pay: {'; and '.join(reasons)}."
     if n_results < _FEWEST * n:
         return "There are too few results to say whether more budget would pay."
-    if solution.sides and not solution.has_binding_limit:
+    if solution.sides and not (solution.has_binding_limit or _is_cornered(solution)):
         return (
             "More budget may pay: no limit binds. So either the best design needs none of them, "
             "or the search has not reached them yet."
@@ -113,12 +113,27 @@ def _near_miss(solution: Solution) -> str:
         surplus = np.where(
             (solution.cv > 0) & (solution.cv < _NEAR), gains - _GAIN_PER_MISS * solution.cv, 0
         )
-    if not surplus[row := int(surplus.argmax())] > _WORTHWHILE:
+    rows = (row for row in np.argsort(-surplus) if surplus[row] > _WORTHWHILE)
+    if (row := next((row for row in rows if _has_room_towards(solution, row)), None)) is None:
         return ""
     return (
         f"evaluation {row + 1} was {_per_cent(gains[row])} better, and missed the limits by only "
         f"{_per_cent(solution.cv[row])}"
     )
+
+
+def _has_room_towards(solution: Solution, row: int) -> bool:
+    """Return whether any design lies between the answer and an evaluated one."""
+    space, ends = solution.definition.space, [solution.design, solution.evaluations[row].design]
+    several_differ = sum(a != b for a, b in zip(*ends, strict=True)) > 1
+    return several_differ or space.design(space.rows(ends).mean(axis=0)) not in ends
+
+
+def _is_cornered(solution: Solution) -> bool:
+    """Return whether the bounds and the steps of the variables may be what holds the answer."""
+    space = solution.definition.space
+    on_bound = np.isclose(solution.design, [space.low, space.high], rtol=1e-6, atol=0).any(axis=0)
+    return bool((on_bound | space.integer).all())
 
 
 def _expected_gain(solution: Solution) -> float | None:
@@ -141,4 +156,10 @@ def _expected_gain(solution: Solution) -> float | None:
         proposal = proposer.propose(
             evidence, request, X[:0, : cube.n_var], np.random.default_rng(0)
         )
+    # A format may round the proposal to a design that is no news.
+    design = space.design(cube.to_box(proposal.u[None])[0])
+    if rules is not None:
+        design = rules.nearest(design) or design
+    if any(v.digits for v in space.variables) and design == solution.design:
+        return 0.0
     return proposal.gain / _size(solution) if np.isfinite(proposal.gain) else None

@@ -42,7 +42,7 @@ def conclude(
     definition, segment = watcher.definition, watcher.segment
     repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
     solution = Solution(definition, segment, repeated, call.noisy)
-    sentences = [watcher.stopped, *watcher.remarks, solution.verdict()]
+    sentences = [watcher.stopped, *watcher.remarks, solution.verdict(call.known)]
     sentences += [_doubt_about_noise(call, solution), *_about_known(call, segment)]
     sentences += _about_search(call, segment)
     if folders is not None and out is not None:
@@ -113,11 +113,16 @@ def _about_known(call: Call, segment: Segment) -> Iterator[str]:
         warnings.warn(doubt, stacklevel=2)
         yield doubt
     elif call.known:
-        yield f"It also had {len(call.known):,} known designs."
+        yield f"It also had {len(call.known):,} known design{'s' * (len(call.known) > 1)}."
+    if confirmation is not None and confirmation.n_infeasible:
+        yield (
+            f"Of the known designs that are feasible by their table, {confirmation.n_infeasible:,} "
+            "broke a limit when evaluated."
+        )
     if call.n_unfit:
         yield (
-            f"{call.n_unfit:,} known designs lie outside the bounds, break a rule or lack an "
-            "output, and were left aside."
+            "Known designs that lie outside the bounds, break a rule or lack an output were left "
+            f"aside: {call.n_unfit:,}."
         )
 
 

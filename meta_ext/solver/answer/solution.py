@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -16,6 +17,7 @@ from meta_ext.simulators.goals import Side, tightest
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import front_and_best, values_of
 from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A limit binds if less than this share of its size is to spare.
 BINDING, _NEARLY_BINDING = 1e-3, 1e-2
@@ -122,8 +124,8 @@ class Solution:
         """Return the side of each limit that the answer comes nearest to, or breaks."""
         return tightest(self.sides, self.outputs)
 
-    def verdict(self) -> str:
-        """Return the result in a sentence or two."""
+    def verdict(self, known: Sequence[Evaluation] = ()) -> str:
+        """Return the result in a sentence or two. The start may be among the `known` designs."""
         spent = f"{len(self.evaluations):,} evaluations"
         if self.n_failed:
             spent += f", of which {self.n_failed:,} failed"
@@ -142,28 +144,34 @@ class Solution:
         found = f"The best design has {name} = {self._quantity(name)}, after {spent}."
         found += " It keeps every limit." if self.sides else ""
         if n == 1:
-            return f"{found} {self._against_the_start()}".rstrip()
+            return f"{found} {self._against_the_start(known)}".rstrip()
         error = pd.Series(self.repeated_values).std() / math.sqrt(n)
         found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
         if names := self._limits_in_doubt():
             names_in_words = in_words(names, _MOST_NAMED)
             found += f" Noise leaves it in doubt whether {names_in_words} truly keeps its limit."
-        return f"{found} {self._against_the_start()}".rstrip()
+        return f"{found} {self._against_the_start(known)}".rstrip()
 
-    def _against_the_start(self) -> str:
+    def _against_the_start(self, known: Sequence[Evaluation]) -> str:
         """Return what the answer has gained over the user's start, if that has been evaluated."""
         space, (name, sign) = self.definition.space, self.definition.objectives[0]
         if (start := space.start()) is None:
             return ""
         # It has been through the box, and perhaps through a format.
         start = space.design(space.rows(start)[0])
+        if self.definition.rules is not None and not self.definition.rules.allow(start):
+            return "The start breaks a rule, and was not evaluated as it is."
         rows = (
             row
             for row, evaluation in enumerate(self.evaluations)
             if self.counts[row] and all(map(math.isclose, evaluation.design, start))
         )
         if (row := next(rows, None)) is None:
-            return ""
+            for each in known:
+                if each.outputs and all(map(math.isclose, each.design, start)):
+                    had = f"{each.outputs[name]:.6g} {self.definition.unit_of(name)}".strip()
+                    return f"Among the known designs, the start has {had}."
+            return "The start was not evaluated." if known else ""
         if np.isnan(self.cv[row]):
             return "The start failed."
         if self.evaluations[row].design == self.design:

@@ -10,6 +10,8 @@ ROWS = "{ file = 'f', after = '---', column = 2 }"
 HEADER = "{ file = 'f', column = 'gain_db' }"
 PATTERN = r"{ file = 'f', pattern = 'CD\s*=\s*(\S+)' }"
 
+DIGITS = "{ file = 'f', pattern = 'CD = ([0-9.]+)' }"
+
 
 def read(folder, text, entry):
     (folder / "text").write_bytes(text.encode())
@@ -33,6 +35,16 @@ def read(folder, text, entry):
         ("Sweep\n\nf;Gain dB\n1;-3,5\n", HEADER, [-3.5]),
         ("my f\tgain_db\n1\t2\n", HEADER, [2]),
         ("f   gain_db\n1   2\n", HEADER, [2]),
+        ("day,gain_db\n24.12.2026,1.250\nrun.1.dat,12.500\n", HEADER, [1.25, 12.5]),
+        ("f;gain_db\n10;1.250\n1.234.567;3.500\n", HEADER, [1.25, 3.5]),
+        ("f;gain_db\n0,5;1,250\n", HEADER, [1.25]),
+        ("---\n0 9\n1 8\n\n---\n2 7\n3 6\n\f\nIndex v\n---\n4 5\n", ROWS, [9, 8, 7, 6, 5]),
+        ("---\n1 9\n2 8\n\n---\n1 7\n2 6\n", ROWS, [7, 6]),
+        ("---\n1 9\n\n---\n2 8\n", ROWS, [8]),
+        ("---\n1.5 2 3\n40 iterations done\n", ROWS, [2]),
+        ("---\n1 2\nINFO: done\n", ROWS, [2]),
+        ("CD = 0.5\nCD = see above\nxCD = nan", DIGITS.replace("CD", "^CD"), [0.5]),
+        ("CD = 4.7m", DIGITS.replace(")'", ")m'"), [4.7]),
     ],
 )
 def test_each_kind_of_entry(tmp_path, text, entry, values):
@@ -46,6 +58,13 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("CD = 1,5", PATTERN, "'1,5' in f, line 1"),
         ("CD = 1.5e3", r"{ file = 'f', pattern = 'CD = ([\d.]+)' }", "part of a number"),
         ("CD = -15", r"{ file = 'f', pattern = '(\d+)' }", "part of a number"),
+        ("CD=-0.5", r"{ file = 'f', pattern = 'CD.*?([\d.]+)' }", "part of a number"),
+        ("CD = 4.7k", DIGITS, "part of a number"),
+        ("CD = 0.5\nCD = NaN", DIGITS, "'NaN' in f, line 2"),
+        ("CD = 0.5\nCD = *****", DIGITS, "line 2, which the pattern does not match"),
+        ("CD = 0.5\nCD = -0.1", DIGITS.replace("+)", "+(?:e[(0-9]+)?)"), "'-0.1' in f, line 2"),
+        ("---\n1 2 3\n2 diverged\n3 99 3", ROWS, "text among its rows in f, line 3"),
+        ("f,gain_db\n1,9\nf,gain_db\n1,2", HEADER, "header again in row 3"),
         ("vv = 1", "{ file = 'f' }", "the closest is 'vv'"),
         ("1 2", ROWS, "no line of f has '---'"),
         ("---\nx y\n1 2", ROWS, "no row of numbers in f, line 2"),
@@ -88,3 +107,9 @@ def test_expressions_in_any_order_of_entries_variables_and_printed_outputs(tmp_p
 def test_a_wrong_entry_is_refused_before_any_evaluation(tmp_path, entries, words):
     with pytest.raises(ValueError, match=words):
         read_program_file(toml(tmp_path, "true", tables=f"[outputs]\n{entries}"))
+
+
+def test_a_nan_does_not_vanish_in_a_condition(tmp_path):
+    tables = '[outputs]\ny = "1 if max(s) > 5 else 0"\ns = { after = "#" }'
+    with pytest.raises(EvaluationFailed, match="compares 's', which is nan"):
+        run(tmp_path, "printf '#\\n1\\nnan\\n'", tables=tables)

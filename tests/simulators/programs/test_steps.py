@@ -136,3 +136,21 @@ def test_a_slip_is_named_with_its_remedy(tmp_path, line, words):
 def test_a_key_below_a_table_is_sent_up(tmp_path):
     with pytest.raises(ValueError, match=r"evals stands below \[limits\]"):
         read_program_file(toml(tmp_path, "true", tables="[limits]\nevals = 3"))
+
+
+def test_what_a_run_by_hand_has_printed_is_not_read(tmp_path):
+    (tmp_path / "stdout.txt").write_text("y = 42")
+    with pytest.raises(EvaluationFailed, match="'y' is missing"):
+        run(tmp_path, "true", keys='files = ["."]')
+
+
+def test_a_setting_below_env_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"timeout stands below \[env\]"):
+        run(tmp_path, "echo y = 1", tables="[env]\nA = 1\ntimeout = 60")
+
+
+def test_only_a_coarse_format_of_an_expression_gets_a_warning(tmp_path, recwarn):
+    run(tmp_path, "echo y = {{x / 1000:.6f}} {{x:.1f}} | cut -c 1-12")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Give the format more digits"):
+        run(tmp_path, "echo y = {{x / 1000:.3f}}")

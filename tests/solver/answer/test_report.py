@@ -109,3 +109,15 @@ def test_a_folder_of_the_first_format_gets_its_report(tmp_path, capsys, name):
     assert main(["report", str(tmp_path / name)]) == 0
     shown = capsys.readouterr().out
     assert all(number.removesuffix(".0") in shown for number in re.findall(r"\d+\.\d+", best))
+
+
+@pytest.mark.parametrize("limit", [50, 200])
+def test_no_gain_is_promised_where_steps_or_bounds_allow_none(limit):
+    def model(t):
+        return {"mass": 2 * t, "stress": 50.1 if t == 1 else 40.0}
+
+    call = CALL | {"bounds": {"t": range(1, 12)}, "limits": {"stress": (None, limit)}}
+    definition = function_definition(model, **call)
+    evaluations = [Evaluation((t,), model(t), None, 0) for t in map(float, range(1, 12))]
+    solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
+    assert "Nothing points to a gain" in outlook(solution, is_exhausted=False)
