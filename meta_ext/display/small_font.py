@@ -25,12 +25,14 @@ def small_family() -> str:
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    file = str(Path(folder, "small.ttf"))
-    with subset.load_font(str(font_manager.findfont("DejaVu Sans")), options) as font:
-        subsetter = subset.Subsetter(options)
-        subsetter.populate(text=_LETTERS)
-        subsetter.subset(font)
-        font.save(file)
-    entry = font_manager.FontEntry(fname=file, name=_FAMILY, size="scalable")
-    font_manager.fontManager.ttflist.append(entry)
+    for weight in ("normal", "bold"):
+        file = str(Path(folder, f"{weight}.ttf"))
+        whole = font_manager.findfont(font_manager.FontProperties(["DejaVu Sans"], weight=weight))
+        with subset.load_font(str(whole), options) as font:
+            subsetter = subset.Subsetter(options)
+            subsetter.populate(text=_LETTERS)
+            subsetter.subset(font)
+            font.save(file)
+        entry = font_manager.FontEntry(fname=file, name=_FAMILY, weight=weight, size="scalable")
+        font_manager.fontManager.ttflist.append(entry)
     return _FAMILY

@@ -31,7 +31,7 @@ def test_it_shows_what_went_in_and_what_was_read(tmp_path, capsys):
         "2 z = 12.0",
         "y 1 stdout.txt, line 2",
         "z 12 result, line 2",
-        "4 25 %",
+        "4 25 ",
     ):
         assert words in shown
     assert re.search(r"cp deck result' 0 [\d.]+ s", shown)

@@ -70,7 +70,7 @@ def outputs_table(
         limit, value = side.limit, outputs[side.limit.name]
         # Adding zero turns -0.0 into 0.0.
         margin = side.sign * (side.bound - value) + 0.0
-        share = f"{round(100 * margin / abs(side.bound), 2) + 0.0:.4g} %" if side.bound else ""
+        share = f"{round(100 * margin / abs(side.bound), 2) + 0.0:.4g}" if side.bound else ""
         rows.append(
             (
                 limit.name,

@@ -73,7 +73,7 @@ def test_the_outlook_names_its_evidence(ts, words):
 
 def test_margins_in_per_cent_and_the_designs_that_differ():
     solution = solution_of([4, 4.4, 4.6, 1, 5, 9])
-    assert tables.answer(solution, {})[1].frame["in per cent"].tolist() == ["", "50 %"]
+    assert tables.answer(solution, {})[1].frame["in per cent"].tolist() == ["", "50"]
     assert tables.other_designs(solution).frame["t"].tolist() == ["4.6", "9"]
 
 
