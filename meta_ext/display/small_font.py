@@ -27,7 +27,9 @@ def small_family() -> str:
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for weight in ("normal", "bold"):
         file = str(Path(folder, f"{weight}.ttf"))
-        whole = font_manager.findfont(font_manager.FontProperties(["DejaVu Sans"], weight=weight))
+        whole = font_manager.findfont(
+            font_manager.FontProperties(family="DejaVu Sans", weight=weight)
+        )
         with subset.load_font(str(whole), options) as font:
             subsetter = subset.Subsetter(options)
             subsetter.populate(text=_LETTERS)
