@@ -9,7 +9,7 @@ from typing import NamedTuple
 from meta_ext.core.names import nearest
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.sources import Text
+from meta_ext.simulators.programs.places.base import Text
 
 STDOUT_FILE, STDERR_FILE = "stdout.txt", "stderr.txt"
 #: An output file that is also an input is made this many seconds older, so that any write shows.

@@ -32,6 +32,8 @@ def outlook(solution: Solution, is_exhausted: bool) -> str:
         return _while_infeasible(solution)
     if solution.several:
         return _of_a_front(solution)
+    if not np.isfinite(solution.f):
+        return "The objective is not finite, so nothing says whether more budget would pay."
     if solution.noisy:
         return "Under noise, more budget mostly makes the mean surer. Judge by its standard error."
     n_results, n = np.count_nonzero(~np.isnan(solution.cv)), len(solution.design) + 1
@@ -107,7 +109,7 @@ def _recent_gain(solution: Solution) -> str:
 
 
 def _near_miss(solution: Solution) -> str:
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         gains = (solution.f - solution.F[:, 0]) / _size(solution)
         # A small miss gains a little by itself. That is the limit's fair price.
         surplus = np.where(

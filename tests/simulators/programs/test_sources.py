@@ -42,6 +42,10 @@ def read(folder, text, entry):
         ("---\n1 9\n2 8\n\n---\n1 7\n2 6\n", ROWS, [7, 6]),
         ("---\n1 9\n\n---\n2 8\n", ROWS, [8]),
         ("---\n1.5 2 3\n40 iterations done\n", ROWS, [2]),
+        ("--- A\n11 9\n12 8\n\n--- B\n13 7\n", ROWS, [7]),
+        ("---\n1 9\n2 8\n\n---\n4 7\n", ROWS, [7]),
+        ("CD = 0.5\nCD = information", DIGITS, [0.5]),
+        ("f;gain_db\n1;1.250.000\n2;1.250", HEADER, [1250000, 1250]),
         ("---\n1 2\nINFO: done\n", ROWS, [2]),
         ("CD = 0.5\nCD = see above\nxCD = nan", DIGITS.replace("CD", "^CD"), [0.5]),
         ("CD = 4.7m", DIGITS.replace(")'", ")m'"), [4.7]),
@@ -65,6 +69,13 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("CD = 0.5\nCD = -0.1", DIGITS.replace("+)", "+(?:e[(0-9]+)?)"), "'-0.1' in f, line 2"),
         ("---\n1 2 3\n2 diverged\n3 99 3", ROWS, "text among its rows in f, line 3"),
         ("f,gain_db\n1,9\nf,gain_db\n1,2", HEADER, "header again in row 3"),
+        ("---\n1 5 6\n2 7 8\n3 failed failed\n", ROWS, "text among its rows in f, line 4"),
+        ("---\n1 5\n2 6\nWarning: slow\n3 99", ROWS, "text among its rows in f, line 4"),
+        ("---\n1 5 6\nNaNQ NaNQ NaNQ\n3 99 9", ROWS, "f, line 3"),
+        ("CD = 1.#INF", DIGITS, "part of a number"),
+        ("CD = 4.7kHz", DIGITS, "write that after the pattern's group"),
+        ("CD = 1 Pa\nCD = -nan(ind) Pa", DIGITS.replace(")'", ") Pa'"), "in f, line 2"),
+        ("1 is it\nNaN is it", "{ file = 'f', pattern = '([0-9.]+) is it' }", "in f, line 2"),
         ("vv = 1", "{ file = 'f' }", "the closest is 'vv'"),
         ("1 2", ROWS, "no line of f has '---'"),
         ("---\nx y\n1 2", ROWS, "no row of numbers in f, line 2"),
@@ -113,3 +124,5 @@ def test_a_nan_does_not_vanish_in_a_condition(tmp_path):
     tables = '[outputs]\ny = "1 if max(s) > 5 else 0"\ns = { after = "#" }'
     with pytest.raises(EvaluationFailed, match="compares 's', which is nan"):
         run(tmp_path, "printf '#\\n1\\nnan\\n'", tables=tables)
+    tables = '[outputs]\ny = "s[0]"\ns = { after = "#" }'
+    assert run(tmp_path, "printf '#\\n1\\nnan\\n'", tables=tables)["y"] == 1

@@ -121,3 +121,8 @@ def test_no_gain_is_promised_where_steps_or_bounds_allow_none(limit):
     evaluations = [Evaluation((t,), model(t), None, 0) for t in map(float, range(1, 12))]
     solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
     assert "Nothing points to a gain" in outlook(solution, is_exhausted=False)
+
+
+def test_an_infinite_objective_promises_nothing():
+    solution = solution_of([3, 4], lambda t: {"mass": np.inf, "stress": 1.0})
+    assert "is not finite" in outlook(solution, is_exhausted=False)

@@ -1,0 +1,1 @@
+"""The places in a program's files from which an output is read."""

@@ -1,0 +1,95 @@
+"""What every place has in common, and those that a name or a title gives."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from meta_ext.core.names import describe_unknown
+from meta_ext.simulators.outputs import EvaluationFailed, missing
+from meta_ext.simulators.programs.printed import position_of, read_outputs
+from meta_ext.simulators.tables import read_sheet
+
+NO_NUMBER = r"(?i:nan[qs]?|inf(?:inity)?)\b"
+MOST_QUOTED = 80
+
+
+class Text(NamedTuple):
+    """What an evaluation has written to a file."""
+
+    name: str
+    text: str
+    #: The same with its tabs, which may part the cells of a table.
+    tabbed: str
+    #: Whether its start is missing, as the file is too long.
+    is_cut: bool = False
+
+    def line_at(self, position: int) -> str:
+        """Return the file's name and the line of a place in it."""
+        return f"{self.name}, line {self.text.count(chr(10), 0, position) + 1}"
+
+
+class Reading(NamedTuple):
+    """An output's value, and where it came from."""
+
+    value: Any
+    origin: str
+
+
+class Source(ABC):
+    """A place in a file; with None, in the program's usual output."""
+
+    def __init__(self, name: str, file: str | None) -> None:
+        self.name, self.file = name, file
+
+    @abstractmethod
+    def read(self, text: Text) -> Reading:
+        """Return the output, or raise `EvaluationFailed`."""
+
+    def _failure(self, why: str) -> EvaluationFailed:
+        return EvaluationFailed(f"The output {self.name!r} {why}")
+
+
+class ByName(Source):
+    """`name = number`, or a key of JSON."""
+
+    def read(self, text: Text) -> Reading:
+        """Return the last value of the name."""
+        outputs = read_outputs(text.text, [self.name])
+        if self.name not in outputs:
+            raise EvaluationFailed(f"{missing(self.name, outputs)} in {text.name}")
+        return Reading(outputs[self.name], text.line_at(position_of(text.text, self.name)))
+
+
+def lines_in_words(name: str, first: int, last: int) -> str:
+    """Return where in a file an output stands."""
+    return f"{name}, line {first}" if first == last else f"{name}, lines {first} to {last}"
+
+
+class ByHeader(Source):
+    """A column of a CSV file, by its title."""
+
+    def __init__(self, name: str, file: str | None, title: str) -> None:
+        super().__init__(name, file)
+        self._title = title
+
+    def read(self, text: Text) -> Reading:
+        """Return the whole column."""
+        try:
+            sheet = read_sheet(text.tabbed, text.name, [self._title], by_program=True)
+            if (column := sheet.column(self._title)) is None:
+                raise ValueError(
+                    f"{text.name}: {describe_unknown('column', self._title, sheet.header)}"
+                )
+            has_commas = any("," in sheet.text(row, column) for row in sheet.rows)
+            sheet.find_decimal_mark(range(len(sheet.header)) if has_commas else [column])
+            values = [sheet.number(row, column) for row in sheet.rows]
+            for row, value in zip(sheet.rows, values, strict=True):
+                if math.isnan(value):
+                    raise sheet.refusal(row, column, "it is no number")
+        except ValueError as error:
+            raise self._failure(f"cannot be read: {str(error).rstrip('.')}") from None
+        if not values:
+            raise self._failure(f"has no rows in {text.name}")
+        return Reading(
+            values, lines_in_words(text.name, sheet.rows[0].number, sheet.rows[-1].number)
+        )
