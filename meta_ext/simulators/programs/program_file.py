@@ -121,7 +121,7 @@ def _warn_of_coarse_formats(space: DesignSpace, templates: Iterable[Template]) -
 
 
 def _refuse_keys_below_a_table(given: dict[str, Any]) -> None:
-    for table in ("variables", "limits", "outputs", "env"):
+    for table in _TABLES:
         for key, value in given[table].items() if isinstance(given.get(table), dict) else ():
             is_entry = isinstance(value, dict) or (table == "variables" and isinstance(value, list))
             is_formula = table == "outputs" and key not in (

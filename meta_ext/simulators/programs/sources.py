@@ -74,11 +74,6 @@ class Sources:
             )
         return readings
 
-    @property
-    def variables_used(self) -> set[str]:
-        """The names that the expressions use."""
-        return {name for formula in self._formulas.values() for name in formula.names}
-
 
 def _has_nan(value: Any) -> bool:
     return isinstance(value, float | np.ndarray) and bool(np.any(value != value))

@@ -158,10 +158,11 @@ def _expected_gain(solution: Solution) -> float | None:
         proposal = proposer.propose(
             evidence, request, X[:0, : cube.n_var], np.random.default_rng(0)
         )
-    # A format may round the proposal to a design that is no news.
-    design = space.design(cube.to_box(proposal.u[None])[0])
-    if rules is not None:
-        design = rules.nearest(design) or design
-    if any(v.digits for v in space.variables) and design == solution.design:
-        return 0.0
+    if any(v.digits for v in space.variables):
+        # A format may round the proposal to a design that is no news.
+        design = space.design(cube.to_box(proposal.u[None])[0])
+        if rules is not None:
+            design = rules.nearest(design) or design
+        if design == solution.design:
+            return 0.0
     return proposal.gain / _size(solution) if np.isfinite(proposal.gain) else None
