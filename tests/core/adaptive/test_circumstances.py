@@ -191,6 +191,25 @@ def test_failures_at_random_do_not_keep_it_from_converging(evals, error):
     assert for_most_seeds(converges)
 
 
+def test_under_noise_the_moves_do_not_lead_to_a_lucky_outlier(monkeypatch):
+    distances, rng = [], np.random.default_rng(1)
+
+    def watched(members, best, n, rng):
+        distances.append(np.linalg.norm(best) / np.linalg.norm(members, axis=1).max())
+        return members[:n]
+
+    def measured(X):
+        f = bowl(X) + 1e-3 * rng.standard_normal(len(X))
+        f[-1] -= 1e9 * (len(problem.batches) <= 3)
+        return f
+
+    monkeypatch.setattr(AdaptiveSFA.core_class, "paper_moves", (watched,))
+    problem = Recorded(measured)
+    minimize(problem, AdaptiveSFA(noisy=True), ("n_eval", 800), seed=1)
+    # The outliers come from the first batches, far outside the last ones.
+    assert np.median(distances[-10:]) < 3
+
+
 def test_noise_that_grows_with_the_value_and_has_outliers():
     def converges(seed):
         rng = np.random.default_rng(seed)

@@ -2,7 +2,8 @@
 
 The population grows when noise drowns its ranking, as in Hellwig and Beyer's pcCMSA-ES (2016), but
 by a comparison with the noise that resampling has measured, not by a test for a trend. The means
-are averaged, as by Polyak and Juditsky (1992), but with a fading memory.
+are averaged, as by Polyak and Juditsky (1992), but with a fading memory. That average stands for
+the best point in the papers' moves.
 """
 
 import numpy as np
@@ -58,7 +59,7 @@ class NoisyCMAES(CMAES):
         affordable = state.total / (_GENERATIONS_PER_VARIABLE * state.cube.n_var)
         size = growth * min(affordable, _MAX_FIRST_GROWTH * state.size)
         size = int(max(min(size, state.most), state.size))
-        super().__init__(state, start, reach, size, modelled=False)
+        super().__init__(state, start, reach, size)
         #: The lower quartiles of the violations and of the values in its last batch.
         self.level = LAST
         self.collapsed = self.doubts_noise = False
@@ -91,6 +92,8 @@ class NoisyCMAES(CMAES):
 
         self._n_averaged = self._n_averaged * (_MEMORY_IF_DROWNED if drowned else _MEMORY) + n
         self._average = self._average + (distribution.mean - self._average) * n / self._n_averaged
+        # The moves lead to the best point, and the luckiest outlier would hold that place for good.
+        self._best_point = self._average
         self._regression.capacity = min(int(_REMEMBERED_SHARE * self._n_drowned), _MOST_REMEMBERED)
         self._regression.remember(trial)
         self.level = rank_key(np.sort(trial.f)[n // 4], np.sort(trial.cv)[n // 4])
