@@ -100,6 +100,17 @@ class History:
         """Forget all values, as the problem has changed."""
         self._keep(np.empty(0, dtype=int))
 
+    def tighten(self) -> None:
+        """Give each point that a tolerance has let pass the violation that its constraints show."""
+        held = self.all()
+        if held.constraints is None:
+            return
+        strict = np.maximum(held.constraints, 0).sum(axis=1)
+        rows = np.flatnonzero((held.cv == 0) & (strict > 0))
+        if len(rows):
+            self._table = self._table.copy()
+            self._table[rows, self._n_var + self._n_obj] = strict[rows]
+
     def _trial(self, rows: slice | np.ndarray) -> Trial:
         table, n_var = self._table[rows], self._n_var
         n_fixed = n_var + self._n_obj + 1

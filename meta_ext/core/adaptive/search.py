@@ -1,7 +1,7 @@
 """The core of the adaptive variants: translates between the box and the scheduler's cube."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -149,6 +149,11 @@ class AdaptiveSearch(PortfolioCore):
         else:
             scheduler.forget_values()
         self._last_change_at = spent
+
+    def rescore(self, violations_of: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Also judge the history, by the strict rule, as its points have no tags to read."""
+        super().rescore(violations_of)
+        self.history.tighten()
 
     def _upgrade(self, version: int) -> None:
         super()._upgrade(version)

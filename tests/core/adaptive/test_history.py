@@ -31,6 +31,15 @@ def test_it_keeps_failures_and_each_constraint():
     assert history.find(keys_of(np.array([[1.0, 1], [1, 0], [-0.0, 0]]))).tolist() == [2, -1, 1]
 
 
+def test_tightening_judges_by_the_constraints_and_spares_a_copy():
+    history = History(2, 1, 1000)
+    history.add(rows(5, 6, 7, constraints=np.array([[-1.0, 0], [0.25, 0.5], [np.nan, np.nan]])))
+    twin = copy.deepcopy(history)
+    history.tighten()
+    assert history.all().cv.tolist() == [0, 0.75, 0]
+    assert not twin.all().cv.any()
+
+
 def test_a_long_run_is_thinned_to_the_best_and_the_newest():
     history = History(2, 1, 300)
     for number in range(2000):

@@ -13,9 +13,17 @@ from pymoo.optimize import minimize
 from pymoo.parallelization import JoblibParallelization, StarmapParallelization
 from pymoo.problems.functional import FunctionalProblem
 
-from meta_ext import DFA
+from meta_ext import DFA, AdaptiveSFA
 from meta_ext.problems import get_problem
-from tests.helpers import AWKWARD, EACH_SEARCH, Mixed, Recorded, always_violated, bowl
+from tests.helpers import (
+    AWKWARD,
+    EACH_SEARCH,
+    Mixed,
+    Recorded,
+    always_violated,
+    bowl,
+    for_most_seeds,
+)
 
 CAP = ("n_eval", 600)
 
@@ -90,6 +98,19 @@ def test_epsilon_wrapper_reports_the_strictly_feasible_best(algorithm, terminati
     result = minimize(problem, search, termination, seed=1)
     assert result.F[0] == bowl(problem.seen[problem.seen[:, 0] <= 0]).min()
     assert termination[1] in (len(problem.seen), result.algorithm.n_gen - 1)
+
+
+def test_what_the_epsilon_wrapper_once_let_pass_does_not_mislead_the_models():
+    problem = get_problem("three_bar_truss")
+
+    def converges(seed):
+        search = AdaptiveEpsilonConstraintHandling(AdaptiveSFA())
+        result = minimize(problem, search, ("n_eval", 60), seed=seed)
+        known = result.algorithm.core.history.all()
+        assert (known.cv > 0).tolist() == (known.constraints > 0).any(axis=1).tolist()
+        return result.F[0] < problem.best_known * (1 + 1e-8)
+
+    assert for_most_seeds(converges, 3)
 
 
 def test_epsilon_wrapper_relaxes_the_search_for_a_while():
