@@ -270,6 +270,32 @@ def test_each_of_several_workers_has_its_own_noise():
     assert result.history["fun"].is_unique
 
 
+IN_A_MODULE = """
+import random
+import numpy as np
+
+rng = np.random.default_rng(0)
+np.random.seed(0)
+random.seed(0)
+
+
+def measure(x):
+    return {"fun": x + rng.random(), "numpy": np.random.rand(), "python": random.random()}
+"""
+
+
+def test_generators_of_an_imported_module_give_each_worker_its_own_noise(tmp_path):
+    (tmp_path / "rig.py").write_text(IN_A_MODULE)
+    script = (
+        "import rig; from meta_ext import solve\n"
+        "table = solve(rig.measure, {'x': (0, 1)}, noisy=True, workers=2, evals=100).history\n"
+        "table['own'] = (table['fun'] - table['x']).round(12)\n"
+        "draws = [rig.rng.random(), rig.np.random.rand(), rig.random.random()]\n"
+        "print(table[['own', 'numpy', 'python']].round(9).isin(rig.np.round(draws, 9)).sum().sum())"
+    )
+    assert python("-c", script, cwd=tmp_path).stdout == "0\n"
+
+
 def test_repeats_that_agree_on_several_workers_are_warned_of():
     with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="random generator"):
         solve(lambda x: x @ x, [(0, 1)] * 2, noisy=True, workers=executor, evals=200, seed=1)

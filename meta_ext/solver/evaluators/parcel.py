@@ -9,7 +9,7 @@ import sys
 import threading
 import uuid
 from importlib.machinery import ModuleSpec
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import cloudpickle
@@ -26,6 +26,16 @@ _discarded: set[str] = set()
 #: their global variables.
 _packed: WeakValueDictionary[str, Definition] = WeakValueDictionary()
 _unpacking = threading.Lock()
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+
+
+class Copies(NamedTuple):
+    """Says which generators must be seeded anew, so that no two workers give the same noise."""
+
+    #: Whether several workers get the problem: then those that travel with it.
+    several: bool
+    #: Whether the user has said that it has noise: then also those at the top of any module.
+    noisy: bool
 
 
 class _Packer(cloudpickle.Pickler):
@@ -40,19 +50,16 @@ class _Packer(cloudpickle.Pickler):
         is_code = inspect.isfunction(thing) or inspect.isclass(thing)
         if is_code and vars(sys.modules["__main__"]).get(name := thing.__name__) is thing:
             self.from_script[name] = thing
-        if isinstance(thing, np.random.Generator | np.random.RandomState | random.Random):
+        if isinstance(thing, _GENERATORS):
             self.generators.append(thing)
         return super().reducer_override(thing)
 
 
 class Parcel:
-    """A pickled problem. A fresh copy for each design would restart its random generators.
+    """A pickled problem. A fresh copy for each design would restart its random generators."""
 
-    :param several: Whether several workers get it, so that each must seed those generators anew.
-    """
-
-    def __init__(self, definition: Definition, several: bool) -> None:
-        self._several, self._pid = several, os.getpid()
+    def __init__(self, definition: Definition, copies: Copies) -> None:
+        self._copies, self._pid = copies, os.getpid()
         self._key, stream = uuid.uuid4().hex, io.BytesIO()
         with refusing("The problem cannot be sent to a worker"):
             packer = _Packer(stream)
@@ -80,8 +87,9 @@ class Parcel:
                 if len(_unpacked) == _MOST_KEPT:
                     del _unpacked[next(iter(_unpacked))]
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
-                for generator in generators if self._several or self._key in _discarded else ():
-                    _seed_anew(generator)
+                if self._copies.several or self._key in _discarded:
+                    for generator in generators + (_in_modules() if self._copies.noisy else []):
+                        _seed_anew(generator)
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
             return _unpacked[self._key]
@@ -91,6 +99,13 @@ class Parcel:
         with _unpacking:
             _unpacked.pop(self._key, None)
             _discarded.add(self._key)
+
+
+def _in_modules() -> list[Any]:
+    """Return the generators of all loaded modules, among them numpy's and Python's global ones."""
+    spaces = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
+    # `isinstance` would wake up lazy proxies.
+    return [v for each in spaces for v in list(each.values()) if issubclass(type(v), _GENERATORS)]
 
 
 def _seed_anew(generator: Any) -> None:
