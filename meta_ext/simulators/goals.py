@@ -129,11 +129,21 @@ class Judge:
         self._limits = [limit for limit in limits if limit.has_ends]
         #: For each limit, the sides of each element.
         self._sides: list[list[list[Side]]] | None = None
+        #: For all sides in turn: their places in `_extremes`, and the rows of their numbers.
+        self._places, self._numbers = np.empty(0, dtype=int), np.empty((5, 0))
 
     def calibrate(self, outputs: Mapping[str, Any] | None) -> None:
         """Let the first outputs fix the number of constraints, and the scale of a limit at zero."""
         if self._sides is None and outputs is not None:
             self._sides = [_sides(limit, outputs) for limit in self._limits]
+            elements = list(chain.from_iterable(self._sides))
+            flat = [(index, side) for index, sides in enumerate(elements) for side in sides]
+            places = [index + len(elements) * (side.sign > 0) for index, side in flat]
+            numbers = [
+                (s.sign, s.bound, s.slack, s.scale, s.limit.inset / s.scale) for _, s in flat
+            ]
+            self._places = np.array(places, dtype=int)
+            self._numbers = np.reshape(numbers, (-1, 5)).T
 
     def __call__(self, outputs: Mapping[str, Any] | None) -> Score:
         """Return the objective or a list of them, the violation, and each side's excess."""
@@ -143,16 +153,26 @@ class Judge:
             return Score(failed, math.nan, None)
         assert self._sides is not None, "calibrate comes first"
         f = [sign * outputs[name] for name, sign in self.objectives]
-        violation, constraints = 0.0, []
-        for limit, elements in zip(self._limits, self._sides, strict=True):
+        objective = f[0] if len(f) == 1 else f
+        if not len(self._places):
+            return Score(objective, 0.0, None)
+        sign, bound, slack, scale, inset = self._numbers
+        with np.errstate(over="ignore"):
+            excess = (sign * (self._extremes(outputs)[self._places] - bound) - slack) / scale
+            # Unlike `sum`, this adds in the same order on every processor.
+            violation = float(np.maximum(excess, 0.0).cumsum()[-1])
+        return Score(objective, violation, (excess + inset).tolist())
+
+    def _extremes(self, outputs: Mapping[str, Any]) -> np.ndarray:
+        """Return the least value for each element of each limit, and then the largest."""
+        least: list[float] = []
+        most: list[float] = []
+        for limit, elements in zip(self._limits, self._sides or [], strict=True):
             values = [outputs[name] for name in numbers_of(limit.name, outputs)]
-            ranges = _ranges(values, len(elements))
-            for sides, (least, most) in zip(elements, ranges, strict=True):
-                for side in sides:
-                    excess = side.excess(most if side.sign > 0 else least)
-                    violation += max(excess, 0.0)
-                    constraints.append(excess + side.limit.inset / side.scale)
-        return Score(f[0] if len(f) == 1 else f, violation, constraints or None)
+            low, high = _ranges(values, len(elements))
+            least += low
+            most += high
+        return np.array(least + most)
 
     def sides_of(self, outputs: Mapping[str, Any]) -> list[Side]:
         """Return each side of the limit on each number of these outputs."""
@@ -163,13 +183,13 @@ class Judge:
         return found
 
 
-def _ranges(values: list[float], n: int) -> Iterable[tuple[float, float]]:
+def _ranges(values: list[float], n: int) -> tuple[list[float], list[float]]:
     """Return the least and the largest value in each of `n` stretches that cover them all."""
     if len(values) == n:
-        return zip(values, values, strict=True)
+        return values, values
     starts = np.arange(n) * len(values) // n
     least, most = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-    return zip(least.tolist(), most.tolist(), strict=True)
+    return least.tolist(), most.tolist()
 
 
 def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
