@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from meta_ext.core.least_distance import least_distance
 from meta_ext.simulators.variables import Design
 
 #: The search aims this share of the variables' ranges inside a rule. That leaves room for the tiny
@@ -60,21 +61,12 @@ def step_within(
 
 
 def _shortest_step(G: np.ndarray, h: np.ndarray) -> np.ndarray | None:
-    """Return the shortest `s` with `G @ s >= h`, or None if there is none within the unit box.
-
-    This is the method LDP of Lawson and Hanson, "Solving Least Squares Problems", 1974.
-    """
-    from scipy.optimize import nnls
-
+    """Return the shortest `s` with `G @ s >= h`, or None if there is none within the unit box."""
     norms = np.linalg.norm(G, axis=1)
     moves = norms > 0
-    if not moves.any():
+    normals = G[moves] / norms[moves, None]
+    multipliers = least_distance(-normals, h[moves] / norms[moves]) if moves.any() else None
+    if multipliers is None:
         return None
-    E = np.vstack([G[moves].T, h[moves]]) / norms[moves]
-    last = np.append(np.zeros(G.shape[1]), 1.0)
-    try:
-        residual = E @ nnls(E, last)[0] - last
-    except RuntimeError:
-        return None
-    # The last entry is -1 / (1 + s @ s).
-    return -residual[:-1] / residual[-1] if -residual[-1] > 1 / (2 + G.shape[1]) else None
+    step = multipliers @ normals
+    return step if step @ step < len(step) + 1 else None
