@@ -12,6 +12,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+#: Beside a line's end, a form feed is no line of its own.
+_PAGE_BREAK = re.compile(r"\f(?:(?=[\r\n])|(?<=[\r\n]\f))")
 _ODD_SPACE = re.compile(r"[^\S \t\n]|[\u200b\u2060]")
 
 
@@ -33,6 +35,6 @@ def decode(data: bytes, keep_tabs: bool = False) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    text = _COLOURS.sub("", "\n".join(text.splitlines()))
+    text = _COLOURS.sub("", "\n".join(_PAGE_BREAK.sub("", text).splitlines()))
     text = _ODD_SPACE.sub(" ", text).replace("−", "-")
     return text if keep_tabs else text.replace("\t", " ")

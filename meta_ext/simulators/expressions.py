@@ -185,6 +185,8 @@ class Expression:
     def _check(self, node: ast.AST, depth: int) -> None:
         if isinstance(node, ast.BitXor):
             raise self.refusal("write ** for a power")
+        if isinstance(node, ast.In | ast.NotIn):
+            raise self.refusal("in place of in, write size == 4 or size == 6")
         if depth > _MOST_DEPTH:
             raise self.refusal(f"it may have at most {_MOST_DEPTH} operations within each other")
         if not isinstance(node, _ALLOWED) or _is_odd_constant(node):

@@ -44,6 +44,9 @@ def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
     if len(sheet.rows) > MAX_ROWS:
         raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
     variables = definition.space.variables
+    titles = [_title(sheet, v.name, "variable") for v in variables if _is_numeric(v)]
+    titles += [_title(sheet, name, "output") for name in definition.wanted]
+    sheet.take_units(column for title in titles if (column := sheet.column(title)) is not None)
     inputs = [_needed(sheet, _title(sheet, v.name, "variable"), v.unit) for v in variables]
     outputs, errors = _output_columns(sheet, definition), sheet.column("error")
     _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))

@@ -38,6 +38,8 @@ class Sheet:
         self.name, self.header = name, [_unquoted(str(cell)) for cell in header]
         self.rows, self._may_have_commas = list(rows), may_have_commas
         self._mark: str | None = None
+        #: The row below the header, if that has units.
+        self._units = [""] * len(self.header)
 
     def column(self, name: str, unit: str = "") -> int | None:
         """Return where a name stands; if need be in another letter case, or with a unit."""
@@ -49,11 +51,28 @@ class Sheet:
             return None
         title = self.header[found[0]]
         theirs = _name_and_unit(title)[1] if _folded(title) != _folded(name) else ""
+        if theirs in ("", "variable", "output") and (below := self._units[found[0]]) not in (
+            "",
+            "-",
+        ):
+            title, theirs = f"{title} [{below}]", below
         if unit and theirs not in ("", unit, "variable", "output"):
             raise ValueError(
                 f"{self.name} has the column {title!r}, but {name!r} is in {unit}: convert it."
             )
         return found[0]
+
+    def take_units(self, columns: Iterable[int]) -> None:
+        """Join the first row to the header, if it has units and no number in these columns."""
+        if not self.rows:
+            return
+        first = self.rows[0]
+        cells = [first.cells[column] for column in columns if column < len(first.cells)]
+        texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+        units = [text for text in texts if text.lower() not in _BLANK]
+        if len(texts) + cells.count(None) == len(cells) and units and all(map(_is_unit, units)):
+            del self.rows[0]
+            self._units = [self.text(first, n).strip("[]() ") for n in range(len(self.header))]
 
     def find_decimal_mark(self, columns: Iterable[int]) -> None:
         """Learn from these columns of numbers whether a point or a comma is the decimal mark."""
@@ -146,6 +165,10 @@ def _rows(text: str, separator: str) -> Iterable[Row]:
 def _unquoted(cell: str) -> str:
     """Return a cell without the apostrophe that keeps a spreadsheet from running it."""
     return re.sub(r"^'(?=\s*[=+\-@])", "", cell.strip())
+
+
+def _is_unit(text: str) -> bool:
+    return not (_PLAIN.fullmatch(text) or re.match(r"[+-]?[.,]?\d(?!/[^\W\d])|[#=*?]", text))
 
 
 def _folded(name: str) -> str:

@@ -24,6 +24,8 @@ _MOST_DIGITS = 17
 _ROUNDINGS = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
 #: Shortening a value changes it by less than this share.
 _SHORTENING = 1e-12
+#: A variable is on a bound if it is within this share of its range.
+_ON_BOUND = 1e-6
 
 
 class Digits(NamedTuple):
@@ -67,6 +69,17 @@ class DesignVariable:
             if option is value or np.array_equal(option, value):
                 return index
         raise ValueError(f"{argument}={value!r} is not allowed: it must be one of {self.options}.")
+
+    def share(self, number: float) -> float:
+        """Return where a design's number lies between different bounds, from 0 to 1."""
+        scale = math.log if self.log else float
+        return (scale(number) - scale(self.low)) / (scale(self.high) - scale(self.low))
+
+    def bound_at(self, number: float) -> str:
+        """Return "lower" or "upper" if a number is on that one of different bounds, or else ""."""
+        if (share := self.share(number)) < _ON_BOUND:
+            return "lower"
+        return "upper" if share > 1 - _ON_BOUND else ""
 
     @property
     def unordered(self) -> bool:
@@ -253,6 +266,16 @@ class DesignSpace:
         return tuple(
             float(m if s is None else s) for s, m in zip(starts, self.middle(), strict=True)
         )
+
+    def evaluated_start(self) -> Design | None:
+        """Return the start as it is evaluated: after the way through the box and any format."""
+        start = self.start()
+        return None if start is None else self.design(self.rows(start)[0])
+
+    def fixed_sample(self, n: int) -> np.ndarray:
+        """Return random rows of the box. They are always the same, and use no run's generator."""
+        shares = np.random.default_rng(0).random((n, len(self.names)))
+        return self.box.lower + shares * (self.box.upper - self.box.lower)
 
     def middle(self) -> Design:
         """Return the design in the middle of the box."""

@@ -18,7 +18,7 @@ from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, tightest
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.program import INPUT_FILE, Course, Program
+from meta_ext.simulators.programs.program import INPUT_FILE, MOST_DOUBTS, Course, Program
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.variables import Design
@@ -44,7 +44,7 @@ def check(file: str) -> bool:
     assert isinstance(program, Program)
     design, heading = _design(definition)
     _say(*_warnings(program), heading, table=tables.design_table(definition.space, design))
-    folder, course = Path(mkdtemp(prefix="meta-ext-check-"), "design"), Course()
+    folder, course = Path(mkdtemp(prefix="meta-ext-check-"), "design"), Course(is_shown=True)
     began, outputs, error = time.monotonic(), None, ""
     with as_interrupts():
         try:
@@ -54,12 +54,8 @@ def check(file: str) -> bool:
             error = str(failure)
     seconds = time.monotonic() - began
     _say("Steps", table=_steps(course))
-    if course.rewritten:
-        _say(
-            f"Warning: the program writes {in_words(course.rewritten, 20)}, of which an old copy "
-            "lies beside the TOML file. Remove that, or a step that fails to write it goes unseen.",
-            "",
-        )
+    for doubt in course.doubts[:MOST_DOUBTS]:
+        _say(f"Warning: {doubt}", "")
     _say("Outputs", table=_readings(course, definition.wanted))
     if outputs is None:
         headline, *lines = map(one_line, error.split("\n"))
@@ -85,8 +81,8 @@ def _say(*sentences: str, table: Table | None = None) -> None:
 
 def _design(definition: Definition) -> tuple[Design, str]:
     space, rules = definition.space, definition.rules
-    start = space.start()
-    design = space.design(space.rows(start)[0]) if start else space.middle()
+    start = space.evaluated_start()
+    design = start or space.middle()
     heading = "The start" if start else "The middle of the bounds"
     if rules is not None and not rules.allow(design):
         return rules.nearest(design) or design, f"{heading} breaks a rule, and was moved to this"
@@ -144,7 +140,8 @@ def _readings(course: Course, wanted: list[str]) -> Table:
     names = list(course.readings)
     if len(names) > _MOST_OUTPUTS:
         names = sorted(names, key=lambda name: name.partition("[")[0] not in wanted)[:_MOST_OUTPUTS]
-    rows = [(name, _brief(course.readings[name][0]), course.readings[name][1]) for name in names]
+    readings = course.readings
+    rows = [(name, _brief(readings[name].value), readings[name].origin) for name in names]
     return Table("readings", "", pd.DataFrame(rows, columns=["output", "value", "from"]))
 
 

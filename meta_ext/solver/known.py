@@ -1,6 +1,7 @@
 """Designs that were evaluated elsewhere: where they come from, and how far they are trusted."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -39,9 +40,12 @@ def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
         sheet = _sheet_of_run(Path(given), definition)
     else:
         sheet = sheet_in(Path(given), definition)
+    rows = read_known(sheet, definition)
+    if not any(outputs for _, outputs in rows):
+        warnings.warn(f"The table {sheet.name!r} has no known design with outputs.", stacklevel=2)
     return [
         Evaluation(design, outputs, None if outputs else "It failed", 0.0)
-        for design, outputs in read_known(sheet, definition)
+        for design, outputs in rows
     ]
 
 
@@ -62,7 +66,7 @@ def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
     ]
     rows = [
         Row(number, [*space.values(design).values(), *map((values or {}).get, outputs), error])
-        for number, (design, values, error, _, _) in enumerate(evaluations, 1)
+        for number, (design, values, error, *_) in enumerate(evaluations, 1)
     ]
     return Sheet(str(folder), header, rows)
 

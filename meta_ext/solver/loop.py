@@ -99,6 +99,8 @@ class Loop:
         self._record(evaluation, folder)
         self._segment.tell()
         self._watcher.note_evaluation()
+        for doubt in evaluation.doubts:
+            self._watcher.note_doubt(doubt)
 
     def _record(self, evaluation: Evaluation, folder: Path | None) -> None:
         segment, design = self._segment, evaluation.design

@@ -52,6 +52,7 @@ def test_whole_numbers_as_in_python(a, sign, b):
         ("v.tofile('f')", "Unknown function"),
         ("a.real", "may have only"),
         ("[x for x in v]", "may have only"),
+        ("x not in (4, 6)", "write size == 4 or size == 6"),
         ("f'{a:99999}'", "may have only"),
         ("1 << 99", "may have only"),
         ("v[None]", "may have only"),

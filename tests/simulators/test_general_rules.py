@@ -127,3 +127,9 @@ def test_a_study_evaluates_no_design_that_breaks_a_rule(tmp_path):
 def test_only_the_rules_at_odds_are_blamed():
     with pytest.raises(ValueError, match=r"the rules 'a < 0\.2' and 'a > 0\.3' together"):
         solve(uphill, SQUARE, rules=["a < 0.2", "b > 0.5", "a > 0.3"])
+
+
+def test_each_lambda_has_its_own_name_and_margin(capsys):
+    solve(uphill, SQUARE, rules=[lambda a: a < 1, lambda a, b: b < a], evals=2, verbose=True)
+    shown = capsys.readouterr().out
+    assert "lambda a in line" in shown and "lambda a, b in line" in shown

@@ -2,6 +2,9 @@
 
 import re
 
+import pytest
+
+from meta_ext import solve
 from meta_ext.cli import main
 from tests.simulators.programs.test_steps import pytestmark, toml  # noqa: F401
 
@@ -58,4 +61,30 @@ def test_it_warns_of_an_old_copy_of_a_file_that_a_step_writes(tmp_path, capsys):
     (tmp_path / "kept.txt").write_text("z = 1")
     keys = 'files = ["mesh.txt", "kept.txt"]'
     file = toml(tmp_path, "echo y = {{x}} > mesh.txt", "cat mesh.txt", keys=keys)
-    assert "the program writes mesh.txt, of which" in " ".join(checked(capsys, file)[1].split())
+    assert "The program writes mesh.txt, of which" in " ".join(checked(capsys, file)[1].split())
+    with pytest.warns(UserWarning, match="writes mesh.txt") as caught:
+        result = solve(file, evals=4, seed=1)
+    assert len(caught) == result.message.count("old copy") == 1
+
+
+@pytest.mark.filterwarnings("ignore:The output")
+@pytest.mark.parametrize(
+    "first_page, second_page, is_doubted",
+    [("0.1 9", "0.3 7", True), ("0.1 9", "0.1 7", False), ("0.5 9", "0.3 7", False)],
+)
+def test_tables_that_may_be_pages_are_warned_of(
+    tmp_path, capsys, first_page, second_page, is_doubted
+):
+    (tmp_path / "log").write_text(f"t v\n{first_page}\n0.2 8\n\f\nt v\n{second_page}\n0.4 6\n")
+    tables = "[outputs]\nv = { after = 't v', column = 2 }\ny = 'max(v) + x'"
+    file = toml(tmp_path, "cat log", keys='files = ["log"]', tables=tables)
+    shown = " ".join(checked(capsys, file)[1].split())
+    assert "from 6 to 7 stdout.txt, lines 6 to 7" in shown
+    assert ("only the last page is read" in shown) == is_doubted
+    assert ("last page" in solve(file, evals=2).message) == is_doubted
+
+
+def test_a_unit_in_brackets_is_no_output(tmp_path, capsys):
+    file = toml(tmp_path, "echo y = {{x}}; echo 'time (seconds) = 3'; echo 'v(out) = 2'")
+    shown = checked(capsys, file)[1]
+    assert "v(out) 2" in shown and "seconds) 3" not in shown

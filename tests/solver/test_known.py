@@ -41,6 +41,7 @@ def saved(folder, text, encoding="utf-8"):
         "Größen, März\r\n\r\nWidth;N;Kind;Who;MASS;Stress\r\n1,5;2;A;me;0,25;7\r\n;;;;;\r\n"
         "1.234,5;3,0;'=b;;2,000;-1,0E-03\r\n",
         'sep=,\nstress , Width [mm],n,kind,mass\n7,1.5,2,a,.25\n-0.001,"1,234.5",3,=b,2\n,9,1,a,\n',
+        "width;n;kind;mass;stress\n[mm];-;;kg;N/mm2\n1,5;2;a;0,25;7\n1234,5;3;=b;2;-0,001\n",
         "width\tn\tkind\tmass\tstress\n1,5\t2\ta\t0,25\t7\n1 234,5\t3\t=b\t2\t-0,001\n",
     ],
 )
@@ -56,6 +57,10 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
         ("width\tn\tkind\tmass\tstress\n1.234\t2\ta\t1\t1", "thousands"),
         ("width,n,kind,mass,stress\n1,5,2,a,1,1", "row 2, column 6"),
         ("title\nwidth,n,kind,mass,stress\n\n1,2,a,heavy,1", "row 4, column 'mass'"),
+        ("width,n,kind,mass,stress\nm,,,kg,1/s\n1,2,a,1,1", r"'width \[m\]', but 'width' is in mm"),
+        ("width,n,kind,mass,stress\nmm,2,a,kg,MPa", "row 2, column 'width'"),
+        ("width,n,kind,mass,stress\n1mm,2x,a,1kg,3MPa", "row 2, column 'width'"),
+        ("width,n,kind,mass,stress\n1,2,a,1,1\nmm,,,kg,MPa", "row 3, column 'width'"),
         ("width,n,kind,mass,stress\n,2,a,1,1", "row 2, column 'width'"),
         ("width,n,kind,mass,stress\n1,2.5,a,1,1", "column 'n'.*whole"),
         ("width,n,kind,mass,stress\n1,2,c,1,1", "column 'kind'.*one of"),
@@ -177,6 +182,7 @@ def test_two_names_share_no_column():
 
 
 @pytest.mark.parametrize("failed", [[1], [1, 2, 3]])
+@pytest.mark.filterwarnings("ignore:The table")
 def test_known_failures_are_tried_again_if_nothing_else_is_left(failed):
     rows = [(n, None, "licence") if n in failed else (n, n, None) for n in (1, 2, 3)]
     known = pd.DataFrame(rows, columns=["n", "y", "error"])
@@ -189,3 +195,20 @@ def test_a_known_design_is_rounded_for_its_program_before_the_rules_judge_it(tmp
     result = solve(file, known=pd.DataFrame({"x": [0.26], "y": [-0.3]}), evals=6, seed=1)
     assert result.history["x"].max() <= 0.2 + 1e-12
     assert "left aside: 1" in result.message
+
+
+@pytest.mark.parametrize("rows", ["", "1,2,a,,,no mesh"])
+def test_a_table_without_results_is_warned_of(tmp_path, rows):
+    with pytest.warns(UserWarning, match="'k.csv' has no known design with outputs"):
+        read(saved(tmp_path, f"width,n,kind,mass,stress,error\n{rows}"))
+
+
+@pytest.mark.parametrize("least, words", [(0.5, "Nothing points to"), (0.9, "models expect about")])
+def test_the_outlook_counts_known_designs(capsys, least, words):
+    def parabola(x):
+        return 1 + 10 * (x - least) ** 2
+
+    known = pd.DataFrame({"x": np.linspace(0.1, 0.6, 11)})
+    known["fun"] = parabola(known["x"])
+    solve(parabola, {"x": (0, 1)}, known=known, evals=1, verbose=True)
+    assert words in " ".join(capsys.readouterr().out.split())

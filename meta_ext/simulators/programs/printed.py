@@ -46,49 +46,55 @@ class _Mention(NamedTuple):
     decoded: tuple[Any, ...] = ()
 
 
-def read_outputs(text: str, wanted: Sequence[str]) -> dict[str, Any]:
-    """Return the outputs by name, or raise `EvaluationFailed` if a wanted one is in doubt."""
-    text, mentions = _all_mentions(text)
-    outputs: dict[str, Any] = {}
-    for name, places in mentions.items():
-        if name.partition("[")[0] in wanted and name not in wanted:
-            outputs[name] = _value_of(name, text, places, must_be_number=True)
-        elif any(not _qualifier(text, place) for place in places):
-            try:
-                outputs[name] = _value_of(name, text, places, must_be_number=False)
-            except EvaluationFailed:
-                continue
-    for name in wanted:
-        elements = [key for key in outputs if key.startswith(f"{name}[")]
-        if len(elements) == 1 and elements[0][len(name) + 1 :][:1].isalpha():
-            # It is a unit, as in `stress[MPa] = 250`.
-            del outputs[elements.pop()]
-        if places := _mentions_of(name, text, mentions, any_form=not elements):
-            outputs[name] = _value_of(name, text, places, must_be_number=True)
-        broken = max(text.rfind(f'"{name}"'), text.rfind(f"'{name}'"))
-        if broken > max((place.start for place in places), default=-1) and re.match(
-            r"\s*:", text[broken + len(name) + 2 :][:_MOST_QUOTED]
-        ):
-            raise EvaluationFailed(f"The output {name!r} stands in JSON that is not valid")
-    return outputs
+class Printed:
+    """A text with the places of all its keys of JSON, and of each `name =`."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._mentions: dict[str, list[_Mention]] = defaultdict(list)
+        #: The text with all JSON blank.
+        self._blanked = _take_json(text, self._mentions)
+        for found in _PAIR.finditer(self._blanked):
+            if not found[1].endswith(("<", ">", "!")):
+                self._mentions[found[1]].append(_Mention(found.start(), found.end()))
+
+    def outputs(self, wanted: Sequence[str]) -> dict[str, Any]:
+        """Return the outputs by name, or raise `EvaluationFailed` if a wanted one is in doubt."""
+        text, mentions = self._blanked, self._mentions
+        outputs: dict[str, Any] = {}
+        for name, places in mentions.items():
+            if name.partition("[")[0] in wanted and name not in wanted:
+                outputs[name] = _value_of(name, text, places, must_be_number=True)
+            elif not _is_in_brackets(name) and any(not _qualifier(text, each) for each in places):
+                try:
+                    outputs[name] = _value_of(name, text, places, must_be_number=False)
+                except EvaluationFailed:
+                    continue
+        for name in wanted:
+            elements = [key for key in outputs if key.startswith(f"{name}[")]
+            if len(elements) == 1 and elements[0][len(name) + 1 :][:1].isalpha():
+                # It is a unit, as in `stress[MPa] = 250`.
+                del outputs[elements.pop()]
+            if places := _mentions_of(name, text, mentions, any_form=not elements):
+                outputs[name] = _value_of(name, text, places, must_be_number=True)
+            broken = max(text.rfind(f'"{name}"'), text.rfind(f"'{name}'"))
+            if broken > max((place.start for place in places), default=-1) and re.match(
+                r"\s*:", text[broken + len(name) + 2 :][:_MOST_QUOTED]
+            ):
+                raise EvaluationFailed(f"The output {name!r} stands in JSON that is not valid")
+        return outputs
+
+    def position_of(self, name: str) -> int:
+        """Return where the value stands that `outputs` has given for a name."""
+        blanked, mentions = self._blanked, self._mentions
+        places = _mentions_of(name, blanked, mentions, any_form=True) or mentions[name]
+        start, end, _, decoded = (_last_mentions(blanked, places) or places)[0]
+        return max(self._text.find(f'"{name}"', start, end), start) if decoded else start
 
 
-def position_of(text: str, name: str) -> int:
-    """Return where the value stands that `read_outputs` has given for a name."""
-    blanked, mentions = _all_mentions(text)
-    places = _mentions_of(name, blanked, mentions, any_form=True) or mentions[name]
-    start, end, _, decoded = (_last_mentions(blanked, places) or places)[0]
-    return max(text.find(f'"{name}"', start, end), start) if decoded else start
-
-
-def _all_mentions(text: str) -> tuple[str, dict[str, list[_Mention]]]:
-    """Return the text with all JSON blank, and where each key and each `name =` stands."""
-    mentions: dict[str, list[_Mention]] = defaultdict(list)
-    text = _take_json(text, mentions)
-    for found in _PAIR.finditer(text):
-        if not found[1].endswith(("<", ">", "!")):
-            mentions[found[1]].append(_Mention(found.start(), found.end()))
-    return text, mentions
+def _is_in_brackets(name: str) -> bool:
+    """Return whether a word only ends a bracket, as the unit in `time (seconds) = 3` does."""
+    return name.count(")") > name.count("(") or name.count("]") > name.count("[")
 
 
 def _take_json(text: str, mentions: dict[str, list[_Mention]]) -> str:

@@ -22,13 +22,16 @@ from meta_ext.simulators.outputs import (
     checked_outputs,
     wanted_names,
 )
-from meta_ext.simulators.programs.printed import position_of, read_outputs
+from meta_ext.simulators.programs.places.base import Reading
+from meta_ext.simulators.programs.printed import Printed
 from meta_ext.simulators.programs.sources import Sources
 from meta_ext.simulators.programs.templates import Template
 from meta_ext.simulators.programs.written import STDERR_FILE, STDOUT_FILE, Written
 from meta_ext.simulators.variables import Design, DesignSpace
 
 INPUT_FILE = "input.json"
+#: The user is told so many of the doubts about a program.
+MOST_DOUBTS = 5
 
 
 class CopiedFile(NamedTuple):
@@ -54,13 +57,15 @@ class Step(NamedTuple):
 
 @dataclass
 class Course:
-    """What has happened in one evaluation, for `check` to show."""
+    """What has happened in one evaluation."""
 
+    #: Whether `readings` should also have the printed outputs, whose lines take time to find.
+    is_shown: bool = False
     steps: list[Step] = field(default_factory=list)
     #: By the name of an output, its value and where that came from.
-    readings: dict[str, tuple[Any, str]] = field(default_factory=dict)
-    #: The copied files that the program has written anew.
-    rewritten: list[str] = field(default_factory=list)
+    readings: dict[str, Reading] = field(default_factory=dict)
+    #: Warnings of what may be wrong, although the evaluation has worked.
+    doubts: list[str] = field(default_factory=list)
 
 
 class _BadStatus(EvaluationFailed):
@@ -102,12 +107,10 @@ class Program(Model):
                 return self(design, Path(scratch, "design"), timeout, course)
         self.prepare(design, folder)
         written, values = Written(folder, self._output_files), self.space.values(design)
-        before = self._stamps(folder) if course else {}
+        before, course = self._stamps(folder), course or Course()
         try:
-            self._run(values, folder, written, timeout, course or Course())
-            if course:
-                after = self._stamps(folder)
-                course.rewritten = [n for n in before if after.get(n, before[n]) != before[n]]
+            self._run(values, folder, written, timeout, course)
+            course.doubts += _doubts_about_copies(before, self._stamps(folder))
             outputs = self._read(values, written, course)
             self._refuse_truth_values(outputs)
             return checked_outputs(outputs, self.objectives, self.limits)
@@ -129,8 +132,12 @@ class Program(Model):
         return [Path(name).as_posix() for name in names if name]
 
     def _stamps(self, folder: Path) -> dict[str, tuple[int, int]]:
-        """Return the time and size of each copied file that is no template."""
-        paths = {name: folder / name for name, file in self.files.items() if not file.is_template}
+        """Return the time and size of each copied file that is no template, and no cache."""
+        paths = {
+            name: folder / name
+            for name, file in self.files.items()
+            if not (file.is_template or name.endswith(".pyc"))
+        }
         states = {name: path.stat() for name, path in paths.items() if path.is_file()}
         return {name: (state.st_mtime_ns, state.st_size) for name, state in states.items()}
 
@@ -197,24 +204,24 @@ class Program(Model):
                         f"{text.line_at(position)} has a text of fail_on: {line}"
                     )
 
-    def _read(
-        self, values: dict[str, Any], written: Written, course: Course | None
-    ) -> dict[str, Any]:
+    def _read(self, values: dict[str, Any], written: Written, course: Course) -> dict[str, Any]:
         sources, usual = self.sources, Path(self.output or STDOUT_FILE).as_posix()
         wanted = wanted_names(self.objectives, self.limits) + sources.printed
         wanted = [name for name in wanted if name not in sources.names]
         text = written.text(usual)
-        outputs = read_outputs(text.text, wanted)
+        printed = Printed(text.text)
+        outputs = printed.outputs(wanted)
         # An entry alone says what its name is.
         outputs = {k: v for k, v in outputs.items() if k.partition("[")[0] not in sources.names}
-        readings = {} if course is None else course.readings
-        for name, value in outputs.items() if course else ():
-            readings[name] = value, text.line_at(position_of(text.text, name))
+        readings = course.readings
+        for name, value in outputs.items() if course.is_shown else ():
+            readings[name] = Reading(value, text.line_at(printed.position_of(name)))
         for source in sources.places:
             readings[source.name] = source.read(written.text(Path(source.file or usual).as_posix()))
-            outputs[source.name] = readings[source.name][0]
+            outputs[source.name] = readings[source.name].value
         readings.update(sources.worked_out(outputs, values))
-        return outputs | {name: readings[name][0] for name in sources.names}
+        course.doubts += [reading.doubt for reading in readings.values() if reading.doubt]
+        return outputs | {name: readings[name].value for name in sources.names}
 
     def _refuse_truth_values(self, outputs: dict[str, Any]) -> None:
         """Fail if JSON has `false`, as for no result, where 0 would pass for a fine value."""
@@ -227,6 +234,16 @@ class Program(Model):
         for name in quantities:
             if isinstance(value := outputs.get(name), bool):
                 raise EvaluationFailed(f"The output {name!r} is {json.dumps(value)}, not a number")
+
+
+def _doubts_about_copies(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    """Return a warning for each copied file whose stamp shows that the program has written it."""
+    return [
+        f"The program writes {name}, of which an old copy lies beside the TOML file. Remove that, "
+        "or a step that fails to write it goes unseen."
+        for name, stamp in before.items()
+        if after.get(name, stamp) != stamp
+    ]
 
 
 def _run_step(

@@ -10,8 +10,6 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
-
 from meta_ext.simulators.definition import Definition, read_space
 from meta_ext.simulators.goals import read_limits, read_objectives
 from meta_ext.simulators.outputs import wanted_names
@@ -112,10 +110,7 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
 
 
 def _warn_of_coarse_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
-    # The same samples in every run, so that they draw nothing from its generator.
-    shares = np.random.default_rng(0).random((_N_SAMPLES, len(space.names)))
-    X = space.box.lower + shares * (space.box.upper - space.box.lower)
-    samples = [space.values(space.design(x)) for x in X]
+    samples = [space.values(space.design(x)) for x in space.fixed_sample(_N_SAMPLES)]
     if doubt := next(filter(None, (each.coarse_format(samples) for each in templates)), None):
         warnings.warn(doubt, stacklevel=2)
 

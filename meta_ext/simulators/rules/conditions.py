@@ -63,6 +63,15 @@ def conditions_of(rule: Any, space: DesignSpace, named: bool) -> list[Condition]
     return [_Comparison(expression, part, space, len(parts) == 1) for part in parts]
 
 
+def name_of(function: Callable[..., Any]) -> str:
+    """Return what messages and tables call a rule that is a function."""
+    name = getattr(function, "__name__", type(function).__name__)
+    if name != "<lambda>" or not inspect.isfunction(function):
+        return name
+    parameters = ", ".join(inspect.signature(function).parameters)
+    return f"lambda {parameters} in line {function.__code__.co_firstlineno}"
+
+
 def _parts(node: ast.expr) -> Iterator[ast.expr]:
     """Yield the conditions that must all hold."""
     if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.And):
@@ -177,7 +186,7 @@ class _Function(Condition):
     """Its excess is Minkowski's gauge less one: along the ray from an anchor well inside."""
 
     def __init__(self, function: Callable[..., Any], space: DesignSpace, named: bool) -> None:
-        self.name = getattr(function, "__name__", type(function).__name__)
+        self.name = name_of(function)
         self._function, self._space = function, space
         self._names = _parameters_of(function, self.name, space) if named else None
         self._anchor: np.ndarray | None = None

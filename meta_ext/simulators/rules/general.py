@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.simulators.rules.base import INSET, Rules, step_within
-from meta_ext.simulators.rules.conditions import conditions_of
+from meta_ext.simulators.rules.conditions import conditions_of, name_of
 from meta_ext.simulators.variables import Design, DesignSpace
 
 MAX_RULES, MAX_VARIABLES = 100, 200
@@ -48,10 +48,7 @@ class GeneralRules(Rules):
         self._lower, self._width = space.box.lower, space.box.upper - space.box.lower
         self._real = np.flatnonzero(~space.integer & (self._width > 0))
         self._whole = np.flatnonzero(space.integer & (space.high > space.low))
-        # The same samples in every run, so that they draw nothing from its generator.
-        X = self._lower + self._width * np.random.default_rng(0).random(
-            (_N_SAMPLES, len(space.names))
-        )
+        X = space.fixed_sample(_N_SAMPLES)
         self._calibrate(X)
         self._allowed = self._some_allowed(X)
         if not len(self._allowed):
@@ -90,10 +87,7 @@ class GeneralRules(Rules):
                 # This raises if the others are at odds even without this one.
                 others = [*self.given[:index], *self.given[index + 1 :]]
                 GeneralRules(others, self._space, named, self._linear)
-        names = [
-            repr(rule) if isinstance(rule, str) else getattr(rule, "__name__", repr(rule))
-            for rule in self.given
-        ]
+        names = [repr(rule) if isinstance(rule, str) else name_of(rule) for rule in self.given]
         names += ["the linear constraints"] if self._linear else []
         which = (
             f"the rule {names[0]}"

@@ -1,5 +1,8 @@
 """Whether more budget is worth it. Each sentence rests on evidence, and says which."""
 
+import math
+from collections.abc import Mapping
+
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.evidence import Evidence
@@ -8,7 +11,8 @@ from meta_ext.core.adaptive.bayes.run import MAX_VARIABLES
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
-from meta_ext.core.points import constraint_rows
+from meta_ext.core.points import Score, constraint_rows
+from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.solution import Solution
 
 #: A smaller share of the objective is no gain worth a sentence.
@@ -24,22 +28,28 @@ _MOST_MODELLED = 50
 _RADIUS, _MARGIN = 0.3, 0.1
 
 
-def outlook(solution: Solution, is_exhausted: bool) -> str:
-    """Return what speaks for or against further evaluations."""
+@np.errstate(all="ignore")
+def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score]) -> str:
+    """Return what speaks for or against further evaluations, by the run's own and `known` ones."""
     if is_exhausted:
         return "More budget would not help: there is no other design to try."
     if not solution.feasible:
-        return _while_infeasible(solution)
+        return _while_infeasible(solution, known)
     if solution.several:
         return _of_a_front(solution)
     if not np.isfinite(solution.f):
         return "The objective is not finite, so nothing says whether more budget would pay."
     if solution.noisy:
         return "Under noise, more budget mostly makes the mean surer. Judge by its standard error."
-    n_results, n = np.count_nonzero(~np.isnan(solution.cv)), len(solution.design) + 1
+    own = [
+        (solution.evaluations[row].design, solution.scores[row])
+        for row in np.flatnonzero(solution.counts)
+    ]
+    results = list((dict(known) | dict(own)).items())
+    n_results, n = sum(not math.isnan(score.cv) for _, score in results), len(solution.design) + 1
     is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= MAX_VARIABLES + 1
-    expected = _expected_gain(solution) if is_modelled else None
-    reasons = [_recent_gain(solution), _near_miss(solution)]
+    expected = _expected_gain(solution, results) if is_modelled else None
+    reasons = [_recent_gain(solution, known), _near_miss(solution)]
     if expected is not None and expected > _WORTHWHILE:
         reasons.insert(0, f"the models expect about {_per_cent(expected)} better near this design")
     if reasons := list(filter(None, reasons)):
@@ -68,6 +78,12 @@ def _n_earlier(solution: Solution) -> int:
     return int((1 - _RECENT_SHARE) * len(solution.cv))
 
 
+def _earlier(solution: Solution, known: Mapping[Design, Score]) -> list[Score]:
+    """Return the results from before the recent evaluations."""
+    scores = [*known.values(), *solution.scores[: _n_earlier(solution)]]
+    return [score for score in scores if not math.isnan(score.cv)]
+
+
 def _size(solution: Solution) -> float:
     """Return what a gain is a share of: the objective, or near zero a little of its spread."""
     f = solution.F[np.isfinite(solution.F[:, 0]), 0]
@@ -75,9 +91,9 @@ def _size(solution: Solution) -> float:
     return max(abs(solution.f), 1e-3 * float(spread), 1e-300)
 
 
-def _while_infeasible(solution: Solution) -> str:
-    cv = np.nan_to_num(solution.cv, nan=np.inf)
-    if cv.min() < (1 - _NEAR) * cv[: _n_earlier(solution)].min(initial=np.inf):
+def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
+    before = min((score.cv for score in _earlier(solution, known)), default=np.inf)
+    if np.nanmin(solution.cv) < (1 - _NEAR) * before:
         return (
             "More budget may pay: the last quarter of the evaluations still came closer to the "
             "limits."
@@ -96,9 +112,8 @@ def _of_a_front(solution: Solution) -> str:
     )
 
 
-def _recent_gain(solution: Solution) -> str:
-    earlier = slice(_n_earlier(solution))
-    before = solution.F[earlier, 0][solution.cv[earlier] == 0].min(initial=np.inf)
+def _recent_gain(solution: Solution, known: Mapping[Design, Score]) -> str:
+    before = np.min([each.f for each in _earlier(solution, known) if each.cv == 0], initial=np.inf)
     if before == np.inf:
         return "only the last quarter of the evaluations found a feasible design"
     if (before - solution.f) / _size(solution) <= _WORTHWHILE:
@@ -109,12 +124,11 @@ def _recent_gain(solution: Solution) -> str:
 
 
 def _near_miss(solution: Solution) -> str:
-    with np.errstate(invalid="ignore", over="ignore"):
-        gains = (solution.f - solution.F[:, 0]) / _size(solution)
-        # A small miss gains a little by itself. That is the limit's fair price.
-        surplus = np.where(
-            (solution.cv > 0) & (solution.cv < _NEAR), gains - _GAIN_PER_MISS * solution.cv, 0
-        )
+    gains = (solution.f - solution.F[:, 0]) / _size(solution)
+    # A small miss gains a little by itself. That is the limit's fair price.
+    surplus = np.where(
+        (solution.cv > 0) & (solution.cv < _NEAR), gains - _GAIN_PER_MISS * solution.cv, 0
+    )
     rows = (row for row in np.argsort(-surplus) if surplus[row] > _WORTHWHILE)
     if (row := next((row for row in rows if _has_room_towards(solution, row)), None)) is None:
         return ""
@@ -133,31 +147,27 @@ def _has_room_towards(solution: Solution, row: int) -> bool:
 
 def _is_cornered(solution: Solution) -> bool:
     """Return whether the bounds and the steps of the variables may be what holds the answer."""
-    space = solution.definition.space
-    on_bound = np.isclose(solution.design, [space.low, space.high], rtol=1e-6, atol=0).any(axis=0)
-    return bool((on_bound | space.integer).all())
+    pairs = zip(solution.definition.space.variables, solution.design, strict=True)
+    return all(v.integer or v.low == v.high or v.bound_at(number) for v, number in pairs)
 
 
-def _expected_gain(solution: Solution) -> float | None:
+def _expected_gain(solution: Solution, results: list[tuple[Design, Score]]) -> float | None:
     """Return by what share the models' own optimum near the answer is better than it."""
     space = solution.definition.space
-    cube, rows = Cube(space.box), np.flatnonzero(solution.counts)
+    cube = Cube(space.box)
     if not len(cube.real):
         return None
     if (rules := solution.definition.rules) is not None:
         cube.keep_to(rules.excess)
-    X = space.rows([solution.evaluations[row].design for row in rows])
-    G = constraint_rows([solution.scores[row] for row in rows])
-    history = History(cube.n_var, 1, len(rows))
-    history.add(Trial(cube.snap(cube.from_box(X)), solution.F[rows, 0], solution.cv[rows], G))
+    X, scores = space.rows([design for design, _ in results]), [score for _, score in results]
+    f, cv = np.array([(score.f, score.cv) for score in scores]).T
+    history = History(cube.n_var, 1, len(results))
+    history.add(Trial(cube.snap(cube.from_box(X)), f, cv, constraint_rows(scores)))
     evidence, proposer = Evidence(history), Proposer(cube, noisy=False)
     if len(evidence.f) < 2 * (cube.n_var + 1):
         return None
     request = Request(int(evidence.order[0]), 0.0, _RADIUS, _MARGIN, from_centre=True)
-    with np.errstate(all="ignore"):
-        proposal = proposer.propose(
-            evidence, request, X[:0, : cube.n_var], np.random.default_rng(0)
-        )
+    proposal = proposer.propose(evidence, request, X[:0, : cube.n_var], np.random.default_rng(0))
     if any(v.digits for v in space.variables):
         # A format may round the proposal to a design that is no news.
         design = space.design(cube.to_box(proposal.u[None])[0])

@@ -37,7 +37,9 @@ def rebuild_report(folder: Path) -> None:
             solution = Solution(definition, board, log.last_repeated_design, noisy)
             facts = portrait.get("facts", {"Seed": str(segment.seed)} if segment else {})
             # Without the rules, the models would expect gains beyond them.
-            prospect = outlook(solution, False) if not portrait.get("has_rules") else _NO_OUTLOOK
+            prospect = (
+                outlook(solution, False, {}) if not portrait.get("has_rules") else _NO_OUTLOOK
+            )
             story = report.Story(solution.verdict(), prospect, {}, facts)
         # The portrait has only a text for an option that is an object.
         variables = (ending and log.best) or definition.space.values(solution.design)

@@ -43,7 +43,7 @@ def conclude(
     repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
     solution = Solution(definition, segment, repeated, call.noisy)
     sentences = [watcher.stopped, *watcher.remarks, solution.verdict(call.known)]
-    sentences += [_doubt_about_noise(call, solution), *_about_known(call, segment)]
+    sentences += [*watcher.doubts, _doubt_about_noise(call, solution), *_about_known(call, segment)]
     sentences += _about_search(call, segment)
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
@@ -54,9 +54,10 @@ def conclude(
         from meta_ext.solver.answer import outlook, report
 
         seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
+        known = segment.host.confirmation.trusted() if segment.host.confirmation else {}
         story = report.Story(
             verdict=message,
-            outlook=outlook.outlook(solution, segment.host.exhausted),
+            outlook=outlook.outlook(solution, segment.host.exhausted, known),
             rules=definition.rules.margins(solution.design) if definition.rules else {},
             facts=facts | {"Time in evaluations": duration(seconds)},
         )

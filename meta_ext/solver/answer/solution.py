@@ -155,10 +155,8 @@ class Solution:
     def _against_the_start(self, known: Sequence[Evaluation]) -> str:
         """Return what the answer has gained over the user's start, if that has been evaluated."""
         space, (name, sign) = self.definition.space, self.definition.objectives[0]
-        if (start := space.start()) is None:
+        if (start := space.evaluated_start()) is None:
             return ""
-        # It has been through the box, and perhaps through a format.
-        start = space.design(space.rows(start)[0])
         if self.definition.rules is not None and not self.definition.rules.allow(start):
             return "The start breaks a rule, and was not evaluated as it is."
         rows = (

@@ -1,6 +1,5 @@
 """The tables of `solve`: the design and what holds it back, other good designs, and failures."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,8 +15,6 @@ from meta_ext.solver.answer.solution import BINDING, Solution
 CUT = "The table has only"
 _DIGITS = 6
 _MOST_CAUSES, _MOST_ROWS = 20, 200
-#: A variable is on a bound if it is within this share of its range.
-_ON_BOUND = 1e-6
 _BAR_LENGTH = 11
 #: Another design differs from all better ones by this share of some variable's range.
 _DIFFERENT, _MOST_OTHERS, _MOST_COLUMNS = 0.05, 5, 12
@@ -102,17 +99,12 @@ def _value(variable: DesignVariable, number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
-def _share(variable: DesignVariable, number: float) -> float:
-    scale = math.log if variable.log else float
-    return (scale(number) - scale(variable.low)) / (scale(variable.high) - scale(variable.low))
-
-
 def _bounds(variable: DesignVariable, number: float) -> str:
     if variable.low == variable.high:
         return "fixed"
     if variable.unordered:
         return f"one of {len(variable.options):,}"
-    place = round(_share(variable, number) * (_BAR_LENGTH - 1))
+    place = round(variable.share(number) * (_BAR_LENGTH - 1))
     low, high = (_number(variable.value(end)) for end in (variable.low, variable.high))
     return f"[{'.' * place}|{'.' * (_BAR_LENGTH - 1 - place)}] {low} to {high}"
 
@@ -120,9 +112,8 @@ def _bounds(variable: DesignVariable, number: float) -> str:
 def _place(variable: DesignVariable, number: float) -> str:
     if variable.unordered or variable.low == variable.high:
         return ""
-    if (share := _share(variable, number)) < _ON_BOUND:
-        return "on its lower bound"
-    return "on its upper bound" if share > 1 - _ON_BOUND else ""
+    bound = variable.bound_at(number)
+    return bound and f"on its {bound} bound"
 
 
 def _number(value: float) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.outputs import EvaluationFailed, TooManyOutputs
+from meta_ext.simulators.programs.program import Course, Program
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.store.evaluation_log import Evaluation
 
@@ -19,12 +20,17 @@ def evaluate(
     definition: Definition, design: Design, folder: Path | None, timeout: float | None = None
 ) -> Evaluation:
     """Return a design's outputs, or its error."""
-    start = time.perf_counter()
+    start, model, course = time.perf_counter(), definition.model, Course()
     try:
-        outputs = definition.checked(definition.model(design, folder, timeout))
+        if isinstance(model, Program):
+            result = model(design, folder, timeout, course)
+        else:
+            result = model(design, folder, timeout)
+        outputs = definition.checked(result)
     except (Exception, SystemExit) as error:
         return _failure(design, error, time.perf_counter() - start)
-    return Evaluation(design, outputs, None, time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return Evaluation(design, outputs, None, seconds, doubts=tuple(course.doubts))
 
 
 def _failure(design: Design, error: BaseException, seconds: float) -> Evaluation:

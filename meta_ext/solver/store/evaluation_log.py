@@ -35,6 +35,8 @@ class Evaluation(NamedTuple):
     seconds: float
     #: Whether its error says that the run must end. Such an evaluation is never logged.
     ends_run: bool = False
+    #: Warnings about how a program's outputs came about. They are not logged.
+    doubts: tuple[str, ...] = ()
 
 
 class Plan(NamedTuple):
@@ -205,7 +207,7 @@ class EvaluationLog:
 
     def add(self, evaluation: Evaluation, best: dict[str, Any] | None) -> None:
         """Store one evaluation; and its variables by name, if it is the best so far."""
-        design, outputs, error, seconds, _ = evaluation
+        design, outputs, error, seconds, *_ = evaluation
         with self._db:
             row = (json.dumps(design), json.dumps(outputs), storable(error), seconds)
             self._db.execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?)", row)

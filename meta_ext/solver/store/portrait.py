@@ -11,10 +11,10 @@ import numpy as np
 from meta_ext.errors import StudyError
 from meta_ext.simulators.definition import Definition, Model
 from meta_ext.simulators.goals import Limit, Objective
-from meta_ext.simulators.variables import DesignSpace, DesignVariable
+from meta_ext.simulators.variables import DesignSpace, DesignVariable, Digits
 from meta_ext.solver.store.evaluation_log import EvaluationLog
 
-_FIELDS = ("name", "low", "high", "log", "integer", "unit", "start")
+_FIELDS = ("name", "low", "high", "log", "integer", "unit", "start", "digits")
 
 
 def portrait_of(definition: Definition) -> dict[str, Any]:
@@ -25,6 +25,7 @@ def portrait_of(definition: Definition) -> dict[str, Any]:
             | {"options": [_plain(option) for option in variable.options]}
             for variable in definition.space.variables
         ],
+        "longest": definition.space.longest,
         "objectives": definition.objectives,
         "limits": [
             [
@@ -46,12 +47,8 @@ def stored_definition(log: EvaluationLog) -> Definition:
     """Return the problem of a folder's last call, with a model that cannot be called."""
     if (portrait := log.portrait) is None:
         portrait = _from_first_format(log.identity or {})
-    space = DesignSpace(
-        [
-            DesignVariable(**each | {"options": tuple(each["options"])})
-            for each in portrait["variables"]
-        ]
-    )
+    variables = [_stored_variable(each) for each in portrait["variables"]]
+    space = DesignSpace(variables, portrait.get("longest"))
     return Definition(
         space=space,
         model=Model(_no_model, space),
@@ -60,6 +57,12 @@ def stored_definition(log: EvaluationLog) -> Definition:
             Limit(name, _end(low), _end(high), unit) for name, low, high, unit in portrait["limits"]
         ),
     )
+
+
+def _stored_variable(fields: dict[str, Any]) -> DesignVariable:
+    digits = fields.get("digits") and Digits(*fields["digits"])
+    fields = {**fields, "options": tuple(fields["options"]), "digits": digits}
+    return DesignVariable(**fields)
 
 
 def _end(stored: Any) -> Any:

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.printed import read_outputs
+from meta_ext.simulators.programs.printed import Printed
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 
 
 def read(text, name="a"):
-    return read_outputs(decode(text.encode()), [name]).get(name)
+    return Printed(decode(text.encode())).outputs([name]).get(name)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_a_name_may_have_several_words():
 
 def test_an_output_that_is_not_wanted_is_read_by_the_same_rules_or_left_out():
     text = "a = 1\nb = 0\nc = 2, b = 3\nd = 10, 250\nmax e = 4\nf = 0\nfinal f = 1"
-    assert read_outputs(text, ["a"]) == {"a": 1, "b": 3, "c": 2}
+    assert Printed(text).outputs(["a"]) == {"a": 1, "b": 3, "c": 2}
 
 
 NUMBERS = st.floats(-1e200, 1e200, allow_subnormal=False)
@@ -183,7 +183,7 @@ def test_digits_after_a_number_are_never_dropped(first, between, last):
 )
 def test_any_line_end_and_encoding(encoding, end):
     text = decode(f"größe = 2 µm{end}b = nan{end}".encode(encoding))
-    outputs = read_outputs(text, ["größe", "b"])
+    outputs = Printed(text).outputs(["größe", "b"])
     assert outputs["größe"] == 2 and math.isnan(outputs["b"])
 
 

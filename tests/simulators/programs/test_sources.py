@@ -11,6 +11,8 @@ HEADER = "{ file = 'f', column = 'gain_db' }"
 PATTERN = r"{ file = 'f', pattern = 'CD\s*=\s*(\S+)' }"
 
 DIGITS = "{ file = 'f', pattern = 'CD = ([0-9.]+)' }"
+BEHIND = "{ file = 'f', pattern = '(?<=CD = )[0-9.]+' }"
+FIRST = "{ file = 'f', column = 1 }"
 
 
 def read(folder, text, entry):
@@ -48,6 +50,11 @@ def read(folder, text, entry):
         ("f;gain_db\n1;1.250.000\n2;1.250", HEADER, [1250000, 1250]),
         ("---\n1 2\nINFO: done\n", ROWS, [2]),
         ("CD = 0.5\nCD = see above\nxCD = nan", DIGITS.replace("CD", "^CD"), [0.5]),
+        ("---\n1 9\n\f2 8\n", ROWS, [9, 8]),
+        ("n,v\n1,5\n2,7\n", FIRST, [1, 2]),
+        ("1.5,5\n2,7\n", FIRST, [1.5, 2]),
+        ("1,5,3\n", FIRST, [1]),
+        ("CD = 0.5\nCD = 0.25\nCL = NaN", BEHIND, [0.25]),
         ("CD = 4.7m", DIGITS.replace(")'", ")m'"), [4.7]),
     ],
 )
@@ -64,6 +71,11 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("CD = -15", r"{ file = 'f', pattern = '(\d+)' }", "part of a number"),
         ("CD=-0.5", r"{ file = 'f', pattern = 'CD.*?([\d.]+)' }", "part of a number"),
         ("CD = 4.7k", DIGITS, "part of a number"),
+        ("CD = 0.5\nCD = NaN", BEHIND, "'NaN' in f, line 2"),
+        ("cd = 0.5\nCD = -1", BEHIND.replace("'(", "'(?i)("), "'-1' in f, line 2"),
+        ("250 MPa\n***** MPa", r"{ file = 'f', pattern = '\d+(?= MPa)' }", "f, line 2"),
+        ("1,5", FIRST, "'1,5' in f, line 1, which may be one number with a decimal comma"),
+        ("stress\n2\n-1,5E-03", FIRST, "line 3, which may be one number"),
         ("CD = 0.5\nCD = NaN", DIGITS, "'NaN' in f, line 2"),
         ("CD = 0.5\nCD = *****", DIGITS, "line 2, which the pattern does not match"),
         ("CD = 0.5\nCD = -0.1", DIGITS.replace("+)", "+(?:e[(0-9]+)?)"), "'-0.1' in f, line 2"),

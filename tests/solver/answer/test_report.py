@@ -68,7 +68,7 @@ def test_the_terminal_and_the_page_answer_in_one_order(tmp_path, capsys):
     ],
 )
 def test_the_outlook_names_its_evidence(ts, words):
-    assert words in outlook(solution_of(ts), is_exhausted=False)
+    assert words in outlook(solution_of(ts), is_exhausted=False, known={})
 
 
 def test_margins_in_per_cent_and_the_designs_that_differ():
@@ -120,9 +120,15 @@ def test_no_gain_is_promised_where_steps_or_bounds_allow_none(limit):
     definition = function_definition(model, **call)
     evaluations = [Evaluation((t,), model(t), None, 0) for t in map(float, range(1, 12))]
     solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
-    assert "Nothing points to a gain" in outlook(solution, is_exhausted=False)
+    assert "Nothing points to a gain" in outlook(solution, is_exhausted=False, known={})
 
 
 def test_an_infinite_objective_promises_nothing():
     solution = solution_of([3, 4], lambda t: {"mass": np.inf, "stress": 1.0})
-    assert "is not finite" in outlook(solution, is_exhausted=False)
+    assert "is not finite" in outlook(solution, is_exhausted=False, known={})
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_objectives_give_an_outlook_without_a_warning():
+    solution = solution_of(range(1, 13), lambda t: {"mass": 1e308 * (t > 1 or -1), "stress": 1.0})
+    assert "budget" in outlook(solution, is_exhausted=False, known={})

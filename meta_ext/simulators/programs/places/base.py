@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from meta_ext.core.names import describe_unknown
 from meta_ext.simulators.outputs import EvaluationFailed, missing
-from meta_ext.simulators.programs.printed import position_of, read_outputs
+from meta_ext.simulators.programs.printed import Printed
 from meta_ext.simulators.tables import read_sheet
 
 NO_NUMBER = r"(?i:nan[qs]?|inf(?:inity)?)\b"
@@ -33,6 +33,8 @@ class Reading(NamedTuple):
 
     value: Any
     origin: str
+    #: A warning, if the value is by the rules and yet may not be what the user means.
+    doubt: str = ""
 
 
 class Source(ABC):
@@ -54,10 +56,11 @@ class ByName(Source):
 
     def read(self, text: Text) -> Reading:
         """Return the last value of the name."""
-        outputs = read_outputs(text.text, [self.name])
+        printed = Printed(text.text)
+        outputs = printed.outputs([self.name])
         if self.name not in outputs:
             raise EvaluationFailed(f"{missing(self.name, outputs)} in {text.name}")
-        return Reading(outputs[self.name], text.line_at(position_of(text.text, self.name)))
+        return Reading(outputs[self.name], text.line_at(printed.position_of(self.name)))
 
 
 def lines_in_words(name: str, first: int, last: int) -> str:

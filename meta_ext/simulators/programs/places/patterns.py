@@ -18,6 +18,12 @@ _PREFIX = re.compile("[kKMGTmunpfµμ]")
 #: Whatever a program may print in the place of a number.
 _ANY_VALUE = r"\s*([+-]?(?:\.?\d[\w.#+-]*|\*{3,}|" + NO_NUMBER + r"(?:\(\w*\))?))"
 _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
+_FLAGS = re.compile(r"\(\?[a-z]+\)")
+#: A pattern without a group: its flags and what must stand before it, itself, and what must follow.
+_LOOKAROUNDS = re.compile(
+    r"\A((?:\(\?[a-z]+\))?(?:\(\?<=(?:\\.|[^()\\])*\))?)(.*?)((?:\(\?=(?:\\.|[^()\\])*\))?)\Z",
+    re.DOTALL,
+)
 
 
 class ByPattern(Source):
@@ -57,13 +63,17 @@ class ByPattern(Source):
 def _for_any_value(pattern: re.Pattern[str]) -> re.Pattern[str] | None:
     """Return a pattern whose group also takes a spoilt value, so that no earlier one passes."""
     text, start, depth = pattern.pattern, None, 0
+    if not pattern.groups:
+        text = _LOOKAROUNDS.sub(r"\1(\2)\3", text, count=1)
     for token in _BRACKETS.finditer(text):
         start = token.start() if token[1] else start
         if start is not None:
             depth += bool(token[1] or token[2]) - bool(token[3])
             if not depth:
                 # Without a word beside the group, any number in the file would match.
-                if not re.search(r"(?<!\\)[A-Za-z]", text[:start] + text[token.end() :]):
+                if not re.search(
+                    r"(?<!\\)[A-Za-z]", _FLAGS.sub("", text[:start] + text[token.end() :])
+                ):
                     return None
                 with suppress(re.error):
                     return re.compile(text[:start] + _ANY_VALUE + text[token.end() :], re.MULTILINE)

@@ -19,6 +19,7 @@ from meta_ext.simulators.programs.printed_values import read_number
 _BEGINS_ROW = re.compile(
     r"\s*(?:[+-]?\.?\d|\*{3,}(?!\**\s*(?:[A-Za-z]|$))|[+-]?" + NO_NUMBER + ")", re.IGNORECASE
 )
+_WITH_COMMA = re.compile(r"[+-]?\d+(?:,\d+(?:[eEdD][+-]?\d+)?)?")
 
 
 class ByRows(Source):
@@ -50,9 +51,32 @@ class ByRows(Source):
             if not _counts_on(blocks[-1][1], rows[0], lines):
                 break
             rows = blocks.pop()[1] + rows
+        self._refuse_decimal_commas(rows, lines, text)
         values = [self._value_in(_cells(lines[n]), f"{text.name}, line {n + 1}") for n in rows]
         which = f", the last of {len(blocks) + 1:,} such tables" if blocks else ""
-        return Reading(values, lines_in_words(text.name, rows[0] + 1, end) + which)
+        origin, doubt = lines_in_words(text.name, rows[0] + 1, end), ""
+        has_twin = bool(blocks) and blocks[-1][0] == lines[headings[-1]].strip()
+        if has_twin and _rises_on(blocks[-1][1], rows, lines):
+            doubt = (
+                f"The output {self.name!r} is the last table of its kind in {text.name}, but the "
+                "first column of the one before leads up to it. If they are pages of one table, "
+                "only the last page is read: turn the program's paging off."
+            )
+        return Reading(values, origin + which, doubt)
+
+    def _refuse_decimal_commas(self, rows: list[int], lines: list[str], text: Text) -> None:
+        """Fail on rows such as `1,5`, unless a title or a second column shows them to be two."""
+        if (self._column or 1) > 1 or not all(
+            _WITH_COMMA.fullmatch(lines[n].strip()) for n in rows
+        ):
+            return
+        title = next((line for line in reversed(lines[: rows[0]]) if line.strip()), "")
+        row = next((n for n in rows if "," in lines[n]), None)
+        if row is not None and "," not in title:
+            raise self._failure(
+                f"has {lines[row].strip()!r} in {text.name}, line {row + 1}, which may be "
+                "one number with a decimal comma or two numbers: have the program print a point"
+            )
 
     def _headings(self, lines: list[str], text: Text) -> list[int]:
         if self._after is None:
@@ -112,6 +136,13 @@ def _counts_on(page: list[int], row: int, lines: list[str]) -> bool:
     if len(indices) < 3 or not all(index.isdecimal() for index in indices):
         return False
     return bool((np.diff([float(index) for index in indices]) == 1).all())
+
+
+def _rises_on(page: list[int], rows: list[int], lines: list[str]) -> bool:
+    """Return whether the first column, as of times or nodes, rises all through two tables."""
+    cells = [_cells(lines[n]) for n in (*page, *rows)]
+    firsts = np.array([read_number(row[0]) for row in cells], dtype=float)
+    return len(page) > 1 and len(cells[0]) > 1 and bool((np.diff(firsts) > 0).all())
 
 
 def _cells(line: str) -> list[str]:
