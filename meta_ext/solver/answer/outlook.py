@@ -25,7 +25,8 @@ _NEAR, _GAIN_PER_MISS = 0.02, 3
 _FEWEST = 5
 #: The models are asked on runs up to so many evaluations for each variable and one more.
 _MOST_MODELLED = 50
-_RADIUS, _MARGIN = 0.3, 0.1
+#: They look so far from the answer, and allow for so many of their own deviations.
+_RADII, _MARGIN = (0.3, 0.1, 0.03), 1.0
 
 
 @np.errstate(all="ignore")
@@ -49,10 +50,16 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     n_results, n = sum(not math.isnan(score.cv) for _, score in results), len(solution.design) + 1
     is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= MAX_VARIABLES + 1
     expected = _expected_gain(solution, results) if is_modelled else None
-    reasons = [_recent_gain(solution, known), _near_miss(solution)]
+    reasons = list(filter(None, [_recent_gain(solution, known), _near_miss(solution)]))
     if expected is not None and expected > _WORTHWHILE:
-        reasons.insert(0, f"the models expect about {_per_cent(expected)} better near this design")
-    if reasons := list(filter(None, reasons)):
+        hope = f"the models expect about {_per_cent(expected)} better near this design"
+        if not reasons and len(solution.cv) >= _FEWEST * n and _has_stalled(solution):
+            return (
+                f"More budget may pay: {hope}, but the last half of the evaluations gained less "
+                "than 0.5 %."
+            )
+        reasons.insert(0, hope)
+    if reasons:
         return f"More budget is likely to pay: {'; and '.join(reasons)}."
     if n_results < _FEWEST * n:
         return "There are too few results to say whether more budget would pay."
@@ -123,6 +130,12 @@ def _recent_gain(solution: Solution, known: Mapping[Design, Score]) -> str:
     return f"the last quarter of the evaluations still took {name} {change}"
 
 
+def _has_stalled(solution: Solution) -> bool:
+    half = slice(len(solution.cv) // 2)
+    before = solution.F[half, 0][solution.cv[half] == 0].min(initial=np.inf)
+    return bool((before - solution.f) / _size(solution) <= _WORTHWHILE)
+
+
 def _near_miss(solution: Solution) -> str:
     gains = (solution.f - solution.F[:, 0]) / _size(solution)
     # A small miss gains a little by itself. That is the limit's fair price.
@@ -152,7 +165,7 @@ def _is_cornered(solution: Solution) -> bool:
 
 
 def _expected_gain(solution: Solution, results: list[tuple[Design, Score]]) -> float | None:
-    """Return by what share the models' own optimum near the answer is better than it."""
+    """Return by what share a design near the answer is likely to be better, by the models."""
     space = solution.definition.space
     cube = Cube(space.box)
     if not len(cube.real):
@@ -166,13 +179,19 @@ def _expected_gain(solution: Solution, results: list[tuple[Design, Score]]) -> f
     evidence, proposer = Evidence(history), Proposer(cube, noisy=False)
     if len(evidence.f) < 2 * (cube.n_var + 1):
         return None
-    request = Request(int(evidence.order[0]), 0.0, _RADIUS, _MARGIN, from_centre=True)
-    proposal = proposer.propose(evidence, request, X[:0, : cube.n_var], np.random.default_rng(0))
-    if any(v.digits for v in space.variables):
-        # A format may round the proposal to a design that is no news.
-        design = space.design(cube.to_box(proposal.u[None])[0])
-        if rules is not None:
-            design = rules.nearest(design) or design
-        if design == solution.design:
-            return 0.0
-    return proposal.gain / _size(solution) if np.isfinite(proposal.gain) else None
+    gains = [0.0]
+    for radius in _RADII:
+        u, gain = proposer.likely_gain(
+            evidence, Request(int(evidence.order[0]), 0, radius, _MARGIN)
+        )
+        if np.isfinite(gain) and _is_news(solution, cube.to_box(u[None])[0]):
+            gains.append(gain)
+    return max(gains) / _size(solution)
+
+
+def _is_news(solution: Solution, x: np.ndarray) -> bool:
+    """Return whether a row of the box is another design than the answer, also after a format."""
+    design, rules = solution.definition.space.design(x), solution.definition.rules
+    if rules is not None:
+        design = rules.nearest(design) or design
+    return design != solution.design

@@ -18,7 +18,7 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.host import DirectHost
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.design_folders import DesignFolders
-from meta_ext.solver.store.evaluation_log import EvaluationLog
+from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -107,8 +107,11 @@ def _about_search(call: Call, segment: Segment) -> Iterator[str]:
 def _about_known(call: Call, segment: Segment) -> Iterator[str]:
     confirmation = segment.host.confirmation
     if confirmation is not None and confirmation.misses:
-        design = call.definition.space.values(confirmation.misses[0])
-        doubt = f"The known design {design} now gives other values than its table has."
+        design = confirmation.misses[0]
+        doubt = (
+            f"The known design {call.definition.space.values(design)} now gives other values than "
+            f"its table has{_largest_change(design, call.known, segment.evaluations)}."
+        )
         if confirmation.is_refuted:
             doubt += " So does another, and therefore none of the known values was used."
         warnings.warn(doubt, stacklevel=2)
@@ -125,6 +128,17 @@ def _about_known(call: Call, segment: Segment) -> Iterator[str]:
             "Known designs that lie outside the bounds, break a rule or lack an output were left "
             f"aside: {call.n_unfit:,}."
         )
+
+
+def _largest_change(design: Design, known: list[Evaluation], own: list[Evaluation]) -> str:
+    """Return in words which output of a design differs most from the known one."""
+    old, new = ({each.design: each.outputs for each in some}.get(design) for some in (known, own))
+    if not (old and new):
+        return ""
+    names = [name for name in old if isinstance(new.get(name), float) and new[name] != old[name]]
+    changes = {n: abs(new[n] - old[n]) / (abs(new[n]) + abs(old[n])) for n in names}
+    name = max(changes, key=changes.__getitem__, default=None)
+    return "" if name is None else f": {name} is {new[name]:.6g} and not {old[name]:.6g}"
 
 
 def _doubt_about_noise(call: Call, solution: "Solution") -> str:

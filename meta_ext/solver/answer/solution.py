@@ -27,6 +27,8 @@ _MOST_NAMED = 20
 _SAFE_DEVIATIONS = 4
 #: A mean shows that if it lies so many standard errors inside.
 _SURE_ERRORS = 2
+#: Of at least so many repeats, one is an outlier if it is this many times as far off as most.
+_LEAST_FOR_OUTLIERS, _OUTLIER = 5, 15
 
 
 class Solution:
@@ -147,6 +149,7 @@ class Solution:
             return f"{found} {self._against_the_start(known)}".rstrip()
         error = pd.Series(self.repeated_values).std() / math.sqrt(n)
         found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
+        found += _about_outliers(np.array(self.repeated_values))
         if names := self._limits_in_doubt():
             names_in_words = in_words(names, _MOST_NAMED)
             found += f" Noise leaves it in doubt whether {names_in_words} truly keeps its limit."
@@ -168,7 +171,8 @@ class Solution:
             for each in known:
                 if each.outputs and all(map(math.isclose, each.design, start)):
                     had = f"{each.outputs[name]:.6g} {self.definition.unit_of(name)}".strip()
-                    return f"Among the known designs, the start has {had}."
+                    broke = ", and breaks a limit" if self.judge(each.outputs).cv else ""
+                    return f"Among the known designs, the start has {had}{broke}."
             return "The start was not evaluated." if known else ""
         if np.isnan(self.cv[row]):
             return "The start failed."
@@ -244,6 +248,16 @@ class Solution:
                 causes.setdefault(cause, [line, 0, number])[1] += 1
         rows = sorted(causes.values(), key=lambda row: -row[1])
         return pd.DataFrame(rows, columns=["cause", "evaluations", "first"])
+
+
+def _about_outliers(values: np.ndarray) -> str:
+    """Return a sentence if a few repeats lie so far off that they move the mean."""
+    if len(values) < _LEAST_FOR_OUTLIERS or not np.isfinite(values).all():
+        return ""
+    gaps = np.abs(values - (median := np.median(values)))
+    if not gaps.max() > _OUTLIER * np.median(gaps) > 0:
+        return ""
+    return f" Some of them lie far from the others, and their median is {median:.6g}."
 
 
 def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:

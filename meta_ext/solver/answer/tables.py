@@ -145,7 +145,8 @@ def other_designs(solution: Solution) -> Table:
         f"Each differs from all better ones by over {_DIFFERENT:.0%} of some variable's range. "
         "They are rounded here; evaluations.csv has every digit."
     )
-    return Table("others", "Next best designs that differ", frame, note, has_labels=True)
+    luck = ", by single evaluations that may be lucky" if solution.noisy else ""
+    return Table("others", f"Next best designs that differ{luck}", frame, note, has_labels=True)
 
 
 def failures(solution: Solution) -> Table:

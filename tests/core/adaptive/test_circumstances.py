@@ -222,3 +222,21 @@ def test_noise_that_grows_with_the_value_and_has_outliers():
         return bowl(minimize(Recorded(measured), search, ("n_eval", 1500), seed=seed).X) < 1e-6
 
     assert for_most_seeds(converges)
+
+
+def test_under_weak_noise_the_surrogate_speeds_up_a_narrow_valley():
+    def converges(seed):
+        problem, rng = (
+            get_problem("elliptic", n_var=5, shift=1, rotate=1),
+            np.random.default_rng(seed),
+        )
+        noisy = Recorded(
+            lambda X: problem.evaluate(X)[:, 0] + 1e-3 * rng.standard_normal(len(X)),
+            n_var=5,
+            xl=problem.xl,
+            xu=problem.xu,
+        )
+        x = minimize(noisy, AdaptiveSFA(noisy=True), ("n_eval", 600), seed=seed).X
+        return problem.evaluate(x)[0] < 1
+
+    assert for_most_seeds(converges)

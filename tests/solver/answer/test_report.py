@@ -132,3 +132,37 @@ def test_an_infinite_objective_promises_nothing():
 def test_huge_objectives_give_an_outlook_without_a_warning():
     solution = solution_of(range(1, 13), lambda t: {"mass": 1e308 * (t > 1 or -1), "stress": 1.0})
     assert "budget" in outlook(solution, is_exhausted=False, known={})
+
+
+@pytest.mark.parametrize(
+    "ts, words",
+    [
+        ([3, *np.linspace(4, 11, 11)], "may pay: the models expect about 3.*but the last half"),
+        ([*np.linspace(11, 4, 6), 3, *np.linspace(4.1, 9, 5)], "likely to pay: the models expect"),
+    ],
+)
+def test_the_models_count_for_less_once_the_search_has_stalled(ts, words):
+    assert re.search(words, outlook(solution_of(ts), is_exhausted=False, known={}))
+
+
+def test_no_gain_is_expected_where_the_models_see_a_limit_broken():
+    def cliff(t):
+        return {"mass": 2 * t, "stress": bar(2)["stress"] * (0.999 + abs(t - 6) ** 0.5)}
+
+    words = outlook(solution_of([6, *np.linspace(1, 11, 14)], cliff), is_exhausted=False, known={})
+    assert "the models expect about" not in words
+
+
+def test_under_noise_the_report_tells_of_outliers_and_lucky_designs():
+    definition = function_definition(bar, **CALL)
+    masses = {(5.0,): [10, 10.1, 9.9, 10.2, 9.8, 50], (9.0,): [0.1]}
+    evaluations = [
+        Evaluation(design, {"mass": float(mass), "stress": 0.0}, None, 0)
+        for design, some in masses.items()
+        for mass in some
+    ]
+    for some, has_outlier in ((evaluations, True), (evaluations[:5], False)):
+        solution = Solution(definition, Scoreboard(definition, some), (5.0,), True)
+        assert ("their median is 10.05" in solution.verdict()) == has_outlier
+        assert ("median" in solution.verdict()) == has_outlier
+        assert "may be lucky" in tables.other_designs(solution).title

@@ -40,9 +40,8 @@ class Evidence:
         #: The best point, if the values of its constraints are missing.
         self.unmeasured = _leader_among(known, is_partial)
         self._first = slice(_FIRST_POINTS * (self.U.shape[1] + 2))
-        #: The violations, with each constraint in shares of its usual size. The host's verdict is
-        #: not taken over, as it may have been made under a tolerance that has shrunk since.
-        self.cv = _scaled_violations(self.G, self._first)
+        #: The violations, with each constraint in shares of its usual size.
+        self.cv = np.where(known.cv[usable] == 0, 0.0, _scaled_violations(self.G, self._first))
         #: The rows from best to worst.
         self.order = rank(self.f, self.cv)
 

@@ -108,6 +108,27 @@ class Proposer:
         problem = MeanProblem(acquisition, centre, cube.real, region, request.margin)
         return problem.project(acquisition.models.first)
 
+    def likely_gain(self, evidence: Evidence, request: Request) -> tuple[np.ndarray, float]:
+        """Return the means' solution from the centre, and the gain that is likely to hold there.
+
+        The objective is taken `margin` deviations worse than its mean. There is no gain if a limit
+        is more likely broken than kept.
+        """
+        cube, centre = self._cube, evidence.U[request.centre]
+        region = Region.around(centre, request.radius, cube)
+        rows = evidence.nearest(request.centre, self._n_points)
+        acquisition = self._acquisition(evidence, request, rows, region, evidence.U[:0])
+        u, models = centre, acquisition.models
+        for columns in (np.setdiff1d(np.arange(cube.n_var), cube.choices), cube.real):
+            u = cube.snap(MeanProblem(acquisition, u, columns, region, request.margin).solve())
+        means, deviations = models.predict(np.array([centre, u]))
+        if _mean_violations(models, means)[1] > 0:
+            return u, 0.0
+        at_centre, at_solution = models.unwarp(means + request.margin * deviations * [[0], [1]])[
+            :, 0
+        ]
+        return u, float(at_centre - at_solution)
+
     def _acquisition(
         self,
         evidence: Evidence,
