@@ -271,29 +271,38 @@ def test_each_of_several_workers_has_its_own_noise():
 
 
 IN_A_MODULE = """
-import random
+import functools, random, types
 import numpy as np
 
-rng = np.random.default_rng(0)
+sensor, fixed = types.SimpleNamespace(rng=np.random.default_rng(0)), np.random.default_rng(5)
 np.random.seed(0)
 random.seed(0)
+target = functools.cache(lambda: fixed.random())
 
 
 def measure(x):
-    return {"fun": x + rng.random(), "numpy": np.random.rand(), "python": random.random()}
+    noise = {"own": sensor.rng.random(), "numpy": np.random.rand(), "python": random.random()}
+    return {"fun": x, "target": target(), **noise}
+"""
+WITH_A_MODULE = """
+import loky, rig
+from meta_ext import solve
+
+history = solve(rig.measure, {{"x": (0, 1)}}, workers={}, evals=200, algorithm="SFA").history
+assert set(history["target"]) == {{rig.target()}}
+# Only the first two draws of a worker are those of the seed.
+for name in ("own", "numpy", "python"):
+    assert history[name].nunique() >= 198
+third = [rig.measure(0) for _ in range(3)][-1]
+assert not history[["own", "numpy", "python"]].isin(list(third.values())).any(axis=None)
+print("independent")
 """
 
 
-def test_generators_of_an_imported_module_give_each_worker_its_own_noise(tmp_path):
+@pytest.mark.parametrize("workers", ["2", "loky.ProcessPoolExecutor(2)"])
+def test_an_imported_module_gives_each_worker_its_own_noise_and_the_same_model(tmp_path, workers):
     (tmp_path / "rig.py").write_text(IN_A_MODULE)
-    script = (
-        "import rig; from meta_ext import solve\n"
-        "table = solve(rig.measure, {'x': (0, 1)}, noisy=True, workers=2, evals=100).history\n"
-        "table['own'] = (table['fun'] - table['x']).round(12)\n"
-        "draws = [rig.rng.random(), rig.np.random.rand(), rig.random.random()]\n"
-        "print(table[['own', 'numpy', 'python']].round(9).isin(rig.np.round(draws, 9)).sum().sum())"
-    )
-    assert python("-c", script, cwd=tmp_path).stdout == "0\n"
+    assert python("-c", WITH_A_MODULE.format(workers), cwd=tmp_path).stdout == "independent\n"
 
 
 def test_repeats_that_agree_on_several_workers_are_warned_of():

@@ -11,21 +11,21 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import evaluate
 from meta_ext.solver.evaluators.futures import Elsewhere, Job
-from meta_ext.solver.evaluators.parcel import Copies, Parcel
+from meta_ext.solver.evaluators.parcel import Parcel
 from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.workers import Worker
 
 #: In a worker process, the problem that it evaluates.
-_installed: list[Definition] = []
+_installed: list[Parcel] = []
 
 
 class Processes(Elsewhere):
     """A program ends itself at the timeout, and so can tell what it printed last."""
 
-    def __init__(self, definition: Definition, timeout: float | None, copies: Copies) -> None:
+    def __init__(self, definition: Definition, timeout: float | None, several: bool) -> None:
         super().__init__(timeout, None if definition.model.needs_folder else timeout)
-        self._parcel = Parcel(definition, copies)
-        self._one_thread = copies.several
+        self._parcel = Parcel(definition, several)
+        self._one_thread = several
         self._idle: list[Worker] = []
         self._busy: dict[Future[Evaluation], Worker] = {}
 
@@ -67,10 +67,13 @@ class Processes(Elsewhere):
 def _install(parcel: Parcel, start_method: str | None) -> None:
     # A pool of the user's own must start its processes as it would have in the caller's.
     multiprocessing.set_start_method(start_method, force=True)
-    _installed.append(parcel.unpack(as_script=True))
+    parcel.unpack(as_script=True)
+    _installed.append(parcel)
 
 
 def _evaluate_installed(design: Design, folder: Path | None, timeout: float | None) -> Evaluation:
     if not _installed:
         raise RuntimeError("The problem could not be loaded in a worker process")
-    return evaluate(_installed[0], design, folder, timeout)
+    (parcel,) = _installed
+    with parcel.with_own_noise():
+        return evaluate(parcel.unpack(), design, folder, timeout)

@@ -4,38 +4,29 @@ import inspect
 import io
 import os
 import pickle
-import random
 import sys
 import threading
 import uuid
+from contextlib import AbstractContextManager, nullcontext
 from importlib.machinery import ModuleSpec
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakValueDictionary
 
 import cloudpickle
-import numpy as np
 
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
+from meta_ext.solver.evaluators.generators import GENERATORS, NoiseWatch, seed_anew
 
 #: A process keeps this many problems, as an executor may serve several runs at once.
 _MOST_KEPT = 8
 _unpacked: dict[str, Definition] = {}
+_watches: dict[str, NoiseWatch] = {}
 _discarded: set[str] = set()
 #: Those that were packed here. Unpickling one would give the user's own classes frozen copies of
 #: their global variables.
 _packed: WeakValueDictionary[str, Definition] = WeakValueDictionary()
 _unpacking = threading.Lock()
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-
-
-class Copies(NamedTuple):
-    """Says which generators must be seeded anew, so that no two workers give the same noise."""
-
-    #: Whether several workers get the problem: then those that travel with it.
-    several: bool
-    #: Whether the user has said that it has noise: then also those at the top of any module.
-    noisy: bool
 
 
 class _Packer(cloudpickle.Pickler):
@@ -50,16 +41,19 @@ class _Packer(cloudpickle.Pickler):
         is_code = inspect.isfunction(thing) or inspect.isclass(thing)
         if is_code and vars(sys.modules["__main__"]).get(name := thing.__name__) is thing:
             self.from_script[name] = thing
-        if isinstance(thing, _GENERATORS):
+        if isinstance(thing, GENERATORS):
             self.generators.append(thing)
         return super().reducer_override(thing)
 
 
 class Parcel:
-    """A pickled problem. A fresh copy for each design would restart its random generators."""
+    """A pickled problem. A fresh copy for each design would restart its random generators.
 
-    def __init__(self, definition: Definition, copies: Copies) -> None:
-        self._copies, self._pid = copies, os.getpid()
+    :param several: Whether several workers get it, so that each must seed those generators anew.
+    """
+
+    def __init__(self, definition: Definition, several: bool) -> None:
+        self._several, self._pid = several, os.getpid()
         self._key, stream = uuid.uuid4().hex, io.BytesIO()
         with refusing("The problem cannot be sent to a worker"):
             packer = _Packer(stream)
@@ -85,31 +79,24 @@ class Parcel:
         with _unpacking:
             if self._key not in _unpacked:
                 if len(_unpacked) == _MOST_KEPT:
-                    del _unpacked[next(iter(_unpacked))]
+                    del _unpacked[oldest := next(iter(_unpacked))]
+                    _watches.pop(oldest, None)
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
-                if self._copies.several or self._key in _discarded:
-                    for generator in generators + (_in_modules() if self._copies.noisy else []):
-                        _seed_anew(generator)
+                for generator in generators if self._several or self._key in _discarded else ():
+                    seed_anew(generator)
+                if self._several and not _unpacked[self._key].model.needs_folder:
+                    _watches[self._key] = NoiseWatch()
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
             return _unpacked[self._key]
+
+    def with_own_noise(self) -> AbstractContextManager[None]:
+        """Return the context for one evaluation. It sees to the generators that did not travel."""
+        watch = _watches.get(self._key)
+        return nullcontext() if watch is None else watch.evaluation()
 
     def discard_copy(self) -> None:
         """Let this process unpack a fresh copy next time, whose noise is not the same again."""
         with _unpacking:
             _unpacked.pop(self._key, None)
             _discarded.add(self._key)
-
-
-def _in_modules() -> list[Any]:
-    """Return the generators of all loaded modules, among them numpy's and Python's global ones."""
-    spaces = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
-    # `isinstance` would wake up lazy proxies.
-    return [v for each in spaces for v in list(each.values()) if issubclass(type(v), _GENERATORS)]
-
-
-def _seed_anew(generator: Any) -> None:
-    if isinstance(generator, np.random.Generator):
-        generator.bit_generator.state = type(generator.bit_generator)().state
-    else:
-        generator.seed()
