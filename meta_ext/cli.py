@@ -5,8 +5,9 @@ import io
 import os
 import sys
 import textwrap
-from collections.abc import Sequence
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn
@@ -260,12 +261,24 @@ def _run(command: str, **arguments: Any) -> int:
         return 1 if store.count_failures() else 0
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show a warning without the line of our code that gave it."""
+    usual = warnings.formatwarning
+    warnings.formatwarning = lambda message, *_, **__: f"meta-ext: warning: {message}\n"
+    try:
+        yield
+    finally:
+        warnings.formatwarning = usual
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0; 1 if a run failed or nothing is feasible; 2 on an error; or 130 after a signal."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a label that the terminal lacks
     try:
-        return _run(**vars(_parser().parse_args(argv)))
+        with _plain_warnings():
+            return _run(**vars(_parser().parse_args(argv)))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
         return 0

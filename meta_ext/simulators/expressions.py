@@ -159,8 +159,16 @@ class Expression:
         #: Whether it makes one number of an array, or takes elements out of one.
         self.needs_arrays = False
         self._check(self.tree, 0)
-        #: Whether it has a condition, in which a NaN would leave no trace.
-        self.compares = any(isinstance(n, ast.Compare | ast.IfExp) for n in ast.walk(self.tree))
+        conditions = [
+            node.test if isinstance(node, ast.IfExp) else node
+            for node in ast.walk(self.tree)
+            if isinstance(node, ast.Compare | ast.IfExp | ast.BoolOp)
+            or isinstance(getattr(node, "op", None), ast.Not)
+        ]
+        #: The names within a condition, where a NaN would leave no trace.
+        self.compared = {
+            node.id for each in conditions for node in ast.walk(each) if isinstance(node, ast.Name)
+        }
 
     def refusal(self, why: str) -> ValueError:
         """Return the error that refuses this expression."""

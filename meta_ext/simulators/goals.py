@@ -129,8 +129,8 @@ class Judge:
         self._limits = [limit for limit in limits if limit.has_ends]
         #: For each limit, the sides of each element.
         self._sides: list[list[list[Side]]] | None = None
-        #: For all sides in turn: their places in `_extremes`, and the rows of their numbers.
-        self._places, self._numbers = np.empty(0, dtype=int), np.empty((5, 0))
+        #: For each side, the index of its value in `_extremes`; and a column of its constants.
+        self._places, self._constants = np.empty(0, dtype=int), np.empty((5, 0))
 
     def calibrate(self, outputs: Mapping[str, Any] | None) -> None:
         """Let the first outputs fix the number of constraints, and the scale of a limit at zero."""
@@ -143,7 +143,7 @@ class Judge:
                 (s.sign, s.bound, s.slack, s.scale, s.limit.inset / s.scale) for _, s in flat
             ]
             self._places = np.array(places, dtype=int)
-            self._numbers = np.reshape(numbers, (-1, 5)).T
+            self._constants = np.reshape(numbers, (-1, 5)).T
 
     def __call__(self, outputs: Mapping[str, Any] | None) -> Score:
         """Return the objective or a list of them, the violation, and each side's excess."""
@@ -156,8 +156,9 @@ class Judge:
         objective = f[0] if len(f) == 1 else f
         if not len(self._places):
             return Score(objective, 0.0, None)
-        sign, bound, slack, scale, inset = self._numbers
+        sign, bound, slack, scale, inset = self._constants
         with np.errstate(over="ignore"):
+            # `Side.excess`, for all sides at once.
             excess = (sign * (self._extremes(outputs)[self._places] - bound) - slack) / scale
             # Unlike `sum`, this adds in the same order on every processor.
             violation = float(np.maximum(excess, 0.0).cumsum()[-1])

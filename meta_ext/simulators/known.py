@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from itertools import repeat
 from numbers import Real
 from pathlib import Path
@@ -44,9 +45,7 @@ def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
     if len(sheet.rows) > MAX_ROWS:
         raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
     variables = definition.space.variables
-    titles = [_title(sheet, v.name, "variable") for v in variables if _is_numeric(v)]
-    titles += [_title(sheet, name, "output") for name in definition.wanted]
-    sheet.take_units(column for title in titles if (column := sheet.column(title)) is not None)
+    _take_units(sheet, definition)
     inputs = [_needed(sheet, _title(sheet, v.name, "variable"), v.unit) for v in variables]
     outputs, errors = _output_columns(sheet, definition), sheet.column("error")
     _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))
@@ -63,6 +62,20 @@ def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
         elif errors is not None and sheet.text(row, errors):
             known.append((design, None))
     return known
+
+
+def _take_units(sheet: Sheet, definition: Definition) -> None:
+    """Take the first row for one of units, if it has no number and none of the options."""
+    columns = []
+    for variable in definition.space.variables:
+        column = sheet.column(_title(sheet, variable.name, "variable"))
+        if column is not None and _is_numeric(variable):
+            columns.append(column)
+        elif column is not None and sheet.rows:
+            with suppress(ValueError):
+                _option(sheet, sheet.rows[0], column, variable)
+                return
+    sheet.take_units([*columns, *_output_columns(sheet, definition).values()])
 
 
 def _as_a_program_gets_it(design: Design, space: DesignSpace) -> Design:
@@ -107,6 +120,8 @@ def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
             for c, title in enumerate(sheet.header)
             if (m := element.fullmatch(title))
         }
+        for column in found.values():
+            sheet.check_unit(column, sheet.header[column], definition.unit_of(name))
         title = _title(sheet, name, "output")
         if not found or title in sheet.header:
             found[name] = _needed(sheet, title, definition.unit_of(name))

@@ -16,6 +16,7 @@ _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|na
 #: These may be a fraction as well as a number with a mark between its thousands.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{} ']\d{{3}})+(?:[{}]\d*)?"
+_NO_UNIT = ("", "-", "variable", "output")
 _BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -49,18 +50,21 @@ class Sheet:
             raise ValueError(f"{self.name} has {name!r} in the columns {places}: keep one.")
         if not found:
             return None
-        title = self.header[found[0]]
-        theirs = _name_and_unit(title)[1] if _folded(title) != _folded(name) else ""
-        if theirs in ("", "variable", "output") and (below := self._units[found[0]]) not in (
-            "",
-            "-",
-        ):
-            title, theirs = f"{title} [{below}]", below
-        if unit and theirs not in ("", unit, "variable", "output"):
-            raise ValueError(
-                f"{self.name} has the column {title!r}, but {name!r} is in {unit}: convert it."
-            )
+        self.check_unit(found[0], name, unit)
         return found[0]
+
+    def check_unit(self, column: int, name: str, unit: str) -> None:
+        """Refuse a column whose title or row of units has another unit for a name."""
+        title = self.header[column]
+        theirs = _name_and_unit(title)[1] if _folded(title) != _folded(name) else ""
+        below = self._units[column]
+        units = [each for each in (unit, theirs, below) if each not in _NO_UNIT]
+        if len(set(units)) > 1:
+            shown = f"{title} [{below}]" if below else title
+            raise ValueError(
+                f"{self.name} has the column {shown!r}, but {name!r} is in {units[0]}: convert it, "
+                "or if the unit is the same, write it alike."
+            )
 
     def take_units(self, columns: Iterable[int]) -> None:
         """Join the first row to the header, if it has units and no number in these columns."""
@@ -72,7 +76,7 @@ class Sheet:
         units = [text for text in texts if text.lower() not in _BLANK]
         if len(texts) + cells.count(None) == len(cells) and units and all(map(_is_unit, units)):
             del self.rows[0]
-            self._units = [self.text(first, n).strip("[]() ") for n in range(len(self.header))]
+            self._units = [_unbracketed(self.text(first, n)) for n in range(len(self.header))]
 
     def find_decimal_mark(self, columns: Iterable[int]) -> None:
         """Learn from these columns of numbers whether a point or a comma is the decimal mark."""
@@ -167,6 +171,11 @@ def _unquoted(cell: str) -> str:
     return re.sub(r"^'(?=\s*[=+\-@])", "", cell.strip())
 
 
+def _unbracketed(unit: str) -> str:
+    found = re.fullmatch(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)", unit)
+    return (found[1] or found[2] or "").strip() if found else unit
+
+
 def _is_unit(text: str) -> bool:
     return not (_PLAIN.fullmatch(text) or re.match(r"[+-]?[.,]?\d(?!/[^\W\d])|[#=*?]", text))
 
@@ -208,4 +217,5 @@ def _plain(text: str, mark: str) -> str:
     other = "," if mark == "." else "."
     if re.fullmatch(_GROUPED.format(other, mark), text):
         text = re.sub(f"[{other} ']", "", text)
-    return "" if other in text else text.replace(mark, ".")
+    # Fortran writes D for the exponent of a double.
+    return "" if other in text else re.sub(r"[dD](?=[+-]\d)", "e", text.replace(mark, "."))

@@ -1,6 +1,7 @@
 """The loop of `solve`: keeps the workers busy, logs each evaluation, and knows when to stop."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from meta_ext.display.text import one_line
 from meta_ext.simulators.outputs import IS_NAN
+from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
@@ -44,6 +46,7 @@ class Loop:
     ) -> None:
         self._call, self._segment, self._bench, self._watcher = call, segment, bench, watcher
         self._log, self._folders = log, folders
+        watcher.doubts = [] if log is None else log.doubts
         self._first_streak = _LONG_STREAK * 2**n_attempts
         self._long_streak = _LONG_STREAK
         self._streak = last_streak(segment.evaluations, call.definition)
@@ -97,10 +100,19 @@ class Loop:
             return
         # First to the log: the search may take a while over it.
         self._record(evaluation, folder)
+        self._warn_of(evaluation.doubts)
         self._segment.tell()
         self._watcher.note_evaluation()
-        for doubt in evaluation.doubts:
-            self._watcher.note_doubt(doubt)
+
+    def _warn_of(self, doubts: Sequence[str]) -> None:
+        """Warn of each new doubt at once, so that the user can stop the run."""
+        known = self._watcher.doubts
+        for doubt in doubts:
+            if doubt not in known and len(known) < MOST_DOUBTS:
+                known.append(doubt)
+                if self._log is not None:
+                    self._log.note_doubts(known)
+                warnings.warn(doubt, stacklevel=2)
 
     def _record(self, evaluation: Evaluation, folder: Path | None) -> None:
         segment, design = self._segment, evaluation.design

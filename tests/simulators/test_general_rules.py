@@ -133,3 +133,8 @@ def test_each_lambda_has_its_own_name_and_margin(capsys):
     solve(uphill, SQUARE, rules=[lambda a: a < 1, lambda a, b: b < a], evals=2, verbose=True)
     shown = capsys.readouterr().out
     assert "lambda a in line" in shown and "lambda a, b in line" in shown
+
+
+def test_a_start_that_breaks_a_rule_is_named():
+    result = solve(uphill, SQUARE, rules=["a + b <= 1"], x0=[1, 1], evals=3, seed=1)
+    assert "The start breaks a rule" in result.message

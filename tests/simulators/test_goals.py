@@ -1,6 +1,6 @@
 import pytest
 
-from meta_ext.simulators.goals import Judge, read_limits, read_objectives
+from meta_ext.simulators.goals import Judge, Limit, Objective, read_limits, read_objectives
 
 
 def judge(limits, minimize="y", maximize=None):
@@ -59,3 +59,9 @@ def test_an_equality_at_zero_has_one_tolerance_whatever_came_first(first, value,
     judged = judge({"z": (0, 0)})
     judged({"y": 0.0, "z": first})
     assert (judged({"y": 0.0, "z": value})[1] == 0) == holds
+
+
+def test_an_inset_moves_what_the_search_aims_at_but_not_the_verdict():
+    judge, outputs = Judge([Objective("f")], [Limit("g", high=4, inset=1)]), {"f": 0.0, "g": 3.5}
+    judge.calibrate(outputs)
+    assert judge(outputs) == (0, 0, [0.125])

@@ -6,6 +6,7 @@ import pytest
 
 from meta_ext import solve
 from meta_ext.cli import main
+from tests.helpers import python
 from tests.simulators.programs.test_steps import pytestmark, toml  # noqa: F401
 
 
@@ -67,21 +68,25 @@ def test_it_warns_of_an_old_copy_of_a_file_that_a_step_writes(tmp_path, capsys):
     assert len(caught) == result.message.count("old copy") == 1
 
 
-@pytest.mark.filterwarnings("ignore:The output")
-@pytest.mark.parametrize(
-    "first_page, second_page, is_doubted",
-    [("0.1 9", "0.3 7", True), ("0.1 9", "0.1 7", False), ("0.5 9", "0.3 7", False)],
-)
-def test_tables_that_may_be_pages_are_warned_of(
-    tmp_path, capsys, first_page, second_page, is_doubted
-):
-    (tmp_path / "log").write_text(f"t v\n{first_page}\n0.2 8\n\f\nt v\n{second_page}\n0.4 6\n")
-    tables = "[outputs]\nv = { after = 't v', column = 2 }\ny = 'max(v) + x'"
-    file = toml(tmp_path, "cat log", keys='files = ["log"]', tables=tables)
-    shown = " ".join(checked(capsys, file)[1].split())
-    assert "from 6 to 7 stdout.txt, lines 6 to 7" in shown
-    assert ("only the last page is read" in shown) == is_doubted
-    assert ("last page" in solve(file, evals=2).message) == is_doubted
+def test_a_file_that_only_its_time_shows_rewritten_counts_and_a_template_does_not(tmp_path, capsys):
+    for name in ("mesh", "deck", "cache.pyc"):
+        (tmp_path / name).write_text("y = 1\n")
+    keys = 'files = ["mesh", "cache.pyc"]\ntemplates = ["deck"]'
+    script = "sleep 0.05; for f in mesh deck cache.pyc; do echo y = 1 > $f; done; echo y = {{x}}"
+    shown = checked(capsys, toml(tmp_path, script, keys=keys))[1]
+    assert re.findall(r"program writes (\S+),", shown) == ["mesh"]
+
+
+def test_a_doubt_is_shown_once_and_stays_with_its_folder(tmp_path, capsys):
+    file, words = toml(tmp_path, "echo y = {{x}}; echo 250"), "line below the output 'y'"
+    assert words in checked(capsys, file)[1]
+    first = python("-m", "meta_ext", "solve", file, "--evals", "3", "--out", tmp_path / "run")
+    assert first.stderr.count(f"meta-ext: warning: The {words}") == 1
+    assert words in solve(file, evals=3, out=tmp_path / "run").message
+
+
+def test_lines_are_counted_as_an_editor_does_across_a_page_break(tmp_path, capsys):
+    assert "y 1 stdout.txt, line 3" in checked(capsys, toml(tmp_path, r"printf 'a\n\f\ny = 1'"))[1]
 
 
 def test_a_unit_in_brackets_is_no_output(tmp_path, capsys):

@@ -58,6 +58,9 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
         ("width,n,kind,mass,stress\n1,5,2,a,1,1", "row 2, column 6"),
         ("title\nwidth,n,kind,mass,stress\n\n1,2,a,heavy,1", "row 4, column 'mass'"),
         ("width,n,kind,mass,stress\nm,,,kg,1/s\n1,2,a,1,1", r"'width \[m\]', but 'width' is in mm"),
+        ("width,n,kind,mass [kg],stress\nmm,,,g,\n1,2,a,1,1", r"'mass \[kg\] \[g\]'"),
+        ("width,n,kind,mass,stress\nx,y,a,diverged,\n1,2,a,1,1", "row 2, column 'width'"),
+        ("width,n,kind,mass,stress\n#REF!,#REF!,,#REF!,\n1,2,a,1,1", "row 2, column 'width'"),
         ("width,n,kind,mass,stress\nmm,2,a,kg,MPa", "row 2, column 'width'"),
         ("width,n,kind,mass,stress\n1mm,2x,a,1kg,3MPa", "row 2, column 'width'"),
         ("width,n,kind,mass,stress\n1,2,a,1,1\nmm,,,kg,MPa", "row 3, column 'width'"),
@@ -212,3 +215,33 @@ def test_the_outlook_counts_known_designs(capsys, least, words):
     known["fun"] = parabola(known["x"])
     solve(parabola, {"x": (0, 1)}, known=known, evals=1, verbose=True)
     assert words in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    "unit, is_same", [("W/(m K)", True), ("(W/(m K))", True), ("-", True), ("kW/(m K)", False)]
+)
+def test_a_row_of_units_is_held_against_each_element_of_an_array(tmp_path, unit, is_same):
+    limits = {"stress": {"max": 9, "unit": "W/(m K)"}}
+    definition = function_definition(model, VARIABLES, minimize="mass", limits=limits)
+    file = saved(tmp_path, f"width,n,kind,mass,stress[0],stress[1]\nmm,,,kg,,{unit}\n1,2,a,3,4,5")
+    if is_same:
+        assert known_evaluations(file, definition)[0].outputs["stress[1]"] == 5
+    else:
+        with pytest.raises(ValueError, match=r"stress\[1\].*convert it"):
+            known_evaluations(file, definition)
+
+
+def test_a_known_failure_is_avoided_while_the_budget_is_short_of_the_space():
+    known = pd.DataFrame({"n": [*range(6), 9], "fun": [*[None] * 6, 9], "error": [*"xxxxxx", None]})
+    result = solve(lambda n: n, {"n": range(20)}, known=known, evals=10, seed=1)
+    assert result.history["n"].min() == 6
+
+
+def test_the_message_names_what_differs_and_a_known_start_that_breaks_a_limit():
+    def bar(t):
+        return {"mass": t, "stress": 10 / t}
+
+    known = pd.DataFrame({"t": [1, 5], "mass": [1, 5000], "stress": [10, 2]})
+    with pytest.warns(UserWarning, match="mass is 5 and not 5000"):
+        result = solve(bar, {"t": (1, 9)}, **CALL, x0=[1], known=known, evals=1)
+    assert "the start has 1, and breaks a limit" in result.message

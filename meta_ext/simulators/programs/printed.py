@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.printed_values import read_value
+from meta_ext.simulators.programs.printed_values import has_numbers_below, read_value
 
 _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
 _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
@@ -86,10 +86,23 @@ class Printed:
 
     def position_of(self, name: str) -> int:
         """Return where the value stands that `outputs` has given for a name."""
+        start, end, _, decoded = self._mention_read(name)
+        return max(self._text.find(f'"{name}"', start, end), start) if decoded else start
+
+    def doubt_about(self, name: str) -> str:
+        """Return a warning if the value that `outputs` has given may go on in the next line."""
+        mention = self._mention_read(name)
+        if mention.decoded or not has_numbers_below(self._blanked, mention.end):
+            return ""
+        return (
+            f"The line below the output {name!r} has only numbers, and is not read. If they belong "
+            "to it, print them all in brackets."
+        )
+
+    def _mention_read(self, name: str) -> _Mention:
         blanked, mentions = self._blanked, self._mentions
         places = _mentions_of(name, blanked, mentions, any_form=True) or mentions[name]
-        start, end, _, decoded = (_last_mentions(blanked, places) or places)[0]
-        return max(self._text.find(f'"{name}"', start, end), start) if decoded else start
+        return (_last_mentions(blanked, places) or places)[0]
 
 
 def _is_in_brackets(name: str) -> bool:

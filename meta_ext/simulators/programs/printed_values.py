@@ -39,8 +39,6 @@ _NEXT_PAIR = re.compile(
 )
 #: A line of nothing but numbers goes on with a row that has not ended.
 _MORE_NUMBERS = re.compile(r"[ \[]*[+-]?\.?\d[\d.eEdD+\-,;* \]]*(?:\n|$)")
-#: So do several lines of one number each, as when a script has printed a column.
-_COLUMN = re.compile(r"(?: *[+-]?\.?\d[\d.eEdD+-]* *(?:\n|$)){2}")
 #: What a remark must not hold: a power of ten at its start, or a further entry of a row.
 _IN_A_REMARK = re.compile(r"^\[\s*[+-]?\.?\d(?!/)|^[(\[]\s*(?:[x×*·]\s*\d|10\s*(?:\^|\*\*))")
 _NEXT_ENTRY = re.compile(r"[,;]\s+[+-]?\.?\d")
@@ -71,17 +69,13 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
     tail, _, below = text[end : end + _LONGEST_TAIL].partition("\n")
     if (isinstance(value, list) or tail.strip() in (",", ";", "&")) and _MORE_NUMBERS.match(below):
         return None
-    if not tail.strip() and _goes_on_below(text, start, below):
-        return None
     return value if _is_harmless(tail) else None
 
 
-def _goes_on_below(text: str, start: int, below: str) -> bool:
-    """Return whether the lines below a bare number are more of its row or column."""
-    if not _MORE_NUMBERS.match(below):
-        return False
-    name = text[max(start - _LONGEST_TAIL, 0) : start].rpartition("\n")[2].rstrip()
-    return below.startswith(" " * max(len(name), 1)) or bool(_COLUMN.match(below))
+def has_numbers_below(text: str, start: int) -> bool:
+    """Return whether a bare number begins at `start`, and the next line has nothing but numbers."""
+    line, _, below = text[start : start + _LONGEST_TAIL].partition("\n")
+    return read_number(line.strip()) is not None and bool(_MORE_NUMBERS.match(below))
 
 
 def read_number(text: str) -> float | None:

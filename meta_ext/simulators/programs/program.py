@@ -213,6 +213,7 @@ class Program(Model):
         outputs = printed.outputs(wanted)
         # An entry alone says what its name is.
         outputs = {k: v for k, v in outputs.items() if k.partition("[")[0] not in sources.names}
+        course.doubts += filter(None, (printed.doubt_about(n) for n in wanted if n in outputs))
         readings = course.readings
         for name, value in outputs.items() if course.is_shown else ():
             readings[name] = Reading(value, text.line_at(printed.position_of(name)))
@@ -239,8 +240,8 @@ class Program(Model):
 def _doubts_about_copies(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     """Return a warning for each copied file whose stamp shows that the program has written it."""
     return [
-        f"The program writes {name}, of which an old copy lies beside the TOML file. Remove that, "
-        "or a step that fails to write it goes unseen."
+        f"The program writes {name}, of which an old copy lies beside the TOML file. Unless it "
+        "needs that as an input, remove it, or a step that fails to write it goes unseen."
         for name, stamp in before.items()
         if after.get(name, stamp) != stamp
     ]

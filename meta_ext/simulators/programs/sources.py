@@ -63,7 +63,7 @@ class Sources:
             for needed in formula.names:
                 if needed not in values and needed not in CONSTANTS:
                     raise EvaluationFailed(missing(needed, outputs))
-                if formula.compares and _has_nan(values.get(needed)):
+                if needed in formula.compared and _has_nan(values.get(needed)):
                     raise EvaluationFailed(f"The output {name!r} compares {needed!r}, which is nan")
             try:
                 values[name] = formula(values)

@@ -79,6 +79,8 @@ class Template:
                 continue
             with suppress(ValueError, TypeError):
                 exact = np.array([_value(slot, values) for values in samples], dtype=float)
+                # The rules may keep the search from designs for which it has no value.
+                exact = exact[np.isfinite(exact)]
                 written = np.array([float(format(value, slot.format)) for value in exact])
                 errors = np.abs(written - exact)
                 if errors.max() > _COARSE * np.ptp(exact) > 0:

@@ -2,7 +2,6 @@
 
 import inspect
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,6 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.segment import Segment
 
@@ -38,7 +36,7 @@ class Watcher:
         self.stopped = ""
         #: Further sentences for the message.
         self.remarks: list[str] = []
-        #: The warnings that evaluations have brought, each once.
+        #: The warnings that evaluations have brought, also in earlier calls.
         self.doubts: list[str] = []
         self.bar = Progress(
             BarColumn(20),
@@ -66,12 +64,6 @@ class Watcher:
             self.refresh()
             with suppress(OSError):  # the terminal may be gone
                 self.bar.stop()
-
-    def note_doubt(self, doubt: str) -> None:
-        """Warn of a new doubt at once, so that the user can stop the run."""
-        if doubt not in self.doubts and len(self.doubts) < MOST_DOUBTS:
-            self.doubts.append(doubt)
-            warnings.warn(doubt, stacklevel=2)
 
     def note_evaluation(self) -> None:
         """Move the bar on, and after a generation call the callback, which may set `stopped`."""

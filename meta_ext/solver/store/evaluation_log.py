@@ -35,7 +35,7 @@ class Evaluation(NamedTuple):
     seconds: float
     #: Whether its error says that the run must end. Such an evaluation is never logged.
     ends_run: bool = False
-    #: Warnings about how a program's outputs came about. They are not logged.
+    #: Warnings about how a program's outputs came about. The log keeps each once.
     doubts: tuple[str, ...] = ()
 
 
@@ -158,7 +158,7 @@ class EvaluationLog:
         if afresh:
             self._db.executescript(
                 "BEGIN; DELETE FROM evaluations; "
-                "DELETE FROM settings WHERE name IN ('best', 'answer'); COMMIT"
+                "DELETE FROM settings WHERE name IN ('best', 'answer', 'doubts'); COMMIT"
             )
         self._store(identity=identity)
 
@@ -176,6 +176,15 @@ class EvaluationLog:
     def note_attempts(self, n_attempts: int) -> None:
         """Store how many calls have found no design that works."""
         self._store(attempts=n_attempts)
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings that its evaluations have brought."""
+        return self._setting("doubts") or []
+
+    def note_doubts(self, doubts: Sequence[str]) -> None:
+        """Store those warnings."""
+        self._store(doubts=doubts)
 
     def remove(self, indices: Sequence[int]) -> None:
         """Take out the evaluations at these places in `evaluations`."""

@@ -90,8 +90,6 @@ def test_values_as_programs_print_them(text, value):
             "5ee3",
             "(3.0,4.0)",
             "10,\n 250, 30",
-            "10\n   250 30",
-            "10\n250\n30",
             "10 (node 1), 250 (node 2)",
             "2.5 (x10^3)",
         ),

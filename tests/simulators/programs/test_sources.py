@@ -3,6 +3,7 @@
 import pytest
 
 from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.programs.program import Course
 from meta_ext.simulators.programs.program_file import read_program_file
 from tests.simulators.programs.test_steps import pytestmark, run, toml  # noqa: F401
 
@@ -40,7 +41,17 @@ def read(folder, text, entry):
         ("day,gain_db\n24.12.2026,1.250\nrun.1.dat,12.500\n", HEADER, [1.25, 12.5]),
         ("f;gain_db\n10;1.250\n1.234.567;3.500\n", HEADER, [1.25, 3.5]),
         ("f;gain_db\n0,5;1,250\n", HEADER, [1.25]),
-        ("---\n0 9\n1 8\n\n---\n2 7\n3 6\n\f\nIndex v\n---\n4 5\n", ROWS, [9, 8, 7, 6, 5]),
+        ("i v\n---\n0 9\n1 8\n\ni v\n---\n2 7\n3 6\n\f\ni v\n---\n4 5\n", ROWS, [9, 8, 7, 6, 5]),
+        ("set A\n---\n1 9\n2 8\n\nset B\n---\n3 7\n4 6", ROWS, [7, 6]),
+        ("Index v\n-------\n0 9\n1 8", ROWS.replace("---", "Index"), [9, 8]),
+        ("---\n1.0E+00-2.0E+00\n-1.5-2.5 7", ROWS, [-2, -2.5]),
+        ("---\n 1  2.0  3.0\n 2 14.0", ROWS, [2, 14]),
+        ("---\n1,2\n3,4", ROWS, [2, 4]),
+        ("f,gain_db\n[Hz],(dB)\n1,1.0D+01", HEADER, [10]),
+        ("f,gain_db\nDC,3\n1,4", HEADER, [3, 4]),
+        ("4.7mm", "{ file = 'f', pattern = '[0-9.]+(?=mm)' }", [4.7]),
+        ("CD 0.5\nCD2 0.7\nCD \n1 2", r"{ file = 'f', pattern = 'CD *(\d\.\d+)' }", [0.5]),
+        ("0.5 and 7", r"{ file = 'f', pattern = '(?i)(\d\.\d)' }", [0.5]),
         ("---\n1 9\n2 8\n\n---\n1 7\n2 6\n", ROWS, [7, 6]),
         ("---\n1 9\n\n---\n2 8\n", ROWS, [8]),
         ("---\n1.5 2 3\n40 iterations done\n", ROWS, [2]),
@@ -74,6 +85,12 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("CD = 0.5\nCD = NaN", BEHIND, "'NaN' in f, line 2"),
         ("cd = 0.5\nCD = -1", BEHIND.replace("'(", "'(?i)("), "'-1' in f, line 2"),
         ("250 MPa\n***** MPa", r"{ file = 'f', pattern = '\d+(?= MPa)' }", "f, line 2"),
+        ("σ = 0.5\nσ = NaN", DIGITS.replace("CD", "σ"), "'NaN' in f, line 2"),
+        ("x\nCD = 0.5\nCD = NaN", DIGITS.replace("CD", "^CD"), "'NaN' in f, line 3"),
+        ("2 MPa\nNaN MPa", "{ file = 'f', pattern = '[0-9]+(?= (?:MPa|bar))' }", "f, line 2"),
+        ("---\n 1  2.0  3.0\n 2       4.0", ROWS, "fewer numbers in f, line 3"),
+        ("f,gain_db\nHz,dB\n1,2", HEADER, "row 2.*may be one of units"),
+        ("f,gain_db\ns,1\n1,2", HEADER, "row 2.*may be one of units"),
         ("1,5", FIRST, "'1,5' in f, line 1, which may be one number with a decimal comma"),
         ("stress\n2\n-1,5E-03", FIRST, "line 3, which may be one number"),
         ("CD = 0.5\nCD = NaN", DIGITS, "'NaN' in f, line 2"),
@@ -94,7 +111,6 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("---\n1 2\n2 ******\n3 4", ROWS, "needs 2 numbers in f, line 3"),
         ("---\n1 2\n***** 3\n3 4", ROWS, "needs 2 numbers in f, line 3"),
         ("---\n1 2\n2 failed\n3 4", ROWS, "needs 2 numbers"),
-        ("---\n1 2\n1.0E+00-2.0E+00", ROWS, "needs 2 numbers"),
         ("---\n1,5 2,5", ROWS, "needs 2 numbers"),
         ("---\n1 2", "{ file = 'f', after = '---' }", "say which"),
         ("f,gain_dbv\n1,2", HEADER, "Did you mean 'gain_dbv'"),
@@ -138,3 +154,40 @@ def test_a_nan_does_not_vanish_in_a_condition(tmp_path):
         run(tmp_path, "printf '#\\n1\\nnan\\n'", tables=tables)
     tables = '[outputs]\ny = "s[0]"\ns = { after = "#" }'
     assert run(tmp_path, "printf '#\\n1\\nnan\\n'", tables=tables)["y"] == 1
+
+
+PAGES = ROWS.replace("---", "S")
+
+
+@pytest.mark.parametrize(
+    "text, entry, words",
+    [
+        ("S\n0.1 9\n0.2 8\n\f\nS\n0.3 7", PAGES, "only a part"),
+        ("S page 1\n1 9\n2 8\nS page 2\n3 7", PAGES, "only a part"),
+        ("S\n1 9\n1 8\n2 8\n\nS\n2 7\n3 7", PAGES, "only a part"),
+        ("S\n5 9\n4 8\n\nS\n3 7", PAGES, "only a part"),
+        ("S\n1 1\n2 2\n\f\n3 900", PAGES, "only a part"),
+        ("S\n0.1 5\n0.2 6\nWarning: slow\nvery slow\n0.3 99", PAGES, "only a part"),
+        ("S\n1 9\n2 8\n\nS\n1 7\n2 6", PAGES, ""),
+        ("S\n1 9\n\nS\n2 8", PAGES, ""),
+        ("S\n1 9\n1 8\n\nS\n1 7", PAGES, ""),
+        ("S A\n1 9\n2 8\n\nS B\n3 7", PAGES, ""),
+        ("S\n1 9\n2 8\n\nT\n3 7", PAGES, ""),
+        ("S\n1 9\n2 8\n\n3 7 5", PAGES, ""),
+        ("Stress, MPa\n1,5\n2,7", FIRST, "decimal comma"),
+        ("v = 10\n  250 30", "{ file = 'f' }", "line below the output 'v'"),
+        ("v = 10 mm\n250", "{ file = 'f' }", ""),
+        ("v = 10\n3 steps", "{ file = 'f' }", ""),
+    ],
+)
+def test_what_may_be_only_a_part_is_warned_of(tmp_path, text, entry, words):
+    (tmp_path / "text").write_bytes(text.encode())
+    tables = f"[outputs]\nv = {entry}\ny = 'x'"
+    program = read_program_file(toml(tmp_path, "cp text f", keys="files = ['text']", tables=tables))
+    program.model((1.0,), None, None, course := Course())
+    assert [words in doubt for doubt in course.doubts] == [True] * bool(words)
+
+
+def test_a_nan_fails_only_a_condition_that_reads_it(tmp_path):
+    tables = "[outputs]\nv = { column = 1 }\ny = 'v[0] if x > -99 else 0'"
+    assert run(tmp_path, "echo 7; echo nan", tables=tables)["y"] == 7

@@ -1,16 +1,19 @@
 """What every place has in common, and those that a name or a title gives."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from meta_ext.core.names import describe_unknown
 from meta_ext.simulators.outputs import EvaluationFailed, missing
 from meta_ext.simulators.programs.printed import Printed
-from meta_ext.simulators.tables import read_sheet
+from meta_ext.simulators.programs.printed_values import read_number
+from meta_ext.simulators.tables import Sheet, read_sheet
 
-NO_NUMBER = r"(?i:nan[qs]?|inf(?:inity)?)\b"
+NAN_OR_INF = r"(?i:nan[qs]?|inf(?:inity)?)\b"
 MOST_QUOTED = 80
+_IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
 
 
 class Text(NamedTuple):
@@ -60,7 +63,8 @@ class ByName(Source):
         outputs = printed.outputs([self.name])
         if self.name not in outputs:
             raise EvaluationFailed(f"{missing(self.name, outputs)} in {text.name}")
-        return Reading(outputs[self.name], text.line_at(printed.position_of(self.name)))
+        origin = text.line_at(printed.position_of(self.name))
+        return Reading(outputs[self.name], origin, printed.doubt_about(self.name))
 
 
 def lines_in_words(name: str, first: int, last: int) -> str:
@@ -83,6 +87,7 @@ class ByHeader(Source):
                 raise ValueError(
                     f"{text.name}: {describe_unknown('column', self._title, sheet.header)}"
                 )
+            self._skip_units(sheet, column)
             has_commas = any("," in sheet.text(row, column) for row in sheet.rows)
             sheet.find_decimal_mark(range(len(sheet.header)) if has_commas else [column])
             values = [sheet.number(row, column) for row in sheet.rows]
@@ -96,3 +101,26 @@ class ByHeader(Source):
         return Reading(
             values, lines_in_words(text.name, sheet.rows[0].number, sheet.rows[-1].number)
         )
+
+    def _skip_units(self, sheet: Sheet, column: int) -> None:
+        """Skip units in brackets. Any other text in a row above numbers may mark a failed one."""
+        if len(sheet.rows) < 2:
+            return
+        first, second = (
+            [sheet.text(row, n) for n in range(len(sheet.header))] for row in sheet.rows[:2]
+        )
+        if any(first) and all(_IN_BRACKETS.fullmatch(cell) for cell in first if cell):
+            del sheet.rows[0]
+            return
+        has_word = any(
+            above[:1].isalpha() and read_number(above) is None and read_number(below) is not None
+            for above, below in zip(first, second, strict=True)
+        )
+        # A quantity without a dimension has the unit 1.
+        if has_word and (first[column] == "1" or read_number(first[column]) is None):
+            raise sheet.refusal(
+                sheet.rows[0],
+                column,
+                "the row may be one of units. If so, put them in brackets, or read the rows after "
+                "one of them with after and the column's number",
+            )

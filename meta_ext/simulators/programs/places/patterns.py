@@ -4,7 +4,7 @@ import re
 from collections import deque
 from contextlib import suppress
 
-from meta_ext.simulators.programs.places.base import MOST_QUOTED, NO_NUMBER, Reading, Source, Text
+from meta_ext.simulators.programs.places.base import MOST_QUOTED, NAN_OR_INF, Reading, Source, Text
 from meta_ext.simulators.programs.printed_values import read_value
 from meta_ext.simulators.programs.toml_text import refuse_escapes
 
@@ -15,15 +15,10 @@ _BEFORE_NUMBER, _AFTER_NUMBER = (
 )
 #: A prefix such as the k of 4.7k, which would change the number.
 _PREFIX = re.compile("[kKMGTmunpfµμ]")
-#: Whatever a program may print in the place of a number.
-_ANY_VALUE = r"\s*([+-]?(?:\.?\d[\w.#+-]*|\*{3,}|" + NO_NUMBER + r"(?:\(\w*\))?))"
+#: Whatever a program may print in the place of a number. A digit beside a letter ends a name.
+_ANY_VALUE = r" *([+-]?(?:(?<![^\W_])\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
 _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
 _FLAGS = re.compile(r"\(\?[a-z]+\)")
-#: A pattern without a group: its flags and what must stand before it, itself, and what must follow.
-_LOOKAROUNDS = re.compile(
-    r"\A((?:\(\?[a-z]+\))?(?:\(\?<=(?:\\.|[^()\\])*\))?)(.*?)((?:\(\?=(?:\\.|[^()\\])*\))?)\Z",
-    re.DOTALL,
-)
 
 
 class ByPattern(Source):
@@ -31,7 +26,9 @@ class ByPattern(Source):
 
     def __init__(self, name: str, file: str | None, pattern: re.Pattern[str]) -> None:
         super().__init__(name, file)
-        self._pattern, self._loose = pattern, _for_any_value(pattern)
+        before, after = _around_the_value(pattern)
+        self._pattern, self._loose = pattern, _for_any_value(before, after)
+        self._looks_ahead = after.startswith("(?=")
 
     def read(self, text: Text) -> Reading:
         """Return the number of the last match."""
@@ -43,7 +40,8 @@ class ByPattern(Source):
         start, end = found.span(self._pattern.groups)
         matched, where = text.text[start:end], text.line_at(start)
         before = matched[:1] != " " and _BEFORE_NUMBER.search(text.text[max(start - 3, 0) : start])
-        if end == found.end() and matched[-1:] != " " and _PREFIX.match(text.text, end):
+        is_open = end == found.end() and matched[-1:] != " " and not self._looks_ahead
+        if is_open and _PREFIX.match(text.text, end):
             raise self._failure(
                 f"would be {matched!r} in {where}, where {text.text[end]!r} may be part of a "
                 "number. If it begins a fixed unit, write that after the pattern's group"
@@ -60,24 +58,38 @@ class ByPattern(Source):
         return Reading(value, where)
 
 
-def _for_any_value(pattern: re.Pattern[str]) -> re.Pattern[str] | None:
+def _outer_brackets(pattern: str) -> list[tuple[int, int]]:
+    """Return the spans of the outermost brackets of a pattern."""
+    spans, start, depth = [], 0, 0
+    for token in _BRACKETS.finditer(pattern):
+        start = start if depth else token.start()
+        depth += bool(token[1] or token[2]) - bool(token[3])
+        if token[3] and not depth:
+            spans.append((start, token.end()))
+    return spans
+
+
+def _around_the_value(pattern: re.Pattern[str]) -> tuple[str, str]:
+    """Return what stands before and after the group; without one, any flags and lookarounds."""
+    text = pattern.pattern
+    if pattern.groups:
+        start = next(token.start() for token in _BRACKETS.finditer(text) if token[1])
+        return text[:start], text[start + _outer_brackets(text[start:])[0][1] :]
+    start, end, spans = 0, len(text), _outer_brackets(text)
+    for left, right in spans:
+        if left == start and (text.startswith("(?<=", left) or _FLAGS.match(text, left)):
+            start = right
+    if spans and spans[-1][1] == end and text.startswith("(?=", spans[-1][0]):
+        end = spans[-1][0]
+    return text[:start], text[end:]
+
+
+def _for_any_value(before: str, after: str) -> re.Pattern[str] | None:
     """Return a pattern whose group also takes a spoilt value, so that no earlier one passes."""
-    text, start, depth = pattern.pattern, None, 0
-    if not pattern.groups:
-        text = _LOOKAROUNDS.sub(r"\1(\2)\3", text, count=1)
-    for token in _BRACKETS.finditer(text):
-        start = token.start() if token[1] else start
-        if start is not None:
-            depth += bool(token[1] or token[2]) - bool(token[3])
-            if not depth:
-                # Without a word beside the group, any number in the file would match.
-                if not re.search(
-                    r"(?<!\\)[A-Za-z]", _FLAGS.sub("", text[:start] + text[token.end() :])
-                ):
-                    return None
-                with suppress(re.error):
-                    return re.compile(text[:start] + _ANY_VALUE + text[token.end() :], re.MULTILINE)
-                return None
+    # Without a word beside the group, any number in the file would match.
+    if re.search(r"(?<!\\)[^\W\d_]", _FLAGS.sub("", before + after)):
+        with suppress(re.error):
+            return re.compile(before + _ANY_VALUE + after, re.MULTILINE)
     return None
 
 
