@@ -90,6 +90,7 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("2 MPa\nNaN MPa", "{ file = 'f', pattern = '[0-9]+(?= (?:MPa|bar))' }", "f, line 2"),
         ("---\n 1  2.0  3.0\n 2       4.0", ROWS, "fewer numbers in f, line 3"),
         ("f,gain_db\nHz,dB\n1,2", HEADER, "row 2.*may be one of units"),
+        ("f;gain_db\ns;1\n0,5;2,5", HEADER, "row 2.*may be one of units"),
         ("f,gain_db\ns,1\n1,2", HEADER, "row 2.*may be one of units"),
         ("1,5", FIRST, "'1,5' in f, line 1, which may be one number with a decimal comma"),
         ("stress\n2\n-1,5E-03", FIRST, "line 3, which may be one number"),

@@ -146,10 +146,16 @@ def test_the_models_count_for_less_once_the_search_has_stalled(ts, words):
 
 
 def test_no_gain_is_expected_where_the_models_see_a_limit_broken():
-    def cliff(t):
-        return {"mass": 2 * t, "stress": bar(2)["stress"] * (0.999 + abs(t - 6) ** 0.5)}
+    def lucky(t):
+        # Only jitter has let one design keep the limit.
+        return {
+            "mass": 2 * t,
+            "stress": bar(2)["stress"] * (0.99 if t == 6.1 else 1.3 + t * 997 % 0.3),
+        }
 
-    words = outlook(solution_of([6, *np.linspace(1, 11, 14)], cliff), is_exhausted=False, known={})
+    words = outlook(
+        solution_of([6.1, *np.linspace(1, 11, 60)], lucky), is_exhausted=False, known={}
+    )
     assert "the models expect about" not in words
 
 

@@ -13,6 +13,7 @@ from meta_ext.simulators.tables import Sheet, read_sheet
 
 NAN_OR_INF = r"(?i:nan[qs]?|inf(?:inity)?)\b"
 MOST_QUOTED = 80
+_BEGINS_NUMBER = re.compile(r"[+-]?[.,]?\d(?!/)")
 _IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
 
 
@@ -113,11 +114,11 @@ class ByHeader(Source):
             del sheet.rows[0]
             return
         has_word = any(
-            above[:1].isalpha() and read_number(above) is None and read_number(below) is not None
+            above[:1].isalpha() and read_number(above) is None and _BEGINS_NUMBER.match(below)
             for above, below in zip(first, second, strict=True)
         )
         # A quantity without a dimension has the unit 1.
-        if has_word and (first[column] == "1" or read_number(first[column]) is None):
+        if has_word and (first[column] == "1" or not _BEGINS_NUMBER.match(first[column])):
             raise sheet.refusal(
                 sheet.rows[0],
                 column,
