@@ -290,11 +290,11 @@ from meta_ext import solve
 
 history = solve(rig.measure, {{"x": (0, 1)}}, workers={}, evals=200, algorithm="SFA").history
 assert set(history["target"]) == {{rig.target()}}
-# Only the first two draws of a worker are those of the seed.
+# Only the first draw of a worker is that of the seed.
 for name in ("own", "numpy", "python"):
-    assert history[name].nunique() >= 198
-third = [rig.measure(0) for _ in range(3)][-1]
-assert not history[["own", "numpy", "python"]].isin(list(third.values())).any(axis=None)
+    assert history[name].nunique() >= 199
+second = [rig.measure(0) for _ in range(2)][-1]
+assert not history[["own", "numpy", "python"]].isin(list(second.values())).any(axis=None)
 print("independent")
 """
 

@@ -3,8 +3,9 @@
 import gc
 import pickle
 import random
+import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -19,35 +20,33 @@ def seed_anew(generator: Any) -> None:
     if isinstance(generator, np.random.Generator):
         generator.bit_generator.state = type(generator.bit_generator)().state
     else:
-        generator.seed()
+        generator.seed(secrets.randbits(32))
 
 
 class NoiseWatch:
-    """Seeds anew each generator of this process once two evaluations have drawn from it.
+    """Seeds anew each generator of this process, after the first evaluation that draws from it.
 
-    One that only a single evaluation uses may build a fixed part of the model, which must be the
-    same on all workers.
+    That evaluation may build a fixed part of the model, which must be the same on all workers.
     """
 
     def __init__(self) -> None:
         # Only the collector finds those inside objects. `isinstance` would wake up lazy proxies.
         found = [each for each in gc.get_objects() if issubclass(type(each), GENERATORS)]
         self._unused = found[-_MOST_WATCHED:]
-        self._used_once: list[Any] = []
 
     @contextmanager
     def evaluation(self) -> Iterator[None]:
         """Note which generators are drawn from meanwhile."""
-        unused, used_once = self._unused, self._used_once
-        before = {id(each): _state(each) for each in unused + used_once}
+        before = [(generator, _state(generator)) for generator in self._unused]
         yield
-        drawn = {id(each) for each in unused + used_once if _state(each) != before[id(each)]}
-        for generator in used_once:
-            if id(generator) in drawn:
+        self._unused = []
+        for generator, state in before:
+            if _state(generator) == state:
+                self._unused.append(generator)
+                continue
+            # A subclass that refuses must not cost an evaluation that is paid for.
+            with suppress(Exception):
                 seed_anew(generator)
-        self._unused = [each for each in unused if id(each) not in drawn]
-        self._used_once = [each for each in used_once if id(each) not in drawn]
-        self._used_once += [each for each in unused if id(each) in drawn]
 
 
 def _state(generator: Any) -> bytes:
