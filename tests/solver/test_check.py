@@ -6,6 +6,7 @@ import pytest
 
 from meta_ext import solve
 from meta_ext.cli import main
+from meta_ext.solver.store.evaluation_log import open_log
 from tests.helpers import python
 from tests.simulators.programs.test_steps import pytestmark, toml  # noqa: F401
 
@@ -83,6 +84,10 @@ def test_a_doubt_is_shown_once_and_stays_with_its_folder(tmp_path, capsys):
     first = python("-m", "meta_ext", "solve", file, "--evals", "3", "--out", tmp_path / "run")
     assert first.stderr.count(f"meta-ext: warning: The {words}") == 1
     assert words in solve(file, evals=3, out=tmp_path / "run").message
+    # As after a kill, which leaves no ending.
+    with open_log(tmp_path / "run") as log:
+        log.note_call(log.portrait)
+    assert main(["report", str(tmp_path / "run")]) == 0 and words in capsys.readouterr().out
 
 
 def test_lines_are_counted_as_an_editor_does_across_a_page_break(tmp_path, capsys):

@@ -51,6 +51,8 @@ class Printed:
 
     def __init__(self, text: str) -> None:
         self._text = text
+        #: Where each wanted name stands, in whichever form.
+        self._wanted: dict[str, list[_Mention]] = {}
         self._mentions: dict[str, list[_Mention]] = defaultdict(list)
         #: The text with all JSON blank.
         self._blanked = _take_json(text, self._mentions)
@@ -76,6 +78,7 @@ class Printed:
                 # It is a unit, as in `stress[MPa] = 250`.
                 del outputs[elements.pop()]
             if places := _mentions_of(name, text, mentions, any_form=not elements):
+                self._wanted[name] = places
                 outputs[name] = _value_of(name, text, places, must_be_number=True)
             broken = max(text.rfind(f'"{name}"'), text.rfind(f"'{name}'"))
             if broken > max((place.start for place in places), default=-1) and re.match(
@@ -100,9 +103,8 @@ class Printed:
         )
 
     def _mention_read(self, name: str) -> _Mention:
-        blanked, mentions = self._blanked, self._mentions
-        places = _mentions_of(name, blanked, mentions, any_form=True) or mentions[name]
-        return (_last_mentions(blanked, places) or places)[0]
+        places = self._wanted.get(name) or self._mentions[name]
+        return (_last_mentions(self._blanked, places) or places)[0]
 
 
 def _is_in_brackets(name: str) -> bool:

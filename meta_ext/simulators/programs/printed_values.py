@@ -75,7 +75,8 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
 def has_numbers_below(text: str, start: int) -> bool:
     """Return whether a bare number begins at `start`, and the next line has nothing but numbers."""
     line, _, below = text[start : start + _LONGEST_TAIL].partition("\n")
-    return read_number(line.strip()) is not None and bool(_MORE_NUMBERS.match(below))
+    words = re.findall(r"[^\s,;]+", below.partition("\n")[0])
+    return bool(words) and all(read_number(word) is not None for word in [line.strip(), *words])
 
 
 def read_number(text: str) -> float | None:

@@ -44,7 +44,14 @@ def read(folder, text, entry):
         ("i v\n---\n0 9\n1 8\n\ni v\n---\n2 7\n3 6\n\f\ni v\n---\n4 5\n", ROWS, [9, 8, 7, 6, 5]),
         ("set A\n---\n1 9\n2 8\n\nset B\n---\n3 7\n4 6", ROWS, [7, 6]),
         ("Index v\n-------\n0 9\n1 8", ROWS.replace("---", "Index"), [9, 8]),
-        ("---\n1.0E+00-2.0E+00\n-1.5-2.5 7", ROWS, [-2, -2.5]),
+        ("---\n1.0E+00-2.0E+00", ROWS, [-2]),
+        ("i v\n---\n0 9\n1 8\n\n---\n2 7\n3 6\n---\n4 5", ROWS, [9, 8, 7, 6, 5]),
+        ("---\n0.5 3 -\n0.123456 2 0.1\n1000000 1 None", ROWS, [3, 2, 1]),
+        ("---\n1 3 *\n1000 2", ROWS, [3, 2]),
+        ("f,gain_db\nDC,1\n10,0.5", HEADER, [1, 0.5]),
+        ("f,gain_db\n[1],[dB]\n10,0.5", HEADER, [0.5]),
+        ("CD = 0.5", r"{ file = 'f', pattern = '(?x) CD\ =\ (\S+) # drag :(' }", [0.5]),
+        ("CD = 0.5", r'{ file = "f", pattern = "(?x) # drag :(\n CD.=.(\\S+)" }', [0.5]),
         ("---\n 1  2.0  3.0\n 2 14.0", ROWS, [2, 14]),
         ("---\n1,2\n3,4", ROWS, [2, 4]),
         ("f,gain_db\n[Hz],(dB)\n1,1.0D+01", HEADER, [10]),
@@ -85,13 +92,18 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("CD = 0.5\nCD = NaN", BEHIND, "'NaN' in f, line 2"),
         ("cd = 0.5\nCD = -1", BEHIND.replace("'(", "'(?i)("), "'-1' in f, line 2"),
         ("250 MPa\n***** MPa", r"{ file = 'f', pattern = '\d+(?= MPa)' }", "f, line 2"),
+        ("---\n0.0-0.5 12", ROWS, "needs 2 numbers"),
+        ("CD = 4.7k", DIGITS.replace(")'", r")(?=\D)'"), "part of a number"),
+        ("CD\n 0.5\nCD\n NaN", r"{ file = 'f', pattern = 'CD(\s+[\d.]+)' }", "'NaN' in f, line 4"),
+        ("Z0.5\nZ12", r"{ file = 'f', pattern = 'Z(\d\.\d+)' }", "'12' in f, line 2"),
+        ("gain_db\n(diverged)\n30", HEADER, "row 2"),
+        ("f,gain_db\n(1),(250)\n2,30", HEADER, "row 2"),
+        ("f,gain_db\n,(diverged)\n2,30", HEADER, "row 2"),
         ("σ = 0.5\nσ = NaN", DIGITS.replace("CD", "σ"), "'NaN' in f, line 2"),
         ("x\nCD = 0.5\nCD = NaN", DIGITS.replace("CD", "^CD"), "'NaN' in f, line 3"),
         ("2 MPa\nNaN MPa", "{ file = 'f', pattern = '[0-9]+(?= (?:MPa|bar))' }", "f, line 2"),
         ("---\n 1  2.0  3.0\n 2       4.0", ROWS, "fewer numbers in f, line 3"),
         ("f,gain_db\nHz,dB\n1,2", HEADER, "row 2.*may be one of units"),
-        ("f;gain_db\ns;1\n0,5;2,5", HEADER, "row 2.*may be one of units"),
-        ("f,gain_db\ns,1\n1,2", HEADER, "row 2.*may be one of units"),
         ("1,5", FIRST, "'1,5' in f, line 1, which may be one number with a decimal comma"),
         ("stress\n2\n-1,5E-03", FIRST, "line 3, which may be one number"),
         ("CD = 0.5\nCD = NaN", DIGITS, "'NaN' in f, line 2"),
@@ -175,6 +187,12 @@ PAGES = ROWS.replace("---", "S")
         ("S A\n1 9\n2 8\n\nS B\n3 7", PAGES, ""),
         ("S\n1 9\n2 8\n\nT\n3 7", PAGES, ""),
         ("S\n1 9\n2 8\n\n3 7 5", PAGES, ""),
+        ("f;gain_db\ns;1\n0,5;2,5", HEADER, "If those are units"),
+        ("Run\n---\n0.1 900\n0.2 8\n\n---\n0.3 7", ROWS, "only a part"),
+        ("S\n1 1\n2 2\n\n\n\n3 900", PAGES, "only a part"),
+        ("S\n1 1\n2 2\n\n\n\n\n3 900", PAGES, ""),
+        ("S SPAN1\n2 9\n3 8\n\nS SPAN2\n4 7", PAGES, ""),
+        ("v = 10\n2026-12-25", "{ file = 'f' }", ""),
         ("Stress, MPa\n1,5\n2,7", FIRST, "decimal comma"),
         ("v = 10\n  250 30", "{ file = 'f' }", "line below the output 'v'"),
         ("v = 10 mm\n250", "{ file = 'f' }", ""),
@@ -192,3 +210,17 @@ def test_what_may_be_only_a_part_is_warned_of(tmp_path, text, entry, words):
 def test_a_nan_fails_only_a_condition_that_reads_it(tmp_path):
     tables = "[outputs]\nv = { column = 1 }\ny = 'v[0] if x > -99 else 0'"
     assert run(tmp_path, "echo 7; echo nan", tables=tables)["y"] == 7
+
+
+@pytest.mark.parametrize("formula", ["1 * (v or 0)", "1 * (not v)"])
+def test_a_nan_fails_a_condition_without_a_comparison(tmp_path, formula):
+    with pytest.raises(EvaluationFailed, match="which is nan"):
+        run(tmp_path, "echo nan", tables=f"[outputs]\nv = {{ column = 1 }}\ny = '{formula}'")
+
+
+def test_a_coarse_format_is_warned_of_also_where_a_rule_keeps_out_designs(tmp_path):
+    file = toml(
+        tmp_path, "echo y = {{sqrt(x-3):.0f}}", keys="rules = ['x > 3']", x="min = 0, max = 9"
+    )
+    with pytest.warns(UserWarning, match="Give the format more digits"):
+        read_program_file(file)

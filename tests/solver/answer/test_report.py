@@ -145,20 +145,6 @@ def test_the_models_count_for_less_once_the_search_has_stalled(ts, words):
     assert re.search(words, outlook(solution_of(ts), is_exhausted=False, known={}))
 
 
-def test_no_gain_is_expected_where_the_models_see_a_limit_broken():
-    def lucky(t):
-        # Only jitter has let one design keep the limit.
-        return {
-            "mass": 2 * t,
-            "stress": bar(2)["stress"] * (0.99 if t == 6.1 else 1.3 + t * 997 % 0.3),
-        }
-
-    words = outlook(
-        solution_of([6.1, *np.linspace(1, 11, 60)], lucky), is_exhausted=False, known={}
-    )
-    assert "the models expect about" not in words
-
-
 def test_under_noise_the_report_tells_of_outliers_and_lucky_designs():
     definition = function_definition(bar, **CALL)
     masses = {(5.0,): [10, 10.1, 9.9, 10.2, 9.8, 50], (9.0,): [0.1]}

@@ -88,7 +88,7 @@ class ByHeader(Source):
                 raise ValueError(
                     f"{text.name}: {describe_unknown('column', self._title, sheet.header)}"
                 )
-            self._skip_units(sheet, column)
+            doubt = self._skip_units(sheet, column)
             has_commas = any("," in sheet.text(row, column) for row in sheet.rows)
             sheet.find_decimal_mark(range(len(sheet.header)) if has_commas else [column])
             values = [sheet.number(row, column) for row in sheet.rows]
@@ -99,29 +99,46 @@ class ByHeader(Source):
             raise self._failure(f"cannot be read: {str(error).rstrip('.')}") from None
         if not values:
             raise self._failure(f"has no rows in {text.name}")
-        return Reading(
-            values, lines_in_words(text.name, sheet.rows[0].number, sheet.rows[-1].number)
-        )
+        origin = lines_in_words(text.name, sheet.rows[0].number, sheet.rows[-1].number)
+        return Reading(values, origin, doubt)
 
-    def _skip_units(self, sheet: Sheet, column: int) -> None:
-        """Skip units in brackets. Any other text in a row above numbers may mark a failed one."""
+    def _skip_units(self, sheet: Sheet, column: int) -> str:
+        """Skip units in brackets, and return any doubt. Other text may mark a row that failed."""
         if len(sheet.rows) < 2:
-            return
+            return ""
         first, second = (
             [sheet.text(row, n) for n in range(len(sheet.header))] for row in sheet.rows[:2]
         )
-        if any(first) and all(_IN_BRACKETS.fullmatch(cell) for cell in first if cell):
+        if _are_units(first):
             del sheet.rows[0]
-            return
-        has_word = any(
-            above[:1].isalpha() and read_number(above) is None and _BEGINS_NUMBER.match(below)
-            for above, below in zip(first, second, strict=True)
-        )
-        # A quantity without a dimension has the unit 1.
-        if has_word and (first[column] == "1" or not _BEGINS_NUMBER.match(first[column])):
+            return ""
+        pairs = enumerate(zip(first, second, strict=True))
+        words = [
+            n for n, (above, below) in pairs if _is_word(above) and _BEGINS_NUMBER.match(below)
+        ]
+        remedy = "put them in brackets, or read the rows below them with after and column"
+        if column in words:
             raise sheet.refusal(
-                sheet.rows[0],
-                column,
-                "the row may be one of units. If so, put them in brackets, or read the rows after "
-                "one of them with after and the column's number",
+                sheet.rows[0], column, f"the row may be one of units. If so, {remedy}"
             )
+        # A quantity without a dimension has the unit 1.
+        if words and first[column] == "1":
+            return (
+                f"The output {self.name!r} begins with a 1 beside text in {sheet.name}. If those "
+                f"are units, {remedy}."
+            )
+        return ""
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and read_number(cell) is None
+
+
+def _are_units(row: list[str]) -> bool:
+    """Return whether all cells are units in brackets. A lone round one may be any remark."""
+    if not all(map(_IN_BRACKETS.fullmatch, row)) or (len(row) == 1 and row[0][0] == "("):
+        return False
+    units = [cell[1:-1].strip() for cell in row if cell[1:-1].strip() != "1"]
+    return bool(units) and all(
+        read_number(u) is None and not _BEGINS_NUMBER.match(u) for u in units
+    )

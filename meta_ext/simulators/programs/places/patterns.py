@@ -15,9 +15,10 @@ _BEFORE_NUMBER, _AFTER_NUMBER = (
 )
 #: A prefix such as the k of 4.7k, which would change the number.
 _PREFIX = re.compile("[kKMGTmunpfµμ]")
-#: Whatever a program may print in the place of a number. A digit beside a letter ends a name.
-_ANY_VALUE = r" *([+-]?(?:(?<![^\W_])\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
+#: Whatever a program may print in the place of a number.
+_ANY_VALUE = r"([+-]?(?:\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
 _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
+_UNIT_AHEAD = re.compile(r"\(\?=(?:\(\?:)?[^\W\d_]")
 _FLAGS = re.compile(r"\(\?[a-z]+\)")
 
 
@@ -26,9 +27,9 @@ class ByPattern(Source):
 
     def __init__(self, name: str, file: str | None, pattern: re.Pattern[str]) -> None:
         super().__init__(name, file)
-        before, after = _around_the_value(pattern)
-        self._pattern, self._loose = pattern, _for_any_value(before, after)
-        self._looks_ahead = after.startswith("(?=")
+        before, value, after = _parts_of(pattern)
+        self._pattern, self._loose = pattern, _for_any_value(before, value, after)
+        self._names_its_unit = bool(_UNIT_AHEAD.match(after))
 
     def read(self, text: Text) -> Reading:
         """Return the number of the last match."""
@@ -40,7 +41,7 @@ class ByPattern(Source):
         start, end = found.span(self._pattern.groups)
         matched, where = text.text[start:end], text.line_at(start)
         before = matched[:1] != " " and _BEFORE_NUMBER.search(text.text[max(start - 3, 0) : start])
-        is_open = end == found.end() and matched[-1:] != " " and not self._looks_ahead
+        is_open = end == found.end() and matched[-1:] != " " and not self._names_its_unit
         if is_open and _PREFIX.match(text.text, end):
             raise self._failure(
                 f"would be {matched!r} in {where}, where {text.text[end]!r} may be part of a "
@@ -50,12 +51,19 @@ class ByPattern(Source):
             raise self._failure(f"would be {matched!r}, which is only part of a number in {where}")
         if (value := read_value(matched.strip())) is None:
             raise self._failure(f"is {matched[:MOST_QUOTED]!r} in {where}, which is not one number")
-        if self._loose and (later := self._loose.search(text.text, found.end())):
-            raise self._failure(
-                f"is {later[1][:MOST_QUOTED]!r} in {text.line_at(later.start(1))}, "
-                "which the pattern does not match"
-            )
+        is_apart = not _touches_a_name(text.text, start)
+        for later in self._loose.finditer(text.text, found.end()) if self._loose else ():
+            # Where the value stands apart from its name, the 2 of CD2 makes another name.
+            if not (is_apart and _touches_a_name(text.text, later.start(1))):
+                raise self._failure(
+                    f"is {later[1][:MOST_QUOTED]!r} in {text.line_at(later.start(1))}, "
+                    "which the pattern does not match"
+                )
         return Reading(value, where)
+
+
+def _touches_a_name(text: str, start: int) -> bool:
+    return text[max(start - 1, 0) : start].isalnum() and text[start : start + 1].isalnum()
 
 
 def _outer_brackets(pattern: str) -> list[tuple[int, int]]:
@@ -69,27 +77,32 @@ def _outer_brackets(pattern: str) -> list[tuple[int, int]]:
     return spans
 
 
-def _around_the_value(pattern: re.Pattern[str]) -> tuple[str, str]:
-    """Return what stands before and after the group; without one, any flags and lookarounds."""
+def _parts_of(pattern: re.Pattern[str]) -> tuple[str, str, str]:
+    """Return the group with what is before and after it; without one, those are lookarounds."""
     text = pattern.pattern
     if pattern.groups:
-        start = next(token.start() for token in _BRACKETS.finditer(text) if token[1])
-        return text[:start], text[start + _outer_brackets(text[start:])[0][1] :]
+        start = next((token.start() for token in _BRACKETS.finditer(text) if token[1]), 0)
+        if not (spans := _outer_brackets(text[start:])):
+            # A comment has a stray bracket.
+            return "", text, ""
+        end = start + spans[0][1]
+        return text[:start], text[start:end], text[end:]
     start, end, spans = 0, len(text), _outer_brackets(text)
     for left, right in spans:
         if left == start and (text.startswith("(?<=", left) or _FLAGS.match(text, left)):
             start = right
     if spans and spans[-1][1] == end and text.startswith("(?=", spans[-1][0]):
         end = spans[-1][0]
-    return text[:start], text[end:]
+    return text[:start], text[start:end], text[end:]
 
 
-def _for_any_value(before: str, after: str) -> re.Pattern[str] | None:
+def _for_any_value(before: str, value: str, after: str) -> re.Pattern[str] | None:
     """Return a pattern whose group also takes a spoilt value, so that no earlier one passes."""
     # Without a word beside the group, any number in the file would match.
     if re.search(r"(?<!\\)[^\W\d_]", _FLAGS.sub("", before + after)):
         with suppress(re.error):
-            return re.compile(before + _ANY_VALUE + after, re.MULTILINE)
+            space = r"\s*" if re.match(r"(?:\((?:\?P<\w+>)?)?\\[sn]", value) else " *"
+            return re.compile(before + space + _ANY_VALUE + after, re.MULTILINE)
     return None
 
 

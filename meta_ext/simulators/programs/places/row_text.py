@@ -1,7 +1,7 @@
 """The lines of a printed table: which are rows, what their cells are, and whether they go on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,8 +13,10 @@ _BEGINS_ROW = re.compile(
     r"\s*(?:[+-]?\.?\d|\*{3,}(?!\**\s*(?:[A-Za-z]|$))|[+-]?" + NAN_OR_INF + ")", re.IGNORECASE
 )
 #: A cell ends at a space, or where a negative number fills its field and touches it.
-_CELL = re.compile(r"[+-]?\d*\.\d*(?:[eEdD][+-]\d+)?(?=-\d*\.\d)|\S+")
-_BLANK_OR_RULE = re.compile(r"\s*|(?=.*[=_-]{3})[\s=_+|-]*")
+#: Without an exponent, that could be a range.
+_CELL = re.compile(r"[+-]?\d*\.\d*[eEdD][+-]\d+(?=-\d*\.\d)|\S+")
+_TOUCHING = re.compile(r"\d-")
+_RULE = re.compile(r"(?=.*[=_-]{3})[\s=_+|-]*")
 #: Rows may go on after so many lines of a warning, or blank ones.
 _LONGEST_GAP = 3
 
@@ -24,7 +26,7 @@ def cells(line: str) -> list[str]:
     line = line.strip()
     if separator := _separator(line):
         return [cell.strip() for cell in line.rstrip(separator).split(separator)]
-    return _CELL.findall(line)
+    return _CELL.findall(line) if "-" in line and _TOUCHING.search(line) else line.split()
 
 
 def _separator(line: str) -> str:
@@ -37,8 +39,22 @@ def first_row(heading: int | None, lines: list[str]) -> int:
     """Return the line below a heading and its underlining; without one, the first that is a row."""
     if heading is None:
         return next((n for n, line in enumerate(lines) if _is_row(line)), len(lines))
-    below = range(heading + 1, len(lines))
-    return next((n for n in below if not _BLANK_OR_RULE.fullmatch(lines[n])), len(lines))
+    below = (n for n in range(heading + 1, len(lines)) if lines[n].strip())
+    first = next(below, len(lines))
+    is_underlined = first < len(lines) and _RULE.fullmatch(lines[first])
+    return next(below, len(lines)) if is_underlined else first
+
+
+def titles(headings: list[int], lines: list[str]) -> list[str]:
+    """Return each heading; for one that only underlines, the text above it, or else the last."""
+    found = [""]
+    for n in headings:
+        title = lines[n]
+        if not re.search(r"[^\W_]", title):
+            above = lines[n - 1] if n else ""
+            title = above if re.search(r"[^\W\d_]", above) and not _is_row(above) else found[-1]
+        found.append(" ".join(title.split()))
+    return found[1:]
 
 
 def rows_from(first: int, lines: list[str]) -> list[int]:
@@ -83,26 +99,35 @@ def counts_on(page: list[int], row: int, lines: list[str]) -> bool:
 
 def runs_on(page: list[int], later: list[int], lines: list[str]) -> bool:
     """Return whether a first column, as of times or nodes, goes one way all through two tables."""
-    rows = [cells(lines[n]) for n in (*page, *later)]
-    if not later or len(page) < 2 or not 1 < len(rows[0]) == len(rows[len(page)]):
+    if not later or len(page) < 2:
         return False
-    steps = np.diff(np.array([read_number(row[0]) for row in rows], dtype=float))
+    if not 1 < len(cells(lines[page[0]])) == len(cells(lines[later[0]])):
+        return False
+    firsts = [read_number(cells(lines[n])[0]) for n in (*page, *later)]
+    steps = np.diff(np.array(firsts, dtype=float))
     return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
-def shifted_row(rows: Sequence[int], column: int, lines: list[str]) -> int | None:
-    """Return a row with too few numbers whose cell in this column is not where a full row's is."""
-    counts = [sum(read_number(cell) is not None for cell in cells(lines[n])) for n in rows]
-    full = lines[rows[counts.index(most := max(counts))]]
-    if _separator(full.strip()) or column > most:
+def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -> int | None:
+    """Return a row that lacks a number, if its cell in this column is not where a full row's is.
+
+    :param table: By the line of each row, its cells. Each has this column.
+    """
+    full = max(table, key=lambda n: len(table[n]))
+    short = [n for n, row in table.items() if len(row) < len(table[full])]
+    if not short or _separator(lines[full].strip()):
         return None
-    start, end = list(_CELL.finditer(full))[column - 1].span()
-    for row, count in zip(rows, counts, strict=True):
-        if column <= count < most:
-            own = list(_CELL.finditer(lines[row]))[column - 1 : column]
-            if not any(cell.start() < end and start < cell.end() for cell in own):
-                return row
+    start, end = list(_CELL.finditer(lines[full]))[column - 1].span()
+    for n in short:
+        own = list(_CELL.finditer(lines[n]))[column - 1 : column]
+        is_below = any(cell.start() < end and start < cell.end() for cell in own)
+        if not is_below and _n_numbers(table[n]) < _n_numbers(table[full]):
+            return n
     return None
+
+
+def _n_numbers(row: list[str]) -> int:
+    return sum(read_number(cell) is not None for cell in row)
 
 
 def _is_row(line: str) -> bool:

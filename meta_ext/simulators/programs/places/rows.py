@@ -28,30 +28,27 @@ class ByRows(Source):
         lines = text.text.split("\n")
         headings = self._headings(lines, text)
         rows = self._last_rows(headings[-1] if headings else None, lines, text)
-        title = _title(headings[-1], lines) if headings else ""
+        *titles, title = row_text.titles(headings, lines) or [""]
         tables = (
-            (_title(n, lines), row_text.rows_from(row_text.first_row(n, lines), lines))
-            for n in headings[:-1]
+            (its_title, row_text.rows_from(row_text.first_row(n, lines), lines))
+            for n, its_title in zip(headings[:-1], titles, strict=True)
         )
-        earlier = [table for table in tables if table[1] and table[1] != rows]
+        earlier = [each for each in tables if each[1] and each[1] != rows]
         # Under another title, numbers that count on are another set of nodes, not a page.
         while earlier and earlier[-1][0] == title:
             if not row_text.counts_on(earlier[-1][1], rows[0], lines):
                 break
             rows = earlier.pop()[1] + rows
-        cells = [row_text.cells(lines[n]) for n in rows]
-        values = [
-            self._value_in(row, f"{text.name}, line {n + 1}")
-            for n, row in zip(rows, cells, strict=True)
-        ]
-        if (row := row_text.shifted_row(rows, self._column or 1, lines)) is not None:
+        table = {n: row_text.cells(lines[n]) for n in rows}
+        values = [self._value_in(row, f"{text.name}, line {n + 1}") for n, row in table.items()]
+        if (row := row_text.shifted_row(table, self._column or 1, lines)) is not None:
             raise self._failure(
                 f"has fewer numbers in {text.name}, line {row + 1}, than in other rows, so a blank "
                 "cell may have shifted its column"
             )
         doubt = self._doubt_about_commas(rows, lines, text)
         # The title of a page may have its number.
-        is_alike = bool(earlier) and _without_digits(earlier[-1][0]) == _without_digits(title)
+        is_alike = bool(earlier) and _without_numbers(earlier[-1][0]) == _without_numbers(title)
         if (is_alike and row_text.runs_on(earlier[-1][1], rows, lines)) or row_text.runs_on(
             rows, row_text.rows_after_a_gap(rows, lines), lines
         ):
@@ -115,12 +112,5 @@ class ByRows(Source):
         return numbers[-1] or 0.0
 
 
-def _title(heading: int, lines: list[str]) -> str:
-    """Return a heading; or if it only underlines, the line above it."""
-    is_underlining = not re.search(r"[^\W_]", lines[heading])
-    above = lines[heading - 1] if heading else ""
-    return " ".join((above if is_underlining else lines[heading]).split())
-
-
-def _without_digits(title: str) -> str:
-    return re.sub(r"\d+", "", title)
+def _without_numbers(title: str) -> str:
+    return re.sub(r"\b\d+\b", "", title)

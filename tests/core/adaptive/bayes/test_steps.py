@@ -158,3 +158,13 @@ def test_a_solution_on_a_bound_lies_exactly_there():
         result = solve(lambda x: x[1] ** 2 - x[0], [(10, 90), (-1, 2)], evals=15, seed=seed)
         gaps = 90 - result.history["x1"]
         assert result.x[0] == 90 and not gaps.between(0, 1e-9, inclusive="neither").any()
+
+
+@pytest.mark.parametrize("excess, gain", [(-1.0, 0.2), (1.0, 0.0)])
+def test_a_gain_is_likely_only_where_the_limits_hold(excess, gain):
+    U, history = np.linspace(0.5, 1, 8)[:, None], History(1, 1, 100)
+    G = excess + 0.1 * U
+    history.add(Trial(U, U[:, 0], np.maximum(G[:, 0], 0), G))
+    proposer = Proposer(Cube(Box(np.zeros(1), np.ones(1))), noisy=False)
+    _, found = proposer.likely_gain(Evidence(history), Request(0, 0.0, 0.2, 1.0))
+    assert found == pytest.approx(gain, abs=0.02)
