@@ -43,7 +43,8 @@ def open_database(folder: Path, form: Format, create: bool) -> Iterator[sqlite3.
     if not path.exists():
         if not create:
             raise StudyError(
-                f"There is no {form.file_name} in {str(folder)!r}: give a {form.kind}'s folder."
+                f"There is no {form.file_name} in {str(folder)!r}: give the folder of a "
+                f"{form.kind}."
             )
         _create(path, form)
     # Only SQLite may open the file: closing any other handle would drop this process's locks.
