@@ -90,6 +90,15 @@ def test_a_doubt_is_shown_once_and_stays_with_its_folder(tmp_path, capsys):
     assert main(["report", str(tmp_path / "run")]) == 0 and words in capsys.readouterr().out
 
 
+def test_a_folder_that_begins_afresh_drops_its_doubts(tmp_path):
+    with open_log(tmp_path, create=True) as log:
+        log.note_doubts(["A doubt."])
+        log.begin({}, afresh=False)
+        assert log.doubts == ["A doubt."]
+        log.begin({}, afresh=True)
+        assert log.doubts == []
+
+
 def test_lines_are_counted_as_an_editor_does_across_a_page_break(tmp_path, capsys):
     assert "y 1 stdout.txt, line 3" in checked(capsys, toml(tmp_path, r"printf 'a\n\f\ny = 1'"))[1]
 

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from meta_ext import solve
 from meta_ext.cli import main
 from meta_ext.loading.definitions import function_definition
+from meta_ext.simulators.variables import DesignSpace, Digits
 from meta_ext.solver.answer import figures, tables
 from meta_ext.solver.answer.outlook import outlook
 from meta_ext.solver.answer.solution import Solution
@@ -121,6 +123,17 @@ def test_no_gain_is_promised_where_steps_or_bounds_allow_none(limit):
     evaluations = [Evaluation((t,), model(t), None, 0) for t in map(float, range(1, 12))]
     solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
     assert "Nothing points to a gain" in outlook(solution, is_exhausted=False, known={})
+
+
+@pytest.mark.parametrize("digits, is_promised", [(0, False), (1, True)])
+def test_no_gain_is_promised_that_a_format_would_round_away(digits, is_promised):
+    definition = function_definition(bar, **CALL | {"limits": {"stress": (None, 100 / 2.7)}})
+    (t,) = definition.space.variables
+    space = DesignSpace([replace(t, digits=Digits(digits, after_point=True))], longest=20)
+    definition = replace(definition, space=space)
+    evaluations = [Evaluation((t,), bar(t), None, 0) for t in map(float, range(1, 12))]
+    solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
+    assert ("models expect" in outlook(solution, is_exhausted=False, known={})) == is_promised
 
 
 def test_an_infinite_objective_promises_nothing():
