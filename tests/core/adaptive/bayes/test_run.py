@@ -334,8 +334,13 @@ def test_a_band_around_a_curve_of_two_hundred_values():
         return {"band": x[3], "outside": np.append(gap, -gap) - x[3]}
 
     goal = {"minimize": "band", "limits": {"outside": (None, 0)}}
-    result = solve(miss, [(-1, 2)] * 4, **goal, evals=16, seed=1)
-    assert result.success and result.fun == pytest.approx(0.25, abs=2e-3)
+
+    def converges(seed):
+        result = solve(miss, [(-1, 2)] * 4, **goal, evals=16, seed=seed)
+        return result.success and result.fun == pytest.approx(0.25, abs=2e-3)
+
+    # One run in six needs more evaluations.
+    assert for_most_seeds(converges, 9)
 
 
 @pytest.mark.parametrize("volumes", [(330, 330), (330, 400)], ids=["equality", "range"])
