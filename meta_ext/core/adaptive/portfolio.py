@@ -13,6 +13,7 @@ from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.adaptive.stage import whole_rounds
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.base import Core, Results
+from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.box import Box
 from meta_ext.core.options import MAX_OBJECTIVES
 from meta_ext.core.points import Points
@@ -73,6 +74,23 @@ class PortfolioCore(Core):
         capacity = _CAPACITY_IF_NOISY if self.options.noisy else capacity
         return History(self._cube.n_var, self._n_obj, capacity)
 
+    @one_blas_thread
+    def ask(self, progress: Progress) -> np.ndarray:
+        """Return the next batch, which does not depend on the number of cores."""
+        return super().ask(progress)
+
+    @one_blas_thread
+    def tell(
+        self, points: Points, rows: np.ndarray | None = None, constraints: np.ndarray | None = None
+    ) -> None:
+        """Close the last batch with these results; `rows` says which, if some are missing."""
+        super().tell(points, rows, constraints)
+
+    @one_blas_thread
+    def spare(self) -> np.ndarray:
+        """Return one more point, for a worker that would otherwise wait."""
+        return super().spare()
+
     def reconfigure(self, options: AdaptiveOptions) -> None:
         """Go on with another number of workers."""
         super().reconfigure(options)
@@ -91,6 +109,7 @@ class PortfolioCore(Core):
         trial = Trial(U, points.f, points.cv, constraints)
         return trial._replace(numbers=self.history.add(trial))
 
+    @one_blas_thread
     def _overhear(self, points: Points, constraints: np.ndarray | None, were_out: bool) -> None:
         """Take points that belong to no open batch: spare ones that `were_out`, or the user's."""
         trial = self._record(points, constraints)

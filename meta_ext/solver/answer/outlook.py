@@ -11,6 +11,7 @@ from meta_ext.core.adaptive.bayes.run import MAX_VARIABLES
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
+from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.points import Score, constraint_rows
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.solution import Solution
@@ -164,6 +165,7 @@ def _is_cornered(solution: Solution) -> bool:
     return all(v.integer or v.low == v.high or v.bound_at(number) for v, number in pairs)
 
 
+@one_blas_thread
 def _expected_gain(solution: Solution, results: list[tuple[Design, Score]]) -> float | None:
     """Return by what share a design near the answer is likely to be better, by the models."""
     space = solution.definition.space

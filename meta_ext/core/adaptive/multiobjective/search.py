@@ -18,6 +18,7 @@ from meta_ext.core.adaptive.state import SearchState, Start
 from meta_ext.core.adaptive.trial import Found
 from meta_ext.core.archive import Archive
 from meta_ext.core.base import Results
+from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.box import Box
 from meta_ext.core.checkpoints import VERSION
 from meta_ext.core.options import MAX_POP_SIZE
@@ -56,12 +57,14 @@ class FrontSearch(PortfolioCore):
         """Return the size of the first batch."""
         return options.pop_size or _FIRST_BATCH
 
+    @one_blas_thread
     def ask(self, progress: Progress) -> np.ndarray:
         """Return the next batch: a whole number of rounds."""
         self._progress = progress
         with np.errstate(all="ignore"):
             return self.box.clip(self._propose(progress))
 
+    @one_blas_thread
     def tell(
         self, points: Points, rows: np.ndarray | None = None, constraints: np.ndarray | None = None
     ) -> None:
@@ -82,6 +85,7 @@ class FrontSearch(PortfolioCore):
         self._add(points)
         self._overhear(points, constraints, were_out=False)
 
+    @one_blas_thread
     def spare(self) -> np.ndarray:
         """Return one more point of infill."""
         if self.scheduler is None:

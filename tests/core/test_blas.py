@@ -1,0 +1,77 @@
+"""A seed gives the same run with any number of BLAS threads, and the user keeps that number."""
+
+import nevergrad as ng
+import numpy as np
+import pytest
+import scipy.linalg  # noqa: F401
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem
+from scipy.optimize import rosen
+from threadpoolctl import ThreadpoolController
+
+from meta_ext import AdaptiveSFA, solve
+from meta_ext.core.adaptive.scheduler import Scheduler
+from meta_ext.core.blas import one_blas_thread
+
+BLAS = ThreadpoolController().select(user_api="blas")
+pytestmark = pytest.mark.skipif(not len(BLAS), reason="this BLAS has no number of threads to set")
+
+
+def n_threads():
+    return {library["num_threads"] for library in BLAS.info()}
+
+
+@pytest.fixture(autouse=True)
+def two_threads():
+    with BLAS.limit(limits=2):
+        yield
+
+
+@pytest.mark.parametrize(
+    "n_var, evals, noisy", [(8, 30, False), (15, 2000, True)], ids=["models", "surrogate"]
+)
+def test_a_seed_gives_the_same_run(n_var, evals, noisy):
+    def run():
+        problem = get_problem("rosenbrock", n_var=n_var)
+        return minimize(problem, AdaptiveSFA(noisy=noisy), ("n_eval", evals), seed=1).X
+
+    with_two = run()
+    with BLAS.limit(limits=1):
+        np.testing.assert_array_equal(run(), with_two)
+
+
+@pytest.mark.parametrize("n_obj", [1, 2])
+def test_the_stages_always_have_one_thread(monkeypatch, n_obj):
+    seen = {}
+
+    def watch(name, method):
+        def watched(*args):
+            seen.setdefault(name, set()).update(n_threads())
+            return method(*args)
+
+        monkeypatch.setattr(Scheduler, name, watched)
+
+    names = ("propose", "absorb", "spare", "overhear")
+    for name in names:
+        watch(name, getattr(Scheduler, name))
+    space = ng.p.Array(shape=(2,), lower=-1, upper=2)
+    space.random_state.seed(1)
+    search = ng.optimizers.registry["AdaptiveSFA"](space, budget=5000)
+    for _ in range(4):
+        for each in [search.ask() for _ in range(60)]:
+            search.tell(each, rosen(each.value) if n_obj == 1 else list(each.value**2))
+    assert seen == {name: {1} for name in names}
+
+
+def test_the_users_function_has_all_its_threads():
+    result = solve(lambda x: {"fun": x**2, "n": min(n_threads())}, {"x": (-1, 2)}, evals=8, seed=1)
+    assert set(result.history["n"]) == n_threads() == {2}
+
+
+def test_the_last_to_leave_lifts_the_limit_even_on_an_error():
+    with pytest.raises(KeyboardInterrupt), one_blas_thread:
+        with one_blas_thread:
+            pass
+        assert n_threads() == {1}
+        raise KeyboardInterrupt
+    assert n_threads() == {2}
