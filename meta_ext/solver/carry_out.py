@@ -22,6 +22,7 @@ from meta_ext.solver.evaluators.base import Evaluator, Here
 from meta_ext.solver.evaluators.borrowed import Mapped, OnExecutor, OnThreads
 from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.evaluators.local import Processes
+from meta_ext.solver.evaluators.parcel import Copies
 from meta_ext.solver.loop import Loop
 from meta_ext.solver.resuming import resume, take_over
 from meta_ext.solver.signals import as_interrupts, postponed
@@ -102,13 +103,13 @@ def _evaluator(call: Call) -> Evaluator:
     definition, executor = call.definition, call.executor
     if isinstance(executor, ThreadPoolExecutor):
         return OnThreads(definition, call.timeout, executor)
-    several = call.has_copies
+    copies = Copies(call.has_copies, call.noisy)
     if executor is not None:
-        return OnExecutor(definition, call.timeout, executor, several)
+        return OnExecutor(definition, call.timeout, executor, copies)
     if call.mapper is not None:
-        return Mapped(definition, call.timeout, call.mapper, several)
+        return Mapped(definition, call.timeout, call.mapper, copies)
     if call.needs_workers:
-        return Processes(definition, call.timeout, several)
+        return Processes(definition, call.timeout, copies)
     return Here(definition)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import psutil
 import pytest
 
 from meta_ext import solve
+from meta_ext.solver.evaluators.generators import NoiseWatch
 from meta_ext.study import StudyError, compare
 from tests.helpers import launch, local_cluster, need_program, python, query, wait_until
 
@@ -266,7 +268,7 @@ def test_noise_stays_noise_on_an_executor():
 
 def test_each_of_several_workers_has_its_own_noise():
     rng = np.random.default_rng(0)
-    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, algorithm="SFA")
+    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, noisy=True)
     assert result.history["fun"].is_unique
 
 
@@ -288,7 +290,7 @@ WITH_A_MODULE = """
 import loky, rig
 from meta_ext import solve
 
-history = solve(rig.measure, {{"x": (0, 1)}}, workers={}, evals=200, algorithm="SFA").history
+history = solve(rig.measure, {{"x": (0, 1)}}, workers={}, evals=200, noisy=True).history
 assert set(history["target"]) == {{rig.target()}}
 # Only the first draw of a worker is that of the seed.
 for name in ("own", "numpy", "python"):
@@ -303,6 +305,50 @@ print("independent")
 def test_an_imported_module_gives_each_worker_its_own_noise_and_the_same_model(tmp_path, workers):
     (tmp_path / "rig.py").write_text(IN_A_MODULE)
     assert python("-c", WITH_A_MODULE.format(workers), cwd=tmp_path).stdout == "independent\n"
+
+
+BUILT_LATE = """
+import numpy as np
+
+rng, parts = np.random.default_rng(7), []
+
+
+def cost(x):
+    # Each of a worker's first evaluations builds one more part.
+    if len(parts) < 3:
+        parts.append(rng.random())
+    return {"fun": x, "newest": parts[-1]}
+"""
+WITHOUT_NOISE = """
+import numpy as np
+from meta_ext import solve
+
+history = solve(cost, {"x": (0, 1)}, workers=2, evals=20, algorithm="SFA").history
+print(set(history["newest"]) == set(np.random.default_rng(7).random(3)))
+"""
+
+
+@pytest.mark.parametrize("head", [BUILT_LATE, "from rig import cost"], ids=["script", "module"])
+def test_without_noise_all_workers_draw_the_same_model(tmp_path, head):
+    (tmp_path / "rig.py").write_text(BUILT_LATE)
+    assert python("-c", head + WITHOUT_NOISE, cwd=tmp_path).stdout == "True\n"
+
+
+def test_a_generator_is_watched_until_it_is_used_and_may_refuse_a_seed():
+    class Stubborn(random.Random):
+        def seed(self, *_):
+            if hasattr(self, "is_built"):
+                raise NotImplementedError
+
+    late, stubborn = np.random.default_rng(0), Stubborn()
+    stubborn.is_built = True
+    watch = NoiseWatch()
+    with watch.evaluation():
+        stubborn.getrandbits(8)
+    with watch.evaluation():
+        first = late.random()
+    unseeded = np.random.default_rng(0).random(2)
+    assert first == unseeded[0] and late.random() != unseeded[1]
 
 
 def test_repeats_that_agree_on_several_workers_are_warned_of():
@@ -350,7 +396,7 @@ def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
 def test_one_design_at_a_time_on_a_cluster_gets_no_copied_noise():
     rng = np.random.default_rng(0)
     with local_cluster() as cluster:
-        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2}
+        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2, "noisy": True}
         draws = solve(lambda x: rng.random(), [(0, 1)], **call).history["fun"]
     # Each worker of a larger cluster would begin with these.
     assert set(draws).isdisjoint(np.random.default_rng(0).random(2))

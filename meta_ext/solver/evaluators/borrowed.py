@@ -17,7 +17,7 @@ from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import Here, evaluate
 from meta_ext.solver.evaluators.futures import Elsewhere, Job
-from meta_ext.solver.evaluators.parcel import Parcel
+from meta_ext.solver.evaluators.parcel import Copies, Parcel
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: Compiled code may keep a worker from looking at its clock. It is given up after so many timeouts
@@ -93,10 +93,10 @@ class OnExecutor(_Borrowed):
     """Only a worker knows when an evaluation begins, so it watches the timeout itself."""
 
     def __init__(
-        self, definition: Definition, timeout: float | None, executor: Any, several: bool
+        self, definition: Definition, timeout: float | None, executor: Any, copies: Copies
     ) -> None:
         super().__init__(timeout, timeout and _LAST_TIMEOUTS * timeout + _LAST_SECONDS, executor)
-        self._parcel = Parcel(definition, several)
+        self._parcel = Parcel(definition, copies)
 
     def submit(self, design: Design, folder: Path | None) -> None:
         """Hand the design over."""
@@ -113,10 +113,10 @@ class Mapped(Here):
     """Evaluates in rounds, through a function that works as `map` does."""
 
     def __init__(
-        self, definition: Definition, timeout: float | None, mapper: Any, several: bool
+        self, definition: Definition, timeout: float | None, mapper: Any, copies: Copies
     ) -> None:
         super().__init__(definition)
-        self._mapper, self._task = mapper, _Task(definition, timeout, several)
+        self._mapper, self._task = mapper, _Task(definition, timeout, copies)
 
     def _evaluate(self, waiting: list[tuple[Design, Path | None]]) -> None:
         for (_, folder), evaluation in zip(waiting, self._mapper(self._task, waiting), strict=True):
@@ -126,15 +126,15 @@ class Mapped(Here):
 class _Task:
     """Evaluates a design, and packs the problem only if it is sent to another process."""
 
-    def __init__(self, definition: Definition, timeout: float | None, several: bool) -> None:
-        self._definition, self._timeout, self._several = definition, timeout, several
+    def __init__(self, definition: Definition, timeout: float | None, copies: Copies) -> None:
+        self._definition, self._timeout, self._copies = definition, timeout, copies
 
     def __call__(self, job: tuple[Design, Path | None]) -> Evaluation:
         return _evaluate_in_time(self._definition, self._timeout, job)
 
     @cached_property
     def _parcel(self) -> Parcel:
-        return Parcel(self._definition, self._several)
+        return Parcel(self._definition, self._copies)
 
     def __reduce__(self) -> Any:
         return partial, (_evaluate_sent, self._parcel, self._timeout)

@@ -11,7 +11,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import evaluate
 from meta_ext.solver.evaluators.futures import Elsewhere, Job
-from meta_ext.solver.evaluators.parcel import Parcel
+from meta_ext.solver.evaluators.parcel import Copies, Parcel
 from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.workers import Worker
 
@@ -22,10 +22,10 @@ _installed: list[Parcel] = []
 class Processes(Elsewhere):
     """A program ends itself at the timeout, and so can tell what it printed last."""
 
-    def __init__(self, definition: Definition, timeout: float | None, several: bool) -> None:
+    def __init__(self, definition: Definition, timeout: float | None, copies: Copies) -> None:
         super().__init__(timeout, None if definition.model.needs_folder else timeout)
-        self._parcel = Parcel(definition, several)
-        self._one_thread = several
+        self._parcel = Parcel(definition, copies)
+        self._one_thread = copies.several
         self._idle: list[Worker] = []
         self._busy: dict[Future[Evaluation], Worker] = {}
 

@@ -9,7 +9,7 @@ import threading
 import uuid
 from contextlib import AbstractContextManager, nullcontext
 from importlib.machinery import ModuleSpec
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import cloudpickle
@@ -27,6 +27,15 @@ _discarded: set[str] = set()
 #: their global variables.
 _packed: WeakValueDictionary[str, Definition] = WeakValueDictionary()
 _unpacking = threading.Lock()
+
+
+class Copies(NamedTuple):
+    """What decides whether a worker seeds the user's generators anew."""
+
+    #: Whether several workers get the problem.
+    several: bool
+    #: Without noise, a draw is part of the model, and must be the same on all workers.
+    noisy: bool
 
 
 class _Packer(cloudpickle.Pickler):
@@ -47,13 +56,10 @@ class _Packer(cloudpickle.Pickler):
 
 
 class Parcel:
-    """A pickled problem. A fresh copy for each design would restart its random generators.
+    """A pickled problem. A fresh copy for each design would restart its random generators."""
 
-    :param several: Whether several workers get it, so that each must seed those generators anew.
-    """
-
-    def __init__(self, definition: Definition, several: bool) -> None:
-        self._several, self._pid = several, os.getpid()
+    def __init__(self, definition: Definition, copies: Copies) -> None:
+        self._copies, self._pid = copies, os.getpid()
         self._key, stream = uuid.uuid4().hex, io.BytesIO()
         with refusing("The problem cannot be sent to a worker"):
             packer = _Packer(stream)
@@ -82,9 +88,11 @@ class Parcel:
                     del _unpacked[oldest := next(iter(_unpacked))]
                     _watches.pop(oldest, None)
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
-                for generator in generators if self._several or self._key in _discarded else ():
-                    seed_anew(generator)
-                if self._several and not _unpacked[self._key].model.needs_folder:
+                several, noisy = self._copies
+                if noisy and (several or self._key in _discarded):
+                    for generator in generators:
+                        seed_anew(generator)
+                if noisy and several and not _unpacked[self._key].model.needs_folder:
                     _watches[self._key] = NoiseWatch()
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
