@@ -39,6 +39,8 @@ _NEXT_PAIR = re.compile(
 )
 #: A line of nothing but numbers goes on with a row that has not ended.
 _MORE_NUMBERS = re.compile(r"[ \[]*[+-]?\.?\d[\d.eEdD+\-,;* \]]*(?:\n|$)")
+#: Stars stand for a number that is too long, and a negative one may touch an exponent.
+_BETWEEN_ENTRIES = re.compile(r"[\s,;\[\]*]+|(?<=[eEdD][+-]\d\d)(?=-)")
 #: What a remark must not hold: a power of ten at its start, or a further entry of a row.
 _IN_A_REMARK = re.compile(r"^\[\s*[+-]?\.?\d(?!/)|^[(\[]\s*(?:[x×*·]\s*\d|10\s*(?:\^|\*\*))")
 _NEXT_ENTRY = re.compile(r"[,;]\s+[+-]?\.?\d")
@@ -75,7 +77,7 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
 def has_numbers_below(text: str, start: int) -> bool:
     """Return whether a bare number begins at `start`, and the next line has nothing but numbers."""
     line, _, below = text[start : start + _LONGEST_TAIL].partition("\n")
-    words = re.findall(r"[^\s,;]+", below.partition("\n")[0])
+    words = [word for word in _BETWEEN_ENTRIES.split(below.partition("\n")[0]) if word]
     return bool(words) and all(read_number(word) is not None for word in [line.strip(), *words])
 
 

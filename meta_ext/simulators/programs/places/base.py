@@ -131,7 +131,7 @@ class ByHeader(Source):
 
 
 def _is_word(cell: str) -> bool:
-    return cell[:1].isalpha() and read_number(cell) is None
+    return bool(cell) and not _BEGINS_NUMBER.match(cell) and read_number(cell) is None
 
 
 def _are_units(row: list[str]) -> bool:

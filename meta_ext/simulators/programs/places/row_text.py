@@ -19,6 +19,8 @@ _TOUCHING = re.compile(r"\d-")
 _RULE = re.compile(r"(?=.*[=_-]{3})[\s=_+|-]*")
 #: Rows may go on after so many lines of a warning, or blank ones.
 _LONGEST_GAP = 3
+#: Wider than any number, so that each tab begins a column.
+_TAB_WIDTH = 32
 
 
 def cells(line: str) -> list[str]:
@@ -79,14 +81,15 @@ def is_interrupted(rows: list[int], lines: list[str]) -> bool:
 
 
 def rows_after_a_gap(rows: list[int], lines: list[str]) -> list[int]:
-    """Return the rows that follow a table after a few blank lines, or after a few of text."""
+    """Return the rows that follow a table after a few lines that are blank or have text."""
     end = rows[-1] + 1
     below = range(end + 1, min(end + _LONGEST_GAP + 1, len(lines)))
     first = next((n for n in below if _is_row(lines[n])), None)
-    # A blank line and then text is how the next table begins.
-    if first is None or len({bool(line.strip()) for line in lines[end:first]}) > 1:
+    if first is None:
         return []
-    return rows_from(first, lines)
+    # A blank line and then text is also how the next table begins.
+    has_title = len({bool(line.strip()) for line in lines[end:first]}) > 1
+    return [] if has_title and not counts_on(rows, first, lines) else rows_from(first, lines)
 
 
 def counts_on(page: list[int], row: int, lines: list[str]) -> bool:
@@ -112,14 +115,15 @@ def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -
     """Return a row that lacks a number, if its cell in this column is not where a full row's is.
 
     :param table: By the line of each row, its cells. Each has this column.
+    :param lines: The lines with their tabs.
     """
     full = max(table, key=lambda n: len(table[n]))
     short = [n for n, row in table.items() if len(row) < len(table[full])]
     if not short or _separator(lines[full].strip()):
         return None
-    start, end = list(_CELL.finditer(lines[full]))[column - 1].span()
+    start, end = list(_CELL.finditer(lines[full].expandtabs(_TAB_WIDTH)))[column - 1].span()
     for n in short:
-        own = list(_CELL.finditer(lines[n]))[column - 1 : column]
+        own = list(_CELL.finditer(lines[n].expandtabs(_TAB_WIDTH)))[column - 1 : column]
         is_below = any(cell.start() < end and start < cell.end() for cell in own)
         if not is_below and _n_numbers(table[n]) < _n_numbers(table[full]):
             return n

@@ -41,15 +41,15 @@ class ByRows(Source):
             rows = earlier.pop()[1] + rows
         table = {n: row_text.cells(lines[n]) for n in rows}
         values = [self._value_in(row, f"{text.name}, line {n + 1}") for n, row in table.items()]
-        if (row := row_text.shifted_row(table, self._column or 1, lines)) is not None:
+        tabbed = text.tabbed.split("\n")
+        if (row := row_text.shifted_row(table, self._column or 1, tabbed)) is not None:
             raise self._failure(
                 f"has fewer numbers in {text.name}, line {row + 1}, than in other rows, so a blank "
                 "cell may have shifted its column"
             )
         doubt = self._doubt_about_commas(rows, lines, text)
-        # The title of a page may have its number.
-        is_alike = bool(earlier) and _without_numbers(earlier[-1][0]) == _without_numbers(title)
-        if (is_alike and row_text.runs_on(earlier[-1][1], rows, lines)) or row_text.runs_on(
+        # Under any title, as that of a page may have its number, a time or "continued".
+        if (earlier and row_text.runs_on(earlier[-1][1], rows, lines)) or row_text.runs_on(
             rows, row_text.rows_after_a_gap(rows, lines), lines
         ):
             doubt = (
@@ -110,7 +110,3 @@ class ByRows(Source):
             row = " ".join(cells)[:MOST_QUOTED]
             raise self._failure(f"needs {column} numbers in {where}, which has {row!r}")
         return numbers[-1] or 0.0
-
-
-def _without_numbers(title: str) -> str:
-    return re.sub(r"\b\d+\b", "", title)
