@@ -71,7 +71,8 @@ def _take_units(sheet: Sheet, definition: Definition) -> None:
         column = sheet.column(_title(sheet, variable.name, "variable"))
         if column is not None and _is_numeric(variable):
             columns.append(column)
-        elif column is not None and sheet.rows:
+        # In a row of units, a choice has a blank or a dash, even if that is one of its options.
+        elif column is not None and sheet.rows and sheet.text(sheet.rows[0], column).strip("-"):
             with suppress(ValueError):
                 _option(sheet, sheet.rows[0], column, variable)
                 return

@@ -231,6 +231,15 @@ def test_a_row_of_units_is_held_against_each_element_of_an_array(tmp_path, unit,
             known_evaluations(file, definition)
 
 
+@pytest.mark.parametrize("option, cell", [(None, ""), ("", ""), ("-", "-")])
+def test_a_row_of_units_is_no_design_with_a_blank_option(tmp_path, option, cell):
+    definition = function_definition(
+        lambda w, kind: w, {"w": (0, 9), "kind": {"choices": ["a", option]}}
+    )
+    file = saved(tmp_path, f"w,kind,fun\nmm,{cell},kg\n2,a,2\n3,{cell},3")
+    assert [each.design for each in known_evaluations(file, definition)] == [(2, 0), (3, 1)]
+
+
 def test_a_known_failure_is_avoided_while_the_budget_is_short_of_the_space():
     known = pd.DataFrame({"n": [*range(6), 9], "fun": [*[None] * 6, 9], "error": [*"xxxxxx", None]})
     result = solve(lambda n: n, {"n": range(20)}, known=known, evals=10, seed=1)
