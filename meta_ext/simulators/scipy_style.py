@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from meta_ext.core.blas import one_blas_thread
 from meta_ext.simulators.definition import Definition, Model
 from meta_ext.simulators.goals import Limit, Objective, read_limits, read_objectives
 from meta_ext.simulators.outputs import FUN
@@ -122,7 +123,8 @@ class _Product:
     A: np.ndarray
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self.A @ x
+        with one_blas_thread:
+            return self.A @ x
 
 
 def _rules(constraints: list[Constraint], space: DesignSpace) -> LinearRules | None:

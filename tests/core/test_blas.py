@@ -6,12 +6,13 @@ import pytest
 import scipy.linalg  # noqa: F401
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from scipy.optimize import rosen
+from scipy.optimize import LinearConstraint, rosen
 from threadpoolctl import ThreadpoolController
 
 from meta_ext import AdaptiveSFA, solve
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.blas import one_blas_thread
+from tests.helpers import python
 
 BLAS = ThreadpoolController().select(user_api="blas")
 pytestmark = pytest.mark.skipif(not len(BLAS), reason="this BLAS has no number of threads to set")
@@ -61,6 +62,29 @@ def test_the_stages_always_have_one_thread(monkeypatch, n_obj):
         for each in [search.ask() for _ in range(60)]:
             search.tell(each, rosen(each.value) if n_obj == 1 else list(each.value**2))
     assert seen == {name: {1} for name in names}
+
+
+def test_a_large_linear_constraint_gives_the_same_run():
+    A = np.random.default_rng(0).random((700, 700))
+    call = {"constraints": LinearConstraint(A, ub=0.3 * A.sum(axis=1)), "evals": 3, "seed": 1}
+
+    def run():
+        return solve(sum, [(0, 1)] * 700, **call).history.drop(columns="seconds")
+
+    with_two = run()
+    with BLAS.limit(limits=1):
+        assert run().equals(with_two)
+
+
+def test_scipys_own_blas_is_found_before_anything_has_loaded_it():
+    script = (
+        "import threadpoolctl\n"
+        "from meta_ext.core.blas import one_blas_thread\n"
+        "with one_blas_thread:\n"
+        "    import scipy.linalg\n"
+        "    print({each['num_threads'] for each in threadpoolctl.threadpool_info()})"
+    )
+    assert python("-c", script).stdout == "{1}\n"
 
 
 def test_the_users_function_has_all_its_threads():

@@ -86,11 +86,6 @@ class PortfolioCore(Core):
         """Close the last batch with these results; `rows` says which, if some are missing."""
         super().tell(points, rows, constraints)
 
-    @one_blas_thread
-    def spare(self) -> np.ndarray:
-        """Return one more point, for a worker that would otherwise wait."""
-        return super().spare()
-
     def reconfigure(self, options: AdaptiveOptions) -> None:
         """Go on with another number of workers."""
         super().reconfigure(options)

@@ -28,6 +28,7 @@ from meta_ext.core.adaptive.stage import Tactic, whole_rounds
 from meta_ext.core.adaptive.state import NUDGE, SearchState, Start
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
+from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.box import Box
 from meta_ext.core.checkpoints import VERSION
 from meta_ext.core.known_rules import Excess
@@ -329,6 +330,7 @@ class AdaptiveSearch(PortfolioCore):
         self.members = Points.join([self.members, points]).top(self.pop_size)
         self._start_scheduler(results)
 
+    @one_blas_thread
     def spare(self) -> np.ndarray:
         """Return one more point. Before the models have any result, it goes into their design."""
         if self.scheduler is not None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from meta_ext.core.blas import one_blas_thread
 from meta_ext.simulators.goals import equality_band
 from meta_ext.simulators.rules.base import INSET, Rules, step_within
 from meta_ext.simulators.variables import Design, DesignSpace
@@ -15,6 +16,7 @@ _MOST_NODES = 20_000
 class LinearRules(Rules):
     """Linear rules `low <= A @ design <= high`, on variables without a logarithmic scale."""
 
+    @one_blas_thread
     def __init__(
         self, A: np.ndarray, low: np.ndarray, high: np.ndarray, space: DesignSpace
     ) -> None:
@@ -33,11 +35,13 @@ class LinearRules(Rules):
         excess = np.hstack([low - values, values - high]) / np.tile(np.where(sizes, sizes, 1), 2)
         return excess[:, np.isfinite(np.append(low, high))]
 
+    @one_blas_thread
     def allow(self, design: Design | np.ndarray) -> bool:
         """Return whether a design keeps every rule."""
         values, (low, high) = self._A @ design, self._allowed
         return bool(((low <= values) & (values <= high)).all())
 
+    @one_blas_thread
     def nearest(self, design: Design) -> Design | None:
         """Return the design itself if it is allowed, else an allowed one near it, or else None."""
         for x in self._candidates(np.array(design)):
