@@ -66,9 +66,7 @@ class Proposer:
     ) -> Proposal:
         """Return a point that is neither tried nor pending, if it finds one."""
         cube, centre = self._cube, evidence.U[request.centre]
-        region = Region.around(centre, request.radius, cube)
-        rows = evidence.nearest(request.centre, self._n_points)
-        acquisition = self._acquisition(evidence, request, rows, region, pending)
+        acquisition, region, rows = self._fit_around(evidence, request, pending)
         models = acquisition.models
         picks = [
             acquisition.best_sample(region, rng),
@@ -102,9 +100,7 @@ class Proposer:
     def project(self, evidence: Evidence, request: Request) -> np.ndarray:
         """Return the point nearest to the centre that keeps the limits, whatever its objective."""
         cube, centre = self._cube, evidence.U[request.centre]
-        region = Region.around(centre, request.radius, cube)
-        rows = evidence.nearest(request.centre, self._n_points)
-        acquisition = self._acquisition(evidence, request, rows, region, evidence.U[:0])
+        acquisition, region, _ = self._fit_around(evidence, request, evidence.U[:0])
         problem = MeanProblem(acquisition, centre, cube.real, region, request.margin)
         return problem.project(acquisition.models.first)
 
@@ -115,29 +111,25 @@ class Proposer:
         is more likely broken than kept.
         """
         cube, centre = self._cube, evidence.U[request.centre]
-        region = Region.around(centre, request.radius, cube)
-        rows = evidence.nearest(request.centre, self._n_points)
-        acquisition = self._acquisition(evidence, request, rows, region, evidence.U[:0])
+        acquisition, region, _ = self._fit_around(evidence, request, evidence.U[:0])
         u, models = centre, acquisition.models
         for columns in (np.setdiff1d(np.arange(cube.n_var), cube.choices), cube.real):
             u = cube.snap(MeanProblem(acquisition, u, columns, region, request.margin).solve())
         means, deviations = models.predict(np.array([centre, u]))
         if _mean_violations(models, means)[1] > 0:
             return u, 0.0
-        at_centre, at_solution = models.unwarp(means + request.margin * deviations * [[0], [1]])[
-            :, 0
-        ]
+        means[1] += request.margin * deviations[1]
+        at_centre, at_solution = models.unwarp(means)[:, 0]
         return u, float(at_centre - at_solution)
 
-    def _acquisition(
-        self,
-        evidence: Evidence,
-        request: Request,
-        rows: np.ndarray,
-        region: Region,
-        pending: np.ndarray,
-    ) -> Acquisition:
-        U, centre = evidence.U[rows], request.centre
+    def _fit_around(
+        self, evidence: Evidence, request: Request, pending: np.ndarray
+    ) -> tuple[Acquisition, Region, np.ndarray]:
+        """Return the acquisition near the centre, the trust region, and the rows that were read."""
+        centre = request.centre
+        region = Region.around(evidence.U[centre], request.radius, self._cube)
+        rows = evidence.nearest(centre, self._n_points)
+        U = evidence.U[rows]
         # Where a side is open, points may lie outside the cube.
         held = np.vstack([evidence.tried, pending, region.low, region.high])
         inputs = Inputs(self._cube, np.minimum(held.min(0), 0), np.maximum(held.max(0), 1))
@@ -153,7 +145,8 @@ class Proposer:
             target = _lowest_feasible_mean(models, believed, float(models.high[0]))
         viability = self._viability(evidence, inputs, U) if len(evidence.failed) else None
         tried = np.vstack([evidence.tried, pending, self._proposed])
-        return Acquisition(self._cube, models, viability, target, tried, evidence.failed)
+        acquisition = Acquisition(self._cube, models, viability, target, tried, evidence.failed)
+        return acquisition, region, rows
 
     def _viability(self, evidence: Evidence, inputs: Inputs, U: np.ndarray) -> Models:
         """Return the model of an output that is 1 where an evaluation has failed, and else -1."""
