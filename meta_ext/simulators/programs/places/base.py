@@ -111,7 +111,13 @@ class ByHeader(Source):
         )
         if _are_units(first):
             del sheet.rows[0]
-            return ""
+            if any(cell.startswith("[") for cell in first):
+                return ""
+            # Round brackets may as well hold a remark, such as (diverged).
+            return (
+                f"The output {self.name!r} is read without the first row of {sheet.name}, which is "
+                "taken for units. If it is, put them in square brackets."
+            )
         pairs = enumerate(zip(first, second, strict=True))
         words = [
             n for n, (above, below) in pairs if _is_word(above) and _BEGINS_NUMBER.match(below)

@@ -48,6 +48,11 @@ class ByRows(Source):
                 "cell may have shifted its column"
             )
         doubt = self._doubt_about_commas(rows, lines, text)
+        if all(row_text.has_range(row, self._column or 1, lines[n]) for n, row in table.items()):
+            doubt = (
+                f"The output {self.name!r} is read from rows of {text.name} in which a minus sign "
+                "parts two numbers. If those are a range, have the program part them by a space."
+            )
         # Under any title, as that of a page may have its number, a time or "continued".
         if (earlier and row_text.runs_on(earlier[-1][1], rows, lines)) or row_text.runs_on(
             rows, row_text.rows_after_a_gap(rows, lines), lines
