@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, rosen
 from threadpoolctl import ThreadpoolController
 
 from meta_ext import AdaptiveSFA, solve
+from meta_ext.core.adaptive.bayes.proposal import Proposer
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.blas import one_blas_thread
 from tests.helpers import python
@@ -85,6 +86,18 @@ def test_scipys_own_blas_is_found_before_anything_has_loaded_it():
         "    print({each['num_threads'] for each in threadpoolctl.threadpool_info()})"
     )
     assert python("-c", script).stdout == "{1}\n"
+
+
+def test_the_models_of_the_report_have_one_thread(monkeypatch):
+    seen, likely_gain = set(), Proposer.likely_gain
+
+    def watched(*args):
+        seen.update(n_threads())
+        return likely_gain(*args)
+
+    monkeypatch.setattr(Proposer, "likely_gain", watched)
+    solve(lambda x: x**2, {"x": (-1, 2)}, evals=8, seed=1, verbose=True)
+    assert seen == {1}
 
 
 def test_the_users_function_has_all_its_threads():

@@ -90,6 +90,21 @@ def test_a_doubt_is_shown_once_and_stays_with_its_folder(tmp_path, capsys):
     assert main(["report", str(tmp_path / "run")]) == 0 and words in capsys.readouterr().out
 
 
+def test_doubts_beyond_five_do_not_flood_the_message(tmp_path):
+    names = [f"mesh{n}" for n in range(8)]
+    for name in names:
+        (tmp_path / name).write_text("")
+    script = "for f in mesh?; do echo new > $f; done; echo y = {{x}}"
+    with pytest.warns(UserWarning, match="old copy") as caught:
+        result = solve(toml(tmp_path, script, keys=f"files = {names}"), evals=2)
+    assert len(caught) == result.message.count("old copy") == 5
+
+
+def test_a_heading_and_its_underlining_are_one_table(tmp_path, capsys):
+    script, tables = r"printf 'a --- b\n---\n7\n'", "[outputs]\ny = { after = '---' }"
+    assert "such tables" not in checked(capsys, toml(tmp_path, script, tables=tables))[1]
+
+
 def test_a_folder_that_begins_afresh_drops_its_doubts(tmp_path):
     with open_log(tmp_path, create=True) as log:
         log.note_doubts(["A doubt."])
