@@ -18,6 +18,8 @@ _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
 _OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
 #: The words that lead up to a name, as "max" does in `max stress = 250`.
 _QUALIFIER = re.compile(r"(?:(?<!\S)[^\W\d_][^\s\d=,;:|]* +)+\Z")
+#: So does the start of a formula, as in `limit - stress = 5`.
+_OPERATION = re.compile(r"(?:[^\W_]|[)\]]) *[-+*/^×·] +\Z")
 _LONGEST_QUALIFIER = 100
 _END_OF_CLAUSE = re.compile(r"[,;|]|= *\S+")
 #: After one of these, a name is never the output; after one of the second, only if it has no other.
@@ -67,7 +69,7 @@ class Printed:
         for name, places in mentions.items():
             if name.partition("[")[0] in wanted and name not in wanted:
                 outputs[name] = _value_of(name, text, places, must_be_number=True)
-            elif not _is_in_brackets(name) and any(not _qualifier(text, each) for each in places):
+            elif not _is_in_brackets(name) and any(_is_plain(text, each) for each in places):
                 try:
                     outputs[name] = _value_of(name, text, places, must_be_number=False)
                 except EvaluationFailed:
@@ -163,9 +165,17 @@ def _qualifier(text: str, place: _Mention) -> str:
     if place.decoded or _ASIDE.match(before):
         return re.sub(r"[\d\s.]+", " ", f"{before.lower()}: {place.unit}")
     lead = _END_OF_CLAUSE.split(before.lower())[-1]
-    if not (_A_STATISTIC.search(lead) or _ANOTHER_QUANTITY.search(lead)):
+    if _OPERATION.search(lead):
+        # Without its numbers, as it may be the time or the step at the start of a log's line.
+        lead = re.sub(r"[\d.:]+", "", lead)
+    elif not (_A_STATISTIC.search(lead) or _ANOTHER_QUANTITY.search(lead)):
         lead = words[0] if (words := _QUALIFIER.search(lead)) else ""
     return " ".join([*lead.split(), place.unit]).strip()
+
+
+def _is_plain(text: str, place: _Mention) -> bool:
+    """Return whether a name stands alone, or after the dash with which a log's prefix may end."""
+    return _qualifier(text, place)[-1:] in ("", "-")
 
 
 def _last_mentions(text: str, places: list[_Mention]) -> list[_Mention]:

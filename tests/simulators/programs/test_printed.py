@@ -199,3 +199,16 @@ def test_any_line_end_and_encoding(encoding, end):
 def test_a_lone_prefix_and_part_of_a_displayed_matrix_are_in_doubt(text):
     with pytest.raises(EvaluationFailed, match="beyond doubt"):
         read(text)
+
+
+@pytest.mark.parametrize("start", ["limit -", "mass *", "load /", "200 -", "2*", "f(x) +"])
+def test_a_formula_that_ends_in_a_name_does_not_replace_its_value(start):
+    with pytest.raises(EvaluationFailed, match="may be that of"):
+        Printed(f"a = 600\n{start} a = -400").outputs(["a"])
+    assert Printed(f"{start} a = -400\na = 600").outputs(["a"]) == {"a": 600}
+
+
+@pytest.mark.parametrize("start", ["10:00:0{},1{}0 - INFO -", "step {} -", "-", "***"])
+def test_the_start_of_a_logs_line_is_no_formula(start):
+    lines = [f"{start.format(n, n)} {name} = {n}" for n in (1, 2) for name in "ab"]
+    assert Printed("\n".join(lines)).outputs(["a"]) == {"a": 2, "b": 2}
