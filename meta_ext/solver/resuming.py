@@ -4,6 +4,7 @@ import secrets
 from pathlib import Path
 
 from meta_ext.errors import StudyError
+from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.same_model import change_in_behaviour, changes_in, identity_of
@@ -38,7 +39,9 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
     if not (changes or call.same_model or definition.digests):
         comparable = [each for each in logged if each.outputs and still_counts(each, definition)]
         if comparable:
-            changes = change_in_behaviour(definition, comparable, bench, call.noisy)
+            changes, doubt = change_in_behaviour(definition, comparable, bench, call.noisy)
+            if doubt:
+                log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
     if changes:
         may_skip = not changes_in(log.identity, definition, with_files=False)
         skip = " If the stored evaluations still hold, give same_model=True (--same-model)."

@@ -7,7 +7,9 @@ program is known by its command and its files.
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +72,9 @@ def changes_in(stored: dict[str, str], definition: Definition, with_files: bool)
         before, now = stored.get(name, "").split(), new.pop(name).split()
         if any(a != b and b in before for a, b in zip(before, now, strict=False)):
             return f"the options of {name.removeprefix(_STATES).strip()} are in another order"
+    for variable in definition.space.variables if old.get(_ORDER) == new[_ORDER] else ():
+        if variable.options and (name := f"the variable {variable.name}") not in old:
+            return f"{name} is a choice here, and was a number there"
     for name in old.keys() & new.keys():
         # Further options at the end leave the stored ones their numbers.
         if new[name].startswith(f"{old[name][:-1]}, ") and old[name].startswith("one of "):
@@ -88,11 +93,18 @@ def changes_in(stored: dict[str, str], definition: Definition, with_files: bool)
     return differences(old, new)
 
 
+class Change(NamedTuple):
+    """How a model differs from the stored one: for certain, or as noise may explain."""
+
+    certain: str = ""
+    doubt: str = ""
+
+
 def change_in_behaviour(
     definition: Definition, stored: Sequence[Evaluation], bench: Bench, noisy: bool
-) -> str:
-    """Evaluate two stored designs again, and return how their outputs differ, or nothing."""
-    chosen = _best_and_other(definition, stored)
+) -> Change:
+    """Evaluate two stored designs again, and return how their outputs differ."""
+    chosen = _best_and_other(definition, stored, noisy)
     repeats: list[list[dict[str, Any]]] = [[] for _ in chosen]
     for n_samples in range(1, _N_SAMPLES + 1):
         for evaluation, samples in zip(chosen, repeats, strict=True):
@@ -106,24 +118,32 @@ def change_in_behaviour(
                     "has changed, give another out."
                 )
             samples.append(again.outputs)
-        gap = _widest_gap(definition, stored, chosen, repeats)
+        gaps = _widest_gaps(definition, stored, chosen, repeats)
+        gap = max(filter(None, gaps), key=_Gap.in_spreads, default=None)
         if gap is None:
             if not noisy:
                 _warn_of_other_outputs(chosen, [samples[0] for samples in repeats])
-            return ""
+            return Change()
         if n_samples > 1 and not (noisy or gap.spread):
-            return gap.text
+            return Change(gap.text)
     assert gap is not None
-    if gap.spread and gap.size > BEYOND_NOISE * gap.spread:
-        return gap.text
-    if not noisy or gap.size > _SUSPECT * gap.spread:
-        advice = "" if noisy else " If the model has noise, set noisy=True."
-        warnings.warn(
-            f"The stored evaluations may be those of another model: {gap.text}, and repeats differ "
-            f"by about {gap.spread:.2g}.{advice} same_model=True skips this check.",
-            stacklevel=2,
-        )
-    return ""
+    is_beyond = [each is not None and each.in_spreads() > BEYOND_NOISE for each in gaps]
+    if noisy:
+        # One stored value may be an outlier, but hardly a median or those of both designs.
+        is_median = sum(each.design == chosen[0].design for each in stored) >= _N_SAMPLES
+        if is_beyond[0] and (is_median or all(is_beyond)):
+            return Change(gap.text)
+    elif any(is_beyond):
+        return Change(gap.text)
+    if noisy and gap.in_spreads() <= _SUSPECT:
+        return Change()
+    doubt = (
+        f"The stored evaluations may be those of another model: {gap.text}, and repeats differ by "
+        f"about {gap.spread:.2g}."
+    )
+    advice = "" if noisy else " If the model has noise, set noisy=True."
+    warnings.warn(f"{doubt}{advice} same_model=True skips this check.", stacklevel=2)
+    return Change(doubt=doubt if noisy else "")
 
 
 def _warn_of_other_outputs(chosen: list[Evaluation], repeats: list[dict[str, Any]]) -> None:
@@ -143,18 +163,37 @@ def _warn_of_other_outputs(chosen: list[Evaluation], repeats: list[dict[str, Any
         )
 
 
-def _best_and_other(definition: Definition, stored: Sequence[Evaluation]) -> list[Evaluation]:
+def _best_and_other(
+    definition: Definition, stored: Sequence[Evaluation], noisy: bool
+) -> list[Evaluation]:
     """Return the best evaluation, and the earliest of those that differ in most variables."""
     judge = Judge(definition.objectives, definition.limits)
     judge.calibrate(stored[0].outputs)
     scores = [judge(evaluation.outputs) for evaluation in stored]
-    best = min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))
+    # Under noise, the best value is the likeliest to be an outlier.
+    best = (
+        _most_repeated(stored)
+        if noisy
+        else stored[min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))]
+    )
     designs = np.array([evaluation.design for evaluation in stored])
     # An infinite objective is the same in many models.
     is_finite = np.array([np.isfinite(score.f).all() for score in scores])
-    other = int(((designs != designs[best]).sum(axis=1) * is_finite).argmax())
-    differs = stored[other].design != stored[best].design
-    return [stored[best], stored[other]] if differs else [stored[best]]
+    other = int(((designs != best.design).sum(axis=1) * is_finite).argmax())
+    return [best, stored[other]] if stored[other].design != best.design else [best]
+
+
+def _most_repeated(stored: Sequence[Evaluation]) -> Evaluation:
+    """Return the newest of the designs that have the most evaluations, with their medians."""
+    counts = Counter(evaluation.design for evaluation in stored)
+    newest = max(reversed(stored), key=lambda evaluation: counts[evaluation.design])
+    repeats = [each.outputs or {} for each in stored if each.design == newest.design]
+    medians = {
+        name: median_low(each[name] for each in repeats if type(each.get(name)) is float)
+        for name, value in repeats[-1].items()
+        if type(value) is float
+    }
+    return newest._replace(outputs=repeats[-1] | medians)
 
 
 class _Gap(NamedTuple):
@@ -164,15 +203,19 @@ class _Gap(NamedTuple):
     spread: float
     text: str
 
+    def in_spreads(self) -> float:
+        """Return its size in spreads. Where the repeats agree, noise explains none of it."""
+        return self.size / self.spread if self.spread else math.inf
 
-def _widest_gap(
+
+def _widest_gaps(
     definition: Definition,
     stored: Sequence[Evaluation],
     chosen: list[Evaluation],
     repeats: list[list[dict[str, Any]]],
-) -> _Gap | None:
-    """Return the difference that noise explains least, or None if all outputs agree."""
-    gaps = []
+) -> list[_Gap | None]:
+    """Return each design's difference that noise explains least, or None if its outputs agree."""
+    gaps: list[list[_Gap]] = [[] for _ in chosen]
     for name in definition.wanted:
         olds = [_values(name, each.outputs or {}) for each in chosen]
         usual = np.abs(np.concatenate([*olds, _values(name, stored[0].outputs or {})]))
@@ -188,17 +231,15 @@ def _widest_gap(
             olds, news = [*map(_ends, olds)], [[*map(_ends, new)] for new in news]
         with np.errstate(invalid="ignore"):
             spreads = np.nan_to_num(np.ptp(news, axis=1)).max(axis=0)
-        for evaluation, old, (first, *_) in zip(chosen, olds, news, strict=True):
+        for evaluation, old, (first, *_), own in zip(chosen, olds, news, gaps, strict=True):
             for index in np.flatnonzero(~np.isclose(first, old, SAME_VALUE, floor)):
                 design = definition.space.values(evaluation.design)
                 text = (
                     f"the output {name!r} of the design {design} "
                     f"was {old[index]:.12g}, and is now {first[index]:.12g}"
                 )
-                gaps.append(_Gap(abs(first[index] - old[index]), spreads[index], text))
-    return max(
-        gaps, key=lambda gap: gap.size / gap.spread if gap.spread else math.inf, default=None
-    )
+                own.append(_Gap(abs(first[index] - old[index]), spreads[index], text))
+    return [max(own, key=_Gap.in_spreads, default=None) for own in gaps]
 
 
 def _values(name: str, outputs: dict[str, Any]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Stored evaluations are used only for the model that gave them, judged by its behaviour."""
 
+import itertools
 import json
 import sys
 import warnings
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from meta_ext import solve
+from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.study import StudyError
 
 BOX = [(0, 5)]
@@ -135,3 +137,58 @@ def test_a_changed_file_behind_an_option_is_refused(tmp_path):
     deck.write_text("two")
     with pytest.raises(StudyError, match=r"--deck=.*wing\.inp has changed"):
         solve(toml, evals=3, out=tmp_path / "out")
+
+
+def going_on_under_noise(folder, stored, model):
+    """Log these values of designs, and go on with a model of the same variable."""
+    call = {"bounds": {"x": (0, 9)}, "noisy": True, "seed": 1, "out": folder}
+    solve(lambda x: x, evals=1, **call)
+    with open_log(folder) as log:
+        log.remove([0])
+        for x, value in stored:
+            log.add(Evaluation((float(x),), {"fun": float(value)}, None, 0), None)
+    return solve(model, evals=len(stored), **call)
+
+
+def jittery(scale_at=lambda x: 1):
+    noise = itertools.cycle([0.01, 0.01, -0.01, -0.01, 0, 0])
+    return lambda x: scale_at(x) * x + next(noise)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "stored",
+    [[(8, 8), (3, -100), (2, 2)], [(8, 8), (2, 2), (2, 2), (2, -100), (5, 5)]],
+    ids=["alone", "among repeats"],
+)
+def test_a_lucky_outlier_is_no_sign_of_another_model(tmp_path, stored):
+    assert going_on_under_noise(tmp_path, stored, jittery()).success
+
+
+@pytest.mark.parametrize("stored", [[(8, -100), (2, 2)], [(8, 8), (2, -100)]])
+def test_one_value_far_off_is_warned_of_and_stays_in_the_message(tmp_path, stored):
+    with pytest.warns(UserWarning, match="may be those of another model"):
+        assert "was -100" in going_on_under_noise(tmp_path, stored, jittery()).message
+    with open_log(tmp_path) as log:
+        assert "was -100" in log.doubts[0]
+
+
+@pytest.mark.parametrize(
+    "stored, model",
+    [
+        ([(8, 8), (2, 2)], lambda x: 1.01 * x),
+        ([(8, 8), (2, 2), (2, 2), (2, 2)], jittery(lambda x: 10 if x < 5 else 1)),
+    ],
+    ids=["an exact output", "only near the answer"],
+)
+def test_under_noise_a_change_that_no_outlier_explains_is_refused(tmp_path, stored, model):
+    with pytest.raises(StudyError, match="another problem"):
+        going_on_under_noise(tmp_path, stored, model)
+
+
+def test_the_message_names_a_new_rule_and_a_number_that_became_a_choice(tmp_path):
+    solve(lambda n: n, {"n": range(1, 9)}, out=tmp_path)
+    result = solve(lambda n: n, {"n": range(1, 9)}, rules=["n > 2"], out=tmp_path)
+    assert "2 stored evaluations lie outside the bounds, break a rule" in result.message
+    with pytest.raises(StudyError, match="n is a choice here, and was a number there"):
+        solve(lambda n: n, {"n": range(2, 9, 2)}, out=tmp_path)

@@ -94,8 +94,8 @@ def _about_search(call: Call, segment: Segment) -> Iterator[str]:
         )
     if n_outdated := segment.counts.count(False):
         yield (
-            f"{n_outdated:,} stored evaluations lie outside the bounds or lack an output, "
-            "and were left aside."
+            f"{n_outdated:,} stored evaluations lie outside the bounds, break a rule or lack an "
+            "output, and were left aside."
         )
     if segment.host.exhausted:
         yield "There is no other design to try."
