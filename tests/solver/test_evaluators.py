@@ -268,7 +268,7 @@ def test_noise_stays_noise_on_an_executor():
 
 def test_each_of_several_workers_has_its_own_noise():
     rng = np.random.default_rng(0)
-    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, noisy=True)
+    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, algorithm="SFA")
     assert result.history["fun"].is_unique
 
 
@@ -322,16 +322,16 @@ def cost(x):
 WITHOUT_NOISE = """
 import numpy as np
 from meta_ext import solve
+from rig import cost
 
 history = solve(cost, {"x": (0, 1)}, workers=2, evals=20, algorithm="SFA").history
 print(set(history["newest"]) == set(np.random.default_rng(7).random(3)))
 """
 
 
-@pytest.mark.parametrize("head", [BUILT_LATE, "from rig import cost"], ids=["script", "module"])
-def test_without_noise_all_workers_draw_the_same_model(tmp_path, head):
+def test_without_noise_all_workers_draw_the_same_model_from_a_module(tmp_path):
     (tmp_path / "rig.py").write_text(BUILT_LATE)
-    assert python("-c", head + WITHOUT_NOISE, cwd=tmp_path).stdout == "True\n"
+    assert python("-c", WITHOUT_NOISE, cwd=tmp_path).stdout == "True\n"
 
 
 def test_a_generator_is_watched_until_it_is_used_and_may_refuse_a_seed():
@@ -396,7 +396,7 @@ def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
 def test_one_design_at_a_time_on_a_cluster_gets_no_copied_noise():
     rng = np.random.default_rng(0)
     with local_cluster() as cluster:
-        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2, "noisy": True}
+        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2}
         draws = solve(lambda x: rng.random(), [(0, 1)], **call).history["fun"]
     # Each worker of a larger cluster would begin with these.
     assert set(draws).isdisjoint(np.random.default_rng(0).random(2))

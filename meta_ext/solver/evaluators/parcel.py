@@ -32,9 +32,10 @@ _unpacking = threading.Lock()
 class Copies(NamedTuple):
     """What decides whether a worker seeds the user's generators anew."""
 
-    #: Whether several workers get the problem.
+    #: Whether several workers get the problem. Copies of a generator that travels with it would
+    #: give them all the same noise, and the same names for scratch files.
     several: bool
-    #: Without noise, a draw is part of the model, and must be the same on all workers.
+    #: Without noise, the draws of any other generator are taken for a fixed part of the model.
     noisy: bool
 
 
@@ -89,7 +90,7 @@ class Parcel:
                     _watches.pop(oldest, None)
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
                 several, noisy = self._copies
-                if noisy and (several or self._key in _discarded):
+                if several or self._key in _discarded:
                     for generator in generators:
                         seed_anew(generator)
                 if noisy and several and not _unpacked[self._key].model.needs_folder:
