@@ -111,7 +111,7 @@ class ByHeader(Source):
         )
         if _are_units(first):
             del sheet.rows[0]
-            if any(cell.startswith("[") for cell in first):
+            if first[column].startswith("["):
                 return ""
             # Round brackets may as well hold a remark, such as (diverged).
             return (

@@ -18,7 +18,7 @@ _PREFIX = re.compile("[kKMGTmunpfµμ]")
 #: Whatever a program may print in the place of a number.
 _ANY_VALUE = r"([+-]?(?:\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
 _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
-_UNIT_AHEAD = re.compile(r"\(\?=(?:\(\?:)?[^\W\d_](?![?*])")
+_UNIT_AHEAD = re.compile(r"\(\?=[^\W\d_][^?*|()]*\)")
 _FLAGS = re.compile(r"\(\?[a-z]+\)")
 
 
@@ -53,9 +53,9 @@ class ByPattern(Source):
             raise self._failure(f"is {matched[:MOST_QUOTED]!r} in {where}, which is not one number")
         is_apart = not _touches_a_name(text.text, start)
         for later in self._loose.finditer(text.text, found.end()) if self._loose else ():
-            # Where the value stands apart from its name, the 2 of CD2 makes another name.
-            is_digit = later[1][0].isdigit()
-            if not (is_apart and is_digit and _touches_a_name(text.text, later.start(1))):
+            # Where the value stands apart from its name, CD2 and Tinf are other names.
+            is_suffix = later[1][0].isdigit() or later[1].lower() == "inf"
+            if not (is_apart and is_suffix and _touches_a_name(text.text, later.start(1))):
                 raise self._failure(
                     f"is {later[1][:MOST_QUOTED]!r} in {text.line_at(later.start(1))}, "
                     "which the pattern does not match"

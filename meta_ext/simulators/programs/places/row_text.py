@@ -17,8 +17,6 @@ _BEGINS_ROW = re.compile(
 #: Without an exponent, that could be a range.
 _CELL = re.compile(r"[+-]?\d*\.\d*[eEdD][+-]\d+(?=-\d*\.\d)|\S+")
 _TOUCHING = re.compile(r"\d-")
-#: Between single spaces, as in free format, no cell can be blank.
-_ROOM_FOR_A_BLANK = re.compile(r"^ |  ")
 _RULE = re.compile(r"(?=.*[=_-]{3})[\s=_+|-]*")
 #: Rows may go on after so many lines of a warning, or blank ones.
 _LONGEST_GAP = 3
@@ -126,10 +124,7 @@ def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -
         return None
     start, end = list(_CELL.finditer(lines[full].expandtabs(_TAB_WIDTH)))[column - 1].span()
     for n in short:
-        line = lines[n].expandtabs(_TAB_WIDTH)
-        own = list(_CELL.finditer(line))[column - 1 : column]
-        if any(not _ROOM_FOR_A_BLANK.search(line, 0, cell.start()) for cell in own):
-            continue
+        own = list(_CELL.finditer(lines[n].expandtabs(_TAB_WIDTH)))[column - 1 : column]
         is_below = any(cell.start() < end and start < cell.end() for cell in own)
         if not is_below and _n_numbers(table[n]) < _n_numbers(table[full]):
             return n
@@ -139,7 +134,7 @@ def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -
 def has_range(row: list[str], column: int, line: str) -> bool:
     """Return whether a cell up to this column and one that touches it may be a rising range."""
     return any(
-        low + high in line and 0 <= (read_number(low) or 0) < -(read_number(high) or 0)
+        low + high in line and 0 <= (read_number(low) or 0) <= -(read_number(high) or 0)
         for low, high in pairwise(row[: column + 1])
     )
 
