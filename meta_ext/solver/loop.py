@@ -11,6 +11,7 @@ from meta_ext.display.text import one_line
 from meta_ext.simulators.outputs import IS_NAN
 from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
+from meta_ext.solver.agreement import FixedDraws
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
@@ -47,6 +48,7 @@ class Loop:
         self._call, self._segment, self._bench, self._watcher = call, segment, bench, watcher
         self._log, self._folders = log, folders
         watcher.doubts = [] if log is None else log.doubts
+        self._fixed_draws = FixedDraws()
         self._first_streak = _LONG_STREAK * 2**n_attempts
         self._long_streak = _LONG_STREAK
         self._streak = last_streak(segment.evaluations, call.definition)
@@ -100,14 +102,14 @@ class Loop:
             return
         # First to the log: the search may take a while over it.
         self._record(evaluation, folder)
-        self._warn_of(evaluation.doubts)
+        self._warn_of([*evaluation.doubts, self._fixed_draws.doubt_after(evaluation)])
         self._segment.tell()
         self._watcher.note_evaluation()
 
     def _warn_of(self, doubts: Sequence[str]) -> None:
         """Warn of each new doubt at once, so that the user can stop the run."""
         known = self._watcher.doubts
-        for doubt in doubts:
+        for doubt in filter(None, doubts):
             if doubt not in known and len(known) < MOST_DOUBTS:
                 known.append(doubt)
                 if self._log is not None:

@@ -1,10 +1,12 @@
 """A run's evaluations with their scores, and which is the best."""
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from itertools import takewhile
 
 from meta_ext.core.points import LAST, Score, rank_key
+from meta_ext.display.text import one_line
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge
 from meta_ext.simulators.outputs import fault_in
@@ -25,6 +27,11 @@ def is_blank(evaluation: Evaluation, definition: Definition) -> bool:
     return outputs is None or any(
         outputs.get(name) == sign * math.inf for name, sign in definition.objectives
     )
+
+
+def cause_of(evaluation: Evaluation) -> str:
+    """Return a text that is the same for errors that differ only in their numbers."""
+    return re.sub(r"(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*", "#", one_line(evaluation.error or ""))
 
 
 def last_streak(evaluations: Sequence[Evaluation], definition: Definition) -> int:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -12,12 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import loky
-import numpy as np
 import psutil
 import pytest
 
 from meta_ext import solve
-from meta_ext.solver.evaluators.generators import NoiseWatch
 from meta_ext.study import StudyError, compare
 from tests.helpers import launch, local_cluster, need_program, python, query, wait_until
 
@@ -259,103 +256,6 @@ def test_a_function_may_have_a_process_pool_of_its_own(tmp_path):
     assert python("script.py", cwd=tmp_path).stdout == "[4.0, 9.0]\n"
 
 
-def test_noise_stays_noise_on_an_executor():
-    rng = np.random.default_rng(0)
-    with loky.ProcessPoolExecutor(1) as executor:
-        result = solve(lambda x: rng.random(), [(0, 1)], workers=executor, evals=8)
-    assert result.history["fun"].tolist() == np.random.default_rng(0).random(8).tolist()
-
-
-def test_each_of_several_workers_has_its_own_noise():
-    rng = np.random.default_rng(0)
-    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, algorithm="SFA")
-    assert result.history["fun"].is_unique
-
-
-IN_A_MODULE = """
-import functools, random, types
-import numpy as np
-
-sensor, fixed = types.SimpleNamespace(rng=np.random.default_rng(0)), np.random.default_rng(5)
-np.random.seed(0)
-random.seed(0)
-target = functools.cache(lambda: fixed.random())
-
-
-def measure(x):
-    noise = {"own": sensor.rng.random(), "numpy": np.random.rand(), "python": random.random()}
-    return {"fun": x, "target": target(), **noise}
-"""
-WITH_A_MODULE = """
-import loky, rig
-from meta_ext import solve
-
-history = solve(rig.measure, {{"x": (0, 1)}}, workers={}, evals=200, noisy=True).history
-assert set(history["target"]) == {{rig.target()}}
-# Only the first draw of a worker is that of the seed.
-for name in ("own", "numpy", "python"):
-    assert history[name].nunique() >= 199
-second = [rig.measure(0) for _ in range(2)][-1]
-assert not history[["own", "numpy", "python"]].isin(list(second.values())).any(axis=None)
-print("independent")
-"""
-
-
-@pytest.mark.parametrize("workers", ["2", "loky.ProcessPoolExecutor(2)"])
-def test_an_imported_module_gives_each_worker_its_own_noise_and_the_same_model(tmp_path, workers):
-    (tmp_path / "rig.py").write_text(IN_A_MODULE)
-    assert python("-c", WITH_A_MODULE.format(workers), cwd=tmp_path).stdout == "independent\n"
-
-
-BUILT_LATE = """
-import numpy as np
-
-rng, parts = np.random.default_rng(7), []
-
-
-def cost(x):
-    # Each of a worker's first evaluations builds one more part.
-    if len(parts) < 3:
-        parts.append(rng.random())
-    return {"fun": x, "newest": parts[-1]}
-"""
-WITHOUT_NOISE = """
-import numpy as np
-from meta_ext import solve
-from rig import cost
-
-history = solve(cost, {"x": (0, 1)}, workers=2, evals=20, algorithm="SFA").history
-print(set(history["newest"]) == set(np.random.default_rng(7).random(3)))
-"""
-
-
-def test_without_noise_all_workers_draw_the_same_model_from_a_module(tmp_path):
-    (tmp_path / "rig.py").write_text(BUILT_LATE)
-    assert python("-c", WITHOUT_NOISE, cwd=tmp_path).stdout == "True\n"
-
-
-def test_a_generator_is_watched_until_it_is_used_and_may_refuse_a_seed():
-    class Stubborn(random.Random):
-        def seed(self, *_):
-            if hasattr(self, "is_built"):
-                raise NotImplementedError
-
-    late, stubborn = np.random.default_rng(0), Stubborn()
-    stubborn.is_built = True
-    watch = NoiseWatch()
-    with watch.evaluation():
-        stubborn.getrandbits(8)
-    with watch.evaluation():
-        first = late.random()
-    unseeded = np.random.default_rng(0).random(2)
-    assert first == unseeded[0] and late.random() != unseeded[1]
-
-
-def test_repeats_that_agree_on_several_workers_are_warned_of():
-    with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="random generator"):
-        solve(lambda x: x @ x, [(0, 1)] * 2, noisy=True, workers=executor, evals=200, seed=1)
-
-
 def test_a_lost_executor_leaves_the_results(tmp_path):
     def lose(intermediate_result):
         executor.shutdown()
@@ -390,13 +290,3 @@ def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
         result = solve(model, {"n": range(2)}, x0={"n": 0}, workers=executor, timeout=1)
     assert result.history["fun"].fillna(-1).tolist() == [-1, 0]
     assert "could not be ended" in result.message
-
-
-@pytest.mark.slow
-def test_one_design_at_a_time_on_a_cluster_gets_no_copied_noise():
-    rng = np.random.default_rng(0)
-    with local_cluster() as cluster:
-        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2}
-        draws = solve(lambda x: rng.random(), [(0, 1)], **call).history["fun"]
-    # Each worker of a larger cluster would begin with these.
-    assert set(draws).isdisjoint(np.random.default_rng(0).random(2))

@@ -12,6 +12,7 @@ from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
+from meta_ext.solver.agreement import doubt_about_repeats
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.call import Call
@@ -43,8 +44,8 @@ def conclude(
     repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
     solution = Solution(definition, segment, repeated, call.noisy)
     sentences = [watcher.stopped, *watcher.remarks, solution.verdict(call.known)]
-    sentences += [*watcher.doubts, _doubt_about_noise(call, solution), *_about_known(call, segment)]
-    sentences += _about_search(call, segment)
+    sentences += [*watcher.doubts, _doubt_about_noise(call, solution)]
+    sentences += [*_about_known(call, segment), *_about_search(call, segment)]
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
         if not folders.shows_outputs:
@@ -142,20 +143,12 @@ def _largest_change(design: Design, known: list[Evaluation], own: list[Evaluatio
 
 
 def _doubt_about_noise(call: Call, solution: "Solution") -> str:
-    """Return what speaks against the answer's value as a mean, and warn if its error is wrong."""
+    """Return and warn of what speaks against the standard error of the answer."""
     if not call.noisy or solution.several:
         return ""
-    values = solution.repeated_values
-    if len(values) == 1:
-        return "That is a single evaluation, and may be a lucky one."
-    if call.has_copies and len(set(values)) <= len(values) / 2:
-        doubt = (
-            f"Only {len(set(values))} of the answer's {len(values)} repeats differ. If each worker "
-            "has a copy of one random generator, the standard error of the noise is too small."
-        )
+    if doubt := doubt_about_repeats(solution.repeats, call.definition.wanted[0], call.has_copies):
         warnings.warn(doubt, stacklevel=2)
-        return doubt
-    return ""
+    return doubt
 
 
 def _goals_of(definition: Definition) -> dict[str, str]:

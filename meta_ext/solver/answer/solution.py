@@ -1,7 +1,6 @@
 """What the evaluations of `solve` have found: the answer, the limits that bind, the failures."""
 
 import math
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
@@ -16,7 +15,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Side, tightest
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer.contenders import front_and_best, values_of
-from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.scoreboard import Scoreboard, cause_of
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A limit binds if less than this share of its size is to spare.
@@ -48,50 +47,50 @@ class Solution:
         self.several = self.F.shape[1] > 1
         #: The indices of the feasible evaluations that no other beats in every objective.
         self.front_rows, best = front_and_best(board)
-        rows = np.flatnonzero(~np.isnan(self.cv)).tolist() if repeated else []
-        repeats = [row for row in rows if self.evaluations[row].design == repeated]
-        if len(repeats) > 1 and self.cv[repeats].any():
-            repeats = self._or_a_safe_one(repeats, board)
-        self._repeats = [self.evaluations[row] for row in repeats or [best]]
-        self.design = self._repeats[0].design
+        rows = [best]
+        if noisy and not self.several:
+            rows = self._rows_of(repeated) or self._rows_of(self.evaluations[best].design)
+        #: The evaluations of the search's choice, if their means break a limit.
+        self._set_aside: list[int] = []
+        if len(rows) > 1 and (safe := self._safe_instead_of(rows)) is not None:
+            self._set_aside, rows = rows, self._rows_of(safe)
+        #: The evaluations of the answer: under noise all that its design has, and else one.
+        self.repeats = [self.evaluations[row] for row in rows]
+        self.design = self.repeats[0].design
 
-    def _or_a_safe_one(self, repeats: list[int], board: Scoreboard) -> list[int]:
-        """Return the repeats; but if their means break a limit, the best design well inside all."""
-        G = constraint_rows(board.scores)
-        if G is None or (G[repeats].mean(axis=0) <= 0).all():
-            return repeats
-        margins = _SAFE_DEVIATIONS * G[repeats].std(axis=0, ddof=1)
-        safe = np.flatnonzero((G + margins <= 0).all(axis=1))
-        if not len(safe):
-            return repeats
-        design = self.evaluations[safe[self.F[safe, 0].argmin()]].design
+    def _rows_of(self, design: Design | None) -> list[int]:
         counting = np.flatnonzero(~np.isnan(self.cv)).tolist()
         return [row for row in counting if self.evaluations[row].design == design]
+
+    def _means_of(self, rows: list[int]) -> dict[str, Any]:
+        return _means(_numbers_of([self.evaluations[row] for row in rows]))
+
+    def _safe_instead_of(self, rows: list[int]) -> Design | None:
+        """Return the best design well inside all limits, if the means of these rows break one."""
+        if not self.cv[rows].any() or self.judge(self._means_of(rows)).cv == 0:
+            return None
+        if (G := constraint_rows(self.scores)) is None:
+            return None
+        G_at_worst = G + _SAFE_DEVIATIONS * G[rows].std(axis=0, ddof=1)
+        safe = np.setdiff1d(np.flatnonzero((G_at_worst <= 0).all(axis=1)), rows)
+        return self.evaluations[safe[self.F[safe, 0].argmin()]].design if len(safe) else None
 
     @cached_property
     def outputs(self) -> dict[str, Any]:
         """The answer's outputs; under noise, their means."""
-        if len(self._repeats) == 1:
-            return dict(self._repeats[0].outputs or {})
-        table = self._repeated_outputs
-        # Rounding must not lift the mean of equal values over a limit.
-        return table.mean().clip(table.min(), table.max()).to_dict()
+        if len(self.repeats) == 1:
+            return dict(self.repeats[0].outputs or {})
+        return _means(self._repeated_outputs)
 
     @cached_property
     def _repeated_outputs(self) -> pd.DataFrame:
-        return pd.DataFrame([each.outputs for each in self._repeats]).select_dtypes("number")
+        return _numbers_of(self.repeats)
 
     @property
     def f(self) -> float:
         """The answer's first objective, negated if it is maximised."""
         name, sign = self.definition.objectives[0]
         return sign * self.outputs[name]
-
-    @property
-    def repeated_values(self) -> list[float]:
-        """The first objective in each evaluation of the answer."""
-        name = self.definition.objectives[0].name
-        return [(evaluation.outputs or {})[name] for evaluation in self._repeats]
 
     @cached_property
     def sides(self) -> list[Side]:
@@ -142,18 +141,33 @@ class Solution:
             return f"Nothing feasible was found in {spent}. {closest}"
         if self.several:
             return f"The front has {len(self.front_rows):,} designs, after {spent}."
-        name, n = self.definition.objectives[0].name, len(self._repeats)
+        name, n = self.definition.objectives[0].name, len(self.repeats)
         found = f"The best design has {name} = {self._quantity(name)}, after {spent}."
         found += " It keeps every limit." if self.sides else ""
-        if n == 1:
-            return f"{found} {self._against_the_start(known)}".rstrip()
-        error = pd.Series(self.repeated_values).std() / math.sqrt(n)
-        found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
-        found += _about_outliers(np.array(self.repeated_values))
-        if names := self._limits_in_doubt():
-            names_in_words = in_words(names, _MOST_NAMED)
-            found += f" Noise leaves it in doubt whether {names_in_words} truly keeps its limit."
-        return f"{found} {self._against_the_start(known)}".rstrip()
+        if n > 1:
+            values = self._repeated_outputs[name]
+            error = values.std() / math.sqrt(n)
+            found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
+            found += _about_outliers(values.to_numpy())
+            if names := self._limits_in_doubt():
+                listed = in_words(names, _MOST_NAMED)
+                found += f" Noise leaves it in doubt whether {listed} truly keeps its limit."
+        elif self.noisy:
+            found += " That is a single evaluation, and may be a lucky one."
+        return " ".join(filter(None, [found, self._against_the_start(known), self._passed_over()]))
+
+    def _passed_over(self) -> str:
+        """Return what the answer has given up, if it stands in for a design that breaks a limit."""
+        if not self._set_aside or self.F[self._set_aside, 0].mean() >= self.f:
+            return ""
+        means = self._means_of(self._set_aside)
+        side = max(self.judge.sides_of(means), key=lambda each: each.excess(means[each.limit.name]))
+        name, limited = self.definition.objectives[0].name, side.limit.name
+        return (
+            f"The design of evaluation {self._set_aside[0] + 1:,} has a mean {name} of "
+            f"{means[name]:.6g}, but its mean {limited} is {means[limited]:.6g} and must be "
+            f"{side.limit}. More evaluations may find a design between the two."
+        )
 
     def _against_the_start(self, known: Sequence[Evaluation]) -> str:
         """Return what the answer has gained over the user's start, if that has been evaluated."""
@@ -242,12 +256,19 @@ class Solution:
         causes: dict[str, list[Any]] = {}
         for number, evaluation in enumerate(self.evaluations, 1):
             if evaluation.error is not None:
-                line = one_line(evaluation.error)
-                # Messages that differ only in their numbers have one cause.
-                cause = re.sub(r"(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*", "#", line)
-                causes.setdefault(cause, [line, 0, number])[1] += 1
+                first = [one_line(evaluation.error), 0, number]
+                causes.setdefault(cause_of(evaluation), first)[1] += 1
         rows = sorted(causes.values(), key=lambda row: -row[1])
         return pd.DataFrame(rows, columns=["cause", "evaluations", "first"])
+
+
+def _numbers_of(evaluations: list[Evaluation]) -> pd.DataFrame:
+    return pd.DataFrame([each.outputs for each in evaluations]).select_dtypes("number")
+
+
+def _means(table: pd.DataFrame) -> dict[str, Any]:
+    # Rounding must not lift the mean of equal values over a limit.
+    return table.mean().clip(table.min(), table.max()).to_dict()
 
 
 def _about_outliers(values: np.ndarray) -> str:

@@ -143,9 +143,7 @@ class _Task:
 def _evaluate_sent(
     parcel: Parcel, timeout: float | None, job: tuple[Design, Path | None]
 ) -> Evaluation:
-    definition = parcel.unpack()
-    with parcel.with_own_noise():
-        evaluation = _evaluate_in_time(definition, timeout, job)
+    evaluation = parcel.watched(lambda definition: _evaluate_in_time(definition, timeout, job))
     if timeout and evaluation.error == timed_out(timeout):
         # The thread that was left behind still works on this copy.
         parcel.discard_copy()

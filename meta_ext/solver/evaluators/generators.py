@@ -1,58 +1,93 @@
-"""Keeps the random generators of several workers from giving the same noise."""
+"""The user's random generators in a worker: keeps noise apart, and notes what else is drawn."""
 
 import gc
 import pickle
 import random
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import tempfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-#: Each costs some microseconds in every evaluation.
+from meta_ext.solver.store.evaluation_log import Evaluation
+
+#: A generator spawns others from its sequence of seeds, and keeps its own state meanwhile.
+GENERATORS = (np.random.Generator, np.random.RandomState, np.random.SeedSequence, random.Random)
+#: Of each kind. Each costs some microseconds in every evaluation.
 _MOST_WATCHED = 200
 
 
 def seed_anew(generator: Any) -> None:
     """Give a generator a fresh state from the operating system."""
-    if isinstance(generator, np.random.Generator):
+    if isinstance(generator, np.random.SeedSequence):
+        # Only its children change: it may also be the fixed seed of every evaluation.
+        state = generator.state | {"n_children_spawned": secrets.randbits(31)}
+        np.random.SeedSequence.__init__(generator, **state)
+    elif isinstance(generator, np.random.Generator):
         generator.bit_generator.state = type(generator.bit_generator)().state
     else:
         generator.seed(secrets.randbits(32))
 
 
-class NoiseWatch:
-    """Seeds anew each generator of this process, after the first evaluation that draws from it.
+@dataclass
+class _Watched:
+    generator: Any
+    #: The number of the last evaluation that has drawn from it, and the state that this has left.
+    last_draw: int = 0
+    checksum: int = 0
 
-    That evaluation may build a fixed part of the model, which must be the same on all workers.
+
+class GeneratorWatch:
+    """Follows all generators of this process through the evaluations of one copy of a function.
+
+    :param seeds_anew: Seed each anew, but only after the first evaluation that draws from it. That
+        one may build a fixed part of the model, which must be the same on all workers.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, seeds_anew: bool) -> None:
+        self._seeds_anew, self._worker, self._n_evaluations = seeds_anew, secrets.randbits(60), 0
         # Only the collector finds those inside objects. `isinstance` would wake up lazy proxies.
         found = [each for each in gc.get_objects() if issubclass(type(each), GENERATORS)]
-        self._unused = found[-_MOST_WATCHED:]
+        for_file_names = getattr(getattr(tempfile, "_name_sequence", None), "_rng", None)
+        self._watched = [
+            _Watched(generator)
+            for kind in GENERATORS
+            for generator in [each for each in found if isinstance(each, kind)][-_MOST_WATCHED:]
+            if generator is not for_file_names
+        ]
 
-    @contextmanager
-    def evaluation(self) -> Iterator[None]:
-        """Note which generators are drawn from meanwhile."""
-        before = [(generator, _state(generator)) for generator in self._unused]
-        yield
-        self._unused = []
-        for generator, state in before:
-            if _state(generator) == state:
-                self._unused.append(generator)
-                continue
-            # A subclass that refuses must not cost an evaluation that is paid for.
-            with suppress(Exception):
-                seed_anew(generator)
+    def follow(self, evaluate: Callable[[], Evaluation]) -> Evaluation:
+        """Make an evaluation, and return it with its worker and that worker's fixed draws."""
+        before = [_checksum(each.generator) for each in self._watched]
+        evaluation = evaluate()
+        number = self._n_evaluations + 1
+        # One that fails may have ended before its draws.
+        self._n_evaluations += evaluation.error is None
+        for each, old in zip(self._watched, before, strict=True):
+            if (new := _checksum(each.generator)) != old:
+                if self._seeds_anew and not each.last_draw:
+                    # A subclass that refuses must not cost an evaluation that is paid for.
+                    with suppress(Exception):
+                        seed_anew(each.generator)
+                each.last_draw, each.checksum = number, new
+        # Noise is drawn all through a run, and a fixed part of the model only at its start.
+        fixed = [e.checksum for e in self._watched if 0 < 2 * e.last_draw < self._n_evaluations]
+        return evaluation._replace(worker=self._worker, fixed_draws=tuple(fixed))
 
 
-def _state(generator: Any) -> bytes:
+def _checksum(generator: Any) -> int:
+    state: Any
     if isinstance(generator, random.Random):
         # A subclass may have no state of its own to give, as `SystemRandom` has none.
-        return pickle.dumps(random.Random.getstate(generator))
-    if isinstance(generator, np.random.RandomState):
-        return pickle.dumps(generator.get_state(legacy=False))
-    return pickle.dumps(generator.bit_generator.state)
+        state = random.Random.getstate(generator)
+    elif isinstance(generator, np.random.RandomState):
+        state = generator.get_state(legacy=False)
+    elif isinstance(generator, np.random.SeedSequence):
+        state = generator.state
+    else:
+        state = generator.bit_generator.state
+    return zlib.crc32(pickle.dumps(state))

@@ -26,6 +26,7 @@ class Processes(Elsewhere):
         super().__init__(timeout, None if definition.model.needs_folder else timeout)
         self._parcel = Parcel(definition, copies)
         self._one_thread = copies.several
+        self._has_started_one = False
         self._idle: list[Worker] = []
         self._busy: dict[Future[Evaluation], Worker] = {}
 
@@ -40,7 +41,9 @@ class Processes(Elsewhere):
         worker, job = Worker(self._one_thread), Job(design, folder)
         # Asking for the default would fix it, and the user may yet want to choose.
         method = multiprocessing.get_start_method(allow_none=True)
-        worker.submit(_install, self._parcel, method).add_done_callback(job.begin)
+        installed = worker.submit(_install, self._parcel, method, self._has_started_one)
+        installed.add_done_callback(job.begin)
+        self._has_started_one = True
         self._hand_over(job, worker)
 
     def _hand_over(self, job: Job, worker: Worker) -> None:
@@ -64,10 +67,10 @@ class Processes(Elsewhere):
             worker.stop()
 
 
-def _install(parcel: Parcel, start_method: str | None) -> None:
+def _install(parcel: Parcel, start_method: str | None, is_successor: bool) -> None:
     # A pool of the user's own must start its processes as it would have in the caller's.
     multiprocessing.set_start_method(start_method, force=True)
-    parcel.unpack(as_script=True)
+    parcel.unpack(as_script=True, is_successor=is_successor)
     _installed.append(parcel)
 
 
@@ -75,5 +78,4 @@ def _evaluate_installed(design: Design, folder: Path | None, timeout: float | No
     if not _installed:
         raise RuntimeError("The problem could not be loaded in a worker process")
     (parcel,) = _installed
-    with parcel.with_own_noise():
-        return evaluate(parcel.unpack(), design, folder, timeout)
+    return parcel.watched(lambda definition: evaluate(definition, design, folder, timeout))

@@ -7,7 +7,8 @@ import pickle
 import sys
 import threading
 import uuid
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable
+from functools import partial
 from importlib.machinery import ModuleSpec
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -16,12 +17,13 @@ import cloudpickle
 
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.evaluators.generators import GENERATORS, NoiseWatch, seed_anew
+from meta_ext.solver.evaluators.generators import GENERATORS, GeneratorWatch, seed_anew
+from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A process keeps this many problems, as an executor may serve several runs at once.
 _MOST_KEPT = 8
 _unpacked: dict[str, Definition] = {}
-_watches: dict[str, NoiseWatch] = {}
+_watches: dict[str, GeneratorWatch] = {}
 _discarded: set[str] = set()
 #: Those that were packed here. Unpickling one would give the user's own classes frozen copies of
 #: their global variables.
@@ -75,11 +77,12 @@ class Parcel:
             "__spec__": name and ModuleSpec(name, None),
         }
 
-    def unpack(self, as_script: bool = False) -> Definition:
+    def unpack(self, as_script: bool = False, is_successor: bool = False) -> Definition:
         """Return this process's copy.
 
         :param as_script: Put the script's functions into `__main__`, where a process pool of the
             user's own looks for them.
+        :param is_successor: This worker takes the place of one that has been ended.
         """
         if os.getpid() == self._pid and (original := _packed.get(self._key)) is not None:
             return original
@@ -90,19 +93,20 @@ class Parcel:
                     _watches.pop(oldest, None)
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
                 several, noisy = self._copies
-                if several or self._key in _discarded:
+                is_apart = several or self._key in _discarded or (noisy and is_successor)
+                if is_apart:
                     for generator in generators:
                         seed_anew(generator)
-                if noisy and several and not _unpacked[self._key].model.needs_folder:
-                    _watches[self._key] = NoiseWatch()
+                if not _unpacked[self._key].model.needs_folder:
+                    _watches[self._key] = GeneratorWatch(seeds_anew=noisy and is_apart)
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
             return _unpacked[self._key]
 
-    def with_own_noise(self) -> AbstractContextManager[None]:
-        """Return the context for one evaluation. It sees to the generators that did not travel."""
-        watch = _watches.get(self._key)
-        return nullcontext() if watch is None else watch.evaluation()
+    def watched(self, evaluate: Callable[[Definition], Evaluation]) -> Evaluation:
+        """Make an evaluation with this process's copy, and follow what it draws."""
+        call, watch = partial(evaluate, self.unpack()), _watches.get(self._key)
+        return call() if watch is None else watch.follow(call)
 
     def discard_copy(self) -> None:
         """Let this process unpack a fresh copy next time, whose noise is not the same again."""

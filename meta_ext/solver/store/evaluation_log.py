@@ -37,6 +37,10 @@ class Evaluation(NamedTuple):
     ends_run: bool = False
     #: Warnings about how a program's outputs came about. The log keeps each once.
     doubts: tuple[str, ...] = ()
+    #: Which copy of a function in another process has made it, if any. The log does not keep it.
+    worker: int = 0
+    #: Nor the checksums of the generators from which that copy has drawn only at its start.
+    fixed_draws: tuple[int, ...] = ()
 
 
 class Plan(NamedTuple):

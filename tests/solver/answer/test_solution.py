@@ -9,6 +9,10 @@ import pytest
 from scipy import stats
 
 from meta_ext import solve
+from meta_ext.loading.definitions import function_definition
+from meta_ext.solver.answer.solution import Solution
+from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.study import StudyError
 from tests.helpers import bowl, for_most_seeds
 
@@ -158,6 +162,31 @@ def test_a_limit_that_holds_only_within_its_noise_is_named(most, is_in_doubt):
     call = {"minimize": "y", "limits": {"z": (None, most)}, "noisy": True, "evals": 40}
     result = solve(model, {"x": (0, 1)}, **call, expensive=False, seed=1)
     assert result.success and ("whether z truly" in result.message) is is_in_doubt
+
+
+def noisy_solution(chosen, *rows, sign=1):
+    """Return the solution for rows of x, y and z, where z must be at most 10."""
+    goal = {"minimize" if sign > 0 else "maximize": "y"}
+    definition = function_definition(lambda x: {}, {"x": (0, 9)}, limits={"z": (None, 10)}, **goal)
+    logged = [Evaluation((x,), {"y": sign * float(y), "z": float(z)}, None, 0) for x, y, z in rows]
+    return Solution(definition, Scoreboard(definition, logged), chosen, noisy=True)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_better_design_whose_mean_breaks_a_limit_is_named(sign):
+    # The repeats of z have a deviation of 1, so only a z of at most 6 is safe.
+    repeats = [(1, 1, 10), (1, 2, 11), (1, 3, 12)]
+    solution = noisy_solution((1,), (2, 5, 6.5), (3, 7, 5.5), *repeats, (4, 8, 0), sign=sign)
+    assert solution.design == (3,)
+    said = f"evaluation 3 has a mean y of {2 * sign}, but its mean z is 11 and must be at most 10"
+    assert said in solution.verdict()
+    assert "mean z" not in noisy_solution((1,), (3, 0, 5.5), *repeats, sign=sign).verdict()
+
+
+@pytest.mark.parametrize("chosen", [None, (7,)], ids=["none chosen", "one without evaluations"])
+def test_a_lucky_value_never_stands_for_a_design_that_has_others(chosen):
+    solution = noisy_solution(chosen, (1, 1, 0), (2, 9, 0), (1, 2, 0), (1, 6, 0))
+    assert solution.outputs["y"] == 3 and "mean of 3" in solution.verdict()
 
 
 def test_a_noisy_answer_is_kept_only_for_the_goals_that_chose_it(tmp_path):

@@ -1,0 +1,280 @@
+"""The user's random generators on workers: noise of their own, and one model or a warning."""
+
+import os
+import random
+import tempfile
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import loky
+import numpy as np
+import pytest
+
+from meta_ext import solve
+from meta_ext.solver.agreement import FixedDraws, doubt_about_repeats
+from meta_ext.solver.evaluators.generators import GeneratorWatch, seed_anew
+from meta_ext.solver.store.evaluation_log import Evaluation
+from tests.helpers import local_cluster, python
+
+
+def test_noise_stays_noise_on_an_executor():
+    rng = np.random.default_rng(0)
+    with loky.ProcessPoolExecutor(1) as executor:
+        result = solve(lambda x: rng.random(), [(0, 1)], workers=executor, evals=8)
+    assert result.history["fun"].tolist() == np.random.default_rng(0).random(8).tolist()
+
+
+def test_each_of_several_workers_has_its_own_noise():
+    rng = np.random.default_rng(0)
+    result = solve(lambda x: rng.random(), [(0, 1)], workers=2, evals=200, algorithm="SFA")
+    assert result.history["fun"].is_unique
+
+
+IN_A_MODULE = """
+import functools, random, types
+import numpy as np
+
+sensor, fixed = types.SimpleNamespace(rng=np.random.default_rng(0)), np.random.default_rng(5)
+np.random.seed(0)
+random.seed(0)
+target = functools.cache(lambda: fixed.random())
+
+
+def measure(x):
+    noise = {"own": sensor.rng.random(), "numpy": np.random.rand(), "python": random.random()}
+    return {"fun": x, "target": target(), **noise}
+"""
+WITH_A_MODULE = """
+import loky, rig
+from meta_ext import solve
+
+history = solve(rig.measure, {{"x": (0, 1)}}, workers={}, evals=200, noisy=True).history
+assert set(history["target"]) == {{rig.target()}}
+# Only the first draw of a worker is that of the seed.
+for name in ("own", "numpy", "python"):
+    assert history[name].nunique() >= 199
+second = [rig.measure(0) for _ in range(2)][-1]
+assert not history[["own", "numpy", "python"]].isin(list(second.values())).any(axis=None)
+print("independent")
+"""
+
+
+@pytest.mark.parametrize("workers", ["2", "loky.ProcessPoolExecutor(2)"])
+def test_an_imported_module_gives_each_worker_its_own_noise_and_the_same_model(tmp_path, workers):
+    (tmp_path / "rig.py").write_text(IN_A_MODULE)
+    assert python("-c", WITH_A_MODULE.format(workers), cwd=tmp_path).stdout == "independent\n"
+
+
+BUILT_LATE = """
+import numpy as np
+
+rng, parts = np.random.default_rng(7), []
+
+
+def cost(x):
+    # Each of a worker's first evaluations builds one more part.
+    if len(parts) < 3:
+        parts.append(rng.random())
+    return {"fun": x, "newest": parts[-1]}
+"""
+WITHOUT_NOISE = """
+import numpy as np
+from meta_ext import solve
+from rig import cost
+
+result = solve(cost, {"x": (0, 1)}, workers=2, evals=60, algorithm="SFA")
+assert "another model" not in result.message
+print(set(result.history["newest"]) == set(np.random.default_rng(7).random(3)))
+"""
+
+
+def test_without_noise_all_workers_draw_the_same_model_from_a_module(tmp_path):
+    (tmp_path / "rig.py").write_text(BUILT_LATE)
+    assert python("-c", WITHOUT_NOISE, cwd=tmp_path).stdout == "True\n"
+
+
+def test_a_generator_is_watched_until_it_is_used_and_may_refuse_a_seed():
+    class Stubborn(random.Random):
+        def seed(self, *_):
+            if hasattr(self, "is_built"):
+                raise NotImplementedError
+
+    late, stubborn = np.random.default_rng(0), Stubborn()
+    stubborn.is_built = True
+    watch = GeneratorWatch(seeds_anew=True)
+    watch.follow(lambda: Evaluation((), {"y": stubborn.getrandbits(8)}, None, 0))
+    first = watch.follow(lambda: Evaluation((), {"y": late.random()}, None, 0)).outputs["y"]
+    unseeded = np.random.default_rng(0).random(2)
+    assert first == unseeded[0] and late.random() != unseeded[1]
+
+
+def test_repeats_that_agree_on_several_workers_are_warned_of():
+    with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="random generator"):
+        solve(lambda x: x @ x, [(0, 1)] * 2, noisy=True, workers=executor, evals=200, seed=1)
+
+
+@pytest.mark.slow
+def test_one_design_at_a_time_on_a_cluster_gets_no_copied_noise():
+    rng = np.random.default_rng(0)
+    with local_cluster() as cluster:
+        call = {"scheduler": cluster.scheduler_address, "workers": 1, "evals": 2}
+        draws = solve(lambda x: rng.random(), [(0, 1)], **call).history["fun"]
+    # Each worker of a larger cluster would begin with these.
+    assert set(draws).isdisjoint(np.random.default_rng(0).random(2))
+
+
+@pytest.fixture(scope="module")
+def two_workers():
+    with loky.ProcessPoolExecutor(2) as executor:
+        yield executor
+
+
+@pytest.fixture
+def drawing(tmp_path_factory):
+    """Make a function that draws a part of its model in its first evaluation, or in each."""
+
+    def make(draw, noise=lambda: 0.0, is_kept=True):
+        parts, calls, folder = [], [], tmp_path_factory.mktemp("steps")
+
+        def model(x):
+            # In step at first, or the quicker of two workers might make all evaluations.
+            calls.append(x)
+            (folder / f"{len(calls)}-{os.getpid()}").touch()
+            while len(calls) < 5 and len(list(folder.glob(f"{len(calls)}-*"))) < 2:
+                time.sleep(0.001)
+            if not (parts and is_kept):
+                parts.append(draw())
+            return x + parts[-1] + noise()
+
+        return model
+
+    return make
+
+
+def heard_in(model, bounds=(0, 1), **call):
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        result = solve(model, {"x": bounds}, **{"evals": 30, "expensive": False} | call)
+    assert all(str(each.message) in result.message for each in heard)
+    return " ".join(str(each.message) for each in heard)
+
+
+LATE_DRAWS = {
+    "generator": np.random.default_rng(0).random,
+    "spawned": lambda rng=np.random.default_rng(0): rng.spawn(1)[0].random(),  # noqa: B008
+    "python": random.Random(0).random,
+    "global": lambda: np.random.rand(),
+}
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("kind", LATE_DRAWS)
+def test_a_model_that_each_worker_draws_for_itself_is_warned_of(two_workers, drawing, kind, noisy):
+    heard = heard_in(drawing(LATE_DRAWS[kind]), workers=two_workers, noisy=noisy)
+    assert "each worker has another model" in heard
+
+
+@pytest.mark.parametrize("is_kept", [False, True])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: np.random.seed(0) or np.random.rand(),
+        lambda: np.random.default_rng(0).random(),
+        lambda: tempfile.TemporaryDirectory().cleanup() or 0,
+    ],
+    ids=["seeds the global one", "has its own", "a scratch folder"],
+)
+def test_the_same_draws_on_all_workers_are_not_warned_of(two_workers, drawing, draw, is_kept):
+    assert not heard_in(drawing(draw, is_kept=is_kept), workers=two_workers)
+
+
+@pytest.mark.parametrize("kind", LATE_DRAWS)
+def test_noise_is_no_fixed_part_and_differs_between_workers(two_workers, drawing, kind):
+    model = drawing(LATE_DRAWS[kind], is_kept=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        history = solve(model, {"x": (0, 0)}, workers=two_workers, evals=40, noisy=True).history
+    # The first draw from a generator that has not travelled may be that of its seed.
+    assert history["fun"].nunique() >= 39 + (kind != "global")
+
+
+def test_a_model_drawn_from_the_generator_of_the_noise_shows_in_the_repeats(two_workers, drawing):
+    rng = np.random.default_rng(0)
+    model = drawing(lambda: 1e6 * rng.random(), noise=lambda: 1e-3 * rng.random())
+    assert "their models differ" in heard_in(model, (0, 0), workers=two_workers, noisy=True)
+
+
+@pytest.mark.slow
+def test_a_cluster_draws_nothing_that_passes_for_a_model(drawing):
+    with local_cluster(2) as cluster:
+        call = {"scheduler": cluster.scheduler_address, "evals": 200}
+        assert not heard_in(drawing(lambda: 0), **call)
+        assert "another model" in heard_in(drawing(LATE_DRAWS["generator"]), **call)
+
+
+def test_a_sequence_of_seeds_spawns_other_children_and_is_still_the_same_seed():
+    sequence = np.random.SeedSequence(5)
+    seed_anew(sequence)
+    draws = [
+        [np.random.default_rng(seed).random() for seed in (each, each.spawn(1)[0])]
+        for each in (sequence, np.random.SeedSequence(5))
+    ]
+    assert draws[0][0] == draws[1][0] and draws[0][1] != draws[1][1]
+
+
+def test_a_draw_is_fixed_once_more_evaluations_have_worked_without_it_than_up_to_it():
+    rng = np.random.default_rng(0)
+    watch = GeneratorWatch(seeds_anew=False)
+
+    def is_fixed(draws, error=None):
+        evaluation = watch.follow(lambda: Evaluation((), {"y": rng.random(draws)}, error, 0))
+        return bool(evaluation.fixed_draws)
+
+    steps = [is_fixed(1), is_fixed(0, "failed"), is_fixed(0), is_fixed(0), is_fixed(1)]
+    assert steps == [False, False, False, True, False]
+
+
+def test_a_worker_that_has_not_come_to_all_its_draws_agrees_with_the_others():
+    draws = FixedDraws()
+    notes = [(1, (7, 8)), (2, ()), (2, (7,)), (3, (8, 7)), (2, (7, 9))]
+    doubts = [draws.doubt_after(Evaluation((), {}, None, 0, False, (), *note)) for note in notes]
+    assert list(map(bool, doubts)) == [False, False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    "by_worker, is_warned_of",
+    [
+        ({1: [1.0, 1.1, 0.9], 2: [9.0, 9.1, 8.9]}, True),
+        ({1: [1.0, 1.1, 0.9], 2: [1.3, 1.4, 1.2]}, False),
+        ({1: [1.0, 1.1, 0.9, 1.05, 0.95], 2: [90.0]}, False),
+        ({1: [0.0, 0.0, 0.0], 2: [1.0, 1.0, 1.0]}, False),
+        ({0: [1.0, 1.1, 0.9], 2: [9.0, 9.1, 8.9]}, False),
+    ],
+    ids=["far apart", "within chance", "an outlier", "counts", "of earlier calls"],
+)
+def test_which_repeats_speak_for_different_models(by_worker, is_warned_of):
+    repeats = [
+        Evaluation((), {"y": value}, None, 0, worker=worker)
+        for worker, values in by_worker.items()
+        for value in values
+    ]
+    assert bool(doubt_about_repeats(repeats, "y", may_be_copied=False)) is is_warned_of
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("own_process", [True, False])
+def test_noise_does_not_begin_again_after_a_timeout(tmp_path, own_process):
+    rng = np.random.default_rng(0)
+
+    def hangs_the_third_time(x):
+        with (tmp_path / "calls").open("a") as calls:
+            calls.write("x")
+        time.sleep(3 * ((tmp_path / "calls").read_text() == "xxx"))
+        return rng.random()
+
+    with loky.ProcessPoolExecutor(1) as executor:
+        call = {"workers": 1 if own_process else executor, "timeout": 1, "noisy": True}
+        draws = solve(hangs_the_third_time, {"x": (0, 1)}, evals=5, **call).history["fun"].dropna()
+    assert len(draws) == 4 and draws.is_unique
+    assert draws.tolist()[:2] == np.random.default_rng(0).random(2).tolist()
