@@ -7,8 +7,9 @@ from meta_ext.errors import StudyError
 from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
+from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.same_model import change_in_behaviour, changes_in, identity_of
-from meta_ext.solver.scoreboard import is_blank, last_streak, still_counts
+from meta_ext.solver.scoreboard import cause_of, is_blank, last_streak, still_counts
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.evaluation_log import (
     Allowance,
@@ -17,7 +18,8 @@ from meta_ext.solver.store.evaluation_log import (
     SegmentRecord,
 )
 
-#: A call that has ended with so many failures may have been stopped in an outage.
+#: A call that has ended with so many failures may have been stopped in an outage. So may one
+#: with fewer, if their cause is new.
 _SUSPECT_STREAK = 3
 
 
@@ -53,11 +55,26 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         )
     log.begin(identity_of(definition), afresh=False)
     streak = last_streak(logged, definition)
-    is_suspect = _SUSPECT_STREAK <= streak < len(logged) and definition.admits(logged[-1].design)
-    if is_suspect and not is_blank(bench.repeat(logged[-1].design, 1), definition):
+    if _may_be_an_outage(logged, streak, call) and not is_blank(
+        bench.repeat(logged[-1].design, 1), definition
+    ):
         log.remove(range(len(logged) - streak, len(logged)))
         del logged[-streak:]
     return logged
+
+
+def _may_be_an_outage(logged: list[Evaluation], streak: int, call: Call) -> bool:
+    """Return whether the failures that the log ends with are worth another try of the last."""
+    last = logged[-1]
+    if not (0 < streak < len(logged) and call.definition.admits(last.design)):
+        return False
+    # In this process, the try would crash each later call too.
+    if (last.error or "").startswith(CRASHED) and not call.needs_workers:
+        return False
+    if streak >= _SUSPECT_STREAK:
+        return True
+    earlier = {cause_of(each) for each in logged[:-streak] if is_blank(each, call.definition)}
+    return len(logged) < call.evals and cause_of(last) not in earlier
 
 
 def resume(

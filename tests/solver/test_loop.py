@@ -16,6 +16,8 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from meta_ext import solve
 from meta_ext.solver.answer.watcher import Watcher
+from meta_ext.solver.evaluators.futures import CRASHED
+from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.study import StudyError
 
 BOX = [(-2, 2)] * 3
@@ -187,6 +189,35 @@ def test_a_short_outage_at_a_stop_is_given_back_by_the_next_call(tmp_path, is_ov
     assert solve(Licensed(16), BOX, evals=20, **call).nfev == 20
     history = solve(rosen if is_over else Licensed(0), BOX, evals=40, **call).history
     assert len(history) == (40 if is_over else 16) and history["error"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("works", "evals", "n_probes"),
+    [
+        ((1, 1, 1, 1, 1, 0), 9, 1),
+        ((1, 1, 1, 1, 0, 0), 9, 1),
+        ((1, 0, 1, 1, 0, 0), 9, 0),
+        ((1, 1, 1, 1, 0, 0), 6, 0),
+        ((1, 0, 1, 0, 0, 0), 9, 1),
+    ],
+    ids=["one", "two", "a known cause", "no budget left", "three"],
+)
+def test_which_last_failures_the_next_call_gives_back(tmp_path, works, evals, n_probes):
+    call, model = {"out": tmp_path, "same_model": True, **QUICK}, Licensed(99)
+    solve(scripted(*works), BOX, evals=6, **call)
+    history = solve(model, BOX, evals=evals, **call).history
+    n_given_back = n_probes * works[::-1].index(1)
+    assert history["error"].notna().sum() == works.count(0) - n_given_back
+    assert len(model.calls) == n_probes + n_given_back + evals - 6
+
+
+def test_a_design_that_has_killed_the_caller_is_not_tried_again(tmp_path):
+    call = {"out": tmp_path, "same_model": True, **QUICK}
+    solve(rosen, BOX, evals=4, **call)
+    with open_log(tmp_path) as log:
+        log.add(Evaluation((1.5, 1.5, 1.5), None, f"{CRASHED}, or was killed", 0.0), None)
+    solve(model := Licensed(99), BOX, evals=7, **call)
+    assert len(model.calls) == 2 and (1.5, 1.5, 1.5) not in model.calls
 
 
 def test_failures_that_a_slow_success_comes_between_are_given_back_too():
