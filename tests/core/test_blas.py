@@ -13,6 +13,8 @@ from meta_ext import AdaptiveSFA, solve
 from meta_ext.core.adaptive.bayes.proposal import Proposer
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.blas import one_blas_thread
+from meta_ext.loading.definitions import function_definition
+from meta_ext.simulators.rules.linear import LinearRules
 from tests.helpers import python
 
 BLAS = ThreadpoolController().select(user_api="blas")
@@ -75,6 +77,19 @@ def test_a_large_linear_constraint_gives_the_same_run():
     with_two = run()
     with BLAS.limit(limits=1):
         assert run().equals(with_two)
+
+
+def test_a_linear_rule_is_built_and_judged_with_one_thread():
+    seen = []
+
+    class Watched(np.ndarray):
+        def __matmul__(self, other):
+            seen.append(n_threads())
+            return np.asarray(self) @ other
+
+    space = function_definition(sum, [(0, 1)] * 2).space
+    rules = LinearRules(np.ones((1, 2)).view(Watched), np.zeros(1), np.ones(1), space)
+    assert rules.allow((0.5, 0.25)) and seen == [{1}, {1}]
 
 
 def test_scipys_own_blas_is_found_before_anything_has_loaded_it():

@@ -39,8 +39,8 @@ _NEXT_PAIR = re.compile(
 )
 #: A line of nothing but numbers goes on with a row that has not ended.
 _MORE_NUMBERS = re.compile(r"[ \[]*[+-]?\.?\d[\d.eEdD+\-,;* \]]*(?:\n|$)")
-#: Stars stand for a number that is too long, and a negative one may touch an exponent.
-_BETWEEN_ENTRIES = re.compile(r"[\s,;\[\]*]+|(?<=[eEdD][+-]\d\d)(?=-)")
+#: Stars stand for a number that is too long, and the sign of one may touch the last.
+_BETWEEN_ENTRIES = re.compile(r"[\s,;\[\]*]+|(?<=[eEdD][+-]\d\d)(?=-)|(?<=\d)(?=-\d*\.\d)")
 #: What a remark must not hold: a power of ten at its start, or a further entry of a row.
 _IN_A_REMARK = re.compile(r"^\[\s*[+-]?\.?\d(?!/)|^[(\[]\s*(?:[x×*·]\s*\d|10\s*(?:\^|\*\*))")
 _NEXT_ENTRY = re.compile(r"[,;]\s+[+-]?\.?\d")

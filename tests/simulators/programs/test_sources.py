@@ -212,6 +212,8 @@ PAGES = ROWS.replace("---", "S")
         ("f,gain_db\n°C,1\n5,2", HEADER, "If those are units"),
         ("f,gain_db\n[1],1\n5,2", HEADER, "If those are units"),
         ("v = 1.0E+00\n -2.0E+00-3.0E+00", "{ file = 'f' }", "line below"),
+        ("v = 1.0\n -2.0-3.0", "{ file = 'f' }", "line below"),
+        ("v = 1.0\n 2.0E+100-.3E+00", "{ file = 'f' }", "line below"),
         ("v = 10\n 250 *****", "{ file = 'f' }", "line below"),
         ("v = 10\n [250 30]", "{ file = 'f' }", "line below"),
         ("f,gain_db\n(start),(diverged)\n5,2", HEADER, "taken for units"),
