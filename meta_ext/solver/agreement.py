@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 _REMEDY = "Draw any fixed part of the model before you call solve, and begin in a new folder."
@@ -27,31 +29,48 @@ class FixedDraws:
             return ""
         return (
             "The function drew random numbers only in its first evaluations, and other ones on "
-            f"each worker. If it keeps them, each worker has another model. {_REMEDY}"
+            "each worker. If those were noise, all is well. If it keeps them, each worker has "
+            f"another model. {_REMEDY}"
         )
 
 
-def doubt_about_repeats(repeats: Sequence[Evaluation], name: str, may_be_copied: bool) -> str:
-    """Return a warning if an output's repeats at one design are no sample of the same noise."""
-    values = [(evaluation.outputs or {})[name] for evaluation in repeats]
-    n_different = len(set(values))
-    if may_be_copied and n_different <= len(values) / 2:
-        return (
-            f"Only {n_different} of the answer's {len(values)} repeats differ. If each worker has "
-            "a copy of one random generator, the standard error of the noise is too small."
-        )
+def doubt_about_copies(repeats: Sequence[Evaluation], name: str) -> str:
+    """Return a warning if an output's repeats at one design look like copies of the same noise."""
+    n_different = len({(evaluation.outputs or {})[name] for evaluation in repeats})
+    if n_different > len(repeats) / 2:
+        return ""
+    return (
+        f"Only {n_different} of the answer's {len(repeats)} repeats differ. If each worker has "
+        "a copy of one random generator, the standard error of the noise is too small."
+    )
+
+
+def doubt_about_workers(repeats: Sequence[Evaluation], name: str) -> str:
+    """Return a warning if an output's repeats at one design differ from worker to worker."""
     by_worker = defaultdict(list)
-    for evaluation, value in zip(repeats, values, strict=True):
-        by_worker[evaluation.worker].append(value)
+    for evaluation in repeats:
+        by_worker[evaluation.worker].append((evaluation.outputs or {})[name])
     # A single value may be an outlier, and equal ones may be counts that agree by chance.
-    samples = [each for worker, each in by_worker.items() if worker and len(set(each)) > 1]
-    if len(samples) > 1:
-        from scipy.stats import f_oneway
+    samples = [np.array(own) for worker, own in by_worker.items() if worker and len(set(own)) > 1]
+    if len(samples) < 2 or not _p_of_equal_means(samples) < _LEVEL:
+        return ""
+    means = [sample.mean() for sample in samples]
+    return (
+        f"The {name} of one design is about {min(means):.4g} on one worker and {max(means):.4g} "
+        f"on another, which noise does not explain: their models differ. {_REMEDY}"
+    )
 
-        if f_oneway(*samples).pvalue < _LEVEL:
-            means = [sum(sample) / len(sample) for sample in samples]
-            return (
-                f"The answer's {name} is about {min(means):.4g} on one worker and {max(means):.4g} "
-                f"on another, which noise does not explain: their models differ. {_REMEDY}"
-            )
-    return ""
+
+@np.errstate(all="ignore")
+def _p_of_equal_means(samples: list[np.ndarray]) -> float:
+    """Return the p-value of a one-way analysis of variance.
+
+    SciPy's `f_oneway` takes a difference of sums, which rounding spoils if the means lie far apart.
+    """
+    from scipy.stats import f
+
+    values = np.concatenate(samples)
+    between = sum(len(sample) * (sample.mean() - values.mean()) ** 2 for sample in samples)
+    within = sum(len(sample) * sample.var() for sample in samples)
+    df_between, df_within = len(samples) - 1, len(values) - len(samples)
+    return float(f.sf((between / df_between) / (within / df_within), df_between, df_within))

@@ -8,7 +8,8 @@ from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.futures import CRASHED
-from meta_ext.solver.same_model import change_in_behaviour, changes_in, identity_of
+from meta_ext.solver.evaluators.local import Processes
+from meta_ext.solver.same_model import MAY_DIFFER, change_in_behaviour, changes_in, identity_of
 from meta_ext.solver.scoreboard import cause_of, is_blank, last_streak, still_counts
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.evaluation_log import (
@@ -42,7 +43,8 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         comparable = [each for each in logged if each.outputs and still_counts(each, definition)]
         if comparable:
             changes, doubt = change_in_behaviour(definition, comparable, bench, call.noisy)
-            if doubt:
+            # The first stays, as later checks may see only the newer evaluations.
+            if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
                 log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
     if changes:
         may_skip = not changes_in(log.identity, definition, with_files=False)
@@ -54,8 +56,10 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             f"{skip if may_skip else ''}"
         )
     log.begin(identity_of(definition), afresh=False)
+    if call.same_model:
+        log.note_doubts([each for each in log.doubts if not each.startswith(MAY_DIFFER)])
     streak = last_streak(logged, definition)
-    if _may_be_an_outage(logged, streak, call) and not is_blank(
+    if _may_be_an_outage(logged, streak, call, bench) and not is_blank(
         bench.repeat(logged[-1].design, 1), definition
     ):
         log.remove(range(len(logged) - streak, len(logged)))
@@ -63,13 +67,13 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
     return logged
 
 
-def _may_be_an_outage(logged: list[Evaluation], streak: int, call: Call) -> bool:
+def _may_be_an_outage(logged: list[Evaluation], streak: int, call: Call, bench: Bench) -> bool:
     """Return whether the failures that the log ends with are worth another try of the last."""
     last = logged[-1]
     if not (0 < streak < len(logged) and call.definition.admits(last.design)):
         return False
-    # In this process, the try would crash each later call too.
-    if (last.error or "").startswith(CRASHED) and not call.needs_workers:
+    # Unless the worker is ours to replace, the try would end each later call too.
+    if (last.error or "").startswith(CRASHED) and not isinstance(bench.evaluator, Processes):
         return False
     if streak >= _SUSPECT_STREAK:
         return True

@@ -9,6 +9,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from statistics import median_low
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.store.evaluation_log import Evaluation
 
+#: How a doubt about the stored evaluations begins.
+MAY_DIFFER = "The stored evaluations may be those of another model"
 _ORDER = "the order of the variables"
 _STATES = "the states of"
 _OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ", FILE_OF_OPTION)
@@ -72,9 +75,10 @@ def changes_in(stored: dict[str, str], definition: Definition, with_files: bool)
         before, now = stored.get(name, "").split(), new.pop(name).split()
         if any(a != b and b in before for a, b in zip(before, now, strict=False)):
             return f"the options of {name.removeprefix(_STATES).strip()} are in another order"
-    for variable in definition.space.variables if old.get(_ORDER) == new[_ORDER] else ():
-        if variable.options and (name := f"the variable {variable.name}") not in old:
-            return f"{name} is a choice here, and was a number there"
+    if old.get(_ORDER) == new[_ORDER]:
+        for variable in definition.space.variables:
+            if variable.options and (name := f"the variable {variable.name}") not in old:
+                return f"{name} is a choice here, and was a number there"
     for name in old.keys() & new.keys():
         # Further options at the end leave the stored ones their numbers.
         if new[name].startswith(f"{old[name][:-1]}, ") and old[name].startswith("one of "):
@@ -106,6 +110,7 @@ def change_in_behaviour(
     """Evaluate two stored designs again, and return how their outputs differ."""
     chosen = _best_and_other(definition, stored, noisy)
     repeats: list[list[dict[str, Any]]] = [[] for _ in chosen]
+    earlier = [each.outputs or {} for each in stored if noisy and each.design == chosen[0].design]
     for n_samples in range(1, _N_SAMPLES + 1):
         for evaluation, samples in zip(chosen, repeats, strict=True):
             again = bench.repeat(evaluation.design, _N_TRIES)
@@ -118,7 +123,7 @@ def change_in_behaviour(
                     "has changed, give another out."
                 )
             samples.append(again.outputs)
-        gaps = _widest_gaps(definition, stored, chosen, repeats)
+        gaps = _widest_gaps(definition, stored[0], chosen, repeats, earlier)
         gap = max(filter(None, gaps), key=_Gap.in_spreads, default=None)
         if gap is None:
             if not noisy:
@@ -130,17 +135,13 @@ def change_in_behaviour(
     is_beyond = [each is not None and each.in_spreads() > BEYOND_NOISE for each in gaps]
     if noisy:
         # One stored value may be an outlier, but hardly a median or those of both designs.
-        is_median = sum(each.design == chosen[0].design for each in stored) >= _N_SAMPLES
-        if is_beyond[0] and (is_median or all(is_beyond)):
+        if is_beyond[0] and (len(earlier) >= _N_SAMPLES or all(is_beyond)):
             return Change(gap.text)
     elif any(is_beyond):
         return Change(gap.text)
     if noisy and gap.in_spreads() <= _SUSPECT:
         return Change()
-    doubt = (
-        f"The stored evaluations may be those of another model: {gap.text}, and repeats differ by "
-        f"about {gap.spread:.2g}."
-    )
+    doubt = f"{MAY_DIFFER}: {gap.text}, and repeats differ by about {gap.spread:.2g}."
     advice = "" if noisy else " If the model has noise, set noisy=True."
     warnings.warn(f"{doubt}{advice} same_model=True skips this check.", stacklevel=2)
     return Change(doubt=doubt if noisy else "")
@@ -202,35 +203,42 @@ class _Gap(NamedTuple):
     size: float
     spread: float
     text: str
+    #: By what factor chance alone makes the widest gap of this array wider than that of one number.
+    allowance: float
 
     def in_spreads(self) -> float:
         """Return its size in spreads. Where the repeats agree, noise explains none of it."""
-        return self.size / self.spread if self.spread else math.inf
+        return self.size / self.spread / self.allowance if self.spread else math.inf
 
 
 def _widest_gaps(
     definition: Definition,
-    stored: Sequence[Evaluation],
+    typical: Evaluation,
     chosen: list[Evaluation],
     repeats: list[list[dict[str, Any]]],
+    earlier: list[dict[str, Any]],
 ) -> list[_Gap | None]:
-    """Return each design's difference that noise explains least, or None if its outputs agree."""
+    """Return each design's difference that noise explains least, or None if its outputs agree.
+
+    :param earlier: Under noise, the stored repeats of one design.
+    """
     gaps: list[list[_Gap]] = [[] for _ in chosen]
     for name in definition.wanted:
         olds = [_values(name, each.outputs or {}) for each in chosen]
-        usual = np.abs(np.concatenate([*olds, _values(name, stored[0].outputs or {})]))
+        usual = np.abs(np.concatenate([*olds, _values(name, typical.outputs or {})]))
         floor = SAME_NEAR_ZERO * usual[np.isfinite(usual)].max(initial=0.0)
         # Arrays of several lengths are compared by their ends.
         news = [[_values(name, outputs) for outputs in samples] for samples in repeats]
-        if (
-            len(
-                {len(values) for old, new in zip(olds, news, strict=True) for values in (old, *new)}
-            )
-            > 1
-        ):
-            olds, news = [*map(_ends, olds)], [[*map(_ends, new)] for new in news]
+        samples = [_values(name, outputs) for outputs in earlier] or olds[:1]
+        if len({len(values) for values in chain(olds, samples, *news)}) > 1:
+            olds, samples = [*map(_ends, olds)], [*map(_ends, samples)]
+            news = [[*map(_ends, new)] for new in news]
         with np.errstate(invalid="ignore"):
             spreads = np.nan_to_num(np.ptp(news, axis=1)).max(axis=0)
+            # So few repeats of a count may agree by chance.
+            spreads = np.where(spreads > 0, spreads, np.nan_to_num(np.ptp(samples, axis=0)))
+        # As for Student's t: three repeats of each design give two degrees of freedom.
+        allowance = len(spreads) ** (1 / (2 * len(chosen)))
         for evaluation, old, (first, *_), own in zip(chosen, olds, news, gaps, strict=True):
             for index in np.flatnonzero(~np.isclose(first, old, SAME_VALUE, floor)):
                 design = definition.space.values(evaluation.design)
@@ -238,7 +246,7 @@ def _widest_gaps(
                     f"the output {name!r} of the design {design} "
                     f"was {old[index]:.12g}, and is now {first[index]:.12g}"
                 )
-                own.append(_Gap(abs(first[index] - old[index]), spreads[index], text))
+                own.append(_Gap(abs(first[index] - old[index]), spreads[index], text, allowance))
     return [max(own, key=_Gap.in_spreads, default=None) for own in gaps]
 
 

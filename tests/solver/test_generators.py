@@ -1,5 +1,7 @@
 """The user's random generators on workers: noise of their own, and one model or a warning."""
 
+import copy
+import importlib
 import os
 import random
 import tempfile
@@ -12,7 +14,7 @@ import numpy as np
 import pytest
 
 from meta_ext import solve
-from meta_ext.solver.agreement import FixedDraws, doubt_about_repeats
+from meta_ext.solver.agreement import FixedDraws, doubt_about_workers
 from meta_ext.solver.evaluators.generators import GeneratorWatch, seed_anew
 from meta_ext.solver.store.evaluation_log import Evaluation
 from tests.helpers import local_cluster, python
@@ -109,6 +111,40 @@ def test_a_generator_is_watched_until_it_is_used_and_may_refuse_a_seed():
     assert first == unseeded[0] and late.random() != unseeded[1]
 
 
+def test_a_generator_without_a_state_is_passed_over():
+    class Bare(random.Random):
+        def __init__(self):
+            pass
+
+    generators = [Bare(), random.SystemRandom()]
+    watch = GeneratorWatch(seeds_anew=True)
+    drawn = watch.follow(lambda: Evaluation((), {"y": generators[1].random()}, None, 0))
+    assert drawn.error is None and not drawn.fixed_draws
+
+
+def drawing_from(rng, n=1):
+    return lambda: Evaluation((), {"y": rng.random(n)}, None, 0)
+
+
+def test_a_generator_is_seeded_anew_only_once():
+    rng = np.random.default_rng(0)
+    watch = GeneratorWatch(seeds_anew=True)
+    watch.follow(drawing_from(rng))
+    twin = copy.deepcopy(rng)
+    watch.follow(drawing_from(rng))
+    assert rng.random() == twin.random(2)[1]
+
+
+def test_a_new_seed_is_no_draw_of_an_evaluation_that_runs_meanwhile():
+    def fixed_draws_of_a_worker():
+        rng = np.random.default_rng(0)
+        watch = GeneratorWatch(seeds_anew=True)
+        watch.follow(lambda: watch.follow(drawing_from(rng)))
+        return [watch.follow(drawing_from(rng, 0)) for _ in range(5)][-1].fixed_draws
+
+    assert fixed_draws_of_a_worker() == fixed_draws_of_a_worker() != ()
+
+
 def test_repeats_that_agree_on_several_workers_are_warned_of():
     with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="random generator"):
         solve(lambda x: x @ x, [(0, 1)] * 2, noisy=True, workers=executor, evals=200, seed=1)
@@ -141,7 +177,9 @@ def drawing(tmp_path_factory):
             # In step at first, or the quicker of two workers might make all evaluations.
             calls.append(x)
             (folder / f"{len(calls)}-{os.getpid()}").touch()
+            deadline = time.monotonic() + 30
             while len(calls) < 5 and len(list(folder.glob(f"{len(calls)}-*"))) < 2:
+                assert time.monotonic() < deadline, "the other worker has not come"
                 time.sleep(0.001)
             if not (parts and is_kept):
                 parts.append(draw())
@@ -199,10 +237,14 @@ def test_noise_is_no_fixed_part_and_differs_between_workers(two_workers, drawing
     assert history["fun"].nunique() >= 39 + (kind != "global")
 
 
-def test_a_model_drawn_from_the_generator_of_the_noise_shows_in_the_repeats(two_workers, drawing):
+def test_a_model_drawn_from_the_generator_of_the_noise_shows_in_the_repeats(
+    two_workers, drawing, tmp_path
+):
     rng = np.random.default_rng(0)
     model = drawing(lambda: 1e6 * rng.random(), noise=lambda: 1e-3 * rng.random())
-    assert "their models differ" in heard_in(model, (0, 0), workers=two_workers, noisy=True)
+    call = {"noisy": True, "out": tmp_path, "same_model": True, "evals": 30, "expensive": False}
+    assert "their models differ" in heard_in(model, (0, 0), workers=two_workers, **call)
+    assert "their models differ" in solve(model, {"x": (0, 0)}, **call).message
 
 
 @pytest.mark.slow
@@ -246,12 +288,23 @@ def test_a_worker_that_has_not_come_to_all_its_draws_agrees_with_the_others():
     "by_worker, is_warned_of",
     [
         ({1: [1.0, 1.1, 0.9], 2: [9.0, 9.1, 8.9]}, True),
-        ({1: [1.0, 1.1, 0.9], 2: [1.3, 1.4, 1.2]}, False),
+        # F = 1.5 (gap / 0.1)² with 1 and 4 degrees of freedom, where 1e-5 is the chance of 771.
+        ({1: [1.0, 1.1, 0.9], 2: [3.3, 3.4, 3.2]}, True),
+        ({1: [1.0, 1.1, 0.9], 2: [3.2, 3.3, 3.1]}, False),
+        ({1: [0.0, 1e-4, 3e-4], 2: [7e5, 7e5 + 1e-4, 7e5 + 3e-4]}, True),
         ({1: [1.0, 1.1, 0.9, 1.05, 0.95], 2: [90.0]}, False),
         ({1: [0.0, 0.0, 0.0], 2: [1.0, 1.0, 1.0]}, False),
         ({0: [1.0, 1.1, 0.9], 2: [9.0, 9.1, 8.9]}, False),
     ],
-    ids=["far apart", "within chance", "an outlier", "counts", "of earlier calls"],
+    ids=[
+        "far apart",
+        "just so",
+        "within chance",
+        "worlds apart",
+        "an outlier",
+        "counts",
+        "of earlier calls",
+    ],
 )
 def test_which_repeats_speak_for_different_models(by_worker, is_warned_of):
     repeats = [
@@ -259,22 +312,36 @@ def test_which_repeats_speak_for_different_models(by_worker, is_warned_of):
         for worker, values in by_worker.items()
         for value in values
     ]
-    assert bool(doubt_about_repeats(repeats, "y", may_be_copied=False)) is is_warned_of
+    assert bool(doubt_about_workers(repeats, "y")) is is_warned_of
+
+
+def draws_around_a_timeout(folder, draw, own_process, noisy):
+    def hangs_the_third_time(x):
+        with (folder / "calls").open("a") as calls:
+            calls.write("x")
+        time.sleep(3 * ((folder / "calls").read_text() == "xxx"))
+        return draw()
+
+    with loky.ProcessPoolExecutor(1) as executor:
+        call = {"workers": 1 if own_process else executor, "timeout": 1, "noisy": noisy}
+        history = solve(hangs_the_third_time, {"x": (0, 1)}, evals=5, **call).history
+    return history["fun"].dropna().tolist()
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("noisy", [True, False])
 @pytest.mark.parametrize("own_process", [True, False])
-def test_noise_does_not_begin_again_after_a_timeout(tmp_path, own_process):
-    rng = np.random.default_rng(0)
+def test_after_a_timeout_the_draws_begin_again_unless_they_are_noise(tmp_path, own_process, noisy):
+    draws = draws_around_a_timeout(tmp_path, np.random.default_rng(0).random, own_process, noisy)
+    first = np.random.default_rng(0).random(2).tolist()
+    assert len(draws) == 4 and draws[:2] == first
+    assert set(draws[2:]).isdisjoint(first) if noisy else draws[2:] == first
 
-    def hangs_the_third_time(x):
-        with (tmp_path / "calls").open("a") as calls:
-            calls.write("x")
-        time.sleep(3 * ((tmp_path / "calls").read_text() == "xxx"))
-        return rng.random()
 
-    with loky.ProcessPoolExecutor(1) as executor:
-        call = {"workers": 1 if own_process else executor, "timeout": 1, "noisy": True}
-        draws = solve(hangs_the_third_time, {"x": (0, 1)}, evals=5, **call).history["fun"].dropna()
-    assert len(draws) == 4 and draws.is_unique
-    assert draws.tolist()[:2] == np.random.default_rng(0).random(2).tolist()
+@pytest.mark.slow
+def test_the_noise_of_a_module_does_not_begin_again_after_a_timeout(tmp_path, monkeypatch):
+    (tmp_path / "seeded_rig.py").write_text("import random\nrng = random.Random(0)")
+    monkeypatch.syspath_prepend(tmp_path)
+    rig = importlib.import_module("seeded_rig")
+    draws = draws_around_a_timeout(tmp_path, lambda: rig.rng.random(), True, noisy=True)
+    assert draws[0] == draws[2] and draws[1] != draws[3]

@@ -211,13 +211,32 @@ def test_which_last_failures_the_next_call_gives_back(tmp_path, works, evals, n_
     assert len(model.calls) == n_probes + n_given_back + evals - 6
 
 
-def test_a_design_that_has_killed_the_caller_is_not_tried_again(tmp_path):
-    call = {"out": tmp_path, "same_model": True, **QUICK}
-    solve(rosen, BOX, evals=4, **call)
-    with open_log(tmp_path) as log:
-        log.add(Evaluation((1.5, 1.5, 1.5), None, f"{CRASHED}, or was killed", 0.0), None)
-    solve(model := Licensed(99), BOX, evals=7, **call)
-    assert len(model.calls) == 2 and (1.5, 1.5, 1.5) not in model.calls
+def failures_left(folder, errors, bounds=BOX, **call):
+    """Log these errors, each after a design that works, and count those left after another call."""
+    solve(rosen, BOX, evals=2, out=folder, **QUICK)
+    with open_log(folder) as log:
+        for x, error in enumerate(errors):
+            log.add(Evaluation((x, 0.0, 0.0), {"fun": 1e9}, None, 0.0), None)
+            log.add(Evaluation((x, 1.5, 1.5), None, error, 0.0), None)
+    history = solve(rosen, bounds, evals=8, out=folder, same_model=True, **QUICK, **call).history
+    return history["error"].notna().sum()
+
+
+def test_a_crash_is_tried_again_only_on_a_worker_that_can_be_replaced(tmp_path):
+    errors = [f"{CRASHED}, or was killed"]
+    assert failures_left(tmp_path / "here", errors) == 1
+    with ThreadPoolExecutor(1) as executor:
+        assert failures_left(tmp_path / "threads", errors, workers=executor) == 1
+    assert failures_left(tmp_path / "own", errors, timeout=60) == 0
+
+
+@pytest.mark.parametrize(("last", "n_left"), [("no mesh at node 52", 2), ("no licence", 1)])
+def test_another_number_makes_no_new_cause(tmp_path, last, n_left):
+    assert failures_left(tmp_path, ["no mesh at node 17", last]) == n_left
+
+
+def test_a_last_failure_outside_the_new_bounds_is_not_tried_again(tmp_path):
+    assert failures_left(tmp_path, ["no licence"], bounds=[(-2, 1)] * 3) == 1
 
 
 def test_failures_that_a_slow_success_comes_between_are_given_back_too():

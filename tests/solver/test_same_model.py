@@ -139,7 +139,7 @@ def test_a_changed_file_behind_an_option_is_refused(tmp_path):
         solve(toml, evals=3, out=tmp_path / "out")
 
 
-def going_on_under_noise(folder, stored, model):
+def going_on_under_noise(folder, stored, model, **more):
     """Log these values of designs, and go on with a model of the same variable."""
     call = {"bounds": {"x": (0, 9)}, "noisy": True, "seed": 1, "out": folder}
     solve(lambda x: x, evals=1, **call)
@@ -147,7 +147,7 @@ def going_on_under_noise(folder, stored, model):
         log.remove([0])
         for x, value in stored:
             log.add(Evaluation((float(x),), {"fun": float(value)}, None, 0), None)
-    return solve(model, evals=len(stored), **call)
+    return solve(model, evals=len(stored), **call | more)
 
 
 def jittery(scale_at=lambda x: 1):
@@ -158,19 +158,73 @@ def jittery(scale_at=lambda x: 1):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "stored",
-    [[(8, 8), (3, -100), (2, 2)], [(8, 8), (2, 2), (2, 2), (2, -100), (5, 5)]],
-    ids=["alone", "among repeats"],
+    [
+        [(8, 8), (3, -100), (2, 2)],
+        [(8, 8), (2, 2), (2, 2), (2, -100), (5, 5)],
+        [(8, 8), (2, -100), (2, 2), (2, 2)],
+    ],
+    ids=["alone", "the last repeat", "the first repeat"],
 )
 def test_a_lucky_outlier_is_no_sign_of_another_model(tmp_path, stored):
     assert going_on_under_noise(tmp_path, stored, jittery()).success
 
 
-@pytest.mark.parametrize("stored", [[(8, -100), (2, 2)], [(8, 8), (2, -100)]])
+@pytest.mark.parametrize(
+    "stored",
+    [
+        [(8, -100), (2, 2)],
+        [(8, 8), (2, -100)],
+        [(8, 8), (2, 2), (2, -100)],
+        [(8, -100), (2, 2), (2, 2), (2, 2)],
+    ],
+)
 def test_one_value_far_off_is_warned_of_and_stays_in_the_message(tmp_path, stored):
     with pytest.warns(UserWarning, match="may be those of another model"):
         assert "was -100" in going_on_under_noise(tmp_path, stored, jittery()).message
     with open_log(tmp_path) as log:
         assert "was -100" in log.doubts[0]
+
+
+@pytest.mark.filterwarnings("ignore:The stored evaluations may be")
+def test_one_such_doubt_is_kept_beside_others_until_the_user_vouches(tmp_path):
+    call = {"bounds": {"x": (0, 9)}, "noisy": True, "evals": 2, "out": tmp_path}
+    going_on_under_noise(tmp_path, [(8, -100), (2, 2)], jittery(), same_model=True)
+    with open_log(tmp_path) as log:
+        log.note_doubts(["Another doubt."])
+    messages = [solve(jittery(), same_model=each, **call).message for each in (False, False, True)]
+    assert [message.count("another model") for message in messages] == [1, 1, 0]
+    assert all("Another doubt." in message for message in messages)
+
+
+def test_without_noisy_one_design_far_off_is_refused_and_a_slight_doubt_is_not_kept(tmp_path):
+    call = {"bounds": {"x": range(2, 4)}, "out": tmp_path}
+    solve(lambda x: float(x), **call)
+    with pytest.raises(StudyError, match="another problem"):
+        solve(jittery(lambda x: 10 if x > 2 else 1), **call)
+    with pytest.warns(UserWarning, match="set noisy=True"):
+        assert "another model" not in solve(jittery(), **call).message
+
+
+def test_three_equal_repeats_of_a_count_are_no_sign_of_an_exact_output(tmp_path):
+    stored = [(2, 0), (2, 1), (2, 0), (2, 1), (2, 0)]
+    assert "another" not in going_on_under_noise(tmp_path, stored, lambda x: 1.0).message
+
+
+def test_the_largest_of_many_noisy_differences_is_no_sign_of_another_model(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def model(shift):
+        return lambda x: {"y": x, "z": shift + rng.normal(size=500)}
+
+    call = {"bounds": {"x": (0, 1)}, "minimize": "y", "limits": {"z": (None, 999)}, "evals": 3}
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        for _ in range(10):
+            solve(model(0), noisy=True, out=tmp_path, seed=1, **call)
+    # The chance of a warning is 4 % in each call, as it is for a single number.
+    assert sum("another model" in str(each.message) for each in heard) <= 2
+    with pytest.raises(StudyError, match="another problem"):
+        solve(model(500), noisy=True, out=tmp_path, seed=1, **call)
 
 
 @pytest.mark.parametrize(
@@ -192,3 +246,5 @@ def test_the_message_names_a_new_rule_and_a_number_that_became_a_choice(tmp_path
     assert "2 stored evaluations lie outside the bounds, break a rule" in result.message
     with pytest.raises(StudyError, match="n is a choice here, and was a number there"):
         solve(lambda n: n, {"n": range(2, 9, 2)}, out=tmp_path)
+    with pytest.raises(StudyError, match="the order of the variables"):
+        solve(lambda m: m, {"m": range(2, 9, 2)}, out=tmp_path)

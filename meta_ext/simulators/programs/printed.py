@@ -19,7 +19,9 @@ _OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
 #: The words that lead up to a name, as "max" does in `max stress = 250`.
 _QUALIFIER = re.compile(r"(?:(?<!\S)[^\W\d_][^\s\d=,;:|]* +)+\Z")
 #: So does the start of a formula, as in `limit - stress = 5`.
-_OPERATION = re.compile(r"(?:[^\W_]|[)\]]) *[-+*/^×·] +\Z")
+_OPERATION = re.compile(r"(?:[^\W_]|[)\]|%]) *(?:\*\*|[-−+*/^×·]) +\Z")
+#: A dash after a log's time or level is no minus.
+_LOG_PREFIX = re.compile(r"(?:\d:\d\d(?:[.,]\d+)?Z?|\b(?:DEBUG|INFO))[)\]]? +- +\Z")
 _LONGEST_QUALIFIER = 100
 _END_OF_CLAUSE = re.compile(r"[,;|]|= *\S+")
 #: After one of these, a name is never the output; after one of the second, only if it has no other.
@@ -165,9 +167,9 @@ def _qualifier(text: str, place: _Mention) -> str:
     if place.decoded or _ASIDE.match(before):
         return re.sub(r"[\d\s.]+", " ", f"{before.lower()}: {place.unit}")
     lead = _END_OF_CLAUSE.split(before.lower())[-1]
-    if _OPERATION.search(lead):
+    if _OPERATION.search(before) and not _LOG_PREFIX.search(before):
         # Without its numbers, as it may be the time or the step at the start of a log's line.
-        lead = re.sub(r"[\d.:]+", "", lead)
+        lead = re.sub(r"[\d.:]+", "", lead).strip() or before.split()[-1][-1]
     elif not (_A_STATISTIC.search(lead) or _ANOTHER_QUANTITY.search(lead)):
         lead = words[0] if (words := _QUALIFIER.search(lead)) else ""
     return " ".join([*lead.split(), place.unit]).strip()

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from meta_ext.display.text import duration
 from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.programs.program import timed_out
+from meta_ext.simulators.programs.program import MOST_DOUBTS, timed_out
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.agreement import doubt_about_repeats
+from meta_ext.solver.agreement import doubt_about_copies, doubt_about_workers
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.call import Call
@@ -44,7 +44,7 @@ def conclude(
     repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
     solution = Solution(definition, segment, repeated, call.noisy)
     sentences = [watcher.stopped, *watcher.remarks, solution.verdict(call.known)]
-    sentences += [*watcher.doubts, _doubt_about_noise(call, solution)]
+    sentences += [*watcher.doubts, *_doubts_about_noise(call, solution, log)]
     sentences += [*_about_known(call, segment), *_about_search(call, segment)]
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
@@ -142,13 +142,19 @@ def _largest_change(design: Design, known: list[Evaluation], own: list[Evaluatio
     return "" if name is None else f": {name} is {new[name]:.6g} and not {old[name]:.6g}"
 
 
-def _doubt_about_noise(call: Call, solution: "Solution") -> str:
+def _doubts_about_noise(call: Call, solution: "Solution", log: EvaluationLog | None) -> list[str]:
     """Return and warn of what speaks against the standard error of the answer."""
     if not call.noisy or solution.several:
-        return ""
-    if doubt := doubt_about_repeats(solution.repeats, call.definition.wanted[0], call.has_copies):
+        return []
+    repeats, name = solution.repeats, call.definition.wanted[0]
+    of_copies = doubt_about_copies(repeats, name) if call.has_copies else ""
+    # A later call cannot see this for itself, as the log does not keep the workers.
+    if (of_workers := doubt_about_workers(repeats, name)) and log is not None:
+        log.note_doubts([*log.doubts, of_workers][:MOST_DOUBTS])
+    doubts = list(filter(None, [of_copies, of_workers]))
+    for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
-    return doubt
+    return doubts
 
 
 def _goals_of(definition: Definition) -> dict[str, str]:

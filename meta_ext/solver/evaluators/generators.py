@@ -5,6 +5,7 @@ import pickle
 import random
 import secrets
 import tempfile
+import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,6 +40,8 @@ class _Watched:
     #: The number of the last evaluation that has drawn from it, and the state that this has left.
     last_draw: int = 0
     checksum: int = 0
+    #: The state that it had after that, which may be that of a new seed.
+    last_seen: int = 0
 
 
 class GeneratorWatch:
@@ -50,6 +53,7 @@ class GeneratorWatch:
 
     def __init__(self, seeds_anew: bool) -> None:
         self._seeds_anew, self._worker, self._n_evaluations = seeds_anew, secrets.randbits(60), 0
+        self._lock = threading.Lock()
         # Only the collector finds those inside objects. `isinstance` would wake up lazy proxies.
         found = [each for each in gc.get_objects() if issubclass(type(each), GENERATORS)]
         for_file_names = getattr(getattr(tempfile, "_name_sequence", None), "_rng", None)
@@ -64,30 +68,40 @@ class GeneratorWatch:
         """Make an evaluation, and return it with its worker and that worker's fixed draws."""
         before = [_checksum(each.generator) for each in self._watched]
         evaluation = evaluate()
+        # A Dask worker may make several evaluations at once.
+        with self._lock:
+            return self._note(evaluation, before)
+
+    def _note(self, evaluation: Evaluation, before: list[int]) -> Evaluation:
         number = self._n_evaluations + 1
         # One that fails may have ended before its draws.
         self._n_evaluations += evaluation.error is None
         for each, old in zip(self._watched, before, strict=True):
-            if (new := _checksum(each.generator)) != old:
-                if self._seeds_anew and not each.last_draw:
-                    # A subclass that refuses must not cost an evaluation that is paid for.
-                    with suppress(Exception):
-                        seed_anew(each.generator)
-                each.last_draw, each.checksum = number, new
+            if (new := _checksum(each.generator)) in (old, each.last_seen):
+                continue
+            if self._seeds_anew and not each.last_draw:
+                # A subclass that refuses must not cost an evaluation that is paid for.
+                with suppress(Exception):
+                    seed_anew(each.generator)
+            each.last_draw, each.checksum, each.last_seen = number, new, _checksum(each.generator)
         # Noise is drawn all through a run, and a fixed part of the model only at its start.
         fixed = [e.checksum for e in self._watched if 0 < 2 * e.last_draw < self._n_evaluations]
         return evaluation._replace(worker=self._worker, fixed_draws=tuple(fixed))
 
 
 def _checksum(generator: Any) -> int:
-    state: Any
+    try:
+        return zlib.crc32(pickle.dumps(_state_of(generator)))
+    except Exception:
+        # A subclass may have no state to give, as `SystemRandom` has none.
+        return 0
+
+
+def _state_of(generator: Any) -> Any:
     if isinstance(generator, random.Random):
-        # A subclass may have no state of its own to give, as `SystemRandom` has none.
-        state = random.Random.getstate(generator)
-    elif isinstance(generator, np.random.RandomState):
-        state = generator.get_state(legacy=False)
-    elif isinstance(generator, np.random.SeedSequence):
-        state = generator.state
-    else:
-        state = generator.bit_generator.state
-    return zlib.crc32(pickle.dumps(state))
+        return generator.getstate()
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
+    if isinstance(generator, np.random.SeedSequence):
+        return generator.state
+    return generator.bit_generator.state

@@ -82,7 +82,7 @@ class Parcel:
 
         :param as_script: Put the script's functions into `__main__`, where a process pool of the
             user's own looks for them.
-        :param is_successor: This worker takes the place of one that has been ended.
+        :param is_successor: Another worker has had the problem before, and drawn its first noise.
         """
         if os.getpid() == self._pid and (original := _packed.get(self._key)) is not None:
             return original
@@ -93,7 +93,7 @@ class Parcel:
                     _watches.pop(oldest, None)
                 _unpacked[self._key], from_script, generators = pickle.loads(self._data)
                 several, noisy = self._copies
-                is_apart = several or self._key in _discarded or (noisy and is_successor)
+                is_apart = several or (noisy and (is_successor or self._key in _discarded))
                 if is_apart:
                     for generator in generators:
                         seed_anew(generator)
@@ -109,7 +109,7 @@ class Parcel:
         return call() if watch is None else watch.follow(call)
 
     def discard_copy(self) -> None:
-        """Let this process unpack a fresh copy next time, whose noise is not the same again."""
+        """Let this process unpack a fresh copy next time."""
         with _unpacking:
             _unpacked.pop(self._key, None)
             _discarded.add(self._key)

@@ -201,14 +201,35 @@ def test_a_lone_prefix_and_part_of_a_displayed_matrix_are_in_doubt(text):
         read(text)
 
 
-@pytest.mark.parametrize("start", ["limit -", "mass *", "load /", "200 -", "2*", "f(x) +"])
+@pytest.mark.parametrize(
+    "start",
+    [
+        *(f"limit {sign}" for sign in [*"-−+*/^×·", "**"]),
+        *("200 -", "2*", "f(x) +", "|b| -", "100% -", "10:00 b -"),
+        *("b = c -", "b = 200 -", "b = c/"),
+    ],
+)
 def test_a_formula_that_ends_in_a_name_does_not_replace_its_value(start):
     with pytest.raises(EvaluationFailed, match="may be that of"):
         Printed(f"a = 600\n{start} a = -400").outputs(["a"])
-    assert Printed(f"{start} a = -400\na = 600").outputs(["a"]) == {"a": 600}
+    assert read(f"{start} a = -400\na = 600") == 600
 
 
 @pytest.mark.parametrize("start", ["10:00:0{},1{}0 - INFO -", "step {} -", "-", "***"])
 def test_the_start_of_a_logs_line_is_no_formula(start):
     lines = [f"{start.format(n, n)} {name} = {n}" for n in (1, 2) for name in "ab"]
     assert Printed("\n".join(lines)).outputs(["a"]) == {"a": 2, "b": 2}
+
+
+@pytest.mark.parametrize("start", ["[10:00:01] -", "2026-01-01T10:00:01.5Z -", "fem - INFO -"])
+def test_a_dash_after_a_time_or_a_level_is_no_minus(start):
+    assert read(f"a = 0\nfem - DEBUG - a = 1\n{start} a = 2") == 2
+
+
+def test_pairs_may_be_parted_by_dashes():
+    assert read("step = 1 - a = 5\nstep = 2 - a = 7") == 7
+
+
+@pytest.mark.parametrize("sign", "+*/")
+def test_the_end_of_a_formula_is_no_output_unless_it_is_asked_for(sign):
+    assert Printed(f"a = 1\nload {sign} b = 2").outputs(["a"]) == {"a": 1}

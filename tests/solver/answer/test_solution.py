@@ -164,10 +164,11 @@ def test_a_limit_that_holds_only_within_its_noise_is_named(most, is_in_doubt):
     assert result.success and ("whether z truly" in result.message) is is_in_doubt
 
 
-def noisy_solution(chosen, *rows, sign=1):
+def noisy_solution(chosen, *rows, sign=1, limits=None):
     """Return the solution for rows of x, y and z, where z must be at most 10."""
     goal = {"minimize" if sign > 0 else "maximize": "y"}
-    definition = function_definition(lambda x: {}, {"x": (0, 9)}, limits={"z": (None, 10)}, **goal)
+    limits = limits or {"z": (None, 10)}
+    definition = function_definition(lambda x: {}, {"x": (0, 9)}, limits=limits, **goal)
     logged = [Evaluation((x,), {"y": sign * float(y), "z": float(z)}, None, 0) for x, y, z in rows]
     return Solution(definition, Scoreboard(definition, logged), chosen, noisy=True)
 
@@ -181,6 +182,23 @@ def test_a_better_design_whose_mean_breaks_a_limit_is_named(sign):
     said = f"evaluation 3 has a mean y of {2 * sign}, but its mean z is 11 and must be at most 10"
     assert said in solution.verdict()
     assert "mean z" not in noisy_solution((1,), (3, 0, 5.5), *repeats, sign=sign).verdict()
+
+
+def test_a_design_whose_mean_keeps_the_limit_stays_though_a_repeat_breaks_it():
+    assert noisy_solution((1,), (2, 5, 0), (1, 1, 8), (1, 2, 9), (1, 3, 11)).design == (1,)
+
+
+def test_the_safe_design_is_another_one_with_all_its_evaluations():
+    # The repeats of z have a deviation of 1, and so one of them lies well inside by itself.
+    repeats = [(1, 1, 11)] * 35 + [(1, 1, 5)]
+    solution = noisy_solution((1,), (2, 5, 0), *repeats, (2, 7, 0))
+    assert solution.design == (2,) and solution.outputs["y"] == 6
+
+
+def test_the_limit_that_is_named_is_the_one_that_the_means_break():
+    limits = {"y": (None, 99), "z": (None, 10)}
+    solution = noisy_solution((1,), (2, 5, 0), (1, 1, 11), (1, 2, 12), limits=limits)
+    assert "its mean z is 11.5" in solution.verdict()
 
 
 @pytest.mark.parametrize("chosen", [None, (7,)], ids=["none chosen", "one without evaluations"])

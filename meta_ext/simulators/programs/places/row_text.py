@@ -134,7 +134,9 @@ def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -
 def has_range(row: list[str], column: int, line: str) -> bool:
     """Return whether a cell up to this column and one that touches it may be a rising range."""
     return any(
-        low + high in line and 0 <= (read_number(low) or 0) <= -(read_number(high) or 0)
+        high.startswith("-")
+        and low + high in line
+        and 0 <= (read_number(low) or 0) <= -(read_number(high) or 0)
         for low, high in pairwise(row[: column + 1])
     )
 
