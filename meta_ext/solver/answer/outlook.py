@@ -42,7 +42,7 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     if not np.isfinite(solution.f):
         return "The objective is not finite, so nothing says whether more budget would pay."
     if solution.noisy:
-        return "Under noise, more budget mostly makes the mean surer. Judge by its standard error."
+        return _under_noise(solution, known)
     own = [
         (solution.evaluations[row].design, solution.scores[row])
         for row in np.flatnonzero(solution.counts)
@@ -109,6 +109,16 @@ def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
     return (
         "The last quarter of the evaluations came no closer to the limits. Check that they can be "
         "met within the bounds before you spend more."
+    )
+
+
+def _under_noise(solution: Solution, known: Mapping[Design, Score]) -> str:
+    # Luck flatters the earlier values, so a gain over them is real, and its lack says little.
+    if gain := _recent_gain(solution, known):
+        return f"More budget is likely to pay: {gain}."
+    return (
+        "Noise hides whether more budget would find a better design. The standard error says only "
+        "how well this one has been measured."
     )
 
 

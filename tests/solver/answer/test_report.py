@@ -136,6 +136,16 @@ def test_no_gain_is_promised_that_a_format_would_round_away(digits, is_promised)
     assert ("models expect" in outlook(solution, is_exhausted=False, known={})) == is_promised
 
 
+@pytest.mark.parametrize(
+    "ts, words", [([9, 8, 7, 6, 5, 4, 3, 3], "likely to pay"), ([3, *[9] * 5, 3, 3], "Noise hides")]
+)
+def test_under_noise_only_a_gain_over_all_earlier_values_is_evidence(ts, words):
+    exact = solution_of(ts)
+    board = Scoreboard(exact.definition, exact.evaluations)
+    solution = Solution(exact.definition, board, (3,), noisy=True)
+    assert words in outlook(solution, is_exhausted=False, known={})
+
+
 def test_an_infinite_objective_promises_nothing():
     solution = solution_of([3, 4], lambda t: {"mass": np.inf, "stress": 1.0})
     assert "is not finite" in outlook(solution, is_exhausted=False, known={})

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
+from meta_ext.core.adaptive.noise.retreat import retreat
+from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic, whole_rounds
 from meta_ext.core.adaptive.state import Estimate, Findings, SearchState
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank_key
@@ -26,12 +27,17 @@ _OUTLIER = 3
 
 
 class Resampling(Stage):
-    """Evaluates a few candidates several times each. The first is the newest guess."""
+    """Evaluates a few candidates several times each. The first is the newest guess.
+
+    :param n_later: The rows of a second batch, for the best point just inside the limits.
+    """
 
     name = "resampling"
+    _n_later = 0
 
-    def __init__(self, candidates: list[np.ndarray], n_rows: int) -> None:
+    def __init__(self, candidates: list[np.ndarray], n_rows: int, n_later: int = 0) -> None:
         self._candidates, self._n_rows = np.array(candidates[:n_rows]), n_rows
+        self._n_later = n_later
 
     def propose(self, state: SearchState, n_rows: int, rng: Generator) -> np.ndarray:
         """Return the candidates in turns, so that a cut batch has something of each."""
@@ -39,8 +45,12 @@ class Resampling(Stage):
 
     def absorb(self, state: SearchState, trial: Trial) -> Findings | None:
         """Update the noise, and choose the answer among the candidates and the last one."""
-        self.finished, n = True, len(self._candidates)
+        self.finished, n = not self._n_later, len(self._candidates)
         parts = [trial.part(slice(index, None, n)) for index in range(n)]
+        if self._n_later:
+            inside = filter(None, (retreat(state, part) for part in parts))
+            self._candidates = min(inside, key=lambda found: found.key, default=state.best).u[None]
+            self._n_rows, self._n_later = self._n_later, 0
         estimates = [estimate for part in parts if (estimate := _estimate(part))]
         if not estimates:
             return None
@@ -84,6 +94,9 @@ class ResamplingTactic(Tactic):
         if not state.options.noisy:
             return 0
         wanted = min(max(_LAST_SHARE * state.total, _LEAST_LAST_REPEATS), _MOST_REPEATS)
+        if state.constrained and not state.models_lead:
+            # Two candidates, and then a point inside the limits.
+            wanted = max(wanted, min(3 * _LEAST_LAST_REPEATS, state.total / _LEAST_BATCHES))
         # The population's next batch must not jump past the last chance.
         batch = min(state.size, state.total / _LEAST_BATCHES)
         if 1 <= state.left <= wanted + batch + 2 * (state.options.workers - 1):
@@ -98,6 +111,10 @@ class ResamplingTactic(Tactic):
         if state.guesser and (state.constrained or state.first.cv.any() or state.start.given):
             candidates.append(state.best.u)
         if self.weight(state) == URGENT:
-            return Resampling(candidates, int(state.left))
+            n_left, workers = int(state.left), state.options.workers
+            n_first = whole_rounds(max(n_left // 2, _LEAST_LAST_REPEATS * len(candidates)), workers)
+            if state.constrained and n_left - n_first >= _LEAST_LAST_REPEATS:
+                return Resampling(candidates, n_first, n_later=n_left - n_first)
+            return Resampling(candidates, n_left)
         n_repeats = min(_FIRST_REPEATS + state.spent // _EVALUATIONS_PER_REPEAT, _MOST_REPEATS)
         return Resampling(candidates, n_repeats * len(candidates))
