@@ -13,6 +13,12 @@ _BEFORE_NUMBER, _AFTER_NUMBER = (
     re.compile(r"(?:[\d.]|(?<![\w-])-|\d[eEdD][+-]?)\Z"),
     re.compile(r"[.,]?\d|\.?[eEdD][+-]?\d|\.?#[A-Z]"),
 )
+#: So would these after a space: an exponent, a power of ten, an imaginary part.
+_AFTER_SPACE = re.compile(
+    r" +(?:[eEdD] ?[+-]\d|[x×*·] *10(?:\^|\*\*|[⁰¹²³⁴-⁹⁻]))| *[+-] *\d[\d.eE+-]*[ij]\b"
+)
+#: This may be one number with a space between its thousands, or two.
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[ \u00a0\u202f]\d{3}(?!\d)")
 #: A prefix such as the k of 4.7k, which would change the number.
 _PREFIX = re.compile("[kKMGTmunpfµμ]")
 #: Whatever a program may print in the place of a number.
@@ -29,6 +35,7 @@ class ByPattern(Source):
         super().__init__(name, file)
         before, value, after = _parts_of(pattern)
         self._pattern, self._loose = pattern, _for_any_value(before, value, after)
+        self._blank = _for_no_value(before)
         self._names_its_unit = bool(_UNIT_AHEAD.match(after))
 
     def read(self, text: Text) -> Reading:
@@ -47,7 +54,10 @@ class ByPattern(Source):
                 f"would be {matched!r} in {where}, where {text.text[end]!r} may be part of a "
                 "number. If it begins a fixed unit, write that after the pattern's group"
             )
-        if before or (matched[-1:] != " " and _AFTER_NUMBER.match(text.text, end)):
+        goes_on = _AFTER_NUMBER.match(text.text, end) or (
+            is_open and _AFTER_SPACE.match(text.text, end)
+        )
+        if before or (matched[-1:] != " " and goes_on):
             raise self._failure(f"would be {matched!r}, which is only part of a number in {where}")
         if (value := read_value(matched.strip())) is None:
             raise self._failure(f"is {matched[:MOST_QUOTED]!r} in {where}, which is not one number")
@@ -60,7 +70,15 @@ class ByPattern(Source):
                     f"is {later[1][:MOST_QUOTED]!r} in {text.line_at(later.start(1))}, "
                     "which the pattern does not match"
                 )
-        return Reading(value, where)
+        if self._blank and (later_blank := self._blank.search(text.text, found.end())):
+            raise self._failure(f"has no value in {text.line_at(later_blank.start())}")
+        doubt = ""
+        if is_open and _THOUSANDS.match(text.text, end - len(matched.lstrip())):
+            doubt = (
+                f"The output {self.name!r} is read up to a space in {text.name}. If that parts the "
+                "thousands of one number, have the program leave it out."
+            )
+        return Reading(value, where, doubt)
 
 
 def _touches_a_name(text: str, start: int) -> bool:
@@ -104,6 +122,14 @@ def _for_any_value(before: str, value: str, after: str) -> re.Pattern[str] | Non
         with suppress(re.error):
             space = r"\s*" if re.match(r"(?:\((?:\?P<\w+>)?)?\\[sn]", value) else " *"
             return re.compile(before + space + _ANY_VALUE + after, re.MULTILINE)
+    return None
+
+
+def _for_no_value(before: str) -> re.Pattern[str] | None:
+    """Return a pattern for the words before the group, where they end a line with `=`."""
+    if re.search(r"(?<!\\)[^\W\d_].*(?<![?<])=", _FLAGS.sub("", before)):
+        with suppress(re.error):
+            return re.compile(before + " *$", re.MULTILINE)
     return None
 
 

@@ -18,6 +18,8 @@ _BEGINS_ROW = re.compile(
 _CELL = re.compile(r"[+-]?\d*\.\d*[eEdD][+-]\d+(?=-\d*\.\d)|\S+")
 _TOUCHING = re.compile(r"\d-")
 _RULE = re.compile(r"(?=.*[=_-]{3})[\s=_+|-]*")
+#: What a program may put before a row that stands out.
+_MARKS = " *>!"
 #: Rows may go on after so many lines of a warning, or blank ones.
 _LONGEST_GAP = 3
 #: Wider than any number, so that each tab begins a column.
@@ -77,6 +79,9 @@ def is_interrupted(rows: list[int], lines: list[str]) -> bool:
         return False
     if len(cells(lines[end])) == len(cells(lines[rows[0]])) and counts_on(rows, end, lines):
         return True
+    marked = cells(lines[end].lstrip(_MARKS))
+    if 1 < len(cells(lines[rows[-1]])) == len(marked) == _n_numbers(marked):
+        return True
     goes_on = end + 1 < len(lines) and _is_row(lines[end + 1])
     return goes_on and (bool(_BEGINS_ROW.match(lines[end])) or counts_on(rows, end + 1, lines))
 
@@ -102,13 +107,18 @@ def counts_on(page: list[int], row: int, lines: list[str]) -> bool:
 
 
 def runs_on(page: list[int], later: list[int], lines: list[str]) -> bool:
-    """Return whether a first column, as of times or nodes, goes one way all through two tables."""
+    """Return whether a first column, as of times or nodes, goes one way all through two tables.
+
+    So does one of whole numbers in any order, if none comes twice.
+    """
     if not later or len(page) < 2:
         return False
     if not 1 < len(cells(lines[page[0]])) == len(cells(lines[later[0]])):
         return False
-    firsts = [read_number(cells(lines[n])[0]) for n in (*page, *later)]
-    steps = np.diff(np.array(firsts, dtype=float))
+    names = [cells(lines[n])[0] for n in (*page, *later)]
+    if len(later) > 1 and all(map(str.isdecimal, names)) and len(set(names)) == len(names):
+        return True
+    steps = np.diff(np.array([read_number(name) for name in names], dtype=float))
     return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
