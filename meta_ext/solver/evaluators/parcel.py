@@ -18,12 +18,12 @@ import cloudpickle
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.evaluators.generators import GENERATORS, GeneratorWatch, seed_anew
+from meta_ext.solver.evaluators.module_state import doubt_about_modules, state_of_modules
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A process keeps this many problems, as an executor may serve several runs at once.
 _MOST_KEPT = 8
-_unpacked: dict[str, Definition] = {}
-_watches: dict[str, GeneratorWatch] = {}
+_unpacked: dict[str, "_Copy"] = {}
 _discarded: set[str] = set()
 #: Those that were packed here. Unpickling one would give the user's own classes frozen copies of
 #: their global variables.
@@ -39,6 +39,15 @@ class Copies(NamedTuple):
     several: bool
     #: Without noise, the draws of any other generator are taken for a fixed part of the model.
     noisy: bool
+
+
+class _Copy(NamedTuple):
+    """A problem as one process has it."""
+
+    definition: Definition
+    #: For a function in another process: its generators, and a warning if it may be another model.
+    watch: GeneratorWatch | None = None
+    doubt: str = ""
 
 
 class _Packer(cloudpickle.Pickler):
@@ -69,6 +78,7 @@ class Parcel:
             # The last two have been filled by the time that their turn comes.
             packer.dump((definition, packer.from_script, packer.generators))
         self._data, _packed[self._key] = stream.getvalue(), definition
+        self._modules = {} if definition.model.needs_folder else state_of_modules()
         # What a pool that spawns its processes needs to run the script in them.
         script = sys.modules["__main__"]
         name = getattr(vars(script).get("__spec__"), "name", None)
@@ -77,7 +87,7 @@ class Parcel:
             "__spec__": name and ModuleSpec(name, None),
         }
 
-    def unpack(self, as_script: bool = False, is_successor: bool = False) -> Definition:
+    def unpack(self, as_script: bool = False, is_successor: bool = False) -> _Copy:
         """Return this process's copy.
 
         :param as_script: Put the script's functions into `__main__`, where a process pool of the
@@ -85,28 +95,33 @@ class Parcel:
         :param is_successor: Another worker has had the problem before, and drawn its first noise.
         """
         if os.getpid() == self._pid and (original := _packed.get(self._key)) is not None:
-            return original
+            return _Copy(original)
         with _unpacking:
             if self._key not in _unpacked:
                 if len(_unpacked) == _MOST_KEPT:
-                    del _unpacked[oldest := next(iter(_unpacked))]
-                    _watches.pop(oldest, None)
-                _unpacked[self._key], from_script, generators = pickle.loads(self._data)
+                    del _unpacked[next(iter(_unpacked))]
+                definition, from_script, generators = pickle.loads(self._data)
                 several, noisy = self._copies
                 is_apart = several or (noisy and (is_successor or self._key in _discarded))
                 if is_apart:
                     for generator in generators:
                         seed_anew(generator)
-                if not _unpacked[self._key].model.needs_folder:
-                    _watches[self._key] = GeneratorWatch(seeds_anew=noisy and is_apart)
+                copy = _Copy(definition)
+                if not definition.model.needs_folder:
+                    # After a timeout, the modules have been in use here.
+                    doubt = "" if self._key in _discarded else doubt_about_modules(self._modules)
+                    copy = _Copy(definition, GeneratorWatch(seeds_anew=noisy and is_apart), doubt)
+                _unpacked[self._key] = copy
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
             return _unpacked[self._key]
 
     def watched(self, evaluate: Callable[[Definition], Evaluation]) -> Evaluation:
         """Make an evaluation with this process's copy, and follow what it draws."""
-        call, watch = partial(evaluate, self.unpack()), _watches.get(self._key)
-        return call() if watch is None else watch.follow(call)
+        definition, watch, doubt = self.unpack()
+        call = partial(evaluate, definition)
+        evaluation = call() if watch is None else watch.follow(call)
+        return evaluation._replace(doubts=(*evaluation.doubts, doubt)) if doubt else evaluation
 
     def discard_copy(self) -> None:
         """Let this process unpack a fresh copy next time."""

@@ -1,0 +1,81 @@
+"""A worker that lacks a setting which the script has made in a module is warned of."""
+
+import importlib
+import sys
+import warnings
+
+import pytest
+
+from meta_ext import solve
+from meta_ext.solver.evaluators.module_state import doubt_about_modules, state_of_modules
+
+MODULE = """
+import dataclasses, functools, threading
+import numpy as np
+
+
+@dataclasses.dataclass
+class Steel:
+    density: float = 7.8
+
+
+class Mesh:
+    size = 4
+
+
+LOAD, CASES, OPTIONS, steel = 6e3, [1, 2], {"solver": {"name": "direct"}}, Steel()
+shape, lock, _cache, itself = np.zeros(3), threading.Lock(), {}, []
+itself.append(itself)
+
+
+def stress(x):
+    return LOAD * x
+"""
+
+
+@pytest.fixture
+def beam(tmp_path, monkeypatch):
+    (tmp_path / "own_beam.py").write_text(MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("own_beam")
+    del sys.modules["own_beam"]
+
+
+@pytest.mark.parametrize(
+    "setting, path",
+    [
+        ("LOAD = 12e3", "LOAD"),
+        ("CASES.append(3)", "CASES[2]"),
+        ("OPTIONS['solver']['name'] = 'iterative'", "OPTIONS['solver']['name']"),
+        ("steel.density = 7.9", "steel.density"),
+        ("Mesh.size = 2", "Mesh.size"),
+        ("shape[1] = 1e-30", "shape"),
+        ("unheard_of = None", "unheard_of"),
+        ("_cache[1] = 2", None),
+        ("lock = threading.Lock(); steel = Steel()", None),
+    ],
+)
+def test_a_setting_is_named(beam, setting, path):
+    exec(setting, vars(beam))
+    at_caller = state_of_modules()
+    del sys.modules["own_beam"]
+    assert not doubt_about_modules(at_caller)
+    importlib.import_module("own_beam")
+    doubt = doubt_about_modules(at_caller)
+    assert f"of own_beam.{path}. If" in doubt if path else not doubt
+
+
+def test_libraries_are_not_looked_at(beam):
+    names = {name.partition(".")[0] for name in state_of_modules()}
+    assert "own_beam" in names and names.isdisjoint(["numpy", "json", "meta_ext", "__main__"])
+
+
+@pytest.mark.parametrize("call", [{"workers": 2}, {"timeout": 60}])
+@pytest.mark.parametrize("load", [6e3, 12e3])
+def test_a_setting_that_the_workers_lack_is_warned_of_once(beam, call, load):
+    beam.LOAD = load
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        result = solve(beam.stress, {"x": (1, 2)}, evals=4, expensive=False, **call)
+    n_warnings = sum("own_beam.LOAD" in str(each.message) for each in heard)
+    assert n_warnings == result.message.count("own_beam.LOAD") == (load != 6e3)
