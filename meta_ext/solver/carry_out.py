@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -24,7 +25,7 @@ from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.evaluators.local import Processes
 from meta_ext.solver.evaluators.parcel import Copies
 from meta_ext.solver.loop import Loop
-from meta_ext.solver.resuming import resume, take_over
+from meta_ext.solver.resuming import doubt_about_noise, resume, take_over
 from meta_ext.solver.signals import as_interrupts, postponed
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
@@ -68,8 +69,11 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
         watcher = stack.enter_context(
             Watcher(definition, segment, call.evals, call.callback, console)
         )
+        if doubt := doubt_about_noise(logged, call):
+            warnings.warn(doubt, stacklevel=2)
+            watcher.remarks.append(doubt)
         bench = Bench(evaluator, folders, call.retries)
-        loop = Loop(call, segment, bench, watcher, log, folders, n_attempts)
+        loop = Loop(call, record, bench, watcher, log, folders, n_attempts)
         if log is not None and len(logged) < call.evals:
             log.begin_segment(record)
         stop: BaseException | None = None
@@ -79,12 +83,12 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
                 if log is not None and segment.best is None:
                     log.note_attempts(n_attempts + 1)
             loop.run(deadline, raised)
-            segment.host.finish()
         except BaseException as error:
             is_interrupt = isinstance(stop := error, KeyboardInterrupt)
             watcher.stopped = "Interrupted." if is_interrupt else f"Stopped by {error!r}."
         with postponed():
             loop.salvage()
+            segment = watcher.segment
             evaluator.close()
             if log is not None:
                 log.end_segment()

@@ -16,10 +16,11 @@ from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
+from meta_ext.solver.resuming import resume
 from meta_ext.solver.scoreboard import is_blank, last_streak
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.design_folders import DesignFolders
-from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
+from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, SegmentRecord
 
 #: After so many failures in a row the fault may not be in the designs. At the end fewer will do.
 _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
@@ -27,43 +28,52 @@ _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
 _PATIENCE_WITH_NAN = 5
 #: A design that has worked must fail so often before that counts as an outage.
 _PROBES = 3
+#: A call goes on after so many shorter ones. Further ones are taken for a model that often fails.
+_MOST_OUTAGES = 3
 
 
 class Loop:
-    """Makes a segment's evaluations.
+    """Makes the evaluations of the watcher's segment, which an outage may replace.
 
+    :param record: How that segment has begun.
     :param n_attempts: How many calls have found no design that works. Each doubles the patience.
     """
 
     def __init__(
         self,
         call: Call,
-        segment: Segment,
+        record: SegmentRecord,
         bench: Bench,
         watcher: Watcher,
         log: EvaluationLog | None,
         folders: DesignFolders | None,
         n_attempts: int,
     ) -> None:
-        self._call, self._segment, self._bench, self._watcher = call, segment, bench, watcher
+        self._call, self._beginning, self._bench, self._watcher = call, record, bench, watcher
+        segment = watcher.segment
         self._log, self._folders = log, folders
         watcher.doubts = [] if log is None else log.doubts
         self._fixed_draws = FixedDraws()
         self._first_streak = _LONG_STREAK * 2**n_attempts
-        self._long_streak = _LONG_STREAK
+        self._long_streak, self._n_outages = _LONG_STREAK, 0
         self._streak = last_streak(segment.evaluations, call.definition)
         #: By a running design, how many evaluations had ended when it was submitted.
         self._submitted_at: dict[Design, int] = {}
         #: The model is known to have worked after this many evaluations.
         self._worked_at = len(segment.evaluations) - self._streak
 
+    @property
+    def _segment(self) -> Segment:
+        return self._watcher.segment
+
     def run(self, deadline: float, raised: Sequence[BaseException]) -> None:
         """Evaluate until the budget, the space or the time is used up, or something says stop.
 
         :param raised: What signals have raised, which the user's function may have swallowed.
         """
-        segment, bench, watcher = self._segment, self._bench, self._watcher
+        bench, watcher = self._bench, self._watcher
         while not watcher.stopped:
+            segment = self._segment
             is_late = time.monotonic() > deadline and bool(segment.evaluations)
             if not is_late:
                 segment.fill()
@@ -81,7 +91,8 @@ class Loop:
             elif not (is_doubtful and self._model_still_works()):
                 if is_late and not watcher.stopped and len(segment.evaluations) < self._call.evals:
                     watcher.remarks.append(f"The time of {self._call.max_time:g} s is used up.")
-                return
+                break
+        self._segment.host.finish()
 
     def fail_next(self, error: str) -> None:
         """Log the next design as failed, without an evaluation."""
@@ -156,20 +167,48 @@ class Loop:
         return next((segment.evaluations[row].design for row in worked), None)
 
     def _model_still_works(self) -> bool:
-        """Return whether a design that worked still does. If not, give the failures back."""
-        segment, definition = self._segment, self._call.definition
+        """Return whether a design that worked still does. If it fails, give the failures back."""
+        definition = self._call.definition
         if (witness := self._witness()) is None:
             return False
-        for _ in range(_PROBES):
+        for n_failed in range(_PROBES):
             probe = self._bench.repeat(witness, 1)
             if probe.ends_run:
                 self._watcher.stopped = probe.error or ""
                 return False
             if not is_blank(probe, definition):
+                if n_failed and self._n_outages < _MOST_OUTAGES:
+                    self._go_on_after_outage()
                 # A model that fails on much of its box would otherwise be probed all the time.
                 self._streak, self._long_streak = 0, 2 * self._long_streak
-                self._worked_at = len(segment.evaluations)
+                self._worked_at = len(self._segment.evaluations)
                 return True
+        n_given_back = self._give_back()
+        cause = one_line(probe.error or "its objective is infinite").rstrip(".")
+        self._watcher.stopped = (
+            f"Stopped, as a design that worked before now fails too: {cause}. The last "
+            f"{n_given_back:,} failures are not counted."
+            + (" The same call goes on once that is mended." if self._log else "")
+        )
+        return False
+
+    def _go_on_after_outage(self) -> None:
+        """Give the failures back, and take up the search as the next call would."""
+        self._n_outages += 1
+        self._watcher.remarks.append(
+            f"The {self._give_back():,} failures of an outage are not counted."
+        )
+        last, evaluations = self._beginning, self._segment.evaluations
+        self._watcher.segment, self._beginning = resume(
+            self._call, last, evaluations, last.plan.attempt
+        )
+        self._submitted_at.clear()
+        if self._log is not None:
+            self._log.begin_segment(self._beginning)
+
+    def _give_back(self) -> int:
+        """Take the failures since the model last worked off the record, and return their number."""
+        segment, definition = self._segment, self._call.definition
         since = range(self._worked_at, len(segment.evaluations))
         failures = [index for index in since if is_blank(segment.evaluations[index], definition)]
         if self._log is not None:
@@ -177,10 +216,4 @@ class Loop:
         if self._folders is not None:
             self._folders.forget_failed(index + 1 for index in failures)
         segment.forget(set(failures))
-        cause = one_line(probe.error or "its objective is infinite").rstrip(".")
-        self._watcher.stopped = (
-            f"Stopped, as a design that worked before now fails too: {cause}. The last "
-            f"{len(failures):,} failures are not counted."
-            + (" The same call goes on once that is mended." if self._log else "")
-        )
-        return False
+        return len(failures)

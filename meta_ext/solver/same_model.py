@@ -4,11 +4,12 @@ Whether an edit changes a function cannot be read from its code, so its behaviou
 program is known by its command and its files.
 """
 
+import json
 import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, numbers_of
 from meta_ext.simulators.programs.commands import FILE_OF_OPTION
 from meta_ext.simulators.programs.digests import digest
+from meta_ext.simulators.programs.program import Program
 from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.store.evaluation_log import Evaluation
@@ -31,6 +33,8 @@ from meta_ext.solver.store.evaluation_log import Evaluation
 MAY_DIFFER = "The stored evaluations may be those of another model"
 _ORDER = "the order of the variables"
 _STATES = "the states of"
+#: The outputs of a program that can be worked out again without an evaluation.
+_EXPRESSIONS = "the expressions"
 _OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ", FILE_OF_OPTION)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 #: The evaluations of each design from which the spread of noise is judged.
@@ -50,7 +54,10 @@ def identity_of(definition: Definition) -> dict[str, str]:
         for v in definition.space.variables
         if any(_ADDRESS.search(repr(option)) for option in v.options)
     }
-    return {_ORDER: ", ".join(definition.space.names), **choices, **states, **definition.digests}
+    identity = {_ORDER: ", ".join(definition.space.names), **choices, **states}
+    if expressions := _expressions_of(definition):
+        identity[_EXPRESSIONS] = json.dumps(expressions)
+    return identity | definition.digests
 
 
 def _state_of(option: Any) -> str:
@@ -61,8 +68,13 @@ def _text_of(choice: DesignVariable) -> str:
     return _ADDRESS.sub("", str(choice))
 
 
-def changes_in(stored: dict[str, str], definition: Definition, with_files: bool) -> str:
-    """Return how a stored identity differs in what no bound or limit can make up for."""
+def changes_in(
+    stored: dict[str, str], definition: Definition, outputs: Collection[str], with_files: bool
+) -> str:
+    """Return how a stored identity differs in what no bound or limit can make up for.
+
+    :param outputs: The names that the stored evaluations have values for.
+    """
     old = {
         name: _ADDRESS.sub("", text)
         for name, text in stored.items()
@@ -87,6 +99,12 @@ def changes_in(stored: dict[str, str], definition: Definition, with_files: bool)
         # The first format lacks these. Another option shows in the command.
         if name.startswith(FILE_OF_OPTION):
             (old if name in old else new).pop(name)
+    for name in (expressions := json.loads(stored.get(_EXPRESSIONS, "[]"))):
+        old.pop(f"the output {name}", None)
+    for name in json.loads(new.pop(_EXPRESSIONS, "[]")):
+        # It must not take the place of a value that was paid for.
+        if name in expressions or name not in outputs:
+            del new[f"the output {name}"]
     if not with_files:
         old, new = (
             {k: v for k, v in each.items() if not k.startswith(_OF_A_PROGRAM)}
@@ -95,6 +113,19 @@ def changes_in(stored: dict[str, str], definition: Definition, with_files: bool)
     # Python writes these whenever the model is run by hand.
     old, new = ({k: v for k, v in each.items() if "__pycache__" not in k} for each in (old, new))
     return differences(old, new)
+
+
+def outdated_expressions(stored: dict[str, str], definition: Definition) -> set[str]:
+    """Return the outputs that were or are expressions, and have another entry now."""
+    return {
+        name
+        for name in {*json.loads(stored.get(_EXPRESSIONS, "[]")), *_expressions_of(definition)}
+        if stored.get(f"the output {name}") != definition.digests.get(f"the output {name}")
+    }
+
+
+def _expressions_of(definition: Definition) -> list[str]:
+    return definition.model.sources.expressions if isinstance(definition.model, Program) else []
 
 
 class Change(NamedTuple):

@@ -172,6 +172,24 @@ def test_a_probe_that_fails_by_chance_stops_nothing():
     assert solve(scripted(1, *[0] * 12, 1), BOX, evals=30, **QUICK).nfev == 30
 
 
+@pytest.mark.parametrize("n_failed_probes", [1, 2])
+def test_an_outage_that_ends_between_the_probes_leaves_no_trace(tmp_path, n_failed_probes):
+    call = {"evals": 30, "same_model": True, **QUICK}
+    model = scripted(*[1] * 7, *[0] * (10 + n_failed_probes), 1)
+    result = solve(model, BOX, out=tmp_path, **call)
+    assert result.success and "10 failures of an outage are not counted" in result.message
+    unbroken = solve(rosen, BOX, **call).history["fun"].tolist()
+    assert result.history["fun"].tolist() == unbroken
+    assert solve(rosen, BOX, out=tmp_path, **call).history["fun"].tolist() == unbroken
+
+
+def test_a_model_that_nearly_always_fails_is_not_given_its_budget_back_for_ever():
+    # Seven designs fail, then a probe does, and the next probe works.
+    model = scripted(1, *[*[0] * 8, 1] * 9)
+    result = solve(model, BOX, evals=8, **QUICK)
+    assert result.history["error"].notna().sum() == 7 and result.message.count("an outage") == 3
+
+
 def test_failures_before_a_good_probe_are_not_given_back():
     assert solve(scripted(1, *[0] * 10, 1, 0), BOX, evals=90, **QUICK).nfev == 11
 

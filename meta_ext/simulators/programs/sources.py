@@ -8,7 +8,8 @@ import numpy as np
 
 from meta_ext.core.options import Number
 from meta_ext.simulators.expressions import CONSTANTS, Expression, ExpressionFailed
-from meta_ext.simulators.outputs import EvaluationFailed, missing
+from meta_ext.simulators.goals import numbers_of
+from meta_ext.simulators.outputs import EvaluationFailed, flat, missing
 from meta_ext.simulators.programs.places.base import ByHeader, ByName, Reading, Source
 from meta_ext.simulators.programs.places.patterns import ByPattern, compiled_pattern
 from meta_ext.simulators.programs.places.rows import ByRows
@@ -53,6 +54,27 @@ class Sources:
         except CycleError as error:
             circle = " needs ".join(reversed(error.args[1]))
             raise ValueError(f"outputs is not allowed to go in a circle: {circle}.") from None
+
+    @property
+    def expressions(self) -> list[str]:
+        """The names of the outputs that are worked out."""
+        return list(self._formulas)
+
+    def worked_out_again(
+        self, stored: Mapping[str, Any], variables: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Return flat stored outputs with today's expressions, or with none if one fails."""
+        read = {k: v for k, v in stored.items() if k.partition("[")[0] not in self._formulas}
+        columns = [each.name for each in self.places if isinstance(each, ByRows | ByHeader)]
+        operands = {}
+        for name in {name for formula in self._formulas.values() for name in formula.names}:
+            if values := [read[key] for key in numbers_of(name, read)]:
+                operands[name] = values[0] if name in read and name not in columns else values
+        try:
+            readings = self.worked_out(operands, variables)
+        except EvaluationFailed:
+            return read
+        return read | flat({name: reading.value for name, reading in readings.items()})
 
     def worked_out(
         self, outputs: Mapping[str, Any], variables: Mapping[str, Any]

@@ -35,7 +35,7 @@ class Evaluation(NamedTuple):
     seconds: float
     #: Whether its error says that the run must end. Such an evaluation is never logged.
     ends_run: bool = False
-    #: Warnings about how a program's outputs came about. The log keeps each once.
+    #: Warnings about how the outputs came about. The log keeps each once.
     doubts: tuple[str, ...] = ()
     #: Which copy of a function in another process has made it, if any. The log does not keep it.
     worker: int = 0
@@ -197,6 +197,15 @@ class EvaluationLog:
         with self._db:
             rows = [numbers[index] for index in indices]
             self._db.executemany("DELETE FROM evaluations WHERE number = ?", rows)
+
+    def rewrite_outputs(self, evaluations: Sequence[Evaluation]) -> None:
+        """Store other outputs for all evaluations, and forget the design that the old chose."""
+        query = "SELECT number FROM evaluations ORDER BY number"
+        pairs = zip(evaluations, self._db.execute(query).fetchall(), strict=True)
+        with self._db:
+            rows = [(json.dumps(evaluation.outputs), number) for evaluation, (number,) in pairs]
+            self._db.executemany("UPDATE evaluations SET outputs = ? WHERE number = ?", rows)
+            self._db.execute("DELETE FROM settings WHERE name = 'answer'")
 
     def begin_segment(self, record: SegmentRecord) -> None:
         """Store which search makes the next evaluations."""
