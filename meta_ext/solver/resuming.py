@@ -5,20 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from meta_ext.errors import StudyError
-from meta_ext.simulators.definition import Model
+from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import numbers_of
-from meta_ext.simulators.programs.program import MOST_DOUBTS, Program
+from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.evaluators.local import Processes
+from meta_ext.solver.evaluators.module_state import OTHER_VALUES
+from meta_ext.solver.reworking import rework
 from meta_ext.solver.same_model import (
     MAY_DIFFER,
     change_in_behaviour,
     changes_in,
     identity_of,
-    outdated_expressions,
 )
 from meta_ext.solver.scoreboard import cause_of, is_blank, last_streak, still_counts
 from meta_ext.solver.segment import Segment
@@ -37,8 +38,10 @@ _SUSPECT_STREAK = 3
 def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[Evaluation]:
     """Get the log ready for this problem and return its evaluations; or refuse another's."""
     definition, logged = call.definition, log.evaluations()
-    names = {key.partition("[")[0] for key in set().union(*(each.outputs or () for each in logged))}
-    changes = changes_in(log.identity or {}, definition, names, with_files=not call.same_model)
+    reworked, made_up_for = rework(log.identity or {}, definition, logged)
+    changes = changes_in(
+        log.identity or {}, definition, made_up_for, with_files=not call.same_model
+    )
     # Nothing but failures is no reason to refuse the mended problem, or to trust them.
     if all(evaluation.error is not None for evaluation in logged):
         log.begin(identity_of(definition), afresh=True)
@@ -58,7 +61,7 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
                 log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
     if changes:
-        may_skip = not changes_in(log.identity, definition, names, with_files=False)
+        may_skip = not changes_in(log.identity, definition, made_up_for, with_files=False)
         skip = " If the stored evaluations still hold, give same_model=True (--same-model)."
         raise StudyError(
             f"{str(out)!r} holds the evaluations of another problem: {changes}. Its best design "
@@ -66,12 +69,15 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             f"start_from={str(out)!r} (on the command line: --out NEW --start-from {out})."
             f"{skip if may_skip else ''}"
         )
-    if outdated := outdated_expressions(log.identity, definition):
-        logged = [_worked_out_again(each, outdated, definition.model) for each in logged]
-        log.rewrite_outputs(logged)
+    if reworked is not None:
+        if _wanted_in(reworked, definition) != _wanted_in(logged, definition):
+            log.note_repeated_design(None, {})
+        log.rewrite_outputs(logged := reworked)
     log.begin(identity_of(definition), afresh=False)
     if call.same_model:
-        log.note_doubts([each for each in log.doubts if not each.startswith(MAY_DIFFER)])
+        log.note_doubts(
+            [each for each in log.doubts if not each.startswith((MAY_DIFFER, OTHER_VALUES))]
+        )
     streak = last_streak(logged, definition)
     if _may_be_an_outage(logged, streak, call, bench) and not is_blank(
         bench.repeat(logged[-1].design, 1), definition
@@ -81,13 +87,14 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
     return logged
 
 
-def _worked_out_again(evaluation: Evaluation, outdated: set[str], model: Model) -> Evaluation:
-    if evaluation.outputs is None:
-        return evaluation
-    outputs = {k: v for k, v in evaluation.outputs.items() if k.partition("[")[0] not in outdated}
-    if isinstance(model, Program):
-        outputs = model.sources.worked_out_again(outputs, model.space.values(evaluation.design))
-    return evaluation._replace(outputs=outputs)
+def _wanted_in(evaluations: list[Evaluation], definition: Definition) -> list[Any]:
+    outputs = [each.outputs or {} for each in evaluations]
+    return [
+        each[key]
+        for each in outputs
+        for name in definition.wanted
+        for key in numbers_of(name, each)
+    ]
 
 
 def doubt_about_noise(logged: list[Evaluation], call: Call) -> str:

@@ -34,7 +34,7 @@ MAY_DIFFER = "The stored evaluations may be those of another model"
 _ORDER = "the order of the variables"
 _STATES = "the states of"
 #: The outputs of a program that can be worked out again without an evaluation.
-_EXPRESSIONS = "the expressions"
+EXPRESSIONS = "the expressions"
 _OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ", FILE_OF_OPTION)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 #: The evaluations of each design from which the spread of noise is judged.
@@ -55,8 +55,8 @@ def identity_of(definition: Definition) -> dict[str, str]:
         if any(_ADDRESS.search(repr(option)) for option in v.options)
     }
     identity = {_ORDER: ", ".join(definition.space.names), **choices, **states}
-    if expressions := _expressions_of(definition):
-        identity[_EXPRESSIONS] = json.dumps(expressions)
+    if isinstance(definition.model, Program) and definition.model.sources.expressions:
+        identity[EXPRESSIONS] = json.dumps(definition.model.sources.expressions)
     return identity | definition.digests
 
 
@@ -69,11 +69,11 @@ def _text_of(choice: DesignVariable) -> str:
 
 
 def changes_in(
-    stored: dict[str, str], definition: Definition, outputs: Collection[str], with_files: bool
+    stored: dict[str, str], definition: Definition, made_up_for: Collection[str], with_files: bool
 ) -> str:
     """Return how a stored identity differs in what no bound or limit can make up for.
 
-    :param outputs: The names that the stored evaluations have values for.
+    :param made_up_for: Further entries that may differ.
     """
     old = {
         name: _ADDRESS.sub("", text)
@@ -99,12 +99,9 @@ def changes_in(
         # The first format lacks these. Another option shows in the command.
         if name.startswith(FILE_OF_OPTION):
             (old if name in old else new).pop(name)
-    for name in (expressions := json.loads(stored.get(_EXPRESSIONS, "[]"))):
-        old.pop(f"the output {name}", None)
-    for name in json.loads(new.pop(_EXPRESSIONS, "[]")):
-        # It must not take the place of a value that was paid for.
-        if name in expressions or name not in outputs:
-            del new[f"the output {name}"]
+    for name in (EXPRESSIONS, *made_up_for):
+        old.pop(name, None)
+        new.pop(name, None)
     if not with_files:
         old, new = (
             {k: v for k, v in each.items() if not k.startswith(_OF_A_PROGRAM)}
@@ -113,19 +110,6 @@ def changes_in(
     # Python writes these whenever the model is run by hand.
     old, new = ({k: v for k, v in each.items() if "__pycache__" not in k} for each in (old, new))
     return differences(old, new)
-
-
-def outdated_expressions(stored: dict[str, str], definition: Definition) -> set[str]:
-    """Return the outputs that were or are expressions, and have another entry now."""
-    return {
-        name
-        for name in {*json.loads(stored.get(_EXPRESSIONS, "[]")), *_expressions_of(definition)}
-        if stored.get(f"the output {name}") != definition.digests.get(f"the output {name}")
-    }
-
-
-def _expressions_of(definition: Definition) -> list[str]:
-    return definition.model.sources.expressions if isinstance(definition.model, Program) else []
 
 
 class Change(NamedTuple):

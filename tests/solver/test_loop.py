@@ -183,6 +183,13 @@ def test_an_outage_that_ends_between_the_probes_leaves_no_trace(tmp_path, n_fail
     assert solve(rosen, BOX, out=tmp_path, **call).history["fun"].tolist() == unbroken
 
 
+def test_a_run_that_is_stopped_after_such_an_outage_goes_on_from_where_it_was(tmp_path):
+    call = {"evals": 40, "same_model": True, **QUICK}
+    solve(scripted(*[1] * 7, *[0] * 11, *[1] * 9, 0), BOX, out=tmp_path, **call)
+    unbroken = solve(rosen, BOX, **call).history["fun"].tolist()
+    assert solve(rosen, BOX, out=tmp_path, **call).history["fun"].tolist() == unbroken
+
+
 def test_a_model_that_nearly_always_fails_is_not_given_its_budget_back_for_ever():
     # Seven designs fail, then a probe does, and the next probe works.
     model = scripted(1, *[*[0] * 8, 1] * 9)

@@ -250,33 +250,6 @@ def test_the_message_names_a_new_rule_and_a_number_that_became_a_choice(tmp_path
         solve(lambda m: m, {"m": range(2, 9, 2)}, out=tmp_path)
 
 
-def with_expressions(folder, entries, limits=""):
-    """Solve a program that prints two rows for x = 1, 2 and 3, and only one for x = 4."""
-    code = "x = {{x}}; open(%r, 'a').write('x'); print(x); x < 4 and print(10 * x)"
-    command = json.dumps([sys.executable, "-c", code % str(folder / "calls")])
-    (folder / "a.toml").write_text(
-        f"command = {command}\nminimize = 'y'\nvariables.x = {{ choices = [1, 2, 3, 4] }}\n"
-        f"[limits]\n{limits}\n[outputs]\nrows = {{ column = 1 }}\n{entries}"
-    )
-    result = solve(folder / "a.toml", evals=4, out=folder / "out")
-    assert (folder / "calls").read_text() == "xxxx"
-    with open_log(folder / "out") as log:
-        assert result.outputs in [evaluation.outputs for evaluation in log.evaluations()]
-    return result
-
-
-def test_expressions_are_worked_out_again_from_the_stored_outputs(tmp_path):
-    assert with_expressions(tmp_path, "y = 'rows[0]'").fun == 1
-    assert with_expressions(tmp_path, "y = '-2 * rows[0] + x'").fun == -4
-    # The last design has no second row, so it is left aside until that is no longer needed.
-    entries = "y = '-2 * rows[0] + x'\nmore = 'rows[1] + y'"
-    assert with_expressions(tmp_path, entries).fun == -3
-    assert with_expressions(tmp_path, entries, "more = { max = 20 }").outputs["more"] == 18
-    assert with_expressions(tmp_path, "y = '-2 * rows[0] + x'").outputs == {"rows": 4, "y": -4}
-    with pytest.raises(StudyError, match="the output y"):
-        with_expressions(tmp_path, "y = { pattern = '[0-9]+' }")
-
-
 def test_going_on_without_noisy_from_repeats_that_differ_is_warned_of(tmp_path):
     with pytest.warns(UserWarning, match="Stored repeats of a design differ in fun"):
         more = {"noisy": False, "same_model": True}

@@ -1,5 +1,6 @@
 """The entries of `[outputs]`: where an output stands in a file, or how it is worked out."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -60,28 +61,43 @@ class Sources:
         """The names of the outputs that are worked out."""
         return list(self._formulas)
 
+    def with_dependents(self, names: Collection[str]) -> set[str]:
+        """Return these names, and those of the expressions that need any of them."""
+        found = set(names)
+        for name, formula in self._formulas.items():
+            if found.intersection(formula.names):
+                found.add(name)
+        return found
+
     def worked_out_again(
-        self, stored: Mapping[str, Any], variables: Mapping[str, Any]
+        self, names: Collection[str], stored: Mapping[str, Any], variables: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """Return flat stored outputs with today's expressions, or with none if one fails."""
-        read = {k: v for k, v in stored.items() if k.partition("[")[0] not in self._formulas}
+        """Return these expressions from flat outputs, and flat; or raise `EvaluationFailed`."""
         columns = [each.name for each in self.places if isinstance(each, ByRows | ByHeader)]
+        formulas = {name: each for name, each in self._formulas.items() if name in names}
+        needs_shapes = any(re.search(r"\[|\blen\b", each.text) for each in formulas.values())
         operands = {}
-        for name in {name for formula in self._formulas.values() for name in formula.names}:
-            if values := [read[key] for key in numbers_of(name, read)]:
-                operands[name] = values[0] if name in read and name not in columns else values
-        try:
-            readings = self.worked_out(operands, variables)
-        except EvaluationFailed:
-            return read
-        return read | flat({name: reading.value for name, reading in readings.items()})
+        for name in {name for formula in formulas.values() for name in formula.names}:
+            if not (values := [stored[key] for key in numbers_of(name, stored)]):
+                continue
+            if needs_shapes and len(values) > 1 and name not in columns:
+                raise EvaluationFailed(f"The shape of the output {name!r} has not been stored")
+            operands[name] = values if len(values) > 1 or name in columns else values[0]
+        readings = self._worked_out(formulas, operands, variables)
+        return flat({name: reading.value for name, reading in readings.items()})
 
     def worked_out(
         self, outputs: Mapping[str, Any], variables: Mapping[str, Any]
     ) -> dict[str, Reading]:
         """Return the outputs that are expressions, given all others."""
+        return self._worked_out(self._formulas, outputs, variables)
+
+    @staticmethod
+    def _worked_out(
+        formulas: Mapping[str, Expression], outputs: Mapping[str, Any], variables: Mapping[str, Any]
+    ) -> dict[str, Reading]:
         values, readings = {**{k: _operand(v) for k, v in outputs.items()}, **variables}, {}
-        for name, formula in self._formulas.items():
+        for name, formula in formulas.items():
             for needed in formula.names:
                 if needed not in values and needed not in CONSTANTS:
                     raise EvaluationFailed(missing(needed, outputs))

@@ -13,7 +13,7 @@ from contextlib import suppress
 from enum import Enum
 from itertools import islice
 from pathlib import PurePath
-from types import ModuleType, SimpleNamespace
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from meta_ext.display.text import in_words
 #: By a module's name, a checksum of each of its plain values by that one's path.
 ModuleState = dict[str, dict[str, int]]
 
+#: How the warning begins.
+OTHER_VALUES = "A worker imports your modules anew, and so has other values than your script"
 #: Of a module, the uppermost so many values are looked at, down to this depth.
 _MOST_VALUES, _DEPTH = 10_000, 4
 _MOST_NAMED = 5
@@ -41,23 +43,29 @@ def state_of_modules() -> ModuleState:
     return state
 
 
-def doubt_about_modules(at_caller: ModuleState) -> str:
-    """Return a warning if a module that this process has too holds other values."""
-    here = state_of_modules()
-    paths = sorted(
-        {
+class ModuleWatch:
+    """Compares the modules of this process with the caller's, around the first evaluation."""
+
+    def __init__(self, at_caller: ModuleState) -> None:
+        self._at_caller, self._before = at_caller, state_of_modules()
+
+    def doubt(self) -> str:
+        """Return, once, a warning of what still differs, unless an evaluation has made it so."""
+        at_caller, self._at_caller = self._at_caller, {}
+        now = state_of_modules() if at_caller else {}
+        paths = {
             path
-            for name in here.keys() & at_caller.keys()
-            for path, _ in here[name].items() ^ at_caller[name].items()
+            for name in now.keys() & at_caller.keys()
+            for path, _ in now[name].items() ^ at_caller[name].items()
+            if name not in self._before or self._before[name].get(path) != at_caller[name].get(path)
         }
-    )
-    if not paths:
-        return ""
-    return (
-        "A worker imports your modules anew, and so has other values than your script of "
-        f"{in_words(paths, _MOST_NAMED)}. If the model depends on those, another model is being "
-        "solved: set them inside the function, or pass them in args, and begin in a new folder."
-    )
+        if not paths:
+            return ""
+        return (
+            f"{OTHER_VALUES} of {in_words(sorted(paths), _MOST_NAMED)}. If the model depends on "
+            "those, another model is being solved: set them inside the function, or pass them in "
+            "args, and begin in a new folder."
+        )
 
 
 def _is_own(name: str, module: Any) -> bool:
@@ -80,11 +88,8 @@ def _values_in(name: str, module: ModuleType, own: Collection[str]) -> dict[str,
     room = _MOST_VALUES
     while waiting:
         path, value, depth = waiting.popleft()
-        # `isinstance` would wake up lazy proxies.
-        if issubclass(type(value), _PLAIN):
-            checksums[path] = zlib.crc32(repr(value).encode(errors="backslashreplace"))
-        elif type(value) is np.ndarray and not value.dtype.hasobject:
-            checksums[path] = zlib.crc32(value.tobytes())
+        if (data := _bytes_of(value)) is not None:
+            checksums[path] = zlib.crc32(data)
         elif depth < _DEPTH:
             parts = list(islice(_parts_of(value, own), room))
             waiting += [(path + step, part, depth + 1) for step, part in parts]
@@ -92,12 +97,32 @@ def _values_in(name: str, module: ModuleType, own: Collection[str]) -> dict[str,
     return checksums
 
 
+def _bytes_of(value: Any) -> bytes | None:
+    """Return what tells a value without parts from others, in the same way in every process."""
+    # `isinstance` would wake up lazy proxies.
+    kind = type(value)
+    if issubclass(kind, np.ndarray) and not value.dtype.hasobject:
+        return np.asarray(value).tobytes()
+    if kind is FunctionType:
+        value = value.__qualname__
+    elif kind in (set, frozenset) and all(map(_is_plain, value)):
+        value = sorted(map(repr, value))
+    elif not issubclass(kind, _PLAIN):
+        return None
+    return repr(value).encode(errors="backslashreplace")
+
+
+def _is_plain(key: Any) -> bool:
+    return all(map(_is_plain, key)) if type(key) is tuple else issubclass(type(key), _PLAIN)
+
+
 def _parts_of(value: Any, own: Collection[str]) -> Iterable[tuple[str, Any]]:
     """Return what a container or a user's object holds, each with its step of the path."""
-    kind = type(value)
-    if issubclass(kind, dict):
-        keys = (key for key in list(value) if type(key) in (str, int, float))
-        return ((f"[{key!r}]", dict.get(value, key)) for key in keys)
+    kind, pandas = type(value), sys.modules.get("pandas")
+    if pandas and kind is pandas.Series:
+        return [("", value.to_numpy())]
+    if issubclass(kind, dict) or (pandas and kind is pandas.DataFrame):
+        return ((f"[{key!r}]", part) for key, part in value.items() if _is_plain(key))
     if issubclass(kind, list | tuple):
         return ((f"[{index}]", part) for index, part in enumerate(value))
     maker = value if issubclass(kind, type) else kind
@@ -107,9 +132,10 @@ def _parts_of(value: Any, own: Collection[str]) -> Iterable[tuple[str, Any]]:
 
 
 def _attributes_of(thing: Any) -> list[tuple[str, Any]]:
+    slots = {name: getattr(thing, name, None) for name in getattr(type(thing), "__slots__", ())}
     # A cache is filled by a trial call in the script, and says nothing of the model.
     return [
         (f".{name}", value)
-        for name, value in list(getattr(thing, "__dict__", {}).items())
+        for name, value in {**getattr(thing, "__dict__", {}), **slots}.items()
         if not (name.startswith("__") or "cache" in name.lower())
     ]

@@ -18,7 +18,7 @@ import cloudpickle
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.evaluators.generators import GENERATORS, GeneratorWatch, seed_anew
-from meta_ext.solver.evaluators.module_state import doubt_about_modules, state_of_modules
+from meta_ext.solver.evaluators.module_state import ModuleWatch, state_of_modules
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A process keeps this many problems, as an executor may serve several runs at once.
@@ -45,9 +45,9 @@ class _Copy(NamedTuple):
     """A problem as one process has it."""
 
     definition: Definition
-    #: For a function in another process: its generators, and a warning if it may be another model.
-    watch: GeneratorWatch | None = None
-    doubt: str = ""
+    #: For a function in another process: what follows its generators, and its modules.
+    generators: GeneratorWatch | None = None
+    modules: ModuleWatch | None = None
 
 
 class _Packer(cloudpickle.Pickler):
@@ -108,9 +108,10 @@ class Parcel:
                         seed_anew(generator)
                 copy = _Copy(definition)
                 if not definition.model.needs_folder:
+                    watch = GeneratorWatch(seeds_anew=noisy and is_apart)
                     # After a timeout, the modules have been in use here.
-                    doubt = "" if self._key in _discarded else doubt_about_modules(self._modules)
-                    copy = _Copy(definition, GeneratorWatch(seeds_anew=noisy and is_apart), doubt)
+                    modules = ModuleWatch({} if self._key in _discarded else self._modules)
+                    copy = _Copy(definition, watch, modules)
                 _unpacked[self._key] = copy
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
@@ -118,9 +119,11 @@ class Parcel:
 
     def watched(self, evaluate: Callable[[Definition], Evaluation]) -> Evaluation:
         """Make an evaluation with this process's copy, and follow what it draws."""
-        definition, watch, doubt = self.unpack()
+        definition, generators, modules = self.unpack()
         call = partial(evaluate, definition)
-        evaluation = call() if watch is None else watch.follow(call)
+        if generators is None or modules is None:
+            return call()
+        evaluation, doubt = generators.follow(call), modules.doubt()
         return evaluation._replace(doubts=(*evaluation.doubts, doubt)) if doubt else evaluation
 
     def discard_copy(self) -> None:

@@ -199,13 +199,12 @@ class EvaluationLog:
             self._db.executemany("DELETE FROM evaluations WHERE number = ?", rows)
 
     def rewrite_outputs(self, evaluations: Sequence[Evaluation]) -> None:
-        """Store other outputs for all evaluations, and forget the design that the old chose."""
+        """Store other outputs for all evaluations."""
         query = "SELECT number FROM evaluations ORDER BY number"
         pairs = zip(evaluations, self._db.execute(query).fetchall(), strict=True)
         with self._db:
             rows = [(json.dumps(evaluation.outputs), number) for evaluation, (number,) in pairs]
             self._db.executemany("UPDATE evaluations SET outputs = ? WHERE number = ?", rows)
-            self._db.execute("DELETE FROM settings WHERE name = 'answer'")
 
     def begin_segment(self, record: SegmentRecord) -> None:
         """Store which search makes the next evaluations."""

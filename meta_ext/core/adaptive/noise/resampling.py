@@ -33,6 +33,7 @@ class Resampling(Stage):
     """
 
     name = "resampling"
+    # For a checkpoint that lacks it.
     _n_later = 0
 
     def __init__(self, candidates: list[np.ndarray], n_rows: int, n_later: int = 0) -> None:

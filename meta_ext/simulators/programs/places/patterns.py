@@ -11,7 +11,7 @@ from meta_ext.simulators.programs.toml_text import refuse_escapes
 #: What would be part of a number, if it stood right before a match or right after it.
 _BEFORE_NUMBER, _AFTER_NUMBER = (
     re.compile(r"(?:[\d.]|(?<![\w-])-|\d[eEdD][+-]?)\Z"),
-    re.compile(r"[.,]?\d|\.?[eEdD][+-]?\d|\.?#[A-Z]"),
+    re.compile(r"[.,]?\d|['\u2019]\d{3}|\.?[eEdD][+-]?\d|\.?#[A-Z]"),
 )
 #: So would these after a space: an exponent, a power of ten, an imaginary part.
 _AFTER_SPACE = re.compile(
@@ -126,10 +126,12 @@ def _for_any_value(before: str, value: str, after: str) -> re.Pattern[str] | Non
 
 
 def _for_no_value(before: str) -> re.Pattern[str] | None:
-    """Return a pattern for the words before the group, where they end a line with `=`."""
-    if re.search(r"(?<!\\)[^\W\d_].*(?<![?<])=", _FLAGS.sub("", before)):
+    """Return a pattern for the words before the group, where they end a line with one `=`."""
+    flags = found[0] if (found := _FLAGS.match(before)) else ""
+    if re.search(r"(?<!\\)[^\W\d_]", before := before.removeprefix(flags)):
         with suppress(re.error):
-            return re.compile(before + " *$", re.MULTILINE)
+            ends_so = r"(?:(?<=[^=]=)|(?<=[^=]= ))"
+            return re.compile(rf"{flags}(?<!\w)(?:{before}){ends_so} *$", re.MULTILINE)
     return None
 
 

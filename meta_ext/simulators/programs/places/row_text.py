@@ -19,7 +19,7 @@ _CELL = re.compile(r"[+-]?\d*\.\d*[eEdD][+-]\d+(?=-\d*\.\d)|\S+")
 _TOUCHING = re.compile(r"\d-")
 _RULE = re.compile(r"(?=.*[=_-]{3})[\s=_+|-]*")
 #: What a program may put before a row that stands out.
-_MARKS = " *>!"
+_MARK = re.compile(r"\s*(?:[*!]+|[-=]*>+)")
 #: Rows may go on after so many lines of a warning, or blank ones.
 _LONGEST_GAP = 3
 #: Wider than any number, so that each tab begins a column.
@@ -79,9 +79,10 @@ def is_interrupted(rows: list[int], lines: list[str]) -> bool:
         return False
     if len(cells(lines[end])) == len(cells(lines[rows[0]])) and counts_on(rows, end, lines):
         return True
-    marked = cells(lines[end].lstrip(_MARKS))
-    if 1 < len(cells(lines[rows[-1]])) == len(marked) == _n_numbers(marked):
-        return True
+    if mark := _MARK.match(lines[end]):
+        width, marked = len(cells(lines[rows[-1]])), cells(lines[end][mark.end() :])
+        if _n_numbers(marked[:width]) == width and not _is_prose(marked, []):
+            return True
     goes_on = end + 1 < len(lines) and _is_row(lines[end + 1])
     return goes_on and (bool(_BEGINS_ROW.match(lines[end])) or counts_on(rows, end + 1, lines))
 

@@ -7,6 +7,7 @@ import pytest
 
 from meta_ext import solve
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.noise.resampling import Resampling
 from meta_ext.core.adaptive.noise.retreat import retreat
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.box import Box
@@ -44,6 +45,31 @@ def test_a_point_that_may_be_inside_by_luck_leads_nowhere():
 def test_a_point_well_inside_stays_and_one_beyond_an_exact_limit_comes_back():
     assert retreated([-4, -4, -4, 0], [(0.9, 20, -9)]) == (0.1, 10)
     assert retreated([4, 4], [(0.9, 20, -6)]) == (0.5, 15)
+
+
+def test_the_second_batch_repeats_the_better_of_the_candidates_steps():
+    box = Box(np.zeros(1), np.ones(1), np.array([False]))
+    history = SimpleNamespace(all=lambda: trial([(0.9, 20, -6)]))
+    known = {"noise": 0.0, "noise_level": np.nan, "answer": None, "best": None}
+    state = SimpleNamespace(cube=Cube(box), history=history, **known)
+    stage = Resampling([np.array([0.8]), np.array([0.1])], 4, n_later=3)
+    stage.absorb(state, trial([(0.8, 19, -5), (0.1, 10, 4)] * 2))
+    assert not stage.finished
+    assert stage.propose(state, 1, None).ravel() == pytest.approx([0.5] * 3)
+    answer = stage.absorb(state, trial([(0.5, 15, -1)] * 3)).answer
+    assert stage.finished and answer.f == 15
+
+
+@pytest.mark.parametrize("evals", [100, 103, 110])
+def test_a_run_ends_with_repeats_of_one_point_near_the_limit(evals):
+    rng = np.random.default_rng(0)
+
+    def edge(x):
+        return {"y": x + rng.normal(0, 0.01), "z": x + rng.normal(0, 0.01)}
+
+    call = {"minimize": "y", "limits": {"z": (0.5, None)}, "noisy": True, "expensive": False}
+    x = solve(edge, {"x": (0, 1)}, evals=evals, seed=1, **call).history["x"]
+    assert x.iloc[-1] == x.iloc[-2] == pytest.approx(0.51, abs=0.03)
 
 
 @pytest.mark.slow

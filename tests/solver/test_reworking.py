@@ -1,0 +1,95 @@
+"""Expressions are worked out again from the stored outputs, or the folder is refused."""
+
+import json
+import sys
+
+import pytest
+
+from meta_ext import solve
+from meta_ext.solver.store.evaluation_log import open_log
+from meta_ext.study import StudyError
+
+#: Two rows for x = 1, 2 and 3, and only one for x = 4.
+PROGRAM = """
+import json, sys
+x = int(sys.argv[1])
+open(sys.argv[2].removeprefix("--log="), "a").write("x")
+open("table", "w").write(f"v\\n{x}\\n" + f"{10 * x}" * (x < 4))
+print(json.dumps({"matrix": [[x, 10 - x], [20, 30]], "single": [x], "less": x - 2}))
+"""
+
+
+def stored_in(folder):
+    with open_log(folder / "out") as log:
+        return log.evaluations()
+
+
+def solved(folder, entries, limits="", **call):
+    command = json.dumps([sys.executable, "model.py", "{{x}}", f"--log={folder / 'calls'}"])
+    (folder / "model.py").write_text(PROGRAM)
+    (folder / "a.toml").write_text(
+        f"command = {command}\nminimize = 'y'\nvariables.x = {{ choices = [1, 2, 3, 4] }}\n"
+        f"[limits]\n{limits}\n[outputs]\nrows = {{ file = 'table', column = 1 }}\n"
+        f"named = {{ file = 'table', column = 'v' }}\n{entries}"
+    )
+    call = {"evals": 4, "out": folder / "out", "expensive": False, "seed": 1} | call
+    result = solve(folder / "a.toml", **call)
+    assert (folder / "calls").read_text() == "x" * call["evals"]
+    return result
+
+
+def test_added_changed_and_removed_expressions_cost_no_evaluation(tmp_path):
+    assert solved(tmp_path, "y = 'rows[0]'").fun == 1
+    assert solved(tmp_path, "y = '-2 * named[0] + x'").fun == -4
+    entries = "y = '-2 * rows[0] + x'\nmore = 'max(rows) + y'"
+    # For x = 1 to 4, it is 9, 18, 27 and 0.
+    assert solved(tmp_path, entries, "more = { min = 1, max = 20 }").fun == -2
+    assert solved(tmp_path, entries.replace("-2", "-3"), "more = { min = 1 }").outputs["more"] == 24
+    assert solved(tmp_path, "y = 'max(matrix) + x'").fun == 31
+    stored = sorted((each.outputs["y"], "more" in each.outputs) for each in stored_in(tmp_path))
+    assert stored == [(31, False), (32, False), (33, False), (34, False)]
+
+
+@pytest.mark.parametrize("y, least", [("max(matrix[0])", 6), ("single[0]", 1)])
+def test_an_unchanged_expression_keeps_its_values(tmp_path, y, least):
+    assert solved(tmp_path, f"y = '{y}'").fun == least
+    assert solved(tmp_path, f"y = '{y}'\nz = 'y + x'").fun == least
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "y = 'max(matrix[0])'",
+        "y = 'len(matrix)'",
+        "y = 'single[0]'",
+        "y = 'rows[1]'",
+        "y = 'x'\nless = '7'",
+        "y = { pattern = '[0-9]+' }",
+    ],
+)
+def test_what_cannot_be_worked_out_is_refused_and_changes_nothing(tmp_path, entries):
+    solved(tmp_path, "y = 'x'")
+    before = stored_in(tmp_path)
+    with pytest.raises(StudyError, match="another problem: the output"):
+        solved(tmp_path, entries)
+    solved(tmp_path, entries, same_model=True)
+    assert stored_in(tmp_path) == before
+
+
+@pytest.mark.parametrize("y", ["sqrt(less)", "rows[1]"])
+def test_a_failure_of_the_old_expression_does_not_pass_for_one_of_the_design(tmp_path, y):
+    assert solved(tmp_path, f"y = '{y}'").history["error"].notna().sum() == 1
+    solved(tmp_path, f"y = '{y}'\nz = 'x'")
+    with pytest.raises(StudyError, match="another problem: the output y"):
+        solved(tmp_path, "y = 'less + 100'")
+    assert solved(tmp_path, "y = 'less + 100'", same_model=True).fun >= 99
+
+
+def test_a_noisy_answer_stays_until_its_objective_changes(tmp_path):
+    call = {"noisy": True, "evals": 30}
+    first = solved(tmp_path, "y = 'x'", **call)
+    solved(tmp_path, "y = 'x'\nz = '2 * x'", **call)
+    with open_log(tmp_path / "out") as log:
+        assert log._setting("answer") is not None
+    assert first.fun == 1
+    assert solved(tmp_path, "y = '-x'", **call).x["x"] == first.history["x"].max() > 1
