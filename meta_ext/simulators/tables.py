@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|na
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{} ']\d{{3}})+(?:[{}]\d*)?"
 _NO_UNIT = ("", "-", "variable", "output")
+#: Other names of a unit.
+_SAME_UNIT = {"N/mm2": "MPa", "N/m2": "Pa", "kN/m2": "kPa", "kN/mm2": "GPa", "deg": "°"}
 _BLANK = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -59,7 +62,7 @@ class Sheet:
         theirs = _name_and_unit(title)[1] if _folded(title) != _folded(name) else ""
         below = self._units[column]
         units = [each for each in (unit, theirs, below) if each not in _NO_UNIT]
-        if len(set(units)) > 1:
+        if len(set(map(_spelled_out, units))) > 1:
             shown = f"{title} [{below}]" if below else title
             raise ValueError(
                 f"{self.name} has the column {shown!r}, but {name!r} is in {units[0]}: convert it, "
@@ -174,6 +177,13 @@ def _unquoted(cell: str) -> str:
 def _unbracketed(unit: str) -> str:
     found = re.fullmatch(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)", unit)
     return (found[1] or found[2] or "").strip() if found else unit
+
+
+def _spelled_out(unit: str) -> str:
+    """Return one text for the ways to write a unit, such as mm², mm^2 and mm2."""
+    text = unicodedata.normalize("NFKC", unit).replace("\u2212", "-")
+    text = re.sub(r"(?<=[^\W\d])(?:\^|\*\*)(?=-?\d)", "", text)
+    return _SAME_UNIT.get(text, text)
 
 
 def _is_unit(text: str) -> bool:

@@ -217,6 +217,18 @@ def test_the_outlook_counts_known_designs(capsys, least, words):
     assert words in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.parametrize("unit", ["N/mm²", "N/mm^2", "N/mm**2", "MPa", "mPa", "N/m2", "N/mm3"])
+def test_a_unit_may_be_written_in_another_way(tmp_path, unit):
+    limits = {"stress": {"max": 9, "unit": "N/mm2"}}
+    definition = function_definition(model, VARIABLES, minimize="mass", limits=limits)
+    file = saved(tmp_path, f"width,n,kind,mass,stress [{unit}]\n1,2,a,3,4")
+    if unit in ("mPa", "N/m2", "N/mm3"):
+        with pytest.raises(ValueError, match="convert it"):
+            known_evaluations(file, definition)
+    else:
+        assert known_evaluations(file, definition)[0].outputs["stress"] == 4
+
+
 @pytest.mark.parametrize(
     "unit, is_same", [("W/(m K)", True), ("(W/(m K))", True), ("-", True), ("kW/(m K)", False)]
 )

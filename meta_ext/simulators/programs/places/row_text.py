@@ -142,6 +142,31 @@ def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -
     return None
 
 
+def blank_under_title(rows: list[int], column: int, lines: list[str]) -> int | None:
+    """Return a row that has nothing between the tabs under a title, up to this column.
+
+    :param lines: The lines with their tabs. Where those only align, a title has as many before it.
+    """
+    above = (line for line in reversed(lines[: rows[0]]) if re.search(r"[^\W\d_]", line))
+    titles = next(above, "").rstrip().split("\t")
+    if len(titles) < 2:
+        return None
+    titled = [index for index, title in enumerate(titles) if title.strip()][:column]
+    for n in rows:
+        fields = lines[n].rstrip().split("\t")
+        if len(fields) == len(titles) and any(not fields[index].strip() for index in titled):
+            return n
+    return None
+
+
+def is_ragged(table: Mapping[int, list[str]], lines: list[str]) -> bool:
+    """Return whether a row lacks a number, and single spaces cannot show which one."""
+    shortest, longest = min(table.values(), key=len), max(table.values(), key=len)
+    return len(shortest) < _n_numbers(longest) and all(
+        lines[n].strip() == " ".join(row) for n, row in table.items()
+    )
+
+
 def has_range(row: list[str], column: int, line: str) -> bool:
     """Return whether a cell up to this column and one that touches it may be a rising range."""
     return any(

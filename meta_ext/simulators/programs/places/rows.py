@@ -47,7 +47,14 @@ class ByRows(Source):
                 f"has fewer numbers in {text.name}, line {row + 1}, than in other rows, so a blank "
                 "cell may have shifted its column"
             )
+        if (row := row_text.blank_under_title(rows, self._column or 1, tabbed)) is not None:
+            raise self._failure(f"has a blank cell between tabs in {text.name}, line {row + 1}")
         doubt = self._doubt_about_commas(rows, lines, text)
+        if (self._column or 1) > 1 and row_text.is_ragged(table, tabbed):
+            doubt = (
+                f"The output {self.name!r} is read from rows of {text.name} of which some have "
+                "fewer numbers. If one is missing before its column, have the program print nan."
+            )
         if all(row_text.has_range(row, self._column or 1, lines[n]) for n, row in table.items()):
             doubt = (
                 f"The output {self.name!r} is read from rows of {text.name} in which a minus sign "
