@@ -78,7 +78,8 @@ class Parcel:
             # The last two have been filled by the time that their turn comes.
             packer.dump((definition, packer.from_script, packer.generators))
         self._data, _packed[self._key] = stream.getvalue(), definition
-        self._modules = {} if definition.model.needs_folder else state_of_modules()
+        # As bytes, which cost an executor little to send with each design.
+        self._modules = pickle.dumps({} if definition.model.needs_folder else state_of_modules())
         # What a pool that spawns its processes needs to run the script in them.
         script = sys.modules["__main__"]
         name = getattr(vars(script).get("__spec__"), "name", None)
@@ -110,8 +111,8 @@ class Parcel:
                 if not definition.model.needs_folder:
                     watch = GeneratorWatch(seeds_anew=noisy and is_apart)
                     # After a timeout, the modules have been in use here.
-                    modules = ModuleWatch({} if self._key in _discarded else self._modules)
-                    copy = _Copy(definition, watch, modules)
+                    at_caller = {} if self._key in _discarded else pickle.loads(self._modules)
+                    copy = _Copy(definition, watch, ModuleWatch(at_caller))
                 _unpacked[self._key] = copy
                 if as_script:
                     vars(sys.modules["__main__"]).update(from_script | self._origin)
