@@ -1,20 +1,24 @@
 """The tables of `solve`: the design and what holds it back, other good designs, and failures."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from meta_ext.display.table import Table
+from meta_ext.display.text import in_words
 from meta_ext.simulators.goals import Side
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable
-from meta_ext.solver.answer.solution import BINDING, Solution
+from meta_ext.solver.answer.solution import BINDING, NEARLY_BINDING, Solution
 
 #: How the note of a table begins that has lost rows.
 CUT = "The table has only"
 _DIGITS = 6
 _MOST_CAUSES, _MOST_ROWS = 20, 200
+#: An array with more elements would bury the other limits.
+_LONGEST_ARRAY = 20
 _BAR_LENGTH = 11
 #: Another design differs from all better ones by this share of some variable's range.
 _DIFFERENT, _MOST_OTHERS, _MOST_COLUMNS = 0.05, 5, 12
@@ -60,10 +64,10 @@ def outputs_table(
     def excess(side: Side) -> float:
         return side.excess(outputs[side.limit.name])
 
-    note = _cut_note(len(rows) + len(sides))
-    for side in (sorted(sides, key=excess, reverse=True) if note else sides)[
-        : _MOST_ROWS - len(rows)
-    ]:
+    sides, folded = _with_long_arrays_folded(sides, excess)
+    if cut := _cut_note(len(rows) + len(sides)):
+        sides = sorted(sides, key=excess, reverse=True)[: _MOST_ROWS - len(rows)]
+    for side in sides:
         limit, value = side.limit, outputs[side.limit.name]
         # Adding zero turns -0.0 into 0.0.
         margin = side.sign * (side.bound - value) + 0.0
@@ -83,7 +87,26 @@ def outputs_table(
         ("rule", "", "", rule, "", "", _state(min(-margin, 0))) for rule, margin in rules.items()
     ]
     columns = ["output", "value", "unit", "wanted", "margin", "in per cent", "note"]
-    return Table("outputs", "Outputs", pd.DataFrame(rows, columns=columns), note)
+    return Table(
+        "outputs", "Outputs", pd.DataFrame(rows, columns=columns), f"{folded} {cut}".strip()
+    )
+
+
+def _with_long_arrays_folded(
+    sides: list[Side], excess: Callable[[Side], float]
+) -> tuple[list[Side], str]:
+    """Return the sides with only the tightest of each long array, and a note on those."""
+    by_output = defaultdict(list)
+    for side in sides:
+        by_output[side.limit.name.partition("[")[0]].append(side)
+    long = {name: own for name, own in by_output.items() if len(own) > _LONGEST_ARRAY}
+    if not long:
+        return sides, ""
+    counts = [f"of the {len(own):,} elements of {name}" for name, own in long.items()]
+    for name, own in long.items():
+        by_output[name] = [max(own, key=excess)]
+    shown = [side for own in by_output.values() for side in own]
+    return shown, f"{CUT} the tightest {in_words(counts, _MOST_COLUMNS)}."
 
 
 def _cut_note(n_rows: int) -> str:
@@ -123,7 +146,9 @@ def _number(value: float) -> str:
 def _state(excess: float) -> str:
     if excess > 0:
         return "broken"
-    return "binds" if excess > -BINDING else ""
+    if excess > -BINDING:
+        return "binds"
+    return "nearly binds" if excess > -NEARLY_BINDING else ""
 
 
 def other_designs(solution: Solution) -> Table:

@@ -73,6 +73,29 @@ def test_the_outlook_names_its_evidence(ts, words):
     assert words in outlook(solution_of(ts), is_exhausted=False, known={})
 
 
+def test_the_margin_to_a_negative_limit_is_positive_too():
+    definition = function_definition(bar, **CALL | {"limits": {"stress": (-50, None)}})
+    board = Scoreboard(definition, [Evaluation((4,), {"mass": 8.0, "stress": -40.0}, None, 0)])
+    solution = Solution(definition, board, None, False)
+    assert tables.answer(solution, {})[1].frame["in per cent"].tolist() == ["", "20"]
+
+
+@pytest.mark.parametrize(
+    "stress, note", [(51, "broken"), (49.99, "binds"), (49.7, "nearly binds"), (49, "")]
+)
+def test_the_note_on_a_limit(stress, note):
+    solution = solution_of([2], lambda t: {"mass": 1.0, "stress": float(stress)})
+    assert tables.answer(solution, {})[1].frame["note"].tolist() == ["", note]
+
+
+@pytest.mark.parametrize("n", [20, 21])
+def test_a_long_array_shows_only_its_tightest_element(n):
+    stresses = {f"stress[{i}]": 40.0 - abs(i - 7) for i in range(n)}
+    table = tables.answer(solution_of([2], lambda t: {"mass": 1.0, **stresses}), {})[1]
+    assert table.frame["output"].tolist()[1:] == (["stress[7]"] if n > 20 else list(stresses))
+    assert ("the tightest of the 21 elements of stress" in table.note) is (n > 20)
+
+
 def test_margins_in_per_cent_and_the_designs_that_differ():
     solution = solution_of([4, 4.4, 4.6, 1, 5, 9])
     assert tables.answer(solution, {})[1].frame["in per cent"].tolist() == ["", "50"]
