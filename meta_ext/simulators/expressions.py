@@ -122,7 +122,12 @@ class _Evaluator(SimpleEval):
     """Takes conditions element by element too."""
 
     def _eval_boolop(self, node: ast.BoolOp) -> Any:
-        joined = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
+        def joined(first: Any, second: Any) -> Any:
+            if_true, if_false = (second, first) if isinstance(node.op, ast.And) else (first, second)
+            if np.ndim(first) or np.ndim(second):
+                return np.where(first, if_true, if_false)
+            return if_true if first else if_false
+
         return reduce(joined, map(self._eval, node.values))
 
     def _eval_compare(self, node: ast.Compare) -> Any:
@@ -143,8 +148,10 @@ class Expression:
         self.text, self._subject = text.strip(), f"{where}: {text.strip()[:80]!r}"
         if len(self.text) > MAX_LENGTH:
             raise self.refusal(f"it may have at most {MAX_LENGTH:,} characters")
+        # Brackets join its lines, each of which may end with a comment.
+        source = f"({self.text}\n)" if "\n" in self.text else self.text
         try:
-            self.tree = ast.parse(self.text.replace("\n", " "), mode="eval").body
+            self.tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             hint = (
                 "; write == to compare"
@@ -154,10 +161,16 @@ class Expression:
             raise self.refusal(
                 f"it is no expression ({getattr(error, 'msg', error)}){hint}"
             ) from None
+        for node in ast.walk(self.tree):
+            # Python turns the micro sign into a Greek letter.
+            if isinstance(node, ast.Name) and not node.id.isascii():
+                node.id = ast.get_source_segment(source, node) or node.id
         #: The names of the values that it needs, in their order.
         self.names: list[str] = []
         #: Whether it makes one number of an array, or takes elements out of one.
         self.needs_arrays = False
+        #: The names whose shape matters, as it takes elements out of them.
+        self.indexed: set[str] = set()
         self._check(self.tree, 0)
         conditions = [
             node.test if isinstance(node, ast.IfExp) else node
@@ -209,7 +222,10 @@ class Expression:
                 raise self.refusal(describe_unknown("function", name, FUNCTIONS))
             is_extreme = name in ("min", "max") and len(node.args) == 1
             self.needs_arrays |= is_extreme or name in _REDUCTIONS
-        self.needs_arrays |= isinstance(node, ast.Subscript)
+        if isinstance(node, ast.Subscript):
+            self.needs_arrays = True
+            inner = (each.id for each in ast.walk(node.value) if isinstance(each, ast.Name))
+            self.indexed.update(name for name in inner if name not in FUNCTIONS)
         if isinstance(node, ast.Name) and node.id not in self.names:
             self.names.append(node.id)
         for child in children:

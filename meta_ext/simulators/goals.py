@@ -201,6 +201,19 @@ def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
     return [key for key in outputs if key.startswith(start)]
 
 
+def doubt_about_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> str:
+    """Return a warning if an output keeps a positive upper limit only by its minus sign."""
+    for limit in limits:
+        values = np.array([outputs[key] for key in numbers_of(limit.name, outputs)])
+        is_one_sided = (limit.high > 0) & (limit.low == -math.inf)
+        if len(beyond := values[is_one_sided & (values < -limit.high)]):
+            return (
+                f"{limit.name} reaches {beyond.min():.6g}, and has no lower limit. If its size "
+                "counts, limit its abs(), or give it a min too."
+            )
+    return ""
+
+
 def _sides(limit: Limit, outputs: Mapping[str, Any]) -> list[list[Side]]:
     """Return the sides of each element of an output."""
     names, elements = numbers_of(limit.name, outputs), []

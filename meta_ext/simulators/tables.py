@@ -34,16 +34,22 @@ class Sheet:
     """A header and its rows. `name` is what messages call it.
 
     :param may_have_commas: Whether a comma may be its decimal mark, and a point that of thousands.
+    :param units: That of each column, if they are known.
     """
 
     def __init__(
-        self, name: str, header: Sequence[Any], rows: Iterable[Row], may_have_commas: bool = False
+        self,
+        name: str,
+        header: Sequence[Any],
+        rows: Iterable[Row],
+        may_have_commas: bool = False,
+        units: Sequence[str] = (),
     ) -> None:
         self.name, self.header = name, [_unquoted(str(cell)) for cell in header]
         self.rows, self._may_have_commas = list(rows), may_have_commas
         self._mark: str | None = None
         #: The row below the header, if that has units.
-        self._units = [""] * len(self.header)
+        self._units = list(units) or [""] * len(self.header)
 
     def column(self, name: str, unit: str = "") -> int | None:
         """Return where a name stands; if need be in another letter case, or with a unit."""

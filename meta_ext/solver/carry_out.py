@@ -14,6 +14,7 @@ from meta_ext.database import locked
 from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError
 from meta_ext.simulators.programs.program import Program
+from meta_ext.simulators.programs.slips import slips_in
 from meta_ext.solver.answer.facts import facts_of
 from meta_ext.solver.answer.result import conclude
 from meta_ext.solver.answer.watcher import Watcher
@@ -44,6 +45,9 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
     """Make the evaluations that are missing, and return the result of all."""
     deadline = time.monotonic() + (call.max_time or math.inf)
     definition, console = call.definition, ProgressConsole(quiet=not verbose)
+    if isinstance(definition.model, Program):
+        for slip in slips_in(definition.model):
+            warnings.warn(slip, stacklevel=2)
     with ExitStack() as stack:
         raised = stack.enter_context(as_interrupts())
         if call.scheduler is not None:

@@ -12,14 +12,14 @@ import pandas as pd
 
 from meta_ext.display import terminal
 from meta_ext.display.table import Table
-from meta_ext.display.text import duration, in_words, one_line
+from meta_ext.display.text import duration, one_line
 from meta_ext.errors import StudyError, refusing
-from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Judge, tightest
+from meta_ext.simulators.goals import Judge, doubt_about_signs, tightest
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.program import INPUT_FILE, MOST_DOUBTS, Course, Program
+from meta_ext.simulators.programs.program import MOST_DOUBTS, Course, Program
 from meta_ext.simulators.programs.program_file import read_program_file
+from meta_ext.simulators.programs.slips import slips_in
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer import tables
@@ -27,8 +27,6 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.signals import as_interrupts
 
 _MOST_LINES, _MOST_OUTPUTS = 60, 60
-#: Only a file up to this size is looked through for placeholders.
-_LARGEST_TEXT = 20_000_000
 
 
 def check(file: str) -> bool:
@@ -43,7 +41,9 @@ def check(file: str) -> bool:
     )
     assert isinstance(program, Program)
     design, heading = _design(definition)
-    _say(*_warnings(program), heading, table=tables.design_table(definition.space, design))
+    for slip in slips_in(program):
+        _say(f"Warning: {slip}", "")
+    _say(heading, table=tables.design_table(definition.space, design))
     folder, course = Path(mkdtemp(prefix="meta-ext-check-"), "design"), Course(is_shown=True)
     began, outputs, error = time.monotonic(), None, ""
     with as_interrupts():
@@ -87,29 +87,6 @@ def _design(definition: Definition) -> tuple[Design, str]:
     if rules is not None and not rules.allow(design):
         return rules.nearest(design) or design, f"{heading} breaks a rule, and was moved to this"
     return design, heading
-
-
-def _warnings(program: Program) -> list[str]:
-    warnings = []
-    for name, file in program.files.items():
-        if not file.is_template and len(file.data) < _LARGEST_TEXT:
-            found = PLACEHOLDER.finditer(decode(file.data))
-            if used := next(
-                (m[0] for m in found if any(v in m[1] for v in program.space.names)), None
-            ):
-                warnings.append(
-                    f"Warning: {name} has {one_line(used)}, but is copied as it is. List it under "
-                    "templates to have that filled in."
-                )
-    used_names = {name for template in program.all_templates for name in template.names}
-    unused = [name for name in program.space.names if name not in used_names]
-    if unused and not (program.reads_input or program.stdin == INPUT_FILE):
-        these = "that variable" if len(unused) == 1 else "those variables"
-        warnings.append(
-            f"Warning: no template or argument uses {in_words(unused, 20)}. Unless the program "
-            f"reads {INPUT_FILE}, it never gets {these}."
-        )
-    return [*warnings, ""] if warnings else []
 
 
 def _show_templates(program: Program, design: Design) -> None:
@@ -161,5 +138,7 @@ def _show_limits(definition: Definition, design: Design, outputs: dict[str, Any]
     rules = {} if definition.rules is None else definition.rules.margins(design)
     sides = tightest(judge.sides_of(outputs), outputs)
     _say("Limits", table=tables.outputs_table([], sides, outputs, rules))
+    if doubt := doubt_about_signs(definition.limits, outputs):
+        _say(f"Warning: {doubt}", "")
     state = "feasible" if judge(outputs).cv == 0 else "not feasible, which the search does not need"
     _say(f"The evaluation worked. This design is {state}.")

@@ -52,7 +52,8 @@ def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
 def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
     """Return a run's log as a table. Unlike its CSV file, that is whole after a kill too."""
     with open_log(folder) as log:
-        space, evaluations = stored_definition(log).space, log.evaluations()
+        stored, evaluations = stored_definition(log), log.evaluations()
+    space = stored.space
     keys = dict.fromkeys(key for each in evaluations for key in each.outputs or ())
     outputs = [
         key
@@ -60,7 +61,7 @@ def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
         if key.partition("[")[0] in definition.wanted or key in definition.wanted
     ]
     header = [
-        *space.names,
+        *(f"{name} (variable)" if name == "error" else name for name in space.names),
         *(key if key.endswith("]") else f"{key} (output)" for key in outputs),
         "error",
     ]
@@ -68,7 +69,12 @@ def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
         Row(number, [*space.values(design).values(), *map((values or {}).get, outputs), error])
         for number, (design, values, error, *_) in enumerate(evaluations, 1)
     ]
-    return Sheet(str(folder), header, rows)
+    units = [
+        *(variable.unit for variable in space.variables),
+        *(stored.unit_of(key) or stored.unit_of(key.partition("[")[0]) for key in outputs),
+        "",
+    ]
+    return Sheet(str(folder), header, rows, units=units)
 
 
 class Confirmation:
@@ -125,19 +131,23 @@ class Confirmation:
         goes_on = not (self._noisy or self.is_refuted) and len(self._confirmed) < _MOST_CONFIRMED
         if goes_on and not self._is_front:
             self._queue = self._leaders()
+            # A table in other units may have nothing that seems to beat the first true value.
+            if not self._queue and len(self.misses) == len(self._confirmed):
+                self._queue = self._leaders(beside_own=False)
 
     def trusted(self) -> dict[Design, Score]:
         """Return the designs that the search should know, with any scores of their own."""
         return ({} if self.is_refuted else self._known) | self._confirmed
 
-    def _leaders(self) -> list[Design]:
-        """Return the known designs that beat all of the run's own."""
-        scores = [*self._own, *self._known.values()]
+    def _leaders(self, beside_own: bool = True) -> list[Design]:
+        """Return the best known designs; if `beside_own`, only those that beat the run's own."""
+        own = self._own if beside_own else []
+        scores = [*own, *self._known.values()]
         if not self._known:
             return []
         f, cv = np.array([score.f for score in scores]), np.array([score.cv for score in scores])
         rows = front_of(f, cv) if self._is_front else rank(f, cv)[:1]
-        designs = [None] * len(self._own) + list(self._known)
+        designs = [None] * len(own) + list(self._known)
         return [design for row in rows if (design := designs[row]) and not np.isnan(cv[row])]
 
     def _agree(self, claimed: Score, score: Score) -> bool:

@@ -38,8 +38,8 @@ _SUSPECT_STREAK = 3
 def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[Evaluation]:
     """Get the log ready for this problem and return its evaluations; or refuse another's."""
     definition, logged = call.definition, log.evaluations()
-    reworked, made_up_for = rework(log.identity or {}, definition, logged)
-    changes = changes_in(
+    reworked, made_up_for, obstacle = rework(log.identity or {}, definition, logged)
+    changes = obstacle or changes_in(
         log.identity or {}, definition, made_up_for, with_files=not call.same_model
     )
     # Nothing but failures is no reason to refuse the mended problem, or to trust them.
@@ -61,7 +61,9 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
                 log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
     if changes:
-        may_skip = not changes_in(log.identity, definition, made_up_for, with_files=False)
+        may_skip = not (
+            obstacle or changes_in(log.identity, definition, made_up_for, with_files=False)
+        )
         skip = " If the stored evaluations still hold, give same_model=True (--same-model)."
         raise StudyError(
             f"{str(out)!r} holds the evaluations of another problem: {changes}. Its best design "

@@ -11,11 +11,14 @@ from meta_ext.solver.store.evaluation_log import Evaluation
 
 
 class Rework(NamedTuple):
-    """The stored evaluations as today's expressions give them, if all need that and allow it."""
+    """What other expressions make of the stored evaluations."""
 
+    #: With today's values, if any expression differs.
     evaluations: list[Evaluation] | None = None
-    #: The entries of the identity whose change this has made up for.
+    #: The entries of the identity whose change that has made up for.
     entries: frozenset[str] = frozenset()
+    #: Or else, why there are no such values.
+    obstacle: str = ""
 
 
 def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluation]) -> Rework:
@@ -32,20 +35,22 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
     if not changed:
         return Rework()
     outdated, evaluations = sources.with_dependents(changed), []
-    for each in logged:
+    for number, each in enumerate(logged, 1):
         if each.outputs is None:
             evaluations.append(each)
             continue
         kept = {k: v for k, v in each.outputs.items() if k.partition("[")[0] not in outdated}
-        # An expression must not take the place of a value that was paid for.
-        if any(key.partition("[")[0] not in former for key in each.outputs.keys() - kept.keys()):
-            return Rework()
+        replaced = {key.partition("[")[0] for key in each.outputs.keys() - kept.keys()}
+        if paid_for := replaced.difference(former):
+            return Rework(obstacle=f"the output {min(paid_for)} is an expression, and was read")
         try:
             new = sources.worked_out_again(outdated, kept, program.space.values(each.design))
-        except EvaluationFailed:
-            return Rework()
+        except EvaluationFailed as failure:
+            why = f"the outputs of evaluation {number:,} cannot be worked out again ({failure})"
+            return Rework(obstacle=why)
         evaluations.append(each._replace(outputs=kept | new))
-    # A design that an old expression has failed on may be the best by the new one.
+    # A design that an old expression has failed on may be the best by the new one. Below the first
+    # line of an error stands what the program has printed.
     causes = "\n".join((each.error or "").partition("\n")[0] for each in logged)
     is_blamed = any(f"outputs.{name}" in causes or repr(name) in causes for name in outdated)
     return Rework(evaluations, frozenset(() if is_blamed else changed.values()))

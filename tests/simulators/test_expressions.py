@@ -31,12 +31,20 @@ def value(text):
         ("v[-1] + sum(v[:2]) + len(v)", 1.0),
         ("v if 0 < v < 2 or v < -1 else 9", [1.0, -5.0, 9.0]),
         ("1 if kind == 'steel' and not a > n else 2", 1),
+        ("12 / (n or 0.1) + (0 or a) + (n and 10) + (0 and a)", 16.0),
+        ("max(v, 0) or 7", [1.0, 7.0, 2.0]),
+        ("a > 1 and n > 9", False),
+        ("a  # the web\n  + n  # the flange", 7.0),
         ("a / 0", math.inf),
         ("9 ** 9 ** 9 ** 9", math.inf),
     ],
 )
 def test_values_by_hand(text, expected):
     assert value(text) == expected and type(value(text)) is type(expected)
+
+
+def test_a_name_keeps_its_micro_sign():
+    assert Expression("2 * \u00b5", "here")({"\u00b5": 3}) == 6
 
 
 @given(st.integers(-99, 99), st.sampled_from(["+", "-", "*", "//", "%"]), st.integers(1, 99))

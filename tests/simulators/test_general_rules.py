@@ -57,6 +57,13 @@ def test_other_shapes(rules, best):
     )
 
 
+@pytest.mark.parametrize("rule", ["size != 4", "size != 'zinc' or finish != '4'", "6 == size"])
+def test_a_choice_is_compared_only_with_its_own_options(rule):
+    variables = {"size": ["4", "6"], "finish": ["zinc", "none"]}
+    with pytest.raises(StudyError, match="is no option of size"):
+        solve(lambda size, finish: 0, variables, rules=[rule])
+
+
 def test_options_whole_numbers_and_a_logarithmic_scale():
     variables = {
         "kind": ["steel", "wood"],

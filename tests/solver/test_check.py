@@ -48,7 +48,32 @@ def test_it_names_a_forgotten_template_an_idle_variable_and_the_closest_output(t
     (tmp_path / "deck").write_text("{{x}}")
     status, shown = checked(capsys, toml(tmp_path, "echo yy = 1", keys='files = ["deck"]'))
     assert status == 1 and "The middle of the bounds" in shown and "the closest is 'yy'" in shown
-    assert "deck has {{x}}" in shown and "no template or argument uses x" in shown
+    assert "deck has {{x}}" in shown and "No template or argument uses x" in shown
+
+
+def test_solve_gives_those_warnings_too(tmp_path):
+    (tmp_path / "deck").write_text("{{ 2*x }}")
+    (tmp_path / "page").write_text("{{text}}")
+    with pytest.warns(UserWarning) as heard:
+        solve(toml(tmp_path, "echo y = 1", keys='files = ["deck", "page"]'), evals=1)
+    starts = [str(each.message)[:22] for each in heard]
+    assert starts == ["The file deck has {{ 2", "No template or argumen"]
+
+
+@pytest.mark.parametrize(
+    "z, limit, is_doubted",
+    [
+        ("-63", "max = 2", True),
+        ("[1, -63]", "max = 2", True),
+        ("-1", "max = 2", False),
+        ("-63", "max = 0", False),
+        ("-63", "min = -70, max = 2", False),
+    ],
+)
+def test_a_limit_that_only_a_minus_sign_keeps(tmp_path, capsys, z, limit, is_doubted):
+    file = toml(tmp_path, f"echo y = {{{{x}}}}; echo 'z = {z}'", keys=f"limits.z = {{ {limit} }}")
+    for shown in (checked(capsys, file)[1], solve(file, evals=1).message):
+        assert ("z reaches -63" in shown) is is_doubted
 
 
 def test_a_program_that_reads_the_input_file_needs_no_template(tmp_path, capsys):
@@ -56,6 +81,11 @@ def test_a_program_that_reads_the_input_file_needs_no_template(tmp_path, capsys)
         capsys, toml(tmp_path, "sed s/x/y/ input.json", keys='rules = ["x < 1"]')
     )
     assert status == 0 and "Warning" not in shown and "breaks a rule" in shown
+
+
+def test_a_program_may_get_the_input_file_as_its_input(tmp_path, capsys):
+    status, shown = checked(capsys, toml(tmp_path, "sed s/x/y/", keys='stdin = "input.json"'))
+    assert status == 0 and "Warning" not in shown
 
 
 def test_it_warns_of_an_old_copy_of_a_file_that_a_step_writes(tmp_path, capsys):

@@ -217,16 +217,44 @@ def test_the_outlook_counts_known_designs(capsys, least, words):
     assert words in " ".join(capsys.readouterr().out.split())
 
 
-@pytest.mark.parametrize("unit", ["N/mm²", "N/mm^2", "N/mm**2", "MPa", "mPa", "N/m2", "N/mm3"])
+@pytest.mark.parametrize(
+    "unit", ["N/mm²", "N/mm^2", "N/mm**2", "MPa", "mPa", "N/m2", "kN/m2", "N/mm3"]
+)
 def test_a_unit_may_be_written_in_another_way(tmp_path, unit):
     limits = {"stress": {"max": 9, "unit": "N/mm2"}}
     definition = function_definition(model, VARIABLES, minimize="mass", limits=limits)
     file = saved(tmp_path, f"width,n,kind,mass,stress [{unit}]\n1,2,a,3,4")
-    if unit in ("mPa", "N/m2", "N/mm3"):
+    if unit in ("mPa", "N/m2", "kN/m2", "N/mm3"):
         with pytest.raises(ValueError, match="convert it"):
             known_evaluations(file, definition)
     else:
         assert known_evaluations(file, definition)[0].outputs["stress"] == 4
+
+
+def test_an_element_of_an_array_may_have_its_unit_in_its_title(tmp_path):
+    limits = {"stress": {"max": 9, "unit": "s^-1"}}
+    definition = function_definition(model, VARIABLES, minimize="mass", limits=limits)
+    text = "width,n,kind,mass,stress[0] [s⁻¹],stress[1] ({})\n1,2,a,3,4,5"
+    (read,) = known_evaluations(saved(tmp_path, text.format("s-1")), definition)
+    assert read.outputs == {"mass": 3, "stress[0]": 4, "stress[1]": 5}
+    with pytest.raises(ValueError, match="convert it"):
+        known_evaluations(saved(tmp_path, text.format("Pa")), definition)
+
+
+def test_another_runs_units_are_held_against_this_ones(tmp_path):
+    def call(length, force):
+        variables = {"error": {"min": 0, "max": 1, "unit": length}}
+        limits = {"load": {"max": 9, "unit": force}}
+        return {"bounds": variables, "minimize": "y", "limits": limits}
+
+    def pin(error):
+        return {"y": error, "load": [1, 2]}
+
+    solve(pin, evals=2, out=tmp_path, **call("mm", "N"))
+    assert len(known_evaluations(tmp_path, function_definition(pin, **call("mm", "N")))) == 2
+    for units in [("in", "N"), ("mm", "kN")]:
+        with pytest.raises(ValueError, match="convert it"):
+            known_evaluations(tmp_path, function_definition(pin, **call(*units)))
 
 
 @pytest.mark.parametrize(
@@ -266,3 +294,23 @@ def test_the_message_names_what_differs_and_a_known_start_that_breaks_a_limit():
     with pytest.warns(UserWarning, match="mass is 5 and not 5000"):
         result = solve(bar, {"t": (1, 9)}, **CALL, x0=[1], known=known, evals=1)
     assert "the start has 1, and breaks a limit" in result.message
+
+
+def slender(t):
+    return {"mass": 2 * t, "stress": 100 / t}
+
+
+@pytest.mark.parametrize("factors", [(1000, 1), (1, 1e6)], ids=["grams", "pascals"])
+def test_a_table_in_other_units_is_found_out_and_says_nothing_of_the_start(factors):
+    table = pd.DataFrame([{"t": t, **slender(t)} for t in (4, 8, 10)])
+    table[["mass", "stress"]] = table[["mass", "stress"]] * factors
+    call = {"minimize": "mass", "limits": {"stress": (None, 50)}, "x0": [8], "seed": 1}
+    with pytest.warns(UserWarning, match="none of the known values was used"):
+        result = solve(slender, {"t": (1, 11)}, known=table, evals=8, **call)
+    assert "Among the known" not in result.message
+
+
+def test_the_gain_over_a_start_that_is_only_known():
+    table = pd.DataFrame([{"t": t, **slender(t)} for t in (4, 8)])
+    result = solve(slender, {"t": (1, 11)}, minimize="mass", x0=[8], known=table, evals=1)
+    assert "the start has 16. The best design has 50 % less." in result.message

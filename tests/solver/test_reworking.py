@@ -15,7 +15,8 @@ import json, sys
 x = int(sys.argv[1])
 open(sys.argv[2].removeprefix("--log="), "a").write("x")
 open("table", "w").write(f"v\\n{x}\\n" + f"{10 * x}" * (x < 4))
-print(json.dumps({"matrix": [[x, 10 - x], [20, 30]], "single": [x], "less": x - 2}))
+seldom = {"seldom": 1} if x < 4 else {}
+print(json.dumps({"matrix": [[x, 10 - x], [20, 30]], "single": [x], "less": x - 2} | seldom))
 """
 
 
@@ -60,23 +61,40 @@ def test_an_unchanged_expression_keeps_its_values(tmp_path, y, least):
     "entries",
     [
         "y = 'max(matrix[0])'",
-        "y = 'len(matrix)'",
+        "y = '-x'\nz = '(2 * matrix)[0]'",
         "y = 'single[0]'",
         "y = 'rows[1]'",
         "y = 'x'\nless = '7'",
-        "y = { pattern = '[0-9]+' }",
     ],
 )
 def test_what_cannot_be_worked_out_is_refused_and_changes_nothing(tmp_path, entries):
     solved(tmp_path, "y = 'x'")
     before = stored_in(tmp_path)
-    with pytest.raises(StudyError, match="another problem: the output"):
-        solved(tmp_path, entries)
-    solved(tmp_path, entries, same_model=True)
+    for same_model in (False, True):
+        with pytest.raises(StudyError, match=r"cannot be worked out again|was read") as refusal:
+            solved(tmp_path, entries, same_model=same_model)
+        assert "same_model" not in str(refusal.value)
     assert stored_in(tmp_path) == before
 
 
-@pytest.mark.parametrize("y", ["sqrt(less)", "rows[1]"])
+def test_an_expression_cannot_become_an_output_that_is_read(tmp_path):
+    solved(tmp_path, "y = 'x'")
+    with pytest.raises(StudyError, match="another problem: the output y"):
+        solved(tmp_path, "y = { pattern = '[0-9]+' }")
+
+
+def test_what_follows_from_a_column_may_be_indexed(tmp_path):
+    solved(tmp_path, "s = 'abs(rows)'\ny = 's[0]'")
+    assert solved(tmp_path, "s = 'abs(rows)'\ny = '-s[0] + max(matrix)'").fun == 26
+
+
+def test_the_failure_of_a_dependent_expression_counts_too(tmp_path):
+    solved(tmp_path, "s = 'less'\ny = 'sqrt(s)'")
+    with pytest.raises(StudyError, match="the output s has changed"):
+        solved(tmp_path, "s = 'less + 9'\ny = 'sqrt(s)'")
+
+
+@pytest.mark.parametrize("y", ["sqrt(less)", "rows[1]", "seldom"])
 def test_a_failure_of_the_old_expression_does_not_pass_for_one_of_the_design(tmp_path, y):
     assert solved(tmp_path, f"y = '{y}'").history["error"].notna().sum() == 1
     solved(tmp_path, f"y = '{y}'\nz = 'x'")

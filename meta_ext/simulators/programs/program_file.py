@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import re
 import warnings
@@ -23,11 +24,19 @@ from meta_ext.simulators.programs.commands import (
 from meta_ext.simulators.programs.digests import digest_of_file, digest_of_texts
 from meta_ext.simulators.programs.program import INPUT_FILE, CopiedFile, Program
 from meta_ext.simulators.programs.sources import Sources
-from meta_ext.simulators.programs.templates import LONGEST_NUMBER, Template, finest_digits
+from meta_ext.simulators.programs.templates import (
+    LONGEST_NUMBER,
+    Template,
+    coarse_format,
+    finest_digits,
+)
 from meta_ext.simulators.programs.toml_text import in_toml_words, parse
-from meta_ext.simulators.variables import DesignSpace, check_keys
+from meta_ext.simulators.variables import DesignSpace, check_keys, shortened
 
-_N_SAMPLES = 8
+#: Formats are tried on so many designs, and on so many options of each choice.
+_N_SAMPLES, _MOST_OPTIONS = 8, 100
+#: A format may move a start or a bound by this share of it.
+_NEGLIGIBLE_SHIFT = 0.01
 #: The keys that stand for arguments of `solve`.
 SETTINGS = (
     "evals",
@@ -111,25 +120,60 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
 
 def _warn_of_coarse_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
     samples = [space.values(space.design(x)) for x in space.fixed_sample(_N_SAMPLES)]
-    if doubt := next(filter(None, (each.coarse_format(samples) for each in templates)), None):
+    samples += [
+        samples[0] | {v.name: option}
+        for v in space.variables
+        for option in v.options[:_MOST_OPTIONS]
+    ]
+    for doubt in filter(None, [coarse_format(templates, samples), _cut_by_a_format(space)]):
         warnings.warn(doubt, stacklevel=2)
+
+
+def _cut_by_a_format(space: DesignSpace) -> str:
+    """Return a warning if rounding to a variable's format moves its start or one of its bounds."""
+    for variable in (each for each in space.variables if each.digits):
+        for key, value in {
+            "start": variable.start,
+            "min": variable.low,
+            "max": variable.high,
+        }.items():
+            if value is None:
+                continue
+            written = shortened(value, variable, LONGEST_NUMBER)
+            if not math.isclose(written, value, rel_tol=_NEGLIGIBLE_SHIFT):
+                return (
+                    f"variables.{variable.name}.{key} = {value:g} becomes {written:g}, as its "
+                    "format shows nothing nearer within the bounds. Give the format more digits."
+                )
+    return ""
 
 
 def _refuse_keys_below_a_table(given: dict[str, Any]) -> None:
     for table in _TABLES:
         for key, value in given[table].items() if isinstance(given.get(table), dict) else ():
-            is_entry = isinstance(value, dict) or (table == "variables" and isinstance(value, list))
+            is_entry = isinstance(value, dict) or (
+                table == "variables" and _are_options(key, value)
+            )
             is_formula = table == "outputs" and key not in (
                 "minimize",
                 "maximize",
                 "known",
                 "stdin",
+                "rules",
+                "fail_on",
             )
             if key in KEYS and not is_entry and not (is_formula and isinstance(value, str)):
                 raise ValueError(
                     f"The key {key} stands below [{table}], and so is part of that table: move it "
                     "above the first [heading]."
                 )
+
+
+def _are_options(key: str, value: Any) -> bool:
+    """Return whether a list under [variables] is a choice, and no key that has slipped down."""
+    if not isinstance(value, list) or key == "fail_on":
+        return False
+    return not (key == "rules" and any(re.search("[<>=]", str(each)) for each in value))
 
 
 def _refuse_pairs(variables: dict[str, Any]) -> None:

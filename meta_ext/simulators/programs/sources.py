@@ -1,6 +1,6 @@
 """The entries of `[outputs]`: where an output stands in a file, or how it is worked out."""
 
-import re
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -41,6 +41,12 @@ class Sources:
         used = dict.fromkeys(name for formula in formulas.values() for name in formula.names)
         #: The outputs without an entry that the expressions need.
         self.printed = [n for n in used if n not in (*known, *CONSTANTS) and may_be_printed(n)]
+        if "e" in used and "e" not in known:
+            warnings.warn(
+                "An expression under [outputs] has e, which is Euler's number wherever the program "
+                "does not print e = ... Give that output an entry, or write exp(1).",
+                stacklevel=2,
+            )
         for formula in formulas.values():
             try:
                 formula.check_names("name", [*known, *self.printed])
@@ -73,18 +79,23 @@ class Sources:
         self, names: Collection[str], stored: Mapping[str, Any], variables: Mapping[str, Any]
     ) -> dict[str, Any]:
         """Return these expressions from flat outputs, and flat; or raise `EvaluationFailed`."""
-        columns = [each.name for each in self.places if isinstance(each, ByRows | ByHeader)]
-        formulas = {name: each for name, each in self._formulas.items() if name in names}
-        needs_shapes = any(re.search(r"\[|\blen\b", each.text) for each in formulas.values())
+        # Flat outputs have lost their shapes, but a column has only one, and so has what follows.
+        columns = {each.name for each in self.places if isinstance(each, ByRows | ByHeader)}
+        shaped, formulas = {*columns, *variables}, {}
+        for name, formula in self._formulas.items():
+            if shaped.issuperset(set(formula.names).difference(CONSTANTS)):
+                shaped.add(name)
+            elif name not in names:
+                continue
+            elif unshaped := formula.indexed - shaped:
+                raise EvaluationFailed(f"the shape of {min(unshaped)!r} is not stored")
+            formulas[name] = formula
         operands = {}
         for name in {name for formula in formulas.values() for name in formula.names}:
-            if not (values := [stored[key] for key in numbers_of(name, stored)]):
-                continue
-            if needs_shapes and len(values) > 1 and name not in columns:
-                raise EvaluationFailed(f"The shape of the output {name!r} has not been stored")
-            operands[name] = values if len(values) > 1 or name in columns else values[0]
+            if values := [stored[key] for key in numbers_of(name, stored)]:
+                operands[name] = values if len(values) > 1 or name in columns else values[0]
         readings = self._worked_out(formulas, operands, variables)
-        return flat({name: reading.value for name, reading in readings.items()})
+        return flat({name: readings[name].value for name in readings if name in names})
 
     def worked_out(
         self, outputs: Mapping[str, Any], variables: Mapping[str, Any]
@@ -100,7 +111,9 @@ class Sources:
         for name, formula in formulas.items():
             for needed in formula.names:
                 if needed not in values and needed not in CONSTANTS:
-                    raise EvaluationFailed(missing(needed, outputs))
+                    raise EvaluationFailed(
+                        f"{missing(needed, outputs)}, and outputs.{name} needs it"
+                    )
                 if needed in formula.compared and _has_nan(values.get(needed)):
                     raise EvaluationFailed(f"The output {name!r} compares {needed!r}, which is nan")
             try:

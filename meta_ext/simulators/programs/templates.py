@@ -72,24 +72,34 @@ class Template:
                     f"{value!r}. Use e, f or g for a real number, and d for a whole one."
                 ) from None
 
-    def coarse_format(self, samples: Sequence[Mapping[str, Any]]) -> str | None:
-        """Return a warning if a format rounds an expression so that designs become alike."""
-        for inner, slot in self._slots.items():
-            if isinstance(slot.value, str) or not _digits(slot.format):
-                continue
-            with suppress(ValueError, TypeError):
-                exact = np.array([_value(slot, values) for values in samples], dtype=float)
-                # The rules may keep the search from designs for which it has no value.
-                exact = exact[np.isfinite(exact)]
-                written = np.array([float(format(value, slot.format)) for value in exact])
-                errors = np.abs(written - exact)
-                if errors.max() > _COARSE * np.ptp(exact) > 0:
-                    return (
-                        f"{self._where}: {{{{{inner}}}}} writes {written[errors.argmax()]:g} for "
-                        f"{exact[errors.argmax()]:g}, so the program gets another design than the "
-                        "one that is reported and held to the rules. Give the format more digits."
-                    )
-        return None
+    def roundings(self, samples: Sequence[Mapping[str, Any]]) -> list[tuple[str | None, str]]:
+        """Return each placeholder's variable, if it is just that, and a warning if it is coarse."""
+        return [
+            (
+                slot.value if isinstance(slot.value, str) else None,
+                self._rounding(inner, slot, samples),
+            )
+            for inner, slot in self._slots.items()
+        ]
+
+    def _rounding(self, inner: str, slot: _Slot, samples: Sequence[Mapping[str, Any]]) -> str:
+        if not _digits(slot.format):
+            return ""
+        with suppress(ValueError, TypeError):
+            exact = np.array([_value(slot, values) for values in samples], dtype=float)
+            # The rules may keep the search from designs for which it has no value.
+            exact = exact[np.isfinite(exact)]
+            written = np.array([float(format(value, slot.format)) for value in exact])
+            errors, size = np.abs(written - exact), np.ptp(exact)
+            if isinstance(slot.value, str):
+                size = size or abs(exact[0])
+            if errors.max() > _COARSE * size > 0:
+                return (
+                    f"{self._where}: {{{{{inner}}}}} writes {written[errors.argmax()]:g} for "
+                    f"{exact[errors.argmax()]:g}, so the program gets another design than the "
+                    "one that is reported and held to the rules. Give the format more digits."
+                )
+        return ""
 
     def _text(self, inner: str, slot: _Slot, values: Mapping[str, Any]) -> str:
         subject = f"{self._where}: {{{{{inner}}}}}"
@@ -141,6 +151,14 @@ def _digits(form: str) -> Digits | None:
         return None
     n, kind = int(found["digits"] or _USUAL_DIGITS), found["kind"].lower()
     return Digits(n, after_point=True) if kind == "f" else Digits(max(n + (kind == "e"), 1))
+
+
+def coarse_format(templates: Iterable[Template], samples: Sequence[Mapping[str, Any]]) -> str:
+    """Return a warning if a format changes what the program gets, in a way that no design shows."""
+    roundings = [each for template in templates for each in template.roundings(samples)]
+    # Beside a variable's full value, a short one is for a title or a file's name.
+    whole = {name for name, doubt in roundings if name and not doubt}
+    return next((doubt for name, doubt in roundings if doubt and name not in whole), "")
 
 
 def finest_digits(variable: DesignVariable, templates: Iterable[Template]) -> Digits | None:

@@ -30,6 +30,9 @@ _SLIPS = {
     r"\b(?:None|null)\b": "There is no {0}: leave the key out",
     r"= *[+-]?0\d": "A number must not begin with 0",
     r"= *[+-]?[\d.]+[dD][+-]?\d": "Write an exponent with e",
+    r"= *[+-]?[\d.]+ *((?:[fpnuµμkMG]|[mM][eE][gG])(?:F|H|Hz|Ohm|Ω)?)(?![\w/])": (
+        "{1} is no part of a number: write a prefix as an exponent, as 1e-9 for 1n"
+    ),
     r"= *[+-]?[\d.]+(?:e[+-]?\d+)? *(?!e[+-]?\d)([^\W\d_][\w/]*|%)": (
         '{1} is no part of a number: write its digits alone, and unit = "{1}" apart'
     ),

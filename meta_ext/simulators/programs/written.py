@@ -68,7 +68,9 @@ class Written:
         said = "\n".join(text[-_MOST_QUOTED:] for text in texts if text)
         if not said:
             return failure
-        last = said.rpartition("\n")[2].strip()
+        # A solver may end with a line of underscores.
+        lines = (line for line in reversed(said.split("\n")) if re.search(r"[^\W_]", line))
+        last = next(lines, said.rpartition("\n")[2]).strip()
         found = next(filter(None, map(_COMPLAINT.search, texts)), None)
         complaint = " ".join(found[0].split()) if found else ""
         if complaint and not any(complaint in line for line in (failure, " ".join(last.split()))):

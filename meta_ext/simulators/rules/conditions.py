@@ -9,6 +9,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import reduce
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,17 @@ def _check_options(expression: Expression, space: DesignSpace) -> None:
     for node in ast.walk(expression.tree):
         if isinstance(text := getattr(node, "value", None), str) and text not in texts:
             raise expression.refusal(f"{text!r} is no option of its variables, which have {texts}")
+    options = {variable.name: variable.options for variable in used}
+    for node in ast.walk(expression.tree):
+        sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+        for name, constant in permutations(sides, 2):
+            if isinstance(name, ast.Name) and isinstance(constant, ast.Constant):
+                own, value = options.get(name.id, ()), constant.value
+                is_text = isinstance(value, str) or (own and all(isinstance(o, str) for o in own))
+                if is_text and value not in own:
+                    raise expression.refusal(
+                        f"{value!r} is no option of {name.id}, which has {list(own)}"
+                    )
 
 
 class _Comparison(Condition):

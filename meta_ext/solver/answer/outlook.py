@@ -18,6 +18,8 @@ from meta_ext.solver.answer.solution import Solution
 
 #: A smaller share of the objective is no gain worth a sentence.
 _WORTHWHILE = 0.005
+#: A larger gain that the models expect is not put into a figure.
+_MOST_QUOTED = 0.9
 #: The last so many of the evaluations are the recent ones.
 _RECENT_SHARE = 0.25
 #: A near miss breaks no limit by more than this share, and gains so many times as much.
@@ -53,7 +55,9 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     expected = _expected_gain(solution, results) if is_modelled else None
     reasons = list(filter(None, [_recent_gain(solution, known), _near_miss(solution)]))
     if expected is not None and expected > _WORTHWHILE:
-        hope = f"the models expect about {_per_cent(expected)} better near this design"
+        # So far from what they have seen, the figure itself says nothing.
+        amount = "much" if expected > _MOST_QUOTED else f"about {_per_cent(expected)}"
+        hope = f"the models expect {amount} better near this design"
         if not reasons and len(solution.cv) >= _FEWEST * n and _has_stalled(solution):
             return (
                 f"More budget may pay: {hope}, but the last half of the evaluations gained less "

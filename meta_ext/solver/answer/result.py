@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from meta_ext.display.text import duration
 from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.goals import doubt_about_signs
 from meta_ext.simulators.programs.program import MOST_DOUBTS, timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.agreement import doubt_about_copies, doubt_about_workers
@@ -43,7 +44,12 @@ def conclude(
     definition, segment = watcher.definition, watcher.segment
     repeated = _repeated_design(segment.host, log, _goals_of(definition)) if call.noisy else None
     solution = Solution(definition, segment, repeated, call.noisy)
-    sentences = [watcher.stopped, *watcher.remarks, solution.verdict(call.known)]
+    confirmation = segment.host.confirmation
+    trusted = [] if confirmation is not None and confirmation.is_refuted else call.known
+    sentences = [watcher.stopped, *watcher.remarks, solution.verdict(trusted)]
+    if definition.model.needs_folder:
+        # A solver's deflections and stresses have signs that its user may not have in mind.
+        sentences.append(doubt_about_signs(definition.limits, solution.outputs))
     sentences += [*watcher.doubts, *_doubts_about_noise(call, solution, log)]
     sentences += [*_about_known(call, segment), *_about_search(call, segment)]
     if folders is not None and out is not None:
@@ -55,7 +61,7 @@ def conclude(
         from meta_ext.solver.answer import outlook, report
 
         seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
-        known = segment.host.confirmation.trusted() if segment.host.confirmation else {}
+        known = confirmation.trusted() if confirmation else {}
         story = report.Story(
             verdict=message,
             outlook=outlook.outlook(solution, segment.host.exhausted, known),
@@ -118,7 +124,7 @@ def _about_known(call: Call, segment: Segment) -> Iterator[str]:
         warnings.warn(doubt, stacklevel=2)
         yield doubt
     elif call.known:
-        yield f"It also had {len(call.known):,} known design{'s' * (len(call.known) > 1)}."
+        yield f"The search also had {len(call.known):,} known design{'s' * (len(call.known) > 1)}."
     if confirmation is not None and confirmation.n_infeasible:
         yield (
             f"Of the known designs that are feasible by their table, {confirmation.n_infeasible:,} "

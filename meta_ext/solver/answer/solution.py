@@ -18,8 +18,8 @@ from meta_ext.solver.answer.contenders import front_and_best, values_of
 from meta_ext.solver.scoreboard import Scoreboard, cause_of
 from meta_ext.solver.store.evaluation_log import Evaluation
 
-#: A limit binds if less than this share of its size is to spare.
-BINDING, _NEARLY_BINDING = 1e-3, 1e-2
+#: A limit binds if less than this share of its size is to spare, and nearly so at the second.
+BINDING, NEARLY_BINDING = 1e-3, 1e-2
 #: The verdict names at most this many broken limits.
 _MOST_NAMED = 20
 #: Under noise, one evaluation shows that a limit holds if it lies this far inside.
@@ -118,7 +118,7 @@ class Solution:
         margins = [] if rules is None else list(rules.margins(self.design).values())
         return (
             min([*margins, *(-self.excess(side) for side in self.sides)], default=1)
-            < _NEARLY_BINDING
+            < NEARLY_BINDING
         )
 
     def tightest(self) -> list[Side]:
@@ -186,7 +186,9 @@ class Solution:
                 if each.outputs and all(map(math.isclose, each.design, start)):
                     had = f"{each.outputs[name]:.6g} {self.definition.unit_of(name)}".strip()
                     broke = ", and breaks a limit" if self.judge(each.outputs).cv else ""
-                    return f"Among the known designs, the start has {had}{broke}."
+                    gain = _change(each.outputs[name], self.outputs[name])
+                    gain = gain and f" The best design has {gain}."
+                    return f"Among the known designs, the start has {had}{broke}.{gain}"
             return "The start was not evaluated." if known else ""
         if np.isnan(self.cv[row]):
             return "The start failed."
@@ -195,9 +197,8 @@ class Solution:
         before, now = sign * self.F[row, 0], self.outputs[name]
         had = f"{before:.6g} {self.definition.unit_of(name)}".strip()
         broke = ", which broke a limit" if self.cv[row] else ""
-        if not (before * now > 0 and math.isfinite(before)):
+        if not (change := _change(before, now)):
             return f"The start had {had}{', and broke a limit' if broke else ''}."
-        change = f"{100 * abs(now / before - 1):.3g} % {'more' if now > before else 'less'}"
         return f"That is {change} than the start's {had}{broke}."
 
     def _limits_in_doubt(self) -> list[str]:
@@ -260,6 +261,13 @@ class Solution:
                 causes.setdefault(cause_of(evaluation), first)[1] += 1
         rows = sorted(causes.values(), key=lambda row: -row[1])
         return pd.DataFrame(rows, columns=["cause", "evaluations", "first"])
+
+
+def _change(before: float, now: float) -> str:
+    """Return a change in per cent, if both values are finite and have the same sign."""
+    if not (before * now > 0 and math.isfinite(before)):
+        return ""
+    return f"{100 * abs(now / before - 1):.3g} % {'more' if now > before else 'less'}"
 
 
 def _numbers_of(evaluations: list[Evaluation]) -> pd.DataFrame:

@@ -133,9 +133,66 @@ def test_a_slip_is_named_with_its_remedy(tmp_path, line, words):
     assert "None" not in str(caught.value)
 
 
+@pytest.mark.parametrize("value, words", [("1n", "1e-9"), ("4.7 kOhm", "1e-9"), ("3 kg", "unit =")])
+def test_a_prefix_is_not_taken_for_a_unit(tmp_path, value, words):
+    with pytest.raises(ValueError, match=words):
+        read_program_file(toml(tmp_path, "true", x=f"min = 0, max = {value}"))
+
+
+def test_a_rule_of_underscores_is_not_the_last_line(tmp_path):
+    with pytest.raises(EvaluationFailed, match="last line was: Job finished"):
+        run(tmp_path, "echo Job finished; echo; echo ______")
+
+
 def test_a_key_below_a_table_is_sent_up(tmp_path):
     with pytest.raises(ValueError, match=r"evals stands below \[limits\]"):
         read_program_file(toml(tmp_path, "true", tables="[limits]\nevals = 3"))
+
+
+@pytest.mark.parametrize("line", ['rules = ["x >= 5"]', 'fail_on = ["*ERROR"]', 'rules = "x > 5"'])
+@pytest.mark.parametrize("table", ["variables", "outputs", "limits"])
+def test_a_guard_at_the_end_of_the_file_is_not_lost(tmp_path, line, table):
+    start = 'command = ["true"]\nminimize = "y"\n[variables]\nx = { min = 0, max = 9 }\n'
+    heading = "" if table == "variables" else f"[{table}]\n"
+    (tmp_path / "a.toml").write_text(start + heading + line)
+    with pytest.raises(ValueError, match=rf"stands below \[{table}\]"):
+        read_program_file(tmp_path / "a.toml")
+
+
+def test_a_choice_may_be_called_rules(tmp_path):
+    file = toml(tmp_path, "true", keys='variables.rules = ["EC3", "AISC"]')
+    assert "rules" in read_program_file(file).space.names
+
+
+@pytest.mark.parametrize(
+    "x, words, is_coarse",
+    [
+        ("choices = [0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 5.75]", "{{x:.1f}}", True),
+        ("choices = [0.5, 0.7, 1.2]", "{{x:.1f}}", False),
+        ("min = 114, max = 116, integer = true", "{{x:.2g}}", True),
+        ("min = 0.5, max = 2", "{{x:.1f}} {{2 * x}}", True),
+        ("min = 0.5, max = 2", "{{x:.1f}} {{x}}", False),
+        ("min = 5e-5, max = 2e-3", "{{x:10.3f}}", True),
+        ("min = 1, max = 2.48", "{{x:.1f}}", True),
+        ("min = 0, max = 1e-4, start = 1e-7", "{{x:f}}", True),
+        ("min = 0, max = 20, start = 12.34", "{{x:.1f}}", False),
+    ],
+)
+def test_a_format_that_changes_a_design_a_bound_or_the_start(
+    tmp_path, recwarn, x, words, is_coarse
+):
+    read_program_file(toml(tmp_path, f"echo {words}", x=x))
+    assert any("more digits" in str(each.message) for each in recwarn) is is_coarse
+
+
+def test_an_e_that_may_be_printed_or_eulers_is_warned_of(tmp_path, recwarn):
+    assert (
+        run(tmp_path, "echo e: 3", tables="[outputs]\ne = { file = 'stdout.txt' }\ny = 'e'")["y"]
+        == 3
+    )
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Euler's number"):
+        run(tmp_path, "echo e: 3", tables="[outputs]\ny = '1 / e'")
 
 
 def test_what_a_run_by_hand_has_printed_is_not_read(tmp_path):
@@ -150,7 +207,7 @@ def test_a_setting_below_env_is_refused(tmp_path):
 
 
 def test_only_a_coarse_format_of_an_expression_gets_a_warning(tmp_path, recwarn):
-    run(tmp_path, "echo y = {{x / 1000:.6f}} {{x:.1f}} | cut -c 1-12")
+    run(tmp_path, "echo y = {{x / 1000:.6f}} {{x:.3f}} | cut -c 1-12")
     assert not recwarn
     with pytest.warns(UserWarning, match="Give the format more digits"):
         run(tmp_path, "echo y = {{x / 1000:.3f}}")

@@ -81,7 +81,8 @@ def is_interrupted(rows: list[int], lines: list[str]) -> bool:
         return True
     if mark := _MARK.match(lines[end]):
         width, marked = len(cells(lines[rows[-1]])), cells(lines[end][mark.end() :])
-        if _n_numbers(marked[:width]) == width and not _is_prose(marked, []):
+        is_sentence = width == 1 < len(marked) and lines[end][mark.end()].isspace()
+        if _n_numbers(marked[:width]) == width and not is_sentence:
             return True
     goes_on = end + 1 < len(lines) and _is_row(lines[end + 1])
     return goes_on and (bool(_BEGINS_ROW.match(lines[end])) or counts_on(rows, end + 1, lines))
@@ -147,15 +148,17 @@ def blank_under_title(rows: list[int], column: int, lines: list[str]) -> int | N
 
     :param lines: The lines with their tabs. Where those only align, a title has as many before it.
     """
-    above = (line for line in reversed(lines[: rows[0]]) if re.search(r"[^\W\d_]", line))
-    titles = next(above, "").rstrip().split("\t")
-    if len(titles) < 2:
-        return None
-    titled = [index for index, title in enumerate(titles) if title.strip()][:column]
-    for n in rows:
-        fields = lines[n].rstrip().split("\t")
-        if len(fields) == len(titles) and any(not fields[index].strip() for index in titled):
-            return n
+    for above in lines[max(rows[0] - _LONGEST_GAP, 0) : rows[0]]:
+        titles = above.split("\t")
+        titled = [index for index, title in enumerate(titles) if title.strip()]
+        if len(titled) < 2 or _is_row(above):
+            continue
+        for n in rows:
+            fields = lines[n].split("\t")
+            # Either line may end with tabs.
+            is_alike = len(fields) == len(titles) or lines[n].rstrip().count("\t") == titled[-1]
+            if is_alike and any(not fields[index].strip() for index in titled[:column]):
+                return n
     return None
 
 

@@ -14,6 +14,8 @@ from meta_ext.simulators.programs.places.base import (
 from meta_ext.simulators.programs.printed_values import read_number
 
 _WITH_COMMA = re.compile(r"[+-]?\d+(?:,\d+(?:[eEdD][+-]?\d+)?)?")
+#: The tables of iterations that converge may differ by up to this factor.
+_CLEARLY_LARGER = 1.05
 
 
 class ByRows(Source):
@@ -50,6 +52,12 @@ class ByRows(Source):
         if (row := row_text.blank_under_title(rows, self._column or 1, tabbed)) is not None:
             raise self._failure(f"has a blank cell between tabs in {text.name}, line {row + 1}")
         doubt = self._doubt_about_commas(rows, lines, text)
+        if self._has_larger_values([its_rows for _, its_rows in earlier], values, lines):
+            doubt = (
+                f"The output {self.name!r} is read from the last of several tables in {text.name}, "
+                "and an earlier one has larger values. If those are load cases, give each an entry "
+                "whose after has its step or time."
+            )
         if (self._column or 1) > 1 and row_text.is_ragged(table, tabbed):
             doubt = (
                 f"The output {self.name!r} is read from rows of {text.name} of which some have "
@@ -71,6 +79,15 @@ class ByRows(Source):
             )
         which = f", the last of {len(earlier) + 1:,} such tables" if earlier else ""
         return Reading(values, lines_in_words(text.name, rows[0] + 1, rows[-1] + 1) + which, doubt)
+
+    def _has_larger_values(
+        self, tables: list[list[int]], own: list[float], lines: list[str]
+    ) -> bool:
+        column, most = self._column or 1, _CLEARLY_LARGER * max(map(abs, own))
+        rows = (row_text.cells(lines[n]) for table in tables for n in table)
+        return any(
+            abs(read_number(row[column - 1]) or 0) > most for row in rows if len(row) >= column
+        )
 
     def _last_rows(self, heading: int | None, lines: list[str], text: Text) -> list[int]:
         first = row_text.first_row(heading, lines)

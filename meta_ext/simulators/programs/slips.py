@@ -1,0 +1,35 @@
+"""Likely slips in a program's set-up that show without an evaluation, but may also be meant."""
+
+import re
+from collections.abc import Iterator
+
+from meta_ext.display.text import in_words, one_line
+from meta_ext.simulators.decoding import decode
+from meta_ext.simulators.programs.program import INPUT_FILE, Program
+from meta_ext.simulators.programs.templates import PLACEHOLDER
+
+#: Only a file up to this size is looked through for placeholders.
+_LARGEST_TEXT = 20_000_000
+_MOST_NAMED = 20
+
+
+def slips_in(program: Program) -> Iterator[str]:
+    """Yield a warning for each way in which the design may not reach the program."""
+    names = program.space.names
+    a_name = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, names))})(?!\w)")
+    for name, file in program.files.items():
+        if not file.is_template and len(file.data) < _LARGEST_TEXT:
+            found = PLACEHOLDER.finditer(decode(file.data))
+            if used := next((each[0] for each in found if a_name.search(each[1])), None):
+                yield (
+                    f"The file {name} has {one_line(used)}, but is copied as it is. List it under "
+                    "templates to have that filled in."
+                )
+    used_names = {name for template in program.all_templates for name in template.names}
+    unused = [name for name in names if name not in used_names]
+    if unused and not (program.reads_input or program.stdin == INPUT_FILE):
+        these = "that variable" if len(unused) == 1 else "those variables"
+        yield (
+            f"No template or argument uses {in_words(unused, _MOST_NAMED)}. Unless the program "
+            f"reads {INPUT_FILE}, it never gets {these}."
+        )
