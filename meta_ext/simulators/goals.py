@@ -203,7 +203,8 @@ def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
 
 def doubt_about_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> str:
     """Return a warning if an output keeps a positive upper limit only by its minus sign."""
-    for limit in limits:
+    # A level or a temperature has no size.
+    for limit in (each for each in limits if not each.unit.startswith(("dB", "°C", "°F"))):
         values = np.array([outputs[key] for key in numbers_of(limit.name, outputs)])
         is_one_sided = (limit.high > 0) & (limit.low == -math.inf)
         if len(beyond := values[is_one_sided & (values < -limit.high)]):

@@ -116,13 +116,8 @@ def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
     columns: dict[str, int] = {}
     for name in (name for name in definition.wanted if name not in free):
         element = re.compile(rf"{re.escape(name)}(\[\d+\])(?: *[\[(].*[\])])?", re.IGNORECASE)
-        found = {
-            name + m[1]: c
-            for c, title in enumerate(sheet.header)
-            if (m := element.fullmatch(title))
-        }
-        for key, column in found.items():
-            sheet.check_unit(column, key, definition.unit_of(name))
+        keys = (name + m[1] for title in sheet.header if (m := element.fullmatch(title)))
+        found = {key: _needed(sheet, key, definition.unit_of(name)) for key in keys}
         title = _title(sheet, name, "output")
         if not found or title in sheet.header:
             found[name] = _needed(sheet, title, definition.unit_of(name))

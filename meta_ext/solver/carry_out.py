@@ -45,9 +45,6 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
     """Make the evaluations that are missing, and return the result of all."""
     deadline = time.monotonic() + (call.max_time or math.inf)
     definition, console = call.definition, ProgressConsole(quiet=not verbose)
-    if isinstance(definition.model, Program):
-        for slip in slips_in(definition.model):
-            warnings.warn(slip, stacklevel=2)
     with ExitStack() as stack:
         raised = stack.enter_context(as_interrupts())
         if call.scheduler is not None:
@@ -78,6 +75,8 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             watcher.remarks.append(doubt)
         bench = Bench(evaluator, folders, call.retries)
         loop = Loop(call, record, bench, watcher, log, folders, n_attempts)
+        if isinstance(definition.model, Program):
+            loop.warn_of(slips_in(definition.model))
         if log is not None and len(logged) < call.evals:
             log.begin_segment(record)
         stop: BaseException | None = None

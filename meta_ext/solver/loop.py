@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -113,11 +113,11 @@ class Loop:
             return
         # First to the log: the search may take a while over it.
         self._record(evaluation, folder)
-        self._warn_of([*evaluation.doubts, self._fixed_draws.doubt_after(evaluation)])
+        self.warn_of([*evaluation.doubts, self._fixed_draws.doubt_after(evaluation)])
         self._segment.tell()
         self._watcher.note_evaluation()
 
-    def _warn_of(self, doubts: Sequence[str]) -> None:
+    def warn_of(self, doubts: Iterable[str]) -> None:
         """Warn of each new doubt at once, so that the user can stop the run."""
         known = self._watcher.doubts
         for doubt in filter(None, doubts):

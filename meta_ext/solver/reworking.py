@@ -48,6 +48,8 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
         except EvaluationFailed as failure:
             why = f"the outputs of evaluation {number:,} cannot be worked out again ({failure})"
             return Rework(obstacle=why)
+        if lost := replaced.difference(removed, (key.partition("[")[0] for key in new)):
+            return Rework(obstacle=f"evaluation {number:,} lacks an output that {min(lost)} needs")
         evaluations.append(each._replace(outputs=kept | new))
     # A design that an old expression has failed on may be the best by the new one. Below the first
     # line of an error stands what the program has printed.

@@ -55,7 +55,8 @@ def test_solve_gives_those_warnings_too(tmp_path):
     (tmp_path / "deck").write_text("{{ 2*x }}")
     (tmp_path / "page").write_text("{{text}}")
     with pytest.warns(UserWarning) as heard:
-        solve(toml(tmp_path, "echo y = 1", keys='files = ["deck", "page"]'), evals=1)
+        result = solve(toml(tmp_path, "echo y = 1", keys='files = ["deck", "page"]'), evals=1)
+    assert all(str(each.message) in result.message for each in heard)
     starts = [str(each.message)[:22] for each in heard]
     assert starts == ["The file deck has {{ 2", "No template or argumen"]
 
@@ -67,6 +68,7 @@ def test_solve_gives_those_warnings_too(tmp_path):
         ("[1, -63]", "max = 2", True),
         ("-1", "max = 2", False),
         ("-63", "max = 0", False),
+        ("-63", "max = 3, unit = 'dB'", False),
         ("-63", "min = -70, max = 2", False),
     ],
 )

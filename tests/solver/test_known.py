@@ -241,6 +241,11 @@ def test_an_element_of_an_array_may_have_its_unit_in_its_title(tmp_path):
         known_evaluations(saved(tmp_path, text.format("Pa")), definition)
 
 
+def test_an_elements_own_column_comes_before_one_with_a_remark(tmp_path):
+    text = "width,n,kind,mass,stress[0],stress[1],stress[0] (measured)\n1,2,a,3,4,5,6"
+    assert read(saved(tmp_path, text))[0][1]["stress[0]"] == 4
+
+
 def test_another_runs_units_are_held_against_this_ones(tmp_path):
     def call(length, force):
         variables = {"error": {"min": 0, "max": 1, "unit": length}}

@@ -62,7 +62,7 @@ def test_an_unchanged_expression_keeps_its_values(tmp_path, y, least):
     [
         "y = 'max(matrix[0])'",
         "y = '-x'\nz = '(2 * matrix)[0]'",
-        "y = 'single[0]'",
+        "y = 'seldom'",
         "y = 'rows[1]'",
         "y = 'x'\nless = '7'",
     ],
@@ -71,7 +71,9 @@ def test_what_cannot_be_worked_out_is_refused_and_changes_nothing(tmp_path, entr
     solved(tmp_path, "y = 'x'")
     before = stored_in(tmp_path)
     for same_model in (False, True):
-        with pytest.raises(StudyError, match=r"cannot be worked out again|was read") as refusal:
+        with pytest.raises(
+            StudyError, match=r"cannot be worked out again|was read|lacks an"
+        ) as refusal:
             solved(tmp_path, entries, same_model=same_model)
         assert "same_model" not in str(refusal.value)
     assert stored_in(tmp_path) == before
@@ -81,6 +83,19 @@ def test_an_expression_cannot_become_an_output_that_is_read(tmp_path):
     solved(tmp_path, "y = 'x'")
     with pytest.raises(StudyError, match="another problem: the output y"):
         solved(tmp_path, "y = { pattern = '[0-9]+' }")
+
+
+def test_an_expression_of_a_new_column_leaves_the_old_evaluations_as_they_are(tmp_path):
+    solved(tmp_path, "y = 'x'")
+    new = "u = { file = 'table', column = 1 }\ng = 'max(u)'"
+    assert "g" not in solved(tmp_path, f"y = 'x'\n{new}", same_model=True).outputs
+    assert solved(tmp_path, f"y = '-x'\n{new}").fun == -4
+
+
+def test_a_single_number_has_no_shape_to_lose(tmp_path):
+    solved(tmp_path, "y = 'x'")
+    # For x = 1, that is 10 * -1 + 1.
+    assert solved(tmp_path, "y = '(rows * less)[-1] + single[0]'").fun == -9
 
 
 def test_what_follows_from_a_column_may_be_indexed(tmp_path):

@@ -120,11 +120,9 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
 
 def _warn_of_coarse_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
     samples = [space.values(space.design(x)) for x in space.fixed_sample(_N_SAMPLES)]
-    samples += [
-        samples[0] | {v.name: option}
-        for v in space.variables
-        for option in v.options[:_MOST_OPTIONS]
-    ]
+    choices = [variable for variable in space.variables if variable.options]
+    for k in range(min(max((len(each.options) for each in choices), default=0), _MOST_OPTIONS)):
+        samples.append(samples[0] | {v.name: v.options[k % len(v.options)] for v in choices})
     for doubt in filter(None, [coarse_format(templates, samples), _cut_by_a_format(space)]):
         warnings.warn(doubt, stacklevel=2)
 

@@ -78,24 +78,28 @@ class Sources:
     def worked_out_again(
         self, names: Collection[str], stored: Mapping[str, Any], variables: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """Return these expressions from flat outputs, and flat; or raise `EvaluationFailed`."""
-        # Flat outputs have lost their shapes, but a column has only one, and so has what follows.
+        """Return those of these expressions for which flat outputs have all that they need.
+
+        They are flat too. One that fails raises `EvaluationFailed`.
+        """
         columns = {each.name for each in self.places if isinstance(each, ByRows | ByHeader)}
-        shaped, formulas = {*columns, *variables}, {}
+        at_hand = {*variables, *CONSTANTS, *(key.partition("[")[0] for key in stored)}
+        # Flat outputs have lost their shapes. These can have had only one, as can what follows.
+        shaped, formulas = {*columns, *variables, *CONSTANTS, *stored}, {}
         for name, formula in self._formulas.items():
-            if shaped.issuperset(set(formula.names).difference(CONSTANTS)):
+            if shaped.issuperset(formula.names):
                 shaped.add(name)
-            elif name not in names:
-                continue
-            elif unshaped := formula.indexed - shaped:
-                raise EvaluationFailed(f"the shape of {min(unshaped)!r} is not stored")
-            formulas[name] = formula
-        operands = {}
+            if name in names and at_hand.issuperset(formula.names):
+                if unshaped := formula.indexed - shaped:
+                    raise EvaluationFailed(f"the shape of {min(unshaped)!r} is not stored")
+                formulas[name] = formula
+                at_hand.add(name)
+        arrays, operands = columns.union(*(each.indexed for each in formulas.values())), {}
         for name in {name for formula in formulas.values() for name in formula.names}:
             if values := [stored[key] for key in numbers_of(name, stored)]:
-                operands[name] = values if len(values) > 1 or name in columns else values[0]
+                operands[name] = values if len(values) > 1 or name in arrays else values[0]
         readings = self._worked_out(formulas, operands, variables)
-        return flat({name: readings[name].value for name in readings if name in names})
+        return flat({name: reading.value for name, reading in readings.items()})
 
     def worked_out(
         self, outputs: Mapping[str, Any], variables: Mapping[str, Any]

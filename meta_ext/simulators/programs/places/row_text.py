@@ -148,18 +148,23 @@ def blank_under_title(rows: list[int], column: int, lines: list[str]) -> int | N
 
     :param lines: The lines with their tabs. Where those only align, a title has as many before it.
     """
-    for above in lines[max(rows[0] - _LONGEST_GAP, 0) : rows[0]]:
-        titles = above.split("\t")
-        titled = [index for index, title in enumerate(titles) if title.strip()]
-        if len(titled) < 2 or _is_row(above):
+    filled = {n: _filled_fields(lines[n]) for n in rows if "\t" in lines[n]}
+    for above in reversed(lines[max(rows[0] - _LONGEST_GAP, 0) : rows[0]]):
+        if not above.strip() or _RULE.fullmatch(above):
             continue
-        for n in rows:
-            fields = lines[n].split("\t")
+        titled = _filled_fields(above)
+        if len(titled) < 2 or all(own == titled for own in filled.values()):
+            return None
+        for n, own in filled.items():
             # Either line may end with tabs.
-            is_alike = len(fields) == len(titles) or lines[n].rstrip().count("\t") == titled[-1]
-            if is_alike and any(not fields[index].strip() for index in titled[:column]):
+            is_alike = lines[n].count("\t") == above.count("\t") or own[-1] == titled[-1]
+            if is_alike and len(own) < len(titled) and not set(own).issuperset(titled[:column]):
                 return n
     return None
+
+
+def _filled_fields(line: str) -> list[int]:
+    return [index for index, field in enumerate(line.split("\t")) if field.strip()]
 
 
 def is_ragged(table: Mapping[int, list[str]], lines: list[str]) -> bool:

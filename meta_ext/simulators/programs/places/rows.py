@@ -1,5 +1,6 @@
 """An output that is a column of printed rows of numbers."""
 
+import math
 import re
 
 from meta_ext.core.names import nearest
@@ -14,7 +15,9 @@ from meta_ext.simulators.programs.places.base import (
 from meta_ext.simulators.programs.printed_values import read_number
 
 _WITH_COMMA = re.compile(r"[+-]?\d+(?:,\d+(?:[eEdD][+-]?\d+)?)?")
-#: The tables of iterations that converge may differ by up to this factor.
+#: Tables are taken for iterations if the last two agree to this share.
+_CONVERGED = 0.01
+#: Otherwise, one that is larger than the last by this factor may be a load case that counts.
 _CLEARLY_LARGER = 1.05
 
 
@@ -83,11 +86,15 @@ class ByRows(Source):
     def _has_larger_values(
         self, tables: list[list[int]], own: list[float], lines: list[str]
     ) -> bool:
-        column, most = self._column or 1, _CLEARLY_LARGER * max(map(abs, own))
-        rows = (row_text.cells(lines[n]) for table in tables for n in table)
-        return any(
-            abs(read_number(row[column - 1]) or 0) > most for row in rows if len(row) >= column
-        )
+        column, own_size = self._column or 1, max(map(abs, own))
+
+        def size(table: list[int]) -> float:
+            cells = (cell for n in table for cell in row_text.cells(lines[n])[column - 1 : column])
+            return max((abs(read_number(cell) or 0) for cell in cells), default=0)
+
+        if not tables or math.isclose(size(tables[-1]), own_size, rel_tol=_CONVERGED):
+            return False
+        return any(size(table) > _CLEARLY_LARGER * own_size for table in tables)
 
     def _last_rows(self, heading: int | None, lines: list[str], text: Text) -> list[int]:
         first = row_text.first_row(heading, lines)
