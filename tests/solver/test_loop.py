@@ -247,6 +247,7 @@ def failures_left(folder, errors, bounds=BOX, **call):
     return history["error"].notna().sum()
 
 
+@pytest.mark.slow
 def test_a_crash_is_tried_again_only_on_a_worker_that_can_be_replaced(tmp_path):
     errors = [f"{CRASHED}, or was killed"]
     assert failures_left(tmp_path / "here", errors) == 1

@@ -97,6 +97,7 @@ def test_libraries_are_not_looked_at(beam):
 
 @pytest.mark.parametrize("call", [{"workers": 2}, {"timeout": 60}])
 @pytest.mark.parametrize("load", [6e3, 12e3])
+@pytest.mark.slow
 def test_a_setting_that_the_workers_lack_is_warned_of_once(beam, call, load, tmp_path):
     call = call | {"evals": 4, "expensive": False, "out": tmp_path / "out"}
     beam.LOAD = load

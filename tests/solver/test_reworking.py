@@ -110,6 +110,7 @@ def test_the_failure_of_a_dependent_expression_counts_too(tmp_path):
 
 
 @pytest.mark.parametrize("y", ["sqrt(less)", "rows[1]", "seldom"])
+@pytest.mark.slow
 def test_a_failure_of_the_old_expression_does_not_pass_for_one_of_the_design(tmp_path, y):
     assert solved(tmp_path, f"y = '{y}'").history["error"].notna().sum() == 1
     solved(tmp_path, f"y = '{y}'\nz = 'x'")
@@ -118,6 +119,7 @@ def test_a_failure_of_the_old_expression_does_not_pass_for_one_of_the_design(tmp
     assert solved(tmp_path, "y = 'less + 100'", same_model=True).fun >= 99
 
 
+@pytest.mark.slow
 def test_a_noisy_answer_stays_until_its_objective_changes(tmp_path):
     call = {"noisy": True, "evals": 30}
     first = solved(tmp_path, "y = 'x'", **call)

@@ -210,6 +210,7 @@ def test_three_equal_repeats_of_a_count_are_no_sign_of_an_exact_output(tmp_path)
     assert "another" not in going_on_under_noise(tmp_path, stored, lambda x: 1.0).message
 
 
+@pytest.mark.slow
 def test_the_largest_of_many_noisy_differences_is_no_sign_of_another_model(tmp_path):
     rng = np.random.default_rng(0)
 
