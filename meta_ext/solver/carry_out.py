@@ -14,7 +14,6 @@ from meta_ext.database import locked
 from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError
 from meta_ext.simulators.programs.program import Program
-from meta_ext.simulators.programs.slips import slips_in
 from meta_ext.solver.answer.facts import facts_of
 from meta_ext.solver.answer.result import conclude
 from meta_ext.solver.answer.watcher import Watcher
@@ -28,6 +27,7 @@ from meta_ext.solver.evaluators.parcel import Copies
 from meta_ext.solver.loop import Loop
 from meta_ext.solver.resuming import doubt_about_noise, resume, take_over
 from meta_ext.solver.signals import as_interrupts, postponed
+from meta_ext.solver.slips import slips_in
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.solver.store.ownership import FAILED, refuse_others

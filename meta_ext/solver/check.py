@@ -19,12 +19,12 @@ from meta_ext.simulators.goals import Judge, doubt_about_signs, tightest
 from meta_ext.simulators.outputs import EvaluationFailed
 from meta_ext.simulators.programs.program import MOST_DOUBTS, Course, Program
 from meta_ext.simulators.programs.program_file import read_program_file
-from meta_ext.simulators.programs.slips import slips_in
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer import tables
 from meta_ext.solver.call import Call
 from meta_ext.solver.signals import as_interrupts
+from meta_ext.solver.slips import slips_in
 
 _MOST_LINES, _MOST_OUTPUTS = 60, 60
 
