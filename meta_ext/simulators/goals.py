@@ -201,11 +201,16 @@ def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
     return [key for key in outputs if key.startswith(start)]
 
 
+def values_in(name: str, outputs: Mapping[str, Any]) -> list[Any]:
+    """Return an output's value as a list: of its elements, or empty if it is missing."""
+    return [outputs[key] for key in numbers_of(name, outputs)]
+
+
 def doubt_about_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> str:
     """Return a warning if an output keeps a positive upper limit only by its minus sign."""
     # A level or a temperature has no size.
     for limit in (each for each in limits if not each.unit.startswith(("dB", "°C", "°F"))):
-        values = np.array([outputs[key] for key in numbers_of(limit.name, outputs)])
+        values = np.array(values_in(limit.name, outputs))
         is_one_sided = (limit.high > 0) & (limit.low == -math.inf)
         if len(beyond := values[is_one_sided & (values < -limit.high)]):
             return (

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from contextlib import suppress
 from itertools import repeat
 from numbers import Real
@@ -116,8 +117,17 @@ def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
     columns: dict[str, int] = {}
     for name in (name for name in definition.wanted if name not in free):
         element = re.compile(rf"{re.escape(name)}(\[\d+\])(?: *[\[(].*[\])])?", re.IGNORECASE)
-        keys = (name + m[1] for title in sheet.header if (m := element.fullmatch(title)))
-        found = {key: _needed(sheet, key, definition.unit_of(name)) for key in keys}
+        found: dict[str, int] = {}
+        titles = [
+            (name + m[1], c)
+            for c, title in enumerate(sheet.header)
+            if (m := element.fullmatch(title))
+        ]
+        n_titles = Counter(key for key, _ in titles)
+        for key, column in titles:
+            # A search of the header for each element would take the square of its length.
+            found[key] = column if n_titles[key] == 1 else _needed(sheet, key, "")
+            sheet.check_unit(found[key], key, definition.unit_of(name))
         title = _title(sheet, name, "output")
         if not found or title in sheet.header:
             found[name] = _needed(sheet, title, definition.unit_of(name))

@@ -6,7 +6,7 @@ from typing import Any
 
 from meta_ext.errors import StudyError
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import numbers_of
+from meta_ext.simulators.goals import values_in
 from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.bench import Bench
@@ -90,23 +90,19 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
 
 
 def _wanted_in(evaluations: list[Evaluation], definition: Definition) -> list[Any]:
-    outputs = [each.outputs or {} for each in evaluations]
     return [
-        each[key]
-        for each in outputs
-        for name in definition.wanted
-        for key in numbers_of(name, each)
+        values_in(name, each.outputs or {}) for each in evaluations for name in definition.wanted
     ]
 
 
 def doubt_about_noise(logged: list[Evaluation], call: Call) -> str:
     """Return a warning if a call without `noisy` goes on from repeats that differ."""
-    if call.noisy:
+    if call.noisy or len({each.design for each in logged}) == len(logged):
         return ""
     for name in call.definition.wanted:
         first: dict[Design, list[Any]] = {}
         for design, outputs, *_ in logged:
-            values = [outputs[key] for key in numbers_of(name, outputs)] if outputs else []
+            values = values_in(name, outputs or {})
             if values and first.setdefault(design, values) != values:
                 return (
                     f"Stored repeats of a design differ in {name}. Without noisy=True (--noisy), "

@@ -21,7 +21,7 @@ from meta_ext.display.text import in_words, one_line
 from meta_ext.errors import StudyError
 from meta_ext.loading.settings import describe
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Judge, numbers_of
+from meta_ext.simulators.goals import Judge, values_in
 from meta_ext.simulators.programs.commands import FILE_OF_OPTION
 from meta_ext.simulators.programs.digests import digest
 from meta_ext.simulators.programs.program import Program
@@ -266,7 +266,7 @@ def _widest_gaps(
 
 
 def _values(name: str, outputs: dict[str, Any]) -> np.ndarray:
-    return np.array([outputs[key] for key in numbers_of(name, outputs)])
+    return np.array(values_in(name, outputs))
 
 
 def _ends(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from meta_ext.core.options import Number
 from meta_ext.simulators.expressions import CONSTANTS, Expression, ExpressionFailed
-from meta_ext.simulators.goals import numbers_of
+from meta_ext.simulators.goals import values_in
 from meta_ext.simulators.outputs import EvaluationFailed, flat, missing
 from meta_ext.simulators.programs.places.base import ByHeader, ByName, Reading, Source
 from meta_ext.simulators.programs.places.patterns import ByPattern, compiled_pattern
@@ -96,7 +96,7 @@ class Sources:
                 at_hand.add(name)
         arrays, operands = columns.union(*(each.indexed for each in formulas.values())), {}
         for name in {name for formula in formulas.values() for name in formula.names}:
-            if values := [stored[key] for key in numbers_of(name, stored)]:
+            if values := values_in(name, stored):
                 operands[name] = values if len(values) > 1 or name in arrays else values[0]
         readings = self._worked_out(formulas, operands, variables)
         return flat({name: reading.value for name, reading in readings.items()})

@@ -192,16 +192,14 @@ class EvaluationLog:
 
     def remove(self, indices: Sequence[int]) -> None:
         """Take out the evaluations at these places in `evaluations`."""
-        query = "SELECT number FROM evaluations ORDER BY number"
-        numbers = self._db.execute(query).fetchall()
+        numbers = self._numbers()
         with self._db:
             rows = [numbers[index] for index in indices]
             self._db.executemany("DELETE FROM evaluations WHERE number = ?", rows)
 
     def rewrite_outputs(self, evaluations: Sequence[Evaluation]) -> None:
         """Store other outputs for all evaluations."""
-        query = "SELECT number FROM evaluations ORDER BY number"
-        pairs = zip(evaluations, self._db.execute(query).fetchall(), strict=True)
+        pairs = zip(evaluations, self._numbers(), strict=True)
         with self._db:
             rows = [(json.dumps(evaluation.outputs), number) for evaluation, (number,) in pairs]
             self._db.executemany("UPDATE evaluations SET outputs = ? WHERE number = ?", rows)
@@ -236,6 +234,9 @@ class EvaluationLog:
                 self._db.execute(
                     "INSERT OR REPLACE INTO settings VALUES ('best', ?)", [to_json(best)]
                 )
+
+    def _numbers(self) -> list[tuple[int]]:
+        return self._db.execute("SELECT number FROM evaluations ORDER BY number").fetchall()
 
     def _setting(self, name: str) -> Any:
         row = self._db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()

@@ -25,6 +25,7 @@ _PREFIX = re.compile("[kKMGTmunpfµμ]")
 _ANY_VALUE = r"([+-]?(?:\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
 _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
 _UNIT_AHEAD = re.compile(r"\(\?=[^\W\d_][^?*|()]*\)")
+_A_LETTER = re.compile(r"(?<!\\)[^\W\d_]")
 _FLAGS = re.compile(r"\(\?[a-z]+\)")
 
 
@@ -118,7 +119,7 @@ def _parts_of(pattern: re.Pattern[str]) -> tuple[str, str, str]:
 def _for_any_value(before: str, value: str, after: str) -> re.Pattern[str] | None:
     """Return a pattern whose group also takes a spoilt value, so that no earlier one passes."""
     # Without a word beside the group, any number in the file would match.
-    if re.search(r"(?<!\\)[^\W\d_]", _FLAGS.sub("", before + after)):
+    if _A_LETTER.search(_FLAGS.sub("", before + after)):
         with suppress(re.error):
             space = r"\s*" if re.match(r"(?:\((?:\?P<\w+>)?)?\\[sn]", value) else " *"
             return re.compile(before + space + _ANY_VALUE + after, re.MULTILINE)
@@ -128,7 +129,7 @@ def _for_any_value(before: str, value: str, after: str) -> re.Pattern[str] | Non
 def _for_no_value(before: str) -> re.Pattern[str] | None:
     """Return a pattern for the words before the group, where they end a line with one `=`."""
     flags = found[0] if (found := _FLAGS.match(before)) else ""
-    if re.search(r"(?<!\\)[^\W\d_]", before := before.removeprefix(flags)):
+    if _A_LETTER.search(before := before.removeprefix(flags)):
         with suppress(re.error):
             ends_so = r"(?:(?<=[^=]=)|(?<=[^=]= ))"
             return re.compile(rf"{flags}(?<!\w)(?:{before}){ends_so} *$", re.MULTILINE)
