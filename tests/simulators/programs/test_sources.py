@@ -14,6 +14,8 @@ PATTERN = r"{ file = 'f', pattern = 'CD\s*=\s*(\S+)' }"
 DIGITS = "{ file = 'f', pattern = 'CD = ([0-9.]+)' }"
 BEHIND = "{ file = 'f', pattern = '(?<=CD = )[0-9.]+' }"
 FIRST = "{ file = 'f', column = 1 }"
+COLON = r"{ file = 'f', pattern = 'CD:\s+([0-9.]+)' }"
+LAZY = "{ file = 'f', pattern = 'CD.*?([0-9.]+)' }"
 
 
 def read(folder, text, entry):
@@ -69,6 +71,12 @@ def read(folder, text, entry):
         ("---\n1 9\n2 8\n\n---\n4 7\n", ROWS, [7]),
         ("T = 351.2\nTINF = 293.0", "{ file = 'f', pattern = 'T[ =]*([0-9.]+)' }", [351.2]),
         ("CD = 0.5 E1 = 3", PATTERN, [0.5]),
+        ("CD = 0.5 D50: 3", PATTERN, [0.5]),
+        ("CD = 0.5 E2.out", PATTERN, [0.5]),
+        ("CD = 0.5 -3 i = 7", PATTERN, [0.5]),
+        ("CD = 0.5 - 3 iterations", PATTERN, [0.5]),
+        ("CD - 0.5", LAZY, [0.5]),
+        ("CD: - 0.5", DIGITS.replace("CD =", "CD: -"), [0.5]),
         ("T = 3\nEND OF OUTPUT", "{ file = 'f', pattern = 'T[ =]*([0-9.]+)' }", [3]),
         ("s = 3\n=== end of s ===", "{ file = 'f', pattern = 's.*= *([0-9.]+)' }", [3]),
         ("x = 3\nmatrix =", "{ file = 'f', pattern = 'x = ?([0-9.]+)' }", [3]),
@@ -156,7 +164,18 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
         ("n\ts\tu\n-\tMPa\n---\n1\t\t7", ROWS, "blank cell between tabs"),
         ("10\n20\n*900 max", FIRST, "text among its rows in f, line 3"),
         ("CD = 2.5 x 10^8", PATTERN, "part of a number"),
-        ("CD = 2.5 - 30i", PATTERN, "part of a number"),
+        *[
+            (f"CD = 2.5{rest}", DIGITS, "part of a number")
+            for rest in (" E03", " d3 Pa", "*10^3", " - 30i", " + j3", "-i*.5", " + 3 im", " + 3*I")
+        ],
+        ("CD = - 2.5", LAZY, "part of a number"),
+        ("CD:  -   2.5", LAZY.replace("([", "( *["), "part of a number"),
+        ("CD = \u22122.5", LAZY, "part of a number"),
+        ("CD: 2.5\nCD:", COLON, "no value in f, line 2"),
+        ("CD: 2.5\n CD: \n CL: 3", COLON, "no value in f, line 2"),
+        ("CD: 2.5\nCD:\n", COLON.replace(r"\s+", " "), "no value in f, line 2"),
+        ("CD = 2.5\nCD =\n  done", DIGITS, "no value in f, line 2"),
+        ("CD = 2.5\nCD = none\nCD =", DIGITS, "no value in f, line 3"),
         ("CD = 2.5\nCD =", PATTERN, "no value in f, line 2"),
         ("CD = 2.5\nCD = \n", BEHIND, "no value in f, line 2"),
         ("---\n7 10\n2 20\n*3 900", ROWS, "text among its rows in f, line 4"),
@@ -270,6 +289,15 @@ PAGES = ROWS.replace("---", "S")
         ("1 2.0 3.0\n2 4.0", FIRST, ""),
         ("CD = 1 250.5", PATTERN, "thousands"),
         ("CD = 1 2500.5", PATTERN, ""),
+        ("CD = 1/2", DIGITS, "fraction"),
+        ("CD = 1/2", DIGITS.replace(")'", ")/'"), ""),
+        ("CD = 1/s", DIGITS, ""),
+        ("CD = 2.5\nCD = diverged", DIGITS, "an earlier value"),
+        ("CD: 2.5\nCD: ---", COLON, "an earlier value"),
+        ("CD: 2.5\nCD:\n  by part", COLON, "an earlier value"),
+        ("CD: 2.5\nCD:\n\n---", COLON, "an earlier value"),
+        ("CD = n/a\nCD = 2.5", DIGITS, ""),
+        ("CD = 2.5 top\nCD = -3 foot", DIGITS.replace(")'", ") top'"), ""),
         ("CD = 1.5 250", PATTERN, ""),
         ("CD = 1 250", r"{ file = 'f', pattern = 'CD = (\d+) \d+' }", ""),
         ("S\n1 400\nS\n1 351\nS\n1 350", PAGES, ""),

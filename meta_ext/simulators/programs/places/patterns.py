@@ -13,12 +13,18 @@ _BEFORE_NUMBER, _AFTER_NUMBER = (
     re.compile(r"(?:[\d.]|(?<![\w-])-|\d[eEdD][+-]?)\Z"),
     re.compile(r"[.,]?\d|['\u2019]\d{3}|\.?[eEdD][+-]?\d|\.?#[A-Z]"),
 )
-#: So would these after a space: an exponent, a power of ten, an imaginary part.
+#: So would these, even after a space: an exponent, a power of ten, an imaginary part.
 _AFTER_SPACE = re.compile(
-    r" +(?:[eEdD] ?[+-]\d|[x×*·] *10(?:\^|\*\*|[⁰¹²³⁴-⁹⁻]))| *[+-] *\d[\d.eE+-]*[ij]\b"
+    r" +[eEdD](?: ?[+-]\d|\d+(?![\w.]| *[=:]))"
+    r"| *[x×*·] *10(?:\^|\*\*|[⁰¹²³⁴-⁹⁻])"
+    r"| *[+-] *(?:[\d.][\d.eE+-]* *\*? *(?:[ijIJ]|im)\b(?! *[=:])|[ijIJ] *\*? *\.?\d)"
 )
+#: So would a sign that stands apart, between a name's mark and its digits.
+_SIGN_APART = re.compile(r"[=:] *- +\Z")
 #: This may be one number with a space between its thousands, or two.
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[ \u00a0\u202f]\d{3}(?!\d)")
+#: This may be a fraction, or a count such as step 3/10.
+_FRACTION = re.compile(r"/\d")
 #: A prefix such as the k of 4.7k, which would change the number.
 _PREFIX = re.compile("[kKMGTmunpfµμ]")
 #: Whatever a program may print in the place of a number.
@@ -27,6 +33,9 @@ _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(
 _UNIT_AHEAD = re.compile(r"\(\?=[^\W\d_][^?*|()]*\)")
 _A_LETTER = re.compile(r"(?<!\\)[^\W\d_]")
 _FLAGS = re.compile(r"\(\?[a-z]+\)")
+#: Spaces at the end of a pattern, or of its lookbehind. A line without a value may lack them.
+_LAST_SPACES = re.compile(r"(?:(?:\\? |\\[st])(?:[*+?]|\{[\d,]+\})?)+(?=\)?\Z)")
+_UNDERLINE = re.compile(r"[-=_]{3}")
 
 
 class ByPattern(Source):
@@ -36,8 +45,9 @@ class ByPattern(Source):
         super().__init__(name, file)
         before, value, after = _parts_of(pattern)
         self._pattern, self._loose = pattern, _for_any_value(before, value, after)
-        self._blank = _for_no_value(before)
+        self._wordy = _for_no_number(before)
         self._names_its_unit = bool(_UNIT_AHEAD.match(after))
+        self._names_a_dash = "-" in before[-5:]
 
     def read(self, text: Text) -> Reading:
         """Return the number of the last match."""
@@ -46,9 +56,21 @@ class ByPattern(Source):
             raise self._failure(
                 f"is missing: nothing in {text.name} matches {self._pattern.pattern}"
             )
+        value, doubt = self._whole_value(text, found)
+        self._refuse_later_values(text, found)
+        where = text.line_at(found.start(self._pattern.groups))
+        return Reading(value, where, self._doubt_about_later_words(text, found) or doubt)
+
+    def _whole_value(self, text: Text, found: re.Match[str]) -> tuple[float | list[float], str]:
+        """Return what was matched with any doubt, or fail if its number goes on at either end."""
         start, end = found.span(self._pattern.groups)
         matched, where = text.text[start:end], text.line_at(start)
         before = matched[:1] != " " and _BEFORE_NUMBER.search(text.text[max(start - 3, 0) : start])
+        if not self._names_a_dash:
+            first_digit = end - len(matched.lstrip())
+            before = before or _SIGN_APART.search(
+                text.text, max(start - MOST_QUOTED, 0), first_digit
+            )
         is_open = end == found.end() and matched[-1:] != " " and not self._names_its_unit
         if is_open and _PREFIX.match(text.text, end):
             raise self._failure(
@@ -62,7 +84,21 @@ class ByPattern(Source):
             raise self._failure(f"would be {matched!r}, which is only part of a number in {where}")
         if (value := read_value(matched.strip())) is None:
             raise self._failure(f"is {matched[:MOST_QUOTED]!r} in {where}, which is not one number")
-        is_apart = not _touches_a_name(text.text, start)
+        if is_open and _THOUSANDS.match(text.text, end - len(matched.lstrip())):
+            return value, (
+                f"The output {self.name!r} is read up to a space in {text.name}. If that parts the "
+                "thousands of one number, have the program leave it out."
+            )
+        if is_open and _FRACTION.match(text.text, end):
+            return value, (
+                f"The output {self.name!r} is read up to a slash in {text.name}. If that is no "
+                "fraction, write the slash after the pattern's group."
+            )
+        return value, ""
+
+    def _refuse_later_values(self, text: Text, found: re.Match[str]) -> None:
+        """Fail if the pattern's words stand later with a value that its group does not match."""
+        is_apart = not _touches_a_name(text.text, found.start(self._pattern.groups))
         for later in self._loose.finditer(text.text, found.end()) if self._loose else ():
             # Where the value stands apart from its name, CD2 and Tinf are other names.
             is_suffix = later[1][0].isdigit() or later[1].lower() == "inf"
@@ -71,15 +107,26 @@ class ByPattern(Source):
                     f"is {later[1][:MOST_QUOTED]!r} in {text.line_at(later.start(1))}, "
                     "which the pattern does not match"
                 )
-        if self._blank and (later_blank := self._blank.search(text.text, found.end())):
-            raise self._failure(f"has no value in {text.line_at(later_blank.start())}")
+
+    def _doubt_about_later_words(self, text: Text, found: re.Match[str]) -> str:
+        """Fail if the words stand later with nothing; with text, or as a heading, only warn."""
         doubt = ""
-        if is_open and _THOUSANDS.match(text.text, end - len(matched.lstrip())):
+        for later in self._wordy.finditer(text.text, found.end()) if self._wordy else ():
+            if not (later["word"] or _ends_a_heading(text.text, later.end())):
+                raise self._failure(f"has no value in {text.line_at(later.start())}")
             doubt = (
-                f"The output {self.name!r} is read up to a space in {text.name}. If that parts the "
-                "thousands of one number, have the program leave it out."
+                f"The output {self.name!r} is an earlier value in {text.name}, as the words of its "
+                "pattern later stand without a number. If that marks a failure, list it in fail_on."
             )
-        return Reading(value, where, doubt)
+        return doubt
+
+
+def _ends_a_heading(text: str, end: int) -> bool:
+    """Return whether a line ends in a colon, and the next is underlining or further indented."""
+    line = text[text.rfind("\n", 0, end) + 1 : end]
+    below = text[end : end + 10 * MOST_QUOTED].lstrip("\n").partition("\n")[0].rstrip()
+    is_indented = len(below) - len(below.lstrip()) > len(line) - len(line.lstrip())
+    return line.rstrip().endswith(":") and (is_indented or bool(_UNDERLINE.match(below.lstrip())))
 
 
 def _touches_a_name(text: str, start: int) -> bool:
@@ -126,13 +173,14 @@ def _for_any_value(before: str, value: str, after: str) -> re.Pattern[str] | Non
     return None
 
 
-def _for_no_value(before: str) -> re.Pattern[str] | None:
-    """Return a pattern for the words before the group, where they end a line with one `=`."""
+def _for_no_number(before: str) -> re.Pattern[str] | None:
+    """Return a pattern for the words before the group, where no number follows their `=` or `:`."""
     flags = found[0] if (found := _FLAGS.match(before)) else ""
     if _A_LETTER.search(before := before.removeprefix(flags)):
         with suppress(re.error):
-            ends_so = r"(?:(?<=[^=]=)|(?<=[^=]= ))"
-            return re.compile(rf"{flags}(?<!\w)(?:{before}){ends_so} *$", re.MULTILINE)
+            words = rf"(?<!\w)(?:{_LAST_SPACES.sub('', before)})"
+            rest = r"(?<=[^=:][=:])[ ]*(?:$|(?P<word>(?![+-]?[ ]*\.?\d)[^\s=:]))"
+            return re.compile(flags + words + rest, re.MULTILINE)
     return None
 
 
