@@ -3,6 +3,7 @@
 import copy
 import importlib
 import os
+import pickle
 import random
 import tempfile
 import time
@@ -235,6 +236,62 @@ def test_noise_is_no_fixed_part_and_differs_between_workers(two_workers, drawing
         history = solve(model, {"x": (0, 0)}, workers=two_workers, evals=40, noisy=True).history
     # The first draw from a generator that has not travelled may be that of its seed.
     assert history["fun"].nunique() >= 39 + (kind != "global")
+
+
+def rewinding(rng, save, restore):
+    def draw():
+        state, number = save(rng), rng.random()
+        restore(rng, state)
+        return number
+
+    return draw
+
+
+REPEATED_DRAWS = {
+    "generator": lambda rng=np.random.default_rng(0): copy.deepcopy(rng).random(),  # noqa: B008
+    "legacy": lambda rng=np.random.RandomState(0): copy.deepcopy(rng).rand(),  # noqa: B008
+    "python": lambda rng=random.Random(0): copy.copy(rng).random(),  # noqa: B008
+    "pickled": lambda rng=random.Random(0): pickle.loads(pickle.dumps(rng)).random(),  # noqa: B008
+    "spawned": lambda rng=np.random.default_rng(0): copy.deepcopy(rng).spawn(1)[0].random(),  # noqa: B008
+    "rewound": rewinding(
+        np.random.default_rng(0),
+        lambda rng: rng.bit_generator.state,
+        lambda rng, state: setattr(rng.bit_generator, "state", state),
+    ),
+    "legacy rewound": rewinding(
+        np.random.RandomState(0), lambda rng: rng.get_state(), lambda rng, s: rng.set_state(s)
+    ),
+    "python rewound": rewinding(
+        random.Random(0), lambda rng: rng.getstate(), lambda rng, s: rng.setstate(s)
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", REPEATED_DRAWS)
+def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_workers, drawing, kind):
+    draw, noise = REPEATED_DRAWS[kind], np.random.default_rng(1)
+    step = drawing(draw, is_kept=False)
+    history = solve(
+        lambda x: {"fun": step(x), "fixed": draw(), "noise": noise.random()},
+        {"x": (0, 1)},
+        workers=two_workers,
+        evals=20,
+        expensive=False,
+    ).history
+    assert set(history["fixed"]) == {draw()}
+    # Beside code that rewinds, the first draw of each worker is that of the seed.
+    assert history["noise"].nunique() == 20 - ("rewound" in kind)
+
+
+@pytest.mark.parametrize("is_drawn_first", [False, True])
+def test_a_generator_that_is_both_copied_and_drawn_from_is_noise(is_drawn_first):
+    rng, original = np.random.default_rng(0), np.random.default_rng(0).random(3)
+    watch = GeneratorWatch(seeds_anew=False)
+    watch.set_apart([rng], at_once=True)
+    if is_drawn_first:
+        watch.follow(drawing_from(rng))
+    first = watch.follow(lambda: copy.deepcopy(rng) and drawing_from(rng)()).outputs["y"]
+    assert (first == original[0]) != is_drawn_first and rng.random() not in original
 
 
 def test_a_model_drawn_from_the_generator_of_the_noise_shows_in_the_repeats(

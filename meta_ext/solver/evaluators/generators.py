@@ -1,5 +1,6 @@
 """The user's random generators in a worker: keeps noise apart, and notes what else is drawn."""
 
+import copyreg
 import gc
 import pickle
 import random
@@ -7,10 +8,11 @@ import secrets
 import tempfile
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -20,6 +22,9 @@ from meta_ext.solver.store.evaluation_log import Evaluation
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.SeedSequence, random.Random)
 #: Of each kind. Each costs some microseconds in every evaluation.
 _MOST_WATCHED = 200
+#: Code that has one of these names may read a generator's state, as it must to rewind it.
+READS_STATE = frozenset({"bit_generator", "get_state", "getstate"})
+_watches: "WeakSet[GeneratorWatch]" = WeakSet()
 
 
 def seed_anew(generator: Any) -> None:
@@ -27,9 +32,9 @@ def seed_anew(generator: Any) -> None:
     if isinstance(generator, np.random.SeedSequence):
         # Only its children change: it may also be the fixed seed of every evaluation.
         state = generator.state | {"n_children_spawned": secrets.randbits(31)}
-        np.random.SeedSequence.__init__(generator, **state)
+        _set_state(generator, state)
     elif isinstance(generator, np.random.Generator):
-        generator.bit_generator.state = type(generator.bit_generator)().state
+        _set_state(generator, type(generator.bit_generator)().state)
     else:
         generator.seed(secrets.randbits(32))
 
@@ -37,6 +42,10 @@ def seed_anew(generator: Any) -> None:
 @dataclass
 class _Watched:
     generator: Any
+    #: Whether it gets a new seed after the first evaluation that draws from it.
+    seeds_anew: bool
+    #: If it has had one before any draw: the state that it came with, and the new one's checksum.
+    replaced: tuple[Any, int] | None = None
     #: The number of the last evaluation that has drawn from it, and the state that this has left.
     last_draw: int = 0
     checksum: int = 0
@@ -52,17 +61,46 @@ class GeneratorWatch:
     """
 
     def __init__(self, seeds_anew: bool) -> None:
-        self._seeds_anew, self._worker, self._n_evaluations = seeds_anew, secrets.randbits(60), 0
+        self._worker, self._n_evaluations = secrets.randbits(60), 0
         self._lock = threading.Lock()
         # Only the collector finds those inside objects. `isinstance` would wake up lazy proxies.
         found = [each for each in gc.get_objects() if issubclass(type(each), GENERATORS)]
         for_file_names = getattr(getattr(tempfile, "_name_sequence", None), "_rng", None)
         self._watched = [
-            _Watched(generator)
+            _Watched(generator, seeds_anew)
             for kind in GENERATORS
             for generator in [each for each in found if isinstance(each, kind)][-_MOST_WATCHED:]
             if generator is not for_file_names
         ]
+
+    def set_apart(self, generators: Sequence[Any], at_once: bool) -> None:
+        """Give the generators that have travelled with the function draws of this worker's own.
+
+        A function that copies or rewinds one repeats its numbers, so those are a fixed part of the
+        model. A copy is noticed as it is made; for a function that may rewind, `at_once` is false.
+        """
+        watched = {id(each.generator): each for each in self._watched}
+        for generator in generators:
+            if (each := watched.get(id(generator))) is None:
+                seed_anew(generator)
+            elif at_once:
+                state, each.last_seen = _state_of(generator), _checksum(generator)
+                seed_anew(generator)
+                each.seeds_anew, each.replaced = False, (state, _checksum(generator))
+                copyreg.dispatch_table.setdefault(type(generator), _reduce)
+            else:
+                each.seeds_anew = True
+        _watches.add(self)
+
+    def before_copy(self, generator: Any) -> None:
+        """Give a generator that nothing has drawn from the state that it came with."""
+        with self._lock:
+            for each in self._watched:
+                if each.generator is generator and each.replaced:
+                    (state, unused), each.replaced = each.replaced, None
+                    if _checksum(generator) == unused:
+                        _set_state(generator, state)
+                        each.seeds_anew = True
 
     def follow(self, evaluate: Callable[[], Evaluation]) -> Evaluation:
         """Make an evaluation, and return it with its worker and that worker's fixed draws."""
@@ -79,7 +117,7 @@ class GeneratorWatch:
         for each, old in zip(self._watched, before, strict=True):
             if (new := _checksum(each.generator)) in (old, each.last_seen):
                 continue
-            if self._seeds_anew and not each.last_draw:
+            if each.seeds_anew and not each.last_draw:
                 # A subclass that refuses must not cost an evaluation that is paid for.
                 with suppress(Exception):
                     seed_anew(each.generator)
@@ -87,6 +125,13 @@ class GeneratorWatch:
         # Noise is drawn all through a run, and a fixed part of the model only at its start.
         fixed = [e.checksum for e in self._watched if 0 < 2 * e.last_draw < self._n_evaluations]
         return evaluation._replace(worker=self._worker, fixed_draws=tuple(fixed))
+
+
+def _reduce(generator: Any) -> Any:
+    """Stand in for a generator's own reduction, which both `copy` and `pickle` ask for."""
+    for watch in list(_watches):
+        watch.before_copy(generator)
+    return generator.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
 
 
 def _checksum(generator: Any) -> int:
@@ -105,3 +150,14 @@ def _state_of(generator: Any) -> Any:
     if isinstance(generator, np.random.SeedSequence):
         return generator.state
     return generator.bit_generator.state
+
+
+def _set_state(generator: Any, state: Any) -> None:
+    if isinstance(generator, random.Random):
+        generator.setstate(state)
+    elif isinstance(generator, np.random.RandomState):
+        generator.set_state(state)
+    elif isinstance(generator, np.random.SeedSequence):
+        np.random.SeedSequence.__init__(generator, **state)
+    else:
+        generator.bit_generator.state = state
