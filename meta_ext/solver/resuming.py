@@ -14,12 +14,13 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.evaluators.local import Processes
 from meta_ext.solver.evaluators.module_state import OTHER_VALUES
+from meta_ext.solver.identity import changes_in, identity_of
 from meta_ext.solver.reworking import rework
 from meta_ext.solver.same_model import (
     MAY_DIFFER,
+    Change,
     change_in_behaviour,
-    changes_in,
-    identity_of,
+    change_in_shared_outputs,
 )
 from meta_ext.solver.scoreboard import cause_of, is_blank, last_streak, still_counts
 from meta_ext.solver.segment import Segment
@@ -54,12 +55,10 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             for each in logged
         ]
     if not (changes or call.same_model or definition.digests):
-        comparable = [each for each in logged if each.outputs and still_counts(each, definition)]
-        if comparable:
-            changes, doubt = change_in_behaviour(definition, comparable, bench, call.noisy)
-            # The first stays, as later checks may see only the newer evaluations.
-            if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
-                log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
+        changes, doubt, _ = _change_of_function(call, logged, bench)
+        # The first stays, as later checks may see only the newer evaluations.
+        if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
+            log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
     if changes:
         may_skip = not (
             obstacle or changes_in(log.identity, definition, made_up_for, with_files=False)
@@ -87,6 +86,18 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         log.remove(range(len(logged) - streak, len(logged)))
         del logged[-streak:]
     return logged
+
+
+def _change_of_function(call: Call, logged: list[Evaluation], bench: Bench) -> Change:
+    """Compare the function with the stored evaluations that count, or else with any that it can."""
+    definition = call.definition
+    admitted = [each for each in logged if each.outputs and definition.admits(each.design)]
+    if counting := [each for each in admitted if still_counts(each, definition)]:
+        return change_in_behaviour(definition, counting, bench, call.noisy)
+    if len(logged) >= call.evals:
+        # Nothing is going to be added to the folder.
+        return Change()
+    return change_in_shared_outputs(definition, admitted, bench, call.noisy)
 
 
 def _wanted_in(evaluations: list[Evaluation], definition: Definition) -> list[Any]:

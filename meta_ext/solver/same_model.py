@@ -1,42 +1,30 @@
-"""Whether the evaluations in a folder are those of the model that is now to be evaluated.
+"""Whether the evaluations in a folder are those of the function that is now to be evaluated.
 
-Whether an edit changes a function cannot be read from its code, so its behaviour is compared. A
-program is known by its command and its files.
+Whether an edit changes a function cannot be read from its code, so its behaviour is compared.
 """
 
-import json
 import math
-import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE, differences
+from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE
 from meta_ext.display.text import in_words, one_line
 from meta_ext.errors import StudyError
-from meta_ext.loading.settings import describe
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Judge, values_in
-from meta_ext.simulators.programs.commands import FILE_OF_OPTION
-from meta_ext.simulators.programs.digests import digest
-from meta_ext.simulators.programs.program import Program
-from meta_ext.simulators.variables import DesignVariable
+from meta_ext.simulators.goals import Judge, Limit, values_in
+from meta_ext.simulators.outputs import fault_in
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: How a doubt about the stored evaluations begins.
 MAY_DIFFER = "The stored evaluations may be those of another model"
-_ORDER = "the order of the variables"
-_STATES = "the states of"
-#: The outputs of a program that can be worked out again without an evaluation.
-EXPRESSIONS = "the expressions"
-_OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ", FILE_OF_OPTION)
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 #: The evaluations of each design from which the spread of noise is judged.
 _N_SAMPLES = 3
 #: Under noise, a difference of so many times the range of those is warned of.
@@ -44,86 +32,78 @@ _SUSPECT = 3
 _N_TRIES = 3
 
 
-def identity_of(definition: Definition) -> dict[str, str]:
-    """Return what gives a stored design its meaning, and what a program is made of."""
-    choices = {
-        f"the variable {v.name}": _text_of(v) for v in definition.space.variables if v.options
-    }
-    states = {
-        f"{_STATES} {v.name}": " ".join(map(_state_of, v.options))
-        for v in definition.space.variables
-        if any(_ADDRESS.search(repr(option)) for option in v.options)
-    }
-    identity = {_ORDER: ", ".join(definition.space.names), **choices, **states}
-    if isinstance(definition.model, Program) and definition.model.sources.expressions:
-        identity[EXPRESSIONS] = json.dumps(definition.model.sources.expressions)
-    return identity | definition.digests
-
-
-def _state_of(option: Any) -> str:
-    return digest(_ADDRESS.sub("", repr(describe(option))).encode(errors="backslashreplace"))
-
-
-def _text_of(choice: DesignVariable) -> str:
-    return _ADDRESS.sub("", str(choice))
-
-
-def changes_in(
-    stored: dict[str, str], definition: Definition, made_up_for: Collection[str], with_files: bool
-) -> str:
-    """Return how a stored identity differs in what no bound or limit can make up for.
-
-    :param made_up_for: Further entries that may differ.
-    """
-    old = {
-        name: _ADDRESS.sub("", text)
-        for name, text in stored.items()
-        # The first format also holds bounds, goals and digests of code.
-        if name == _ORDER or text.startswith("one of ") or name.startswith(_OF_A_PROGRAM)
-    }
-    new = identity_of(definition)
-    for name in [name for name in new if name.startswith(_STATES)]:
-        # An object's state may change with use, so only a known state in another place counts.
-        before, now = stored.get(name, "").split(), new.pop(name).split()
-        if any(a != b and b in before for a, b in zip(before, now, strict=False)):
-            return f"the options of {name.removeprefix(_STATES).strip()} are in another order"
-    if old.get(_ORDER) == new[_ORDER]:
-        for variable in definition.space.variables:
-            if variable.options and (name := f"the variable {variable.name}") not in old:
-                return f"{name} is a choice here, and was a number there"
-    for name in old.keys() & new.keys():
-        # Further options at the end leave the stored ones their numbers.
-        if new[name].startswith(f"{old[name][:-1]}, ") and old[name].startswith("one of "):
-            old[name] = new[name]
-    for name in old.keys() ^ new.keys():
-        # The first format lacks these. Another option shows in the command.
-        if name.startswith(FILE_OF_OPTION):
-            (old if name in old else new).pop(name)
-    for name in (EXPRESSIONS, *made_up_for):
-        old.pop(name, None)
-        new.pop(name, None)
-    if not with_files:
-        old, new = (
-            {k: v for k, v in each.items() if not k.startswith(_OF_A_PROGRAM)}
-            for each in (old, new)
-        )
-    # Python writes these whenever the model is run by hand.
-    old, new = ({k: v for k, v in each.items() if "__pycache__" not in k} for each in (old, new))
-    return differences(old, new)
-
-
 class Change(NamedTuple):
     """How a model differs from the stored one: for certain, or as noise may explain."""
 
     certain: str = ""
     doubt: str = ""
+    #: Or else, which stored design now fails, and why.
+    failure: str = ""
 
 
 def change_in_behaviour(
     definition: Definition, stored: Sequence[Evaluation], bench: Bench, noisy: bool
 ) -> Change:
-    """Evaluate two stored designs again, and return how their outputs differ."""
-    chosen = _best_and_other(definition, stored, noisy)
+    """Evaluate two stored designs again, and return how their wanted outputs differ."""
+    judge = Judge(definition.objectives, definition.limits)
+    judge.calibrate(stored[0].outputs)
+    scores = [judge(evaluation.outputs) for evaluation in stored]
+    # An infinite objective is the same in many models.
+    finite = [each for each, s in zip(stored, scores, strict=True) if np.isfinite(s.f).all()]
+    best = stored[min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))]
+    # Under noise, the best value is the likeliest to be an outlier.
+    chosen = _with_another(_most_repeated(stored) if noisy else best, finite or stored[:1])
+    change = _compare(definition, stored, chosen, bench, noisy)
+    if change.failure:
+        raise StudyError(
+            f"The stored design {change.failure}. If that is an outage, the same call goes on "
+            "once it is over. If the model has changed, give another out."
+        )
+    return change
+
+
+def change_in_shared_outputs(
+    definition: Definition, stored: Sequence[Evaluation], bench: Bench, noisy: bool
+) -> Change:
+    """Do so for evaluations that lack a wanted output, by the others; or warn that it cannot be."""
+    why = "none of their designs lies within the bounds and keeps the rules"
+    if stored:
+        chosen = _with_another(_most_repeated(stored), stored)
+        alike = [*chosen, stored[0], *(each for each in stored if each.design == chosen[0].design)]
+
+        def is_stored(name: str) -> bool:
+            return not any(fault_in(each.outputs or {}, (), [Limit(name)]) for each in alike)
+
+        shared = replace(
+            definition,
+            objectives=tuple(each for each in definition.objectives if is_stored(each.name)),
+            limits=tuple(each for each in definition.limits if is_stored(each.name)),
+        )
+        if noisy and not shared.wanted:
+            # Outputs without a goal are compared only where there is no noise.
+            why = "they have none of the outputs that are now wanted"
+        elif (change := _compare(shared, stored, chosen, bench, noisy)).failure:
+            # It may be only the new output that has no value there.
+            why = f"their design {change.failure}"
+        else:
+            return change
+    warnings.warn(
+        f"The model cannot be compared with the stored evaluations, as {why}. None of them counts "
+        "in this call. If the model has changed, give another out. same_model=True skips this "
+        "check.",
+        stacklevel=2,
+    )
+    return Change()
+
+
+def _compare(
+    definition: Definition,
+    stored: Sequence[Evaluation],
+    chosen: list[Evaluation],
+    bench: Bench,
+    noisy: bool,
+) -> Change:
+    """Evaluate the chosen designs again, until noise is told from a change."""
     repeats: list[list[dict[str, Any]]] = [[] for _ in chosen]
     earlier = [each.outputs or {} for each in stored if noisy and each.design == chosen[0].design]
     for n_samples in range(1, _N_SAMPLES + 1):
@@ -131,12 +111,8 @@ def change_in_behaviour(
             again = bench.repeat(evaluation.design, _N_TRIES)
             if again.outputs is None:
                 design = definition.space.values(evaluation.design)
-                cause = one_line(again.error or "")
-                raise StudyError(
-                    f"The stored design {design} had outputs, and now fails: {cause.rstrip('.')}. "
-                    "If that is an outage, the same call goes on once it is over. If the model "
-                    "has changed, give another out."
-                )
+                cause = one_line(again.error or "").rstrip(".")
+                return Change(failure=f"{design} had outputs, and now fails: {cause}")
             samples.append(again.outputs)
         gaps = _widest_gaps(definition, stored[0], chosen, repeats, earlier)
         gap = max(filter(None, gaps), key=_Gap.in_spreads, default=None)
@@ -179,24 +155,11 @@ def _warn_of_other_outputs(chosen: list[Evaluation], repeats: list[dict[str, Any
         )
 
 
-def _best_and_other(
-    definition: Definition, stored: Sequence[Evaluation], noisy: bool
-) -> list[Evaluation]:
-    """Return the best evaluation, and the earliest of those that differ in most variables."""
-    judge = Judge(definition.objectives, definition.limits)
-    judge.calibrate(stored[0].outputs)
-    scores = [judge(evaluation.outputs) for evaluation in stored]
-    # Under noise, the best value is the likeliest to be an outlier.
-    best = (
-        _most_repeated(stored)
-        if noisy
-        else stored[min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))]
-    )
-    designs = np.array([evaluation.design for evaluation in stored])
-    # An infinite objective is the same in many models.
-    is_finite = np.array([np.isfinite(score.f).all() for score in scores])
-    other = int(((designs != best.design).sum(axis=1) * is_finite).argmax())
-    return [best, stored[other]] if stored[other].design != best.design else [best]
+def _with_another(first: Evaluation, others: Sequence[Evaluation]) -> list[Evaluation]:
+    """Return an evaluation, and the earliest of those that differ from it in most variables."""
+    designs = np.array([evaluation.design for evaluation in others])
+    other = others[int((designs != first.design).sum(axis=1).argmax())]
+    return [first, other] if other.design != first.design else [first]
 
 
 def _most_repeated(stored: Sequence[Evaluation]) -> Evaluation:

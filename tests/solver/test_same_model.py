@@ -114,9 +114,65 @@ def test_variables_that_give_stored_designs_another_meaning_are_always_refused(t
 def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_again(tmp_path):
     call = {"evals": 4, "expensive": False, "out": tmp_path}
     solve(lambda x: x[0], [(0, 1)], **call)
-    solve(lambda x: -x[0], [(2, 3)], **call | {"evals": 8})
+    with pytest.warns(UserWarning, match="cannot be compared.*within the bounds"):
+        solve(lambda x: -x[0], [(2, 3)], **call | {"evals": 8})
     with pytest.raises(StudyError, match="another problem"):
         solve(lambda x: -x[0], [(0, 3)], **call | {"evals": 12})
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize(
+    "goals, shifted, outcome",
+    [
+        ({"minimize": "y", "limits": {"new": (None, 9)}}, None, ""),
+        ({"minimize": "y", "limits": {"new": (None, 9)}}, "y", "refused"),
+        ({"minimize": "new", "limits": {"z": (None, 9)}}, "z", "refused"),
+        ({"minimize": "y", "limits": {"blank": (None, 9)}}, "y", "refused"),
+        ({"minimize": "y", "limits": {"blank": (None, 9)}}, None, ""),
+        ({"minimize": "new"}, None, ""),
+        ({"minimize": "new"}, "y", "other values of y"),
+    ],
+)
+def test_with_a_new_output_those_that_are_stored_are_compared(
+    tmp_path, goals, shifted, outcome, noisy
+):
+    def before(x):
+        return {"y": x, "z": [x, 2 * x], "blank": np.nan}
+
+    def after(x):
+        outputs = before(x) | {"new": -x, "blank": 0.0}
+        return outputs | ({shifted: np.add(outputs[shifted], 1)} if shifted else {})
+
+    call = {"expensive": False, "out": tmp_path, "seed": 1}
+    solve(before, {"x": (0, 1)}, minimize="y", evals=4, **call)
+    call |= goals | {"evals": 8, "noisy": noisy}
+    if noisy and "limits" not in goals:
+        outcome = "cannot be compared"
+    if outcome == "refused":
+        with pytest.raises(StudyError, match=f"another problem: the output '{shifted}'"):
+            solve(after, {"x": (0, 1)}, **call)
+        return
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        assert solve(after, {"x": (0, 1)}, **call).nfev == 8
+    assert [outcome in str(each.message) for each in heard] == [True] * bool(outcome)
+
+
+def test_a_new_output_that_has_no_value_at_the_stored_designs_refuses_nothing(tmp_path):
+    call = {"minimize": "y", "expensive": False, "out": tmp_path}
+    old = set(solve(lambda x: {"y": x}, {"x": (0, 1)}, evals=4, **call).history["x"])
+    calls = []
+
+    def after(x):
+        calls.append(x)
+        return {"y": x, "new": np.nan if x in old else 0.0}
+
+    call["limits"] = {"new": (None, 1)}
+    with pytest.raises(StudyError, match="Check those names"):
+        solve(after, {"x": (0, 1)}, evals=4, **call)
+    assert not calls
+    with pytest.warns(UserWarning, match="cannot be compared.*now fails.*'new' is nan"):
+        assert solve(after, {"x": (0, 1)}, evals=12, **call).success
 
 
 def test_a_changed_file_behind_an_option_is_refused(tmp_path):
