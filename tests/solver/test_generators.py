@@ -264,9 +264,13 @@ REPEATED_DRAWS = {
     "python rewound": rewinding(
         random.Random(0), lambda rng: rng.getstate(), lambda rng, s: rng.setstate(s)
     ),
+    "set as pickle does": rewinding(
+        random.Random(0), lambda rng: rng.__getstate__(), lambda rng, s: rng.__setstate__(s)
+    ),
 }
 
 
+@pytest.mark.filterwarnings("ignore:Each worker's first evaluation")
 @pytest.mark.parametrize("kind", REPEATED_DRAWS)
 def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_workers, drawing, kind):
     draw, noise = REPEATED_DRAWS[kind], np.random.default_rng(1)
@@ -279,15 +283,42 @@ def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_worke
         expensive=False,
     ).history
     assert set(history["fixed"]) == {draw()}
-    # Beside code that rewinds, the first draw of each worker is that of the seed.
-    assert history["noise"].nunique() == 20 - ("rewound" in kind)
+    # Beside code that rewinds its kind of generator, each worker's first draw is that of the seed.
+    assert history["noise"].nunique() == 20 - (kind == "rewound")
+
+
+@pytest.mark.parametrize(
+    "make, names, is_put_off",
+    [
+        (np.random.default_rng, {"get_state", "set_state", "state"}, False),
+        (np.random.default_rng, {"bit_generator", "state"}, True),
+        (np.random.RandomState, {"get_state"}, False),
+        (np.random.RandomState, {"get_state", "set_state"}, True),
+        (random.Random, {"get_state", "set_state", "getstate"}, False),
+    ],
+)
+def test_first_draws_differ_between_workers_or_are_warned_of(make, names, is_put_off):
+    rng = make(0)
+    watch = GeneratorWatch(seeds_anew=False)
+    watch.set_apart([rng], names)
+    first, second = (
+        watch.follow(lambda: Evaluation((), {"y": rng.random()}, None, 0)) for _ in "12"
+    )
+    assert (first.outputs["y"] == make(0).random()) == is_put_off == bool(first.doubts)
+    assert not second.doubts
+
+
+def test_a_generator_that_is_not_followed_is_seeded_anew_too():
+    watch, rng = GeneratorWatch(seeds_anew=False), np.random.default_rng(0)
+    watch.set_apart([rng], names=())
+    assert rng.random() != np.random.default_rng(0).random()
 
 
 @pytest.mark.parametrize("is_drawn_first", [False, True])
 def test_a_generator_that_is_both_copied_and_drawn_from_is_noise(is_drawn_first):
     rng, original = np.random.default_rng(0), np.random.default_rng(0).random(3)
     watch = GeneratorWatch(seeds_anew=False)
-    watch.set_apart([rng], at_once=True)
+    watch.set_apart([rng], names=())
     if is_drawn_first:
         watch.follow(drawing_from(rng))
     first = watch.follow(lambda: copy.deepcopy(rng) and drawing_from(rng)()).outputs["y"]

@@ -8,7 +8,7 @@ import secrets
 import tempfile
 import threading
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -22,8 +22,19 @@ from meta_ext.solver.store.evaluation_log import Evaluation
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.SeedSequence, random.Random)
 #: Of each kind. Each costs some microseconds in every evaluation.
 _MOST_WATCHED = 200
-#: Code that has one of these names may read a generator's state, as it must to rewind it.
-READS_STATE = frozenset({"bit_generator", "get_state", "getstate"})
+#: Code that rewinds a generator of some kind has both names of one of its pairs.
+_REWINDING = [
+    (np.random.Generator, "bit_generator", "state"),
+    (np.random.RandomState, "get_state", "set_state"),
+    (random.Random, "getstate", "setstate"),
+    (np.random.RandomState | random.Random, "__getstate__", "__setstate__"),
+]
+STATE_NAMES = frozenset(name for _, *pair in _REWINDING for name in pair)
+_SAME_FIRST_DRAWS = (
+    "Each worker's first evaluation draws the same random numbers, as the script names {} and {}, "
+    "with which it may rewind that generator. If those numbers must differ, as in the name of a "
+    "file, create a generator without a seed inside the function."
+)
 _watches: "WeakSet[GeneratorWatch]" = WeakSet()
 
 
@@ -46,6 +57,8 @@ class _Watched:
     seeds_anew: bool
     #: If it has had one before any draw: the state that it came with, and the new one's checksum.
     replaced: tuple[Any, int] | None = None
+    #: The warning for a first draw that was left as it is, in case it would be rewound.
+    doubt: str = ""
     #: The number of the last evaluation that has drawn from it, and the state that this has left.
     last_draw: int = 0
     checksum: int = 0
@@ -62,7 +75,7 @@ class GeneratorWatch:
 
     def __init__(self, seeds_anew: bool) -> None:
         self._worker, self._n_evaluations = secrets.randbits(60), 0
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         # Only the collector finds those inside objects. `isinstance` would wake up lazy proxies.
         found = [each for each in gc.get_objects() if issubclass(type(each), GENERATORS)]
         for_file_names = getattr(getattr(tempfile, "_name_sequence", None), "_rng", None)
@@ -73,23 +86,24 @@ class GeneratorWatch:
             if generator is not for_file_names
         ]
 
-    def set_apart(self, generators: Sequence[Any], at_once: bool) -> None:
+    def set_apart(self, generators: Sequence[Any], names: Collection[str]) -> None:
         """Give the generators that have travelled with the function draws of this worker's own.
 
         A function that copies or rewinds one repeats its numbers, so those are a fixed part of the
-        model. A copy is noticed as it is made; for a function that may rewind, `at_once` is false.
+        model. A copy is noticed as it is made, and rewinding by the `names` in the function's code.
         """
         watched = {id(each.generator): each for each in self._watched}
         for generator in generators:
-            if (each := watched.get(id(generator))) is None:
+            pairs = (pair for kind, *pair in _REWINDING if isinstance(generator, kind))
+            if (each := watched.get(id(generator))) is None or not _checksum(generator):
                 seed_anew(generator)
-            elif at_once:
+            elif found := next((pair for pair in pairs if all(n in names for n in pair)), None):
+                each.seeds_anew, each.doubt = True, _SAME_FIRST_DRAWS.format(*found)
+            else:
                 state, each.last_seen = _state_of(generator), _checksum(generator)
                 seed_anew(generator)
                 each.seeds_anew, each.replaced = False, (state, _checksum(generator))
                 copyreg.dispatch_table.setdefault(type(generator), _reduce)
-            else:
-                each.seeds_anew = True
         _watches.add(self)
 
     def before_copy(self, generator: Any) -> None:
@@ -121,6 +135,8 @@ class GeneratorWatch:
                 # A subclass that refuses must not cost an evaluation that is paid for.
                 with suppress(Exception):
                     seed_anew(each.generator)
+                if each.doubt:
+                    evaluation = evaluation._replace(doubts=(*evaluation.doubts, each.doubt))
             each.last_draw, each.checksum, each.last_seen = number, new, _checksum(each.generator)
         # Noise is drawn all through a run, and a fixed part of the model only at its start.
         fixed = [e.checksum for e in self._watched if 0 < 2 * e.last_draw < self._n_evaluations]

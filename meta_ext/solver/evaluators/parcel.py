@@ -17,7 +17,7 @@ import cloudpickle
 
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.evaluators.generators import GENERATORS, READS_STATE, GeneratorWatch
+from meta_ext.solver.evaluators.generators import GENERATORS, STATE_NAMES, GeneratorWatch
 from meta_ext.solver.evaluators.module_state import ModuleWatch, state_of_modules
 from meta_ext.solver.store.evaluation_log import Evaluation
 
@@ -57,7 +57,8 @@ class _Packer(cloudpickle.Pickler):
         super().__init__(stream)
         self.from_script: dict[str, Any] = {}
         self.generators: list[Any] = []
-        self.may_rewind = False
+        #: Those of the code's names by which it may get or set a generator's state.
+        self.names: set[str] = set()
 
     def reducer_override(self, thing: Any) -> Any:
         is_code = inspect.isfunction(thing) or inspect.isclass(thing)
@@ -65,8 +66,8 @@ class _Packer(cloudpickle.Pickler):
             self.from_script[name] = thing
         if isinstance(thing, GENERATORS):
             self.generators.append(thing)
-        if inspect.iscode(thing) and not READS_STATE.isdisjoint(thing.co_names):
-            self.may_rewind = True
+        if inspect.iscode(thing):
+            self.names.update(STATE_NAMES.intersection(thing.co_names))
         return super().reducer_override(thing)
 
 
@@ -81,7 +82,7 @@ class Parcel:
             # The last two have been filled by the time that their turn comes.
             packer.dump((definition, packer.from_script, packer.generators))
         self._data, _packed[self._key] = stream.getvalue(), definition
-        self._may_rewind = packer.may_rewind
+        self._names = packer.names
         # As bytes, which cost an executor little to send with each design.
         self._modules = pickle.dumps({} if definition.model.needs_folder else state_of_modules())
         # What a pool that spawns its processes needs to run the script in them.
@@ -111,7 +112,7 @@ class Parcel:
                 copy = _Copy(definition)
                 if not definition.model.needs_folder:
                     watch = GeneratorWatch(seeds_anew=noisy and is_apart)
-                    watch.set_apart(generators if is_apart else (), not self._may_rewind)
+                    watch.set_apart(generators if is_apart else (), self._names)
                     # After a timeout, the modules have been in use here.
                     at_caller = {} if self._key in _discarded else pickle.loads(self._modules)
                     copy = _Copy(definition, watch, ModuleWatch(at_caller))
