@@ -86,9 +86,7 @@ def read(folder, text, entry):
         ("a long name\ts\n---\n4\t\t7", ROWS, [7]),
         ("n\ts\tu\tw\n---\n4\t7\t\t1", ROWS, [7]),
         ("1\n2\n--> 100 % done", FIRST, [1, 2]),
-        ("Case\tA\tlinear\nn\t\ts\n---\n4\t\t7", ROWS, [7]),
-        ("Step\t1\tdone\nT ---\n\t4\t7", ROWS, [7]),
-        ("n\ts\t\n---\n4\t\t7", ROWS, [7]),
+        ("CD:  -   0.5", r"{ file = 'f', pattern = 'CD:\s+\S+\s+(\S+)' }", [0.5]),
         ("CD = 0.5 -3 10", PATTERN, [0.5]),
         ("CD 0.5\nCD", r"{ file = 'f', pattern = 'CD *([0-9.]+)' }", [0.5]),
         ("---\n1 2\n* 3 steps", ROWS, [2]),
@@ -168,7 +166,13 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
             (f"CD = 2.5{rest}", DIGITS, "part of a number")
             for rest in (" E03", " d3 Pa", "*10^3", " - 30i", " + j3", "-i*.5", " + 3 im", " + 3*I")
         ],
-        ("CD = - 2.5", LAZY, "part of a number"),
+        *[
+            ("CD = - 2.5", LAZY.replace(".*?", between), "part of a number")
+            for between in (".*?", "[^0-9]*", " = -? *")
+        ],
+        ("CD = 2.5\nCD = - 4.7", DIGITS, "'- 4.7' in f, line 2"),
+        ("CD: 2.5\nCD:", COLON.replace(r"\s", r"[ \t]"), "no value in f, line 2"),
+        ("n\ts\tu\n\n---\n1\t\t7", ROWS, "blank cell between tabs"),
         ("CD:  -   2.5", LAZY.replace("([", "( *["), "part of a number"),
         ("CD = \u22122.5", LAZY, "part of a number"),
         ("CD: 2.5\nCD:", COLON, "no value in f, line 2"),
@@ -296,6 +300,15 @@ PAGES = ROWS.replace("---", "S")
         ("CD: 2.5\nCD: ---", COLON, "an earlier value"),
         ("CD: 2.5\nCD:\n  by part", COLON, "an earlier value"),
         ("CD: 2.5\nCD:\n\n---", COLON, "an earlier value"),
+        ("CD: 2.5\nCD:\n  \n  by part", COLON, "an earlier value"),
+        ("CD = 1/2\nCD = diverged", DIGITS, "an earlier value"),
+        *[
+            (f"{above}\n---\n1\t\t7", ROWS, "between two tabs")
+            for above in ("n\ts\tu\n\tMPa\t", "n\ts\tu\nCase A", "\ts\tu", "n\ts\tu\n-\t\tmm")
+        ],
+        ("n\t\ts\n---\n1\t\t7", ROWS, ""),
+        ("S\n1 900\nS\n1 350\nS\n1 -350", PAGES, "load cases"),
+        ("S\n1 900\n2 0\nS\n1 350\n2 9\nS\n1 9\n2 350", PAGES, "load cases"),
         ("CD = n/a\nCD = 2.5", DIGITS, ""),
         ("CD = 2.5 top\nCD = -3 foot", DIGITS.replace(")'", ") top'"), ""),
         ("CD = 1.5 250", PATTERN, ""),

@@ -28,13 +28,15 @@ _FRACTION = re.compile(r"/\d")
 #: A prefix such as the k of 4.7k, which would change the number.
 _PREFIX = re.compile("[kKMGTmunpfµμ]")
 #: Whatever a program may print in the place of a number.
-_ANY_VALUE = r"([+-]?(?:\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
+_ANY_VALUE = r"([+-]?(?:(?:(?<=-) +)?\.?\d[\w.#+-]*|\*{3,}|" + NAN_OR_INF + r"(?:\(\w*\))?))"
 _BRACKETS = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(\((?:(?!\?)|\?P<))|(\()|(\))", re.DOTALL)
 _UNIT_AHEAD = re.compile(r"\(\?=[^\W\d_][^?*|()]*\)")
 _A_LETTER = re.compile(r"(?<!\\)[^\W\d_]")
 _FLAGS = re.compile(r"\(\?[a-z]+\)")
 #: Spaces at the end of a pattern, or of its lookbehind. A line without a value may lack them.
-_LAST_SPACES = re.compile(r"(?:(?:\\? |\\[st])(?:[*+?]|\{[\d,]+\})?)+(?=\)?\Z)")
+_LAST_SPACES = re.compile(r"(?:(?:\\? |\\[st]|\[(?: |\\[st])+\])(?:[*+?]|\{[\d,]+\})?)+(?=\)?\Z)")
+#: How a pattern ends that takes a dash before its group for a word, and so for no sign.
+_TAKES_A_DASH = re.compile(r"(?:-|\\S\+)\)?\Z")
 _UNDERLINE = re.compile(r"[-=_]{3}")
 
 
@@ -47,7 +49,7 @@ class ByPattern(Source):
         self._pattern, self._loose = pattern, _for_any_value(before, value, after)
         self._wordy = _for_no_number(before)
         self._names_its_unit = bool(_UNIT_AHEAD.match(after))
-        self._names_a_dash = "-" in before[-5:]
+        self._names_a_dash = bool(_TAKES_A_DASH.search(_LAST_SPACES.sub("", before)))
 
     def read(self, text: Text) -> Reading:
         """Return the number of the last match."""
@@ -77,11 +79,13 @@ class ByPattern(Source):
                 f"would be {matched!r} in {where}, where {text.text[end]!r} may be part of a "
                 "number. If it begins a fixed unit, write that after the pattern's group"
             )
-        goes_on = _AFTER_NUMBER.match(text.text, end) or (
-            is_open and _AFTER_SPACE.match(text.text, end)
-        )
-        if before or (matched[-1:] != " " and goes_on):
-            raise self._failure(f"would be {matched!r}, which is only part of a number in {where}")
+        part = f"would be {matched!r}, which is only part of a number in {where}"
+        if before or (matched[-1:] != " " and _AFTER_NUMBER.match(text.text, end)):
+            raise self._failure(part)
+        if is_open and _AFTER_SPACE.match(text.text, end):
+            raise self._failure(
+                f"{part}. If it ends there, write the rest after the pattern's group"
+            )
         if (value := read_value(matched.strip())) is None:
             raise self._failure(f"is {matched[:MOST_QUOTED]!r} in {where}, which is not one number")
         if is_open and _THOUSANDS.match(text.text, end - len(matched.lstrip())):
@@ -124,7 +128,8 @@ class ByPattern(Source):
 def _ends_a_heading(text: str, end: int) -> bool:
     """Return whether a line ends in a colon, and the next is underlining or further indented."""
     line = text[text.rfind("\n", 0, end) + 1 : end]
-    below = text[end : end + 10 * MOST_QUOTED].lstrip("\n").partition("\n")[0].rstrip()
+    rest = text[end : end + 10 * MOST_QUOTED].split("\n")
+    below = next((each.rstrip() for each in rest if each.strip()), "")
     is_indented = len(below) - len(below.lstrip()) > len(line) - len(line.lstrip())
     return line.rstrip().endswith(":") and (is_indented or bool(_UNDERLINE.match(below.lstrip())))
 

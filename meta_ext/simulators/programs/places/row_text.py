@@ -1,7 +1,7 @@
 """The lines of a printed table: which are rows, what their cells are, and whether they go on."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -143,24 +143,30 @@ def shifted_row(table: Mapping[int, list[str]], column: int, lines: list[str]) -
     return None
 
 
-def blank_under_title(rows: list[int], column: int, lines: list[str]) -> int | None:
-    """Return a row that has nothing between the tabs under a title, up to this column.
+def blanks_under_titles(
+    rows: list[int], column: int, lines: list[str]
+) -> Iterator[tuple[int, bool]]:
+    """Yield each row with nothing between the tabs under a title, up to this column.
 
-    :param lines: The lines with their tabs. Where those only align, a title has as many before it.
+    With it comes whether that is sure to be a blank cell: the row has fewer cells, and no
+    nearer line may be its title. Otherwise the tabs may only align.
+
+    :param lines: The lines with their tabs.
     """
     filled = {n: _filled_fields(lines[n]) for n in rows if "\t" in lines[n]}
-    for above in reversed(lines[max(rows[0] - _LONGEST_GAP, 0) : rows[0]]):
-        if not above.strip() or _RULE.fullmatch(above):
+    is_their_title = True
+    for line in reversed(lines[max(rows[0] - _LONGEST_GAP, 0) : rows[0]]):
+        if not line.strip() or _RULE.fullmatch(line):
             continue
-        titled = _filled_fields(above)
+        titled = _filled_fields(line)
         if len(titled) < 2 or all(own == titled for own in filled.values()):
-            return None
+            is_their_title = False
+            continue
         for n, own in filled.items():
             # Either line may end with tabs.
-            is_alike = lines[n].count("\t") == above.count("\t") or own[-1] == titled[-1]
-            if is_alike and len(own) < len(titled) and not set(own).issuperset(titled[:column]):
-                return n
-    return None
+            is_alike = lines[n].count("\t") == line.count("\t") or own[-1] == titled[-1]
+            if is_alike and not set(own).issuperset(titled[:column]):
+                yield n, is_their_title and len(own) < len(titled)
 
 
 def _filled_fields(line: str) -> list[int]:

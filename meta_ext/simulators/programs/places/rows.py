@@ -1,6 +1,5 @@
 """An output that is a column of printed rows of numbers."""
 
-import math
 import re
 
 from meta_ext.core.names import nearest
@@ -52,9 +51,8 @@ class ByRows(Source):
                 f"has fewer numbers in {text.name}, line {row + 1}, than in other rows, so a blank "
                 "cell may have shifted its column"
             )
-        if (row := row_text.blank_under_title(rows, self._column or 1, tabbed)) is not None:
-            raise self._failure(f"has a blank cell between tabs in {text.name}, line {row + 1}")
-        doubt = self._doubt_about_commas(rows, lines, text)
+        doubt = self._doubt_about_tabs(rows, tabbed, text)
+        doubt = self._doubt_about_commas(rows, lines, text) or doubt
         if self._has_larger_values([its_rows for _, its_rows in earlier], values, lines):
             doubt = (
                 f"The output {self.name!r} is read from the last of several tables in {text.name}, "
@@ -88,13 +86,17 @@ class ByRows(Source):
     ) -> bool:
         column, own_size = self._column or 1, max(map(abs, own))
 
-        def size(table: list[int]) -> float:
+        def values(table: list[int]) -> list[float]:
             cells = (cell for n in table for cell in row_text.cells(lines[n])[column - 1 : column])
-            return max((abs(read_number(cell) or 0) for cell in cells), default=0)
+            return [read_number(cell) or 0 for cell in cells]
 
-        if not tables or math.isclose(size(tables[-1]), own_size, rel_tol=_CONVERGED):
+        last = values(tables[-1]) if tables else own
+        # Row by row, as two load cases may mirror each other.
+        if len(last) == len(own) and all(
+            abs(a - b) <= _CONVERGED * own_size for a, b in zip(last, own, strict=True)
+        ):
             return False
-        return any(size(table) > _CLEARLY_LARGER * own_size for table in tables)
+        return any(abs(v) > _CLEARLY_LARGER * own_size for table in tables for v in values(table))
 
     def _last_rows(self, heading: int | None, lines: list[str], text: Text) -> list[int]:
         first = row_text.first_row(heading, lines)
@@ -106,6 +108,18 @@ class ByRows(Source):
         if row_text.is_interrupted(rows, lines):
             raise self._failure(f"has text among its rows in {text.name}, line {rows[-1] + 2}")
         return rows
+
+    def _doubt_about_tabs(self, rows: list[int], tabbed: list[str], text: Text) -> str:
+        """Fail on a blank cell between tabs; or only warn, if those may just align."""
+        doubt = ""
+        for row, is_sure in row_text.blanks_under_titles(rows, self._column or 1, tabbed):
+            if is_sure:
+                raise self._failure(f"has a blank cell between tabs in {text.name}, line {row + 1}")
+            doubt = (
+                f"The output {self.name!r} is read from rows of {text.name} that have nothing "
+                "between two tabs. If that is a blank cell, have the program print nan."
+            )
+        return doubt
 
     def _doubt_about_commas(self, rows: list[int], lines: list[str], text: Text) -> str:
         """Fail on rows such as `1,5`; or only warn, if a comma in their title speaks for two."""
