@@ -208,8 +208,10 @@ def values_in(name: str, outputs: Mapping[str, Any]) -> list[Any]:
 
 def doubt_about_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> str:
     """Return a warning if an output keeps a positive upper limit only by its minus sign."""
-    # A level or a temperature has no size.
-    for limit in (each for each in limits if not each.unit.startswith(("dB", "°C", "°F"))):
+    for limit in limits:
+        # A level or a temperature has no size.
+        if limit.unit.startswith("dB") or limit.unit in ("°C", "°F"):
+            continue
         values = np.array(values_in(limit.name, outputs))
         is_one_sided = (limit.high > 0) & (limit.low == -math.inf)
         if len(beyond := values[is_one_sided & (values < -limit.high)]):

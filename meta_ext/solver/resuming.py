@@ -24,6 +24,7 @@ from meta_ext.solver.same_model import (
 )
 from meta_ext.solver.scoreboard import cause_of, is_blank, last_streak, still_counts
 from meta_ext.solver.segment import Segment
+from meta_ext.solver.slips import SLIPS
 from meta_ext.solver.store.evaluation_log import (
     Allowance,
     Evaluation,
@@ -55,7 +56,7 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             for each in logged
         ]
     if not (changes or call.same_model or definition.digests):
-        changes, doubt, _ = _change_of_function(call, logged, bench)
+        changes, doubt = _change_of_function(call, logged, bench)
         # The first stays, as later checks may see only the newer evaluations.
         if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
             log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
@@ -76,9 +77,9 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         log.rewrite_outputs(logged := reworked)
     log.begin(identity_of(definition), afresh=False)
     if call.same_model:
-        log.note_doubts(
-            [each for each in log.doubts if not each.startswith((MAY_DIFFER, OTHER_VALUES))]
-        )
+        # A slip that is still there is found again.
+        settled = (MAY_DIFFER, OTHER_VALUES, *SLIPS)
+        log.note_doubts([each for each in log.doubts if not each.startswith(settled)])
     streak = last_streak(logged, definition)
     if _may_be_an_outage(logged, streak, call, bench) and not is_blank(
         bench.repeat(logged[-1].design, 1), definition

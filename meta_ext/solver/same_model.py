@@ -37,8 +37,10 @@ class Change(NamedTuple):
 
     certain: str = ""
     doubt: str = ""
-    #: Or else, which stored design now fails, and why.
-    failure: str = ""
+
+
+class _NoComparison(Exception):
+    """A repeat has given nothing to compare. The text goes on from "the stored design"."""
 
 
 def change_in_behaviour(
@@ -52,20 +54,21 @@ def change_in_behaviour(
     finite = [each for each, s in zip(stored, scores, strict=True) if np.isfinite(s.f).all()]
     best = stored[min(range(len(stored)), key=lambda row: (scores[row].cv, scores[row].f))]
     # Under noise, the best value is the likeliest to be an outlier.
-    chosen = _with_another(_most_repeated(stored) if noisy else best, finite or stored[:1])
-    change = _compare(definition, stored, chosen, bench, noisy)
-    if change.failure:
+    first = _most_repeated(stored) if noisy else best
+    chosen = _with_another(first, [e for e in finite if e.design != first.design] or stored)
+    try:
+        return _compare(definition, stored, chosen, bench, noisy)
+    except _NoComparison as failure:
         raise StudyError(
-            f"The stored design {change.failure}. If that is an outage, the same call goes on "
-            "once it is over. If the model has changed, give another out."
-        )
-    return change
+            f"The stored design {failure}. If that is an outage, the same call goes on once it is "
+            "over. If the model has changed, give another out."
+        ) from None
 
 
 def change_in_shared_outputs(
     definition: Definition, stored: Sequence[Evaluation], bench: Bench, noisy: bool
 ) -> Change:
-    """Do so for evaluations that lack a wanted output, by the others; or warn that it cannot be."""
+    """Compare evaluations that lack a wanted output by their others, or warn that it cannot."""
     why = "none of their designs lies within the bounds and keeps the rules"
     if stored:
         chosen = _with_another(_most_repeated(stored), stored)
@@ -82,11 +85,12 @@ def change_in_shared_outputs(
         if noisy and not shared.wanted:
             # Outputs without a goal are compared only where there is no noise.
             why = "they have none of the outputs that are now wanted"
-        elif (change := _compare(shared, stored, chosen, bench, noisy)).failure:
-            # It may be only the new output that has no value there.
-            why = f"their design {change.failure}"
         else:
-            return change
+            try:
+                return _compare(shared, stored, chosen, bench, noisy)
+            except _NoComparison as failure:
+                # It may be only the new output that has no value there.
+                why = f"their design {failure}"
     warnings.warn(
         f"The model cannot be compared with the stored evaluations, as {why}. None of them counts "
         "in this call. If the model has changed, give another out. same_model=True skips this "
@@ -109,10 +113,12 @@ def _compare(
     for n_samples in range(1, _N_SAMPLES + 1):
         for evaluation, samples in zip(chosen, repeats, strict=True):
             again = bench.repeat(evaluation.design, _N_TRIES)
+            design = definition.space.values(evaluation.design)
             if again.outputs is None:
-                design = definition.space.values(evaluation.design)
                 cause = one_line(again.error or "").rstrip(".")
-                return Change(failure=f"{design} had outputs, and now fails: {cause}")
+                raise _NoComparison(f"{design} had outputs, and now fails: {cause}")
+            if not (definition.wanted or again.outputs.keys() & (evaluation.outputs or {})):
+                raise _NoComparison(f"{design} now gives none of the outputs that it had")
             samples.append(again.outputs)
         gaps = _widest_gaps(definition, stored[0], chosen, repeats, earlier)
         gap = max(filter(None, gaps), key=_Gap.in_spreads, default=None)

@@ -11,6 +11,8 @@ from meta_ext.simulators.programs.templates import PLACEHOLDER
 #: Only a file up to this size is looked through for placeholders.
 _LARGEST_TEXT = 20_000_000
 _MOST_NAMED = 20
+#: How the warnings begin.
+SLIPS = _NO_TEMPLATE, _UNUSED = "The file ", "No template or argument uses "
 
 
 def slips_in(program: Program) -> Iterator[str]:
@@ -22,14 +24,14 @@ def slips_in(program: Program) -> Iterator[str]:
             found = PLACEHOLDER.finditer(decode(file.data))
             if used := next((each[0] for each in found if a_name.search(each[1])), None):
                 yield (
-                    f"The file {name} has {one_line(used)}, but is copied as it is. List it under "
-                    "templates to have that filled in."
+                    f"{_NO_TEMPLATE}{name} has {one_line(used)}, but is copied as it is. List it "
+                    "under templates to have that filled in."
                 )
     used_names = {name for template in program.all_templates for name in template.names}
     unused = [name for name in names if name not in used_names]
     if unused and not (program.reads_input or program.stdin == INPUT_FILE):
         these = "that variable" if len(unused) == 1 else "those variables"
         yield (
-            f"No template or argument uses {in_words(unused, _MOST_NAMED)}. Unless the program "
+            f"{_UNUSED}{in_words(unused, _MOST_NAMED)}. Unless the program "
             f"reads {INPUT_FILE}, it never gets {these}."
         )

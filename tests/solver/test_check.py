@@ -61,6 +61,16 @@ def test_solve_gives_those_warnings_too(tmp_path):
     assert starts == ["The file deck has {{ 2", "No template or argumen"]
 
 
+def test_a_mended_slip_leaves_the_report(tmp_path):
+    (tmp_path / "deck").write_text("{{x}}")
+    file, out = toml(tmp_path, "echo y = {{x}}", keys='files = ["deck"]'), tmp_path / "out"
+    for same_model in (False, True):
+        with pytest.warns(UserWarning, match="deck has"):
+            assert "deck has" in solve(file, evals=1, out=out, same_model=same_model).message
+    (tmp_path / "deck").write_text("2")
+    assert "deck has" not in solve(file, evals=2, out=out, same_model=True).message
+
+
 @pytest.mark.parametrize(
     "z, limit, is_doubted",
     [
@@ -69,6 +79,8 @@ def test_solve_gives_those_warnings_too(tmp_path):
         ("-1", "max = 2", False),
         ("-63", "max = 0", False),
         ("-63", "max = 3, unit = 'dB'", False),
+        ("-63", "max = 3, unit = '°C'", False),
+        ("-63", "max = 3, unit = '°C/s'", True),
         ("-63", "min = -70, max = 2", False),
     ],
 )

@@ -63,6 +63,8 @@ def test_an_unchanged_expression_keeps_its_values(tmp_path, y, least):
         "y = 'max(matrix[0])'",
         "y = '-x'\nz = '(2 * matrix)[0]'",
         "y = 'seldom'",
+        "y = 'less[0]'",
+        "y = 'x'\nz = '2 * seldom'",
         "y = 'rows[1]'",
         "y = 'x'\nless = '7'",
     ],
@@ -94,13 +96,15 @@ def test_an_expression_of_a_new_column_leaves_the_old_evaluations_as_they_are(tm
 
 def test_a_single_number_has_no_shape_to_lose(tmp_path):
     solved(tmp_path, "y = 'x'")
-    # For x = 1, that is 10 * -1 + 1.
-    assert solved(tmp_path, "y = '(rows * less)[-1] + single[0]'").fun == -9
+    # For x = 1, that is 10 * -1.
+    assert solved(tmp_path, "z = 'rows * less'\ny = 'z[-1]'").fun == -10
 
 
 def test_what_follows_from_a_column_may_be_indexed(tmp_path):
     solved(tmp_path, "s = 'abs(rows)'\ny = 's[0]'")
     assert solved(tmp_path, "s = 'abs(rows)'\ny = '-s[0] + max(matrix)'").fun == 26
+    entries = "s = 'abs(rows)'\nt = '2 * s'\ny = '-t[0] / 2 + max(matrix)'"
+    assert solved(tmp_path, entries).fun == 26
 
 
 def test_the_failure_of_a_dependent_expression_counts_too(tmp_path):

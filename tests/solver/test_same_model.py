@@ -158,6 +158,29 @@ def test_with_a_new_output_those_that_are_stored_are_compared(
     assert [outcome in str(each.message) for each in heard] == [True] * bool(outcome)
 
 
+def test_a_model_that_shares_no_output_with_the_log_is_warned_of(tmp_path):
+    call = {"bounds": {"x": (0, 1)}, "expensive": False, "out": tmp_path}
+    solve(lambda x: {"y": x}, minimize="y", evals=4, **call)
+    with pytest.warns(UserWarning, match="cannot be compared.*none of the outputs that it had"):
+        solve(lambda x: {"z": x}, minimize="z", evals=8, **call)
+
+
+def test_an_output_is_compared_only_if_both_designs_have_it(tmp_path):
+    call = {"bounds": {"x": range(2)}, "minimize": "y", "expensive": False, "out": tmp_path}
+    solve(lambda x: {"y": x} | ({"z": 1.0} if x else {}), evals=2, x0={"x": 0}, **call)
+    call |= {"bounds": {"x": range(4)}, "limits": {"z": (None, 2), "new": (None, 2)}}
+    assert solve(lambda x: {"y": x, "z": 1.0, "new": 0.0}, evals=4, **call).success
+
+
+@pytest.mark.parametrize("finite", [{2}, {2, 3}])
+def test_the_other_design_is_a_finite_one_if_there_is_any(tmp_path, finite):
+    call = {"bounds": {"x": range(4)}, "evals": 4, "x0": {"x": 0}, "out": tmp_path}
+    solve(lambda x: x if x in finite else np.inf, **call)
+    changed = {3} if 3 in finite else {0, 1, 3}
+    with pytest.raises(StudyError, match="another problem"):
+        solve(lambda x: 9 if x in changed else x if x in finite else np.inf, **call)
+
+
 def test_a_new_output_that_has_no_value_at_the_stored_designs_refuses_nothing(tmp_path):
     call = {"minimize": "y", "expensive": False, "out": tmp_path}
     old = set(solve(lambda x: {"y": x}, {"x": (0, 1)}, evals=4, **call).history["x"])

@@ -78,28 +78,36 @@ class Sources:
     def worked_out_again(
         self, names: Collection[str], stored: Mapping[str, Any], variables: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """Return those of these expressions for which flat outputs have all that they need.
+        """Return these expressions from flat outputs, and flat; or raise `EvaluationFailed`.
 
-        They are flat too. One that fails raises `EvaluationFailed`.
+        Those are left out that need an entry which the outputs are older than.
         """
         columns = {each.name for each in self.places if isinstance(each, ByRows | ByHeader)}
-        at_hand = {*variables, *CONSTANTS, *(key.partition("[")[0] for key in stored)}
-        # Flat outputs have lost their shapes. These can have had only one, as can what follows.
-        shaped, formulas = {*columns, *variables, *CONSTANTS, *stored}, {}
+        unread = self.with_dependents(
+            [p.name for p in self.places if not values_in(p.name, stored)]
+        )
+        # Flat outputs have lost their shapes, but a column has only one, and so has what follows.
+        shaped, formulas = {*columns, *variables, *CONSTANTS}, {}
+        # Any other single number is taken for no array, so an index on it alone fails.
+        of_numbers = set(stored)
         for name, formula in self._formulas.items():
+            if name in unread:
+                continue
             if shaped.issuperset(formula.names):
                 shaped.add(name)
-            if name in names and at_hand.issuperset(formula.names):
-                if unshaped := formula.indexed - shaped:
-                    raise EvaluationFailed(f"the shape of {min(unshaped)!r} is not stored")
-                formulas[name] = formula
-                at_hand.add(name)
-        arrays, operands = columns.union(*(each.indexed for each in formulas.values())), {}
+            elif name not in names:
+                continue
+            elif unshaped := formula.indexed - shaped - of_numbers:
+                raise EvaluationFailed(f"the shape of {min(unshaped)!r} is not stored")
+            elif (shaped | of_numbers).issuperset(formula.names):
+                of_numbers.add(name)
+            formulas[name] = formula
+        operands = {}
         for name in {name for formula in formulas.values() for name in formula.names}:
             if values := values_in(name, stored):
-                operands[name] = values if len(values) > 1 or name in arrays else values[0]
+                operands[name] = values if len(values) > 1 or name in columns else values[0]
         readings = self._worked_out(formulas, operands, variables)
-        return flat({name: reading.value for name, reading in readings.items()})
+        return flat({name: readings[name].value for name in readings if name in names})
 
     def worked_out(
         self, outputs: Mapping[str, Any], variables: Mapping[str, Any]
