@@ -70,12 +70,10 @@ class Processes(Elsewhere):
 def _install(parcel: Parcel, start_method: str | None, is_successor: bool) -> None:
     # A pool of the user's own must start its processes as it would have in the caller's.
     multiprocessing.set_start_method(start_method, force=True)
-    parcel.unpack(as_script=True, is_successor=is_successor)
     _installed.append(parcel)
+    parcel.unpack(as_script=True, is_successor=is_successor)
 
 
 def _evaluate_installed(design: Design, folder: Path | None, timeout: float | None) -> Evaluation:
-    if not _installed:
-        raise RuntimeError("The problem could not be loaded in a worker process")
     (parcel,) = _installed
     return parcel.watched(lambda definition: evaluate(definition, design, folder, timeout))

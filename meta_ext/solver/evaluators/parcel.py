@@ -8,7 +8,7 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from importlib.machinery import ModuleSpec
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -29,6 +29,7 @@ _discarded: set[str] = set()
 #: their global variables.
 _packed: WeakValueDictionary[str, Definition] = WeakValueDictionary()
 _unpacking = threading.Lock()
+_CACHED = type(lru_cache(print))
 
 
 class Copies(NamedTuple):
@@ -61,14 +62,22 @@ class _Packer(cloudpickle.Pickler):
         self.names: set[str] = set()
 
     def reducer_override(self, thing: Any) -> Any:
-        is_code = inspect.isfunction(thing) or inspect.isclass(thing)
+        is_cached = type(thing) is _CACHED and inspect.isfunction(inspect.unwrap(thing))
+        is_code = inspect.isfunction(thing) or inspect.isclass(thing) or is_cached
         if is_code and vars(sys.modules["__main__"]).get(name := thing.__name__) is thing:
             self.from_script[name] = thing
         if isinstance(thing, GENERATORS):
             self.generators.append(thing)
         if inspect.iscode(thing):
             self.names.update(STATE_NAMES.intersection(thing.co_names))
+        # It would go by its name alone, which a worker can look up only at the top of a module.
+        if is_cached and (thing.__module__ == "__main__" or "<" in thing.__qualname__):
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 class Parcel:
@@ -106,7 +115,8 @@ class Parcel:
             if self._key not in _unpacked:
                 if len(_unpacked) == _MOST_KEPT:
                     del _unpacked[next(iter(_unpacked))]
-                definition, from_script, generators = pickle.loads(self._data)
+                with refusing("The problem cannot be loaded in a worker"):
+                    definition, from_script, generators = pickle.loads(self._data)
                 several, noisy = self._copies
                 is_apart = several or (noisy and (is_successor or self._key in _discarded))
                 copy = _Copy(definition)
