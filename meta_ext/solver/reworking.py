@@ -22,14 +22,20 @@ class Rework(NamedTuple):
 
 
 def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluation]) -> Rework:
-    """Work out again the expressions that differ from those of a stored identity."""
+    """Work out again the expressions that differ from those of a stored identity.
+
+    An entry for an output that no evaluation has leaves them all as they are.
+    """
     if not isinstance(program := definition.model, Program):
         return Rework()
     sources, former = program.sources, json.loads(stored.get(EXPRESSIONS, "[]"))
     removed = [name for name in former if name not in sources.names]
+    unknown = [each.name for each in sources.places if f"the output {each.name}" not in stored]
+    logged_names = {k.partition("[")[0] for e in logged for k in e.outputs or ()} if unknown else ()
+    added = [name for name in unknown if name not in logged_names]
     changed = {
         name: entry
-        for name in (*sources.expressions, *removed)
+        for name in (*sources.expressions, *removed, *added)
         if stored.get(entry := f"the output {name}") != definition.digests.get(entry)
     }
     if not changed:

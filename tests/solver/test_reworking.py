@@ -90,8 +90,14 @@ def test_an_expression_cannot_become_an_output_that_is_read(tmp_path):
 def test_an_expression_of_a_new_column_leaves_the_old_evaluations_as_they_are(tmp_path):
     solved(tmp_path, "y = 'x'")
     new = "u = { file = 'table', column = 1 }\ng = 'max(u)'"
-    assert "g" not in solved(tmp_path, f"y = 'x'\n{new}", same_model=True).outputs
+    assert "g" not in solved(tmp_path, f"y = 'x'\n{new}").outputs
     assert solved(tmp_path, f"y = '-x'\n{new}").fun == -4
+
+
+def test_a_new_entry_cannot_take_the_name_of_a_stored_output(tmp_path):
+    solved(tmp_path, "y = 'less'")
+    with pytest.raises(StudyError, match="the output less"):
+        solved(tmp_path, "y = 'less'\nless = { pattern = '[0-9]+' }")
 
 
 def test_a_single_number_has_no_shape_to_lose(tmp_path):
