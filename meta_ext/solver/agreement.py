@@ -1,4 +1,4 @@
-"""Whether all workers have the same model, and noise of their own. It costs no evaluation."""
+"""Whether all evaluations are of one model, with noise of their own. It costs no further one."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -34,14 +34,36 @@ class FixedDraws:
         )
 
 
+class PrintedNames:
+    """Compares the words with which a program has printed each output's name."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+
+    def doubt_after(self, evaluation: Evaluation) -> str:
+        """Take an evaluation, and return a warning if it has read an output from another line."""
+        for name, words in evaluation.words:
+            first = self._first.setdefault(name, words)
+            # Words that merely vary may name the design, as in `steel mass`.
+            if bool(first) != bool(words):
+                longer = f"{first or words} {name}"
+                return (
+                    f"The output {name!r} is read from {name!r} for some designs, and from "
+                    f"{longer!r} for others. If one only stands in where the program has failed, "
+                    "list its message in fail_on, and begin in a new folder."
+                )
+        return ""
+
+
 def doubt_about_copies(repeats: Sequence[Evaluation], name: str) -> str:
     """Return a warning if an output's repeats at one design look like copies of the same noise."""
     n_different = len({(evaluation.outputs or {})[name] for evaluation in repeats})
     if n_different > len(repeats) / 2:
         return ""
+    values = "are all equal" if n_different == 1 else f"have only {n_different} different values"
     return (
-        f"Only {n_different} of the answer's {len(repeats)} repeats differ. If each worker has "
-        "a copy of one random generator, the standard error of the noise is too small."
+        f"The answer's {len(repeats)} repeats {values}. Counts may do so by chance. But if each "
+        "worker has a copy of one random generator, the standard error of the noise is too small."
     )
 
 

@@ -11,7 +11,7 @@ from meta_ext.display.text import one_line
 from meta_ext.simulators.outputs import IS_NAN
 from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.agreement import FixedDraws
+from meta_ext.solver.agreement import FixedDraws, PrintedNames
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
@@ -53,7 +53,7 @@ class Loop:
         segment = watcher.segment
         self._log, self._folders = log, folders
         watcher.doubts = [] if log is None else log.doubts
-        self._fixed_draws = FixedDraws()
+        self._agreements = (FixedDraws(), PrintedNames())
         self._first_streak = _LONG_STREAK * 2**n_attempts
         self._long_streak, self._n_outages = _LONG_STREAK, 0
         self._streak = last_streak(segment.evaluations, call.definition)
@@ -113,7 +113,9 @@ class Loop:
             return
         # First to the log: the search may take a while over it.
         self._record(evaluation, folder)
-        self.warn_of([*evaluation.doubts, self._fixed_draws.doubt_after(evaluation)])
+        self.warn_of(
+            [*evaluation.doubts, *(each.doubt_after(evaluation) for each in self._agreements)]
+        )
         self._segment.tell()
         self._watcher.note_evaluation()
 

@@ -1,6 +1,7 @@
 """`meta-ext check` shows one evaluation from its templates to its limits."""
 
 import re
+import warnings
 
 import pytest
 
@@ -59,6 +60,24 @@ def test_solve_gives_those_warnings_too(tmp_path):
     assert all(str(each.message) in result.message for each in heard)
     starts = [str(each.message)[:22] for each in heard]
     assert starts == ["The file deck has {{ 2", "No template or argumen"]
+
+
+@pytest.mark.parametrize("entry", ["", "outputs.y = { file = 'f' }"])
+@pytest.mark.parametrize("result, is_doubted", [("[ {{x}} = 1 ] ||", True), ("", False)])
+def test_an_output_that_changes_its_line_is_warned_of(tmp_path, entry, result, is_doubted):
+    script = f"(echo payload y = 3; {result} echo y = 1{{{{x}}}}) | tee f"
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always")
+        message = solve(
+            toml(tmp_path, script, keys=entry, x="choices = [0, 1, 2]"), evals=3
+        ).message
+    assert ("from 'y' for some designs, and from 'payload y'" in message) == is_doubted
+
+
+@pytest.mark.filterwarnings("error")
+def test_words_that_name_the_design_are_no_other_line(tmp_path):
+    file = toml(tmp_path, "echo {{x}} y = 1", x="choices = ['steel', 'brass']")
+    assert solve(file, evals=2).fun == 1
 
 
 def test_a_mended_slip_leaves_the_report(tmp_path):

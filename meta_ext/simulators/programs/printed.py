@@ -6,7 +6,7 @@ value, `name: value` and `name [unit] = value` count too. `printed_values` reads
 
 import json
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
 _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
 _OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
 #: The words that lead up to a name, as "max" does in `max stress = 250`.
-_QUALIFIER = re.compile(r"(?:(?<!\S)[^\W\d_][^\s\d=,;:|]* +)+\Z")
+_QUALIFIER = re.compile(r"(?:(?<![^\s(\[])[^\W\d_][^\s\d=,;:|]* +)+\Z")
 #: So does the start of a formula, as in `limit - stress = 5`.
 _OPERATION = re.compile(r"(?:[^\W_]|[)\]|%]) *(?:\*\*|[-−+*/^×·]) +\Z")
 #: A dash after a log's time or level is no minus.
@@ -96,15 +96,30 @@ class Printed:
         start, end, _, decoded = self._mention_read(name)
         return max(self._text.find(f'"{name}"', start, end), start) if decoded else start
 
+    def words_before(self, name: str) -> str:
+        """Return the words that lead up to a name where `outputs` has read it, such as "peak"."""
+        words = _qualifier(self._blanked, self._mention_read(name)._replace(unit=""))
+        return words if words[-1:].isalpha() else ""
+
     def doubt_about(self, name: str) -> str:
-        """Return a warning if the value that `outputs` has given may go on in the next line."""
-        mention = self._mention_read(name)
-        if mention.decoded or not has_numbers_below(self._blanked, mention.end):
-            return ""
-        return (
-            f"The line below the output {name!r} has only numbers, and is not read. If they belong "
-            "to it, print them all in brackets."
-        )
+        """Return a warning if the value that `outputs` has given may not be whole, or the last."""
+        text, mention = self._blanked, self._mention_read(name)
+        if not mention.decoded and has_numbers_below(text, mention.end):
+            return (
+                f"The line below the output {name!r} has only numbers, and is not read. If they "
+                "belong to it, print them all in brackets."
+            )
+        with_colon = re.compile(rf"{_BEFORE_NAME}{re.escape(name)} *:", re.IGNORECASE)
+        for found in deque(with_colon.finditer(text, mention.end), maxlen=1):
+            words = _qualifier(text, _Mention(*found.span()))
+            is_other = " " in words or _A_STATISTIC.search(words) or _ANOTHER_QUANTITY.search(words)
+            own = _read(name, text, mention, must_be_number=True)
+            if not is_other and read_value(text, found.end()) not in (None, own):
+                return (
+                    f"The output {name!r} later stands with a colon and another value, which is "
+                    "not read. If that is the result, read it with a pattern under [outputs]."
+                )
+        return ""
 
     def _mention_read(self, name: str) -> _Mention:
         places = self._wanted.get(name) or self._mentions[name]
@@ -166,6 +181,9 @@ def _qualifier(text: str, place: _Mention) -> str:
         return place.unit
     if place.decoded or _ASIDE.match(before):
         return re.sub(r"[\d\s.]+", " ", f"{before.lower()}: {place.unit}")
+    if before.rstrip().endswith(("(", "[")) and text[place.start : place.end] in before:
+        # It stands in a remark on the name's own value.
+        return before.rstrip()[-1]
     lead = _END_OF_CLAUSE.split(before.lower())[-1]
     if _OPERATION.search(before) and not _LOG_PREFIX.search(before):
         # Without its numbers, as it may be the time or the step at the start of a log's line.
@@ -200,7 +218,7 @@ def _value_of(name: str, text: str, places: list[_Mention], must_be_number: bool
         lines = " or of ".join(repr(_line(text, place)) for place in (last or places)[1::-1])
         raise EvaluationFailed(
             f"The output {name!r} {'may be' if last else 'is not'} that of {lines}. If the "
-            "program has a longer name for it, give that in full"
+            "program has a longer name for it, give that in full; or else a pattern under [outputs]"
         )
     return values[0]
 

@@ -66,6 +66,8 @@ class Course:
     readings: dict[str, Reading] = field(default_factory=dict)
     #: Warnings of what may be wrong, although the evaluation has worked.
     doubts: list[str] = field(default_factory=list)
+    #: By the name of each wanted `name = number`, the words before it.
+    words: dict[str, str] = field(default_factory=dict)
 
 
 class _BadStatus(EvaluationFailed):
@@ -214,6 +216,7 @@ class Program(Model):
         # An entry alone says what its name is.
         outputs = {k: v for k, v in outputs.items() if k.partition("[")[0] not in sources.names}
         course.doubts += filter(None, (printed.doubt_about(n) for n in wanted if n in outputs))
+        course.words = {name: printed.words_before(name) for name in wanted if name in outputs}
         readings = course.readings
         for name, value in outputs.items() if course.is_shown else ():
             readings[name] = Reading(value, text.line_at(printed.position_of(name)))
@@ -222,6 +225,7 @@ class Program(Model):
             outputs[source.name] = readings[source.name].value
         readings.update(sources.worked_out(outputs, values))
         course.doubts += [reading.doubt for reading in readings.values() if reading.doubt]
+        course.words |= {n: each.words for n, each in readings.items() if each.words is not None}
         return outputs | {name: readings[name].value for name in sources.names}
 
     def _refuse_truth_values(self, outputs: dict[str, Any]) -> None:

@@ -29,8 +29,8 @@ def evaluate(
         outputs = definition.checked(result)
     except (Exception, SystemExit) as error:
         return _failure(design, error, time.perf_counter() - start)
-    seconds = time.perf_counter() - start
-    return Evaluation(design, outputs, None, seconds, doubts=tuple(course.doubts))
+    seconds, words = time.perf_counter() - start, tuple(course.words.items())
+    return Evaluation(design, outputs, None, seconds, doubts=tuple(course.doubts), words=words)
 
 
 def _failure(design: Design, error: BaseException, seconds: float) -> Evaluation:

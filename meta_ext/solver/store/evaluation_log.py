@@ -41,6 +41,8 @@ class Evaluation(NamedTuple):
     worker: int = 0
     #: Nor the checksums of the generators from which that copy has drawn only at its start.
     fixed_draws: tuple[int, ...] = ()
+    #: Nor each name that a program has printed, with the words before it.
+    words: tuple[tuple[str, str], ...] = ()
 
 
 class Plan(NamedTuple):

@@ -110,6 +110,10 @@ def test_a_value_in_doubt_fails_with_its_line(value):
         ("allowable a = 90\nno convergence", "is not that of 'allowable a = 90'"),
         ("max S11 a = 900\nmin S11 a = 5", "min S11"),
         ("(max) a = 900\n(min) a = 5", "min"),
+        *[
+            (f"a = 1000 MPa {remark}", "may be that of")
+            for remark in ("(yield a = 250)", "[last a = 2]", "(a = 250 at most)", "( a = 2)")
+        ],
         ("a = 250\n# a = 1", "# a"),
         ("a = 250\nWarning: a = 1 is assumed", "Warning"),
         ('{"a": 0}\n[INFO] {"a": 250}', "may be that of"),
@@ -124,6 +128,19 @@ def test_a_value_in_doubt_fails_with_its_line(value):
 def test_a_name_in_doubt_fails(text, words):
     with pytest.raises(EvaluationFailed, match=words):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "later, is_doubted",
+    [
+        *[(line, True) for line in ("a: 7", "Final A : 7 kg")],
+        *[(line, False) for line in ("a: 3", "a: done", "max a: 7", "time for a: 7", "ba: 7")],
+    ],
+)
+def test_a_later_value_with_a_colon_is_warned_of(later, is_doubted):
+    printed = Printed(f"a: 1\na = 3\n{later}")
+    assert printed.outputs(["a"])["a"] == 3
+    assert ("with a colon" in printed.doubt_about("a")) == is_doubted
 
 
 def test_a_name_may_have_several_words():

@@ -75,6 +75,10 @@ def read(folder, text, entry):
         ("CD = 0.5 E2.out", PATTERN, [0.5]),
         ("CD = 0.5 -3 i = 7", PATTERN, [0.5]),
         ("CD = 0.5 - 3 iterations", PATTERN, [0.5]),
+        ("CD =\n\n  0.5\n", PATTERN, [0.5]),
+        ("CD =\n0.5 N", PATTERN.replace(r"=\s*", r"=\n"), [0.5]),
+        ("CD =\n0.5 N", PATTERN.replace(")'", ") N'"), [0.5]),
+        ("CD = 100-200", DIGITS, [100]),
         ("CD - 0.5", LAZY, [0.5]),
         ("CD: - 0.5", DIGITS.replace("CD =", "CD: -"), [0.5]),
         ("T = 3\nEND OF OUTPUT", "{ file = 'f', pattern = 'T[ =]*([0-9.]+)' }", [3]),
@@ -170,6 +174,9 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
             ("CD = - 2.5", LAZY.replace(".*?", between), "part of a number")
             for between in (".*?", "[^0-9]*", " = -? *")
         ],
+        ("CD = 0.25+101", DIGITS, "part of a number"),
+        ("CD = \n0 errors", PATTERN, "no value in f, line 1"),
+        ("CD =\n\n  1.0e+03 *\n\n  1.25 2.5", PATTERN, "no value in f, line 1"),
         ("CD = 2.5\nCD = - 4.7", DIGITS, "'- 4.7' in f, line 2"),
         ("CD: 2.5\nCD:", COLON.replace(r"\s", r"[ \t]"), "no value in f, line 2"),
         ("n\ts\tu\n\n---\n1\t\t7", ROWS, "blank cell between tabs"),

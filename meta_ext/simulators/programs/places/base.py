@@ -39,6 +39,8 @@ class Reading(NamedTuple):
     origin: str
     #: A warning, if the value is by the rules and yet may not be what the user means.
     doubt: str = ""
+    #: For `name = number`, the words before the name.
+    words: str | None = None
 
 
 class Source(ABC):
@@ -65,7 +67,8 @@ class ByName(Source):
         if self.name not in outputs:
             raise EvaluationFailed(f"{missing(self.name, outputs)} in {text.name}")
         origin = text.line_at(printed.position_of(self.name))
-        return Reading(outputs[self.name], origin, printed.doubt_about(self.name))
+        doubt, words = printed.doubt_about(self.name), printed.words_before(self.name)
+        return Reading(outputs[self.name], origin, doubt, words)
 
 
 def lines_in_words(name: str, first: int, last: int) -> str:

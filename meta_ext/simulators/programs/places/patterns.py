@@ -5,7 +5,7 @@ from collections import deque
 from contextlib import suppress
 
 from meta_ext.simulators.programs.places.base import MOST_QUOTED, NAN_OR_INF, Reading, Source, Text
-from meta_ext.simulators.programs.printed_values import read_value
+from meta_ext.simulators.programs.printed_values import read_number, read_value
 from meta_ext.simulators.programs.toml_text import refuse_escapes
 
 #: What would be part of a number, if it stood right before a match or right after it.
@@ -13,6 +13,8 @@ _BEFORE_NUMBER, _AFTER_NUMBER = (
     re.compile(r"(?:[\d.]|(?<![\w-])-|\d[eEdD][+-]?)\Z"),
     re.compile(r"[.,]?\d|['\u2019]\d{3}|\.?[eEdD][+-]?\d|\.?#[A-Z]"),
 )
+#: So would an exponent that Fortran writes without its letter.
+_BARE_EXPONENT = re.compile(r"[+-]\d{3}(?![\d.])")
 #: So would these, even after a space: an exponent, a power of ten, an imaginary part.
 _AFTER_SPACE = re.compile(
     r" +[eEdD](?: ?[+-]\d|\d+(?![\w.]| *[=:]))"
@@ -37,6 +39,8 @@ _FLAGS = re.compile(r"\(\?[a-z]+\)")
 _LAST_SPACES = re.compile(r"(?:(?:\\? |\\[st]|\[(?: |\\[st])+\])(?:[*+?]|\{[\d,]+\})?)+(?=\)?\Z)")
 #: How a pattern ends that takes a dash before its group for a word, and so for no sign.
 _TAKES_A_DASH = re.compile(r"(?:-|\\S\+)\)?\Z")
+#: A name's mark that ends its line, and more text beside a number in a line below.
+_MARK_ABOVE, _MORE_IN_LINE = re.compile(r"[=:] *\n\s*\Z"), re.compile(r" *\S")
 _UNDERLINE = re.compile(r"[-=_]{3}")
 
 
@@ -49,6 +53,7 @@ class ByPattern(Source):
         self._pattern, self._loose = pattern, _for_any_value(before, value, after)
         self._wordy = _for_no_number(before)
         self._names_its_unit = bool(_UNIT_AHEAD.match(after))
+        self._names_a_line_end = "\\n" in before + value
         self._names_a_dash = bool(_TAKES_A_DASH.search(_LAST_SPACES.sub("", before)))
 
     def read(self, text: Text) -> Reading:
@@ -59,6 +64,7 @@ class ByPattern(Source):
                 f"is missing: nothing in {text.name} matches {self._pattern.pattern}"
             )
         value, doubt = self._whole_value(text, found)
+        self._refuse_another_line(text, found)
         self._refuse_later_values(text, found)
         where = text.line_at(found.start(self._pattern.groups))
         return Reading(value, where, self._doubt_about_later_words(text, found) or doubt)
@@ -82,7 +88,9 @@ class ByPattern(Source):
         part = f"would be {matched!r}, which is only part of a number in {where}"
         if before or (matched[-1:] != " " and _AFTER_NUMBER.match(text.text, end)):
             raise self._failure(part)
-        if is_open and _AFTER_SPACE.match(text.text, end):
+        bare = _BARE_EXPONENT.match(text.text, end)
+        has_exponent = bare and read_number(matched.strip() + bare[0]) is not None
+        if is_open and (has_exponent or _AFTER_SPACE.match(text.text, end)):
             raise self._failure(
                 f"{part}. If it ends there, write the rest after the pattern's group"
             )
@@ -99,6 +107,18 @@ class ByPattern(Source):
                 "fraction, write the slash after the pattern's group."
             )
         return value, ""
+
+    def _refuse_another_line(self, text: Text, found: re.Match[str]) -> None:
+        """Fail if the words have no value, and the pattern has gone on to text in a later line."""
+        end = found.end(self._pattern.groups)
+        start = end - len(found[self._pattern.groups].lstrip())
+        mark = _MARK_ABOVE.search(text.text, found.start(), start)
+        is_open = end == found.end() and not self._names_a_line_end
+        if mark and is_open and _MORE_IN_LINE.match(text.text, end):
+            raise self._failure(
+                f"has no value in {text.line_at(mark.start())}. If that begins the text below, "
+                "write \\n into the pattern"
+            )
 
     def _refuse_later_values(self, text: Text, found: re.Match[str]) -> None:
         """Fail if the pattern's words stand later with a value that its group does not match."""
