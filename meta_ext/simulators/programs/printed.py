@@ -215,7 +215,10 @@ def _value_of(name: str, text: str, places: list[_Mention], must_be_number: bool
     last = _last_mentions(text, places)
     values = [_read(name, text, place, must_be_number) for place in last]
     if len({repr(value) for value in values}) != 1:
-        lines = " or of ".join(repr(_line(text, place)) for place in (last or places)[1::-1])
+        quoted = dict.fromkeys(repr(_line(text, place)) for place in (last or places)[1::-1])
+        lines = " or of ".join(quoted)
+        if last and len(quoted) == 1:
+            lines = f"either pair in {lines}"
         raise EvaluationFailed(
             f"The output {name!r} {'may be' if last else 'is not'} that of {lines}. If the "
             "program has a longer name for it, give that in full; or else a pattern under [outputs]"

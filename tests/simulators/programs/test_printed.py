@@ -111,7 +111,7 @@ def test_a_value_in_doubt_fails_with_its_line(value):
         ("max S11 a = 900\nmin S11 a = 5", "min S11"),
         ("(max) a = 900\n(min) a = 5", "min"),
         *[
-            (f"a = 1000 MPa {remark}", "may be that of")
+            (f"a = 1000 MPa {remark}", "may be that of either pair in 'a = 1000")
             for remark in ("(yield a = 250)", "[last a = 2]", "(a = 250 at most)", "( a = 2)")
         ],
         ("a = 250\n# a = 1", "# a"),
