@@ -41,8 +41,12 @@ def sheet_of(frame: Any, name: str) -> Sheet:
     return Sheet(name, frame.columns, (r for r in rows if any(c is not None for c in r.cells)))
 
 
-def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
-    """Return the rows that have a result, within the bounds or not; or raise a ValueError."""
+def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> list[Known]:
+    """Return the rows that have a result, within the bounds or not; or raise a ValueError.
+
+    :param is_a_log: Nobody has typed it, so a value that a variable cannot take is no slip. It
+        comes from other options or steps, and counts as out of bounds.
+    """
     if len(sheet.rows) > MAX_ROWS:
         raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
     variables = definition.space.variables
@@ -52,9 +56,10 @@ def read_known(sheet: Sheet, definition: Definition) -> list[Known]:
     _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))
     numeric = [column for column, v in zip(inputs, variables, strict=True) if _is_numeric(v)]
     sheet.find_decimal_mark([*numeric, *outputs.values()])
+    number = _number_or_outside if is_a_log else _number
     known: list[Known] = []
     for row in sheet.rows:
-        design = tuple(_number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
+        design = tuple(number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
         design = _as_a_program_gets_it(design, definition.space)
         values = {name: sheet.number(row, column) for name, column in outputs.items()}
         # An array may be shorter in this row than in others.
@@ -153,6 +158,13 @@ def _number(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> fl
     if variable.integer and value % 1:
         raise sheet.refusal(row, column, "it must be a whole number")
     return value
+
+
+def _number_or_outside(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> float:
+    try:
+        return _number(sheet, row, column, variable)
+    except ValueError:
+        return variable.low - max(1, abs(variable.low))
 
 
 def _option(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> float:

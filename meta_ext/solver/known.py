@@ -28,6 +28,7 @@ def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
     """Return the evaluations in a DataFrame, a CSV file or a run's folder."""
     if given is None:
         return []
+    is_a_log = False
     if hasattr(given, "columns") and hasattr(given, "notna"):
         sheet = sheet_of(given, "known")
     elif not isinstance(given, str | os.PathLike) or not Path(given).exists():
@@ -37,10 +38,10 @@ def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
             "the folder of another run."
         )
     elif Path(given).is_dir():
-        sheet = _sheet_of_run(Path(given), definition)
+        sheet, is_a_log = _sheet_of_run(Path(given), definition), True
     else:
         sheet = sheet_in(Path(given), definition)
-    rows = read_known(sheet, definition)
+    rows = read_known(sheet, definition, is_a_log)
     if not any(outputs for _, outputs in rows):
         warnings.warn(f"The table {sheet.name!r} has no known design with outputs.", stacklevel=2)
     return [

@@ -246,6 +246,21 @@ def test_an_elements_own_column_comes_before_one_with_a_remark(tmp_path):
     assert read(saved(tmp_path, text))[0][1]["stress[0]"] == 4
 
 
+@pytest.mark.parametrize(
+    "before, after",
+    [(["a", "bb", "ccc"], ["ccc", "bb"]), ([1, 2, 3], [2, 3]), ([1.5, 2, 3], range(1, 4))],
+)
+def test_another_runs_design_whose_option_is_gone_is_left_aside(tmp_path, before, after):
+    def size(kind):
+        return len(kind) if isinstance(kind, str) else kind
+
+    solve(size, {"kind": before}, evals=3, out=tmp_path)
+    result = solve(size, {"kind": after}, evals=1, known=tmp_path)
+    assert result.fun == 2 and "were left aside: 1." in result.message
+    with pytest.raises(StudyError, match="column 'kind'"):
+        solve(size, {"kind": after}, evals=1, known=tmp_path / "evaluations.csv")
+
+
 def test_another_runs_units_are_held_against_this_ones(tmp_path):
     def call(length, force):
         variables = {"error": {"min": 0, "max": 1, "unit": length}}
