@@ -53,17 +53,24 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     n_results, n = sum(not math.isnan(score.cv) for _, score in results), len(solution.design) + 1
     is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= MAX_VARIABLES + 1
     expected = _expected_gain(solution, results) if is_modelled else None
-    reasons = list(filter(None, [_recent_gain(solution, known), _near_miss(solution)]))
+    recent = _recent_gain(solution, known)
+    reasons = list(filter(None, [recent, _near_miss(solution)]))
     if expected is not None and expected > _WORTHWHILE:
         # So far from what they have seen, the figure itself says nothing.
         amount = "much" if expected > _MOST_QUOTED else f"about {_per_cent(expected)}"
         hope = f"the models expect {amount} better near this design"
-        if not reasons and len(solution.cv) >= _FEWEST * n and _has_stalled(solution):
+        n_half = len(solution.cv) - len(solution.cv) // 2
+        if not reasons and len(solution.cv) >= _FEWEST * n and _has_stalled(solution, n_half):
             return (
                 f"More budget may pay: {hope}, but the last half of the evaluations gained less "
                 "than 0.5 %."
             )
         reasons.insert(0, hope)
+    elif expected is not None and reasons == [recent] and _has_stalled(solution, n):
+        return (
+            f"More budget may pay: {recent}. But the last {n} gained less than 0.5 %, and the "
+            "models expect no more than that nearby."
+        )
     if reasons:
         return f"More budget is likely to pay: {'; and '.join(reasons)}."
     if n_results < _FEWEST * n:
@@ -104,6 +111,14 @@ def _size(solution: Solution) -> float:
 
 
 def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
+    pairs = zip(solution.definition.space.variables, solution.design, strict=True)
+    # The first and the last of unordered options are no bounds.
+    bounds = [not v.unordered and v.bound_at(number) for v, number in pairs if v.low < v.high]
+    if bounds and all(bounds) and len(solution.cv) >= 2 * (len(solution.design) + 1):
+        return (
+            "The closest design has every variable on a bound, so the bounds may be what keeps it "
+            "from the limits. Check both before you spend more."
+        )
     before = min((score.cv for score in _earlier(solution, known)), default=np.inf)
     if np.nanmin(solution.cv) < (1 - _NEAR) * before:
         return (
@@ -145,9 +160,8 @@ def _recent_gain(solution: Solution, known: Mapping[Design, Score]) -> str:
     return f"the last quarter of the evaluations still took {name} {change}"
 
 
-def _has_stalled(solution: Solution) -> bool:
-    half = slice(len(solution.cv) // 2)
-    before = solution.F[half, 0][solution.cv[half] == 0].min(initial=np.inf)
+def _has_stalled(solution: Solution, n_last: int) -> bool:
+    before = solution.F[:-n_last, 0][solution.cv[:-n_last] == 0].min(initial=np.inf)
     return bool((before - solution.f) / _size(solution) <= _WORTHWHILE)
 
 

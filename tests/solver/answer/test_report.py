@@ -169,6 +169,18 @@ def test_under_noise_only_a_gain_over_all_earlier_values_is_evidence(ts, words):
     assert words in outlook(solution, is_exhausted=False, known={})
 
 
+@pytest.mark.parametrize("end, words", [([2, 5, 6], "may pay.*last 2"), ([5, 6, 2], "likely to")])
+def test_a_recent_gain_counts_for_less_once_the_optimum_is_reached(end, words):
+    solution = solution_of([*np.linspace(11, 2.5, 13), *end])
+    assert re.search(words, outlook(solution, is_exhausted=False, known={}))
+
+
+@pytest.mark.parametrize("last, words", [(11, "every variable on a bound"), (10, "came closer")])
+def test_an_infeasible_run_that_has_reached_its_bounds_says_so(last, words):
+    solution = solution_of([2, 4, 6, last], lambda t: {"mass": t, "stress": 1000 / t})
+    assert words in outlook(solution, is_exhausted=False, known={})
+
+
 def test_an_infinite_objective_promises_nothing():
     solution = solution_of([3, 4], lambda t: {"mass": np.inf, "stress": 1.0})
     assert "is not finite" in outlook(solution, is_exhausted=False, known={})
