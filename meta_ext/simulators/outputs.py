@@ -17,6 +17,10 @@ FUN = "fun"
 MAX_OUTPUTS = 1_000_000
 #: How the failure ends of a model that has run, and has said that this design has no value.
 IS_NAN = "is nan, which is not a number"
+#: How the failure ends of a model that has run, and whose outputs the set-up seems to misname.
+A_SLIP = "That looks like a slip in the set-up"
+#: A name must be so much like another to be taken for its misspelling.
+_MISSPELT = 0.8
 _MOST_NAMES_SHOWN, _MOST_COMPARED = 20, 10_000
 
 
@@ -82,21 +86,26 @@ def checked_outputs(
 
 def missing(name: str, outputs: Mapping[str, Any]) -> str:
     """Return the words for an output that is not among these, with the closest name that is."""
-    names = list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
+    names = _names_in(outputs)
     close = nearest(name, names) or [each for each in names if name.lower() in each.lower()]
     hint = f"the closest is {close[0]!r}; " if close else ""
     listed = ", ".join(names[:_MOST_NAMES_SHOWN]) or "none"
     return f"The output {name!r} is missing ({hint}there are: {listed})"
 
 
+def _names_in(outputs: Mapping[str, Any]) -> list[str]:
+    return list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
+
+
 def fault_in(
     outputs: Mapping[str, Any], objectives: Sequence[Objective], limits: Sequence[Limit]
 ) -> str | None:
     """Return why a design cannot be judged by these outputs, or None if it can."""
-    for name in wanted_names(objectives, limits):
+    for name in (wanted := wanted_names(objectives, limits)):
         keys = numbers_of(name, outputs)
         if not keys:
-            return missing(name, outputs)
+            is_misspelt = nearest(name, set(_names_in(outputs)).difference(wanted), _MISSPELT)
+            return missing(name, outputs) + (f". {A_SLIP}" if is_misspelt else "")
         for key in keys:
             value = outputs[key]
             if type(value) is not float:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from meta_ext.display.text import one_line
-from meta_ext.simulators.outputs import IS_NAN
-from meta_ext.simulators.programs.program import MOST_DOUBTS
+from meta_ext.simulators.outputs import A_SLIP, IS_NAN
+from meta_ext.simulators.programs.program import MOST_DOUBTS, Program
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.agreement import FixedDraws, PrintedNames
 from meta_ext.solver.answer.contenders import contenders
@@ -19,11 +19,14 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.resuming import resume
 from meta_ext.solver.scoreboard import is_blank, last_streak
 from meta_ext.solver.segment import Segment
+from meta_ext.solver.slips import in_single_braces
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, SegmentRecord
 
 #: After so many failures in a row the fault may not be in the designs. At the end fewer will do.
 _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
+#: So many will do at the start, if each looks like a slip in the set-up.
+_STREAK_OF_SLIPS = 2
 #: A model that returns NaN does run, so a first design that works is sought this many times longer.
 _PATIENCE_WITH_NAN = 5
 #: A design that has worked must fail so often before that counts as an outage.
@@ -54,7 +57,8 @@ class Loop:
         self._log, self._folders = log, folders
         watcher.doubts = [] if log is None else log.doubts
         self._agreements = (FixedDraws(), PrintedNames())
-        self._first_streak = _LONG_STREAK * 2**n_attempts
+        self._patience, model = 2**n_attempts, call.definition.model
+        self._is_unfilled = isinstance(model, Program) and bool(in_single_braces(model))
         self._long_streak, self._n_outages = _LONG_STREAK, 0
         self._streak = last_streak(segment.evaluations, call.definition)
         #: By a running design, how many evaluations had ended when it was submitted.
@@ -156,10 +160,18 @@ class Loop:
         """Return whether so many evaluations have failed in a row that the run must pause."""
         segment = self._segment
         if segment.best is None:
-            ran = IS_NAN in (segment.evaluations[-1].error or "").partition("\n")[0]
-            return self._streak >= self._first_streak * (_PATIENCE_WITH_NAN if ran else 1)
+            return self._streak >= self._patience * self._first_streak()
         enough = self._long_streak if segment.out and not is_late else _LONG_LAST_STREAK
         return self._streak >= enough and self._witness() is not None
+
+    def _first_streak(self) -> int:
+        """Return after how many failures a first call gives up on finding a design that works."""
+        failures = self._segment.evaluations[-self._streak :]
+        causes = ((each.error or "").partition("\n")[0] for each in failures)
+        if self._is_unfilled or all(A_SLIP in cause for cause in causes):
+            return _STREAK_OF_SLIPS
+        ran = IS_NAN in (failures[-1].error or "").partition("\n")[0]
+        return _LONG_STREAK * (_PATIENCE_WITH_NAN if ran else 1)
 
     def _witness(self) -> Design | None:
         """Return a design that has worked: the best, if that has, and else the first."""

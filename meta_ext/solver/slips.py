@@ -11,8 +11,22 @@ from meta_ext.simulators.programs.templates import PLACEHOLDER
 #: Only a file up to this size is looked through for placeholders.
 _LARGEST_TEXT = 20_000_000
 _MOST_NAMED = 20
+_IN_BRACES = re.compile(r"\{ *(\w+) *[:}]")
 #: How the warnings begin.
 SLIPS = _NO_TEMPLATE, _UNUSED = "The file ", "No template or argument uses "
+
+
+def in_single_braces(program: Program) -> str:
+    """Return a variable that the program gets only as `{name}`, which is not filled in; or ""."""
+    if program.reads_input or program.stdin == INPUT_FILE:
+        return ""
+    written = {name for each in program.all_templates for name in _IN_BRACES.findall(each.text)}
+    return next((name for name in _unused(program) if name in written), "")
+
+
+def _unused(program: Program) -> list[str]:
+    used = {name for template in program.all_templates for name in template.names}
+    return [name for name in program.space.names if name not in used]
 
 
 def slips_in(program: Program) -> Iterator[str]:
@@ -27,8 +41,13 @@ def slips_in(program: Program) -> Iterator[str]:
                     f"{_NO_TEMPLATE}{name} has {one_line(used)}, but is copied as it is. List it "
                     "under templates to have that filled in."
                 )
-    used_names = {name for template in program.all_templates for name in template.names}
-    unused = [name for name in names if name not in used_names]
+    unused = _unused(program)
+    if braced := in_single_braces(program):
+        yield (
+            f"{_UNUSED}{braced}. Write {{{{{braced}}}}} in the place of {{{braced}}} to have that "
+            "filled in."
+        )
+        unused.remove(braced)
     if unused and not (program.reads_input or program.stdin == INPUT_FILE):
         these = "that variable" if len(unused) == 1 else "those variables"
         yield (

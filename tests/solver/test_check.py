@@ -80,6 +80,30 @@ def test_words_that_name_the_design_are_no_other_line(tmp_path):
     assert solve(file, evals=2).fun == 1
 
 
+@pytest.mark.filterwarnings("ignore:No template")
+@pytest.mark.parametrize(
+    "script, keys, n_failures",
+    [
+        ("echo y = {{x}}, stress = 1", "limits.stres = { max = 2 }", 2),
+        ("echo 1 {{x}}", "outputs.y = { column = 14 }", 2),
+        ("expr {x} + 1", "", 2),
+        ("echo y = {{x}}, status = 1", "limits.stress = { max = 2 }", 10),
+        ("echo y = {{x}}, case1 = 1", "limits = { case1 = { max = 2 }, case2 = { max = 2 } }", 10),
+        ("echo 1 '***' {{x}}", "outputs.y = { column = 14 }", 10),
+        ("echo {x} {{x}}; false", "", 10),
+        ("echo {x} input.json; false", "", 10),
+    ],
+)
+def test_solve_stops_early_only_for_what_looks_like_a_slip(tmp_path, script, keys, n_failures):
+    with pytest.raises(ValueError, match=f"first {n_failures} evaluations failed"):
+        solve(toml(tmp_path, script, keys=keys), expensive=False)
+
+
+def test_single_braces_are_named_with_their_remedy(tmp_path, capsys):
+    shown = " ".join(checked(capsys, toml(tmp_path, "echo y = {x}"))[1].split())
+    assert "Write {{x}} in the place of {x}" in shown and "never gets" not in shown
+
+
 def test_a_mended_slip_leaves_the_report(tmp_path):
     (tmp_path / "deck").write_text("{{x}}")
     file, out = toml(tmp_path, "echo y = {{x}}", keys='files = ["deck"]'), tmp_path / "out"

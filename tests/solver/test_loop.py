@@ -85,6 +85,18 @@ def test_each_call_after_a_hard_start_tries_other_designs_and_more(tmp_path):
     assert len(set(model.calls)) == 70
 
 
+def test_each_call_after_a_seeming_slip_tries_more_too(tmp_path):
+    for n in (2, 4):
+        with pytest.raises(StudyError, match=f"first {n} evaluations failed.*looks like a slip"):
+            solve(lambda x: {"mass": 1}, BOX, minimize="Mass", out=tmp_path, **QUICK)
+
+
+def test_one_failure_of_another_kind_makes_it_a_hard_start():
+    results = iter([{}, *[{"mass": 1}] * 99])
+    with pytest.raises(StudyError, match="first 10 evaluations failed"):
+        solve(lambda x: next(results), BOX, minimize="Mass", **QUICK)
+
+
 def test_a_model_that_returns_nan_gets_more_tries():
     with pytest.raises(StudyError, match="first 50 evaluations failed"):
         solve(lambda x: np.nan, BOX, **QUICK)

@@ -3,6 +3,7 @@
 import re
 
 from meta_ext.core.names import nearest
+from meta_ext.simulators.outputs import A_SLIP
 from meta_ext.simulators.programs.places import row_text
 from meta_ext.simulators.programs.places.base import (
     MOST_QUOTED,
@@ -44,6 +45,7 @@ class ByRows(Source):
                 break
             rows = earlier.pop()[1] + rows
         table = {n: row_text.cells(lines[n]) for n in rows}
+        self._refuse_a_column_beyond(table, text)
         values = [self._value_in(row, f"{text.name}, line {n + 1}") for n, row in table.items()]
         tabbed = text.tabbed.split("\n")
         if (row := row_text.shifted_row(table, self._column or 1, tabbed)) is not None:
@@ -150,6 +152,17 @@ class ByRows(Source):
             hint = f"; the closest is {close[0]!r}" if close else ""
             raise self._failure(f"is missing: no line of {text.name} has {self._after!r}{hint}")
         return headings
+
+    def _refuse_a_column_beyond(self, table: dict[int, list[str]], text: Text) -> None:
+        """Fail if no row reaches the column, although all are sound."""
+        width = max(map(len, table.values()))
+        if (self._column or 1) > width and all(
+            len(row) == width and None not in map(read_number, row) for row in table.values()
+        ):
+            where = lines_in_words(text.name, min(table) + 1, max(table) + 1)
+            raise self._failure(
+                f"needs {self._column} numbers in {where}, where a row has {width}. {A_SLIP}"
+            )
 
     def _value_in(self, cells: list[str], where: str) -> float:
         if self._column is None and len(cells) > 1:
