@@ -8,6 +8,7 @@ import json
 import re
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from math import isclose
 from typing import Any, NamedTuple
 
 from meta_ext.simulators.outputs import EvaluationFailed
@@ -16,8 +17,9 @@ from meta_ext.simulators.programs.printed_values import has_numbers_below, read_
 _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
 _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
 _OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
-#: The words that lead up to a name, as "max" does in `max stress = 250`.
-_QUALIFIER = re.compile(r"(?:(?<![^\s(\[])[^\W\d_][^\s\d=,;:|]* +)+\Z")
+#: The words that lead up to a name, as "max" does in `max stress = 250`. They may follow a bracket
+#: that is still open, which that of `[INFO]` is not.
+_QUALIFIER = re.compile(r"(?:(?:(?<!\S)|(?<=[(\[])(?!.*[)\]]))[^\W\d_][^\s\d=,;:|]* +)+\Z")
 #: So does the start of a formula, as in `limit - stress = 5`.
 _OPERATION = re.compile(r"(?:[^\W_]|[)\]|%]) *(?:\*\*|[-−+*/^×·]) +\Z")
 #: A dash after a log's time or level is no minus.
@@ -27,6 +29,12 @@ _END_OF_CLAUSE = re.compile(r"[,;|]|= *\S+")
 #: After one of these, a name is never the output; after one of the second, only if it has no other.
 _ANOTHER_QUANTITY = re.compile(r"\b(?:relative|allowable|allowed|permissible|target|initial)\b")
 _A_STATISTIC = re.compile(r"\b(?:m(?:in|ax)(?:imum|imal)?|mean|average|avg|rms)\b")
+#: With these words before it, or none, a name is the same quantity.
+_FINAL = re.compile(r"\Z|(?:final|converged)\b")
+#: A value that is printed again may be rounded by this share.
+_ROUNDED = 0.01
+#: What follows a name if the line then goes on in a remark.
+_THEN_A_REMARK = r" *[=:].*(?:[(\[][^)\]]*|#.*)\Z"
 #: A line that begins so may only be talking about the output.
 _ASIDE = re.compile(r"\s*[#%!]|\W*(?:warning|error)\b", re.IGNORECASE)
 _JSON_START = re.compile(r'(?:\[\s*){0,9}\{\s*"')
@@ -110,11 +118,14 @@ class Printed:
                 "belong to it, print them all in brackets."
             )
         with_colon = re.compile(rf"{_BEFORE_NAME}{re.escape(name)} *:", re.IGNORECASE)
-        for found in deque(with_colon.finditer(text, mention.end), maxlen=1):
-            words = _qualifier(text, _Mention(*found.span()))
-            is_other = " " in words or _A_STATISTIC.search(words) or _ANOTHER_QUANTITY.search(words)
-            own = _read(name, text, mention, must_be_number=True)
-            if not is_other and read_value(text, found.end()) not in (None, own):
+        places = (_Mention(*found.span()) for found in with_colon.finditer(text, mention.end))
+        for later in deque((p for p in places if _FINAL.match(_qualifier(text, p))), maxlen=1):
+            own, other = (
+                _read(name, text, mention, must_be_number=True),
+                read_value(text, later.end),
+            )
+            is_rounded = type(own) is type(other) is float and isclose(own, other, rel_tol=_ROUNDED)
+            if other not in (None, own) and not is_rounded:
                 return (
                     f"The output {name!r} later stands with a colon and another value, which is "
                     "not read. If that is the result, read it with a pattern under [outputs]."
@@ -181,15 +192,20 @@ def _qualifier(text: str, place: _Mention) -> str:
         return place.unit
     if place.decoded or _ASIDE.match(before):
         return re.sub(r"[\d\s.]+", " ", f"{before.lower()}: {place.unit}")
-    if before.rstrip().endswith(("(", "[")) and text[place.start : place.end] in before:
-        # It stands in a remark on the name's own value.
-        return before.rstrip()[-1]
     lead = _END_OF_CLAUSE.split(before.lower())[-1]
     if _OPERATION.search(before) and not _LOG_PREFIX.search(before):
         # Without its numbers, as it may be the time or the step at the start of a log's line.
         lead = re.sub(r"[\d.:]+", "", lead).strip() or before.split()[-1][-1]
     elif not (_A_STATISTIC.search(lead) or _ANOTHER_QUANTITY.search(lead)):
         lead = words[0] if (words := _QUALIFIER.search(lead)) else ""
+    name = text[place.start : place.end].rstrip(" =:")
+    if (
+        not lead
+        and name in before
+        and re.search(_BEFORE_NAME + re.escape(name) + _THEN_A_REMARK, before)
+    ):
+        # It stands in a remark on the name's own value.
+        lead = "("
     return " ".join([*lead.split(), place.unit]).strip()
 
 

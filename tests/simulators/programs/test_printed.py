@@ -61,6 +61,9 @@ def read(text, name="a"):
         ("initial a = 0\nA = 250", 250),
         ("max a = 250", 250),
         ("a = 0\nstep 2 [a=250]", 250),
+        ("a = 0\nda = 0.1 (a = 5)", 5),
+        ("[DEBUG] a = 240\nyield a = 355\n[INFO] a = 250\n[INFO] max a = 300\nA = 1", 250),
+        ("a = 250 (allowable a = 355)", 250),
         ("a = 0\nmax steps reached, a = 250", 250),
         ('[INFO] {"a": 250}', 250),
         ("a = 1,\n b = 2,\n 3", 1),
@@ -112,8 +115,16 @@ def test_a_value_in_doubt_fails_with_its_line(value):
         ("(max) a = 900\n(min) a = 5", "min"),
         *[
             (f"a = 1000 MPa {remark}", "may be that of either pair in 'a = 1000")
-            for remark in ("(yield a = 250)", "[last a = 2]", "(a = 250 at most)", "( a = 2)")
+            for remark in (
+                "(yield a = 250)",
+                "[last a = 2]",
+                "(a=250 at most)",
+                "(limit: a = 2)",
+                "(S355 a = 2)",
+                "# a = 2",
+            )
         ],
+        ("a = 1000\n(yield a = 250)", "yield a"),
         ("a = 250\n# a = 1", "# a"),
         ("a = 250\nWarning: a = 1 is assumed", "Warning"),
         ('{"a": 0}\n[INFO] {"a": 250}', "may be that of"),
@@ -133,8 +144,8 @@ def test_a_name_in_doubt_fails(text, words):
 @pytest.mark.parametrize(
     "later, is_doubted",
     [
-        *[(line, True) for line in ("a: 7", "Final A : 7 kg")],
-        *[(line, False) for line in ("a: 3", "a: done", "max a: 7", "time for a: 7", "ba: 7")],
+        *[(line, True) for line in ("a: 7", "Final A : 7 kg", "a: 7\nmax a: 9", "final net a: 7")],
+        *[(line, False) for line in ("a: 3.01", "a: done", "max a: 7", "yield a: 7", "ba: 7")],
     ],
 )
 def test_a_later_value_with_a_colon_is_warned_of(later, is_doubted):
@@ -143,13 +154,22 @@ def test_a_later_value_with_a_colon_is_warned_of(later, is_doubted):
     assert ("with a colon" in printed.doubt_about("a")) == is_doubted
 
 
+@pytest.mark.parametrize(
+    "text, words",
+    [("Peak a = 1", "peak"), ("[INFO] a = 1", ""), ('log {"a": 1}', ""), ("a [m] = 1", "")],
+)
+def test_the_words_before_a_name_are_no_prefix_of_a_log(text, words):
+    printed = Printed(text)
+    assert printed.outputs(["a"])["a"] == 1 and printed.words_before("a") == words
+
+
 def test_a_name_may_have_several_words():
     assert read("max stress = 250\nmin stress = 5", "max stress") == 250
 
 
 def test_an_output_that_is_not_wanted_is_read_by_the_same_rules_or_left_out():
-    text = "a = 1\nb = 0\nc = 2, b = 3\nd = 10, 250\nmax e = 4\nf = 0\nfinal f = 1"
-    assert Printed(text).outputs(["a"]) == {"a": 1, "b": 3, "c": 2}
+    text = "a = 1\nb = 0\nc = 2, b = 3\nd = 10, 250\nmax e = 4\nf = 0\nfinal f = 1\n[INFO] g = 5"
+    assert Printed(text).outputs(["a"]) == {"a": 1, "b": 3, "c": 2, "g": 5}
 
 
 NUMBERS = st.floats(-1e200, 1e200, allow_subnormal=False)

@@ -78,6 +78,8 @@ def read(folder, text, entry):
         ("CD =\n\n  0.5\n", PATTERN, [0.5]),
         ("CD =\n0.5 N", PATTERN.replace(r"=\s*", r"=\n"), [0.5]),
         ("CD =\n0.5 N", PATTERN.replace(")'", ") N'"), [0.5]),
+        ("CD:\n  0.5 [-]", COLON, [0.5]),
+        ("CD: -- 0.5", DIGITS.replace("CD = ", "CD: -+ +"), [0.5]),
         ("CD = 100-200", DIGITS, [100]),
         ("CD - 0.5", LAZY, [0.5]),
         ("CD: - 0.5", DIGITS.replace("CD =", "CD: -"), [0.5]),
@@ -174,6 +176,7 @@ def test_each_kind_of_entry(tmp_path, text, entry, values):
             ("CD = - 2.5", LAZY.replace(".*?", between), "part of a number")
             for between in (".*?", "[^0-9]*", " = -? *")
         ],
+        ("CD =\n0 errors", PATTERN.replace(r"CD\s", r"CD[^\n]"), "no value in f, line 1"),
         ("CD = 0.25+101", DIGITS, "part of a number"),
         ("CD = \n0 errors", PATTERN, "no value in f, line 1"),
         ("CD =\n\n  1.0e+03 *\n\n  1.25 2.5", PATTERN, "no value in f, line 1"),
@@ -314,6 +317,8 @@ PAGES = ROWS.replace("---", "S")
             for above in ("n\ts\tu\n\tMPa\t", "n\ts\tu\nCase A", "\ts\tu", "n\ts\tu\n-\t\tmm")
         ],
         ("n\t\ts\n---\n1\t\t7", ROWS, ""),
+        ("S\n1 900\nS\n1 350\n2 9\nS\n1 9\n2 80\n3 351", PAGES, ""),
+        ("S\n1 900\nS\n1 90\n2 9\nS\n1 9\n2 80\n3 351", PAGES, "load cases"),
         ("S\n1 900\nS\n1 350\nS\n1 -350", PAGES, "load cases"),
         ("S\n1 900\n2 0\nS\n1 350\n2 9\nS\n1 9\n2 350", PAGES, "load cases"),
         ("CD = n/a\nCD = 2.5", DIGITS, ""),

@@ -38,9 +38,10 @@ _FLAGS = re.compile(r"\(\?[a-z]+\)")
 #: Spaces at the end of a pattern, or of its lookbehind. A line without a value may lack them.
 _LAST_SPACES = re.compile(r"(?:(?:\\? |\\[st]|\[(?: |\\[st])+\])(?:[*+?]|\{[\d,]+\})?)+(?=\)?\Z)")
 #: How a pattern ends that takes a dash before its group for a word, and so for no sign.
-_TAKES_A_DASH = re.compile(r"(?:-|\\S\+)\)?\Z")
+_TAKES_A_DASH = re.compile(r"(?:-\+?|\\S\+)\)?\Z")
 #: A name's mark that ends its line, and more text beside a number in a line below.
 _MARK_ABOVE, _MORE_IN_LINE = re.compile(r"[=:] *\n\s*\Z"), re.compile(r" *\S")
+_NEGATED = re.compile(r"\[\^.*?\]")
 _UNDERLINE = re.compile(r"[-=_]{3}")
 
 
@@ -53,7 +54,7 @@ class ByPattern(Source):
         self._pattern, self._loose = pattern, _for_any_value(before, value, after)
         self._wordy = _for_no_number(before)
         self._names_its_unit = bool(_UNIT_AHEAD.match(after))
-        self._names_a_line_end = "\\n" in before + value
+        self._names_a_line_end = "\\n" in _NEGATED.sub("", before + value)
         self._names_a_dash = bool(_TAKES_A_DASH.search(_LAST_SPACES.sub("", before)))
 
     def read(self, text: Text) -> Reading:
@@ -114,7 +115,9 @@ class ByPattern(Source):
         start = end - len(found[self._pattern.groups].lstrip())
         mark = _MARK_ABOVE.search(text.text, found.start(), start)
         is_open = end == found.end() and not self._names_a_line_end
-        if mark and is_open and _MORE_IN_LINE.match(text.text, end):
+        if not (mark and is_open) or _ends_a_heading(text.text, mark.start() + 1):
+            return
+        if _MORE_IN_LINE.match(text.text, end):
             raise self._failure(
                 f"has no value in {text.line_at(mark.start())}. If that begins the text below, "
                 "write \\n into the pattern"

@@ -93,10 +93,13 @@ class ByRows(Source):
             return [read_number(cell) or 0 for cell in cells]
 
         last = values(tables[-1]) if tables else own
-        # Row by row, as two load cases may mirror each other.
-        if len(last) == len(own) and all(
-            abs(a - b) <= _CONVERGED * own_size for a, b in zip(last, own, strict=True)
-        ):
+        # Row by row, as two load cases may mirror each other. A finer mesh has other rows.
+        pairs = (
+            zip(last, own, strict=True)
+            if len(last) == len(own)
+            else [(end(last, default=0), end(own)) for end in (min, max)]
+        )
+        if all(abs(a - b) <= _CONVERGED * own_size for a, b in pairs):
             return False
         return any(abs(v) > _CLEARLY_LARGER * own_size for table in tables for v in values(table))
 
