@@ -253,6 +253,7 @@ REPEATED_DRAWS = {
     "python": lambda rng=random.Random(0): copy.copy(rng).random(),  # noqa: B008
     "pickled": lambda rng=random.Random(0): pickle.loads(pickle.dumps(rng)).random(),  # noqa: B008
     "spawned": lambda rng=np.random.default_rng(0): copy.deepcopy(rng).spawn(1)[0].random(),  # noqa: B008
+    "jumped": lambda rng=np.random.default_rng(0): rng.bit_generator.jumped().random_raw() % 999,  # noqa: B008
     "rewound": rewinding(
         np.random.default_rng(0),
         lambda rng: rng.bit_generator.state,
@@ -284,14 +285,14 @@ def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_worke
     ).history
     assert set(history["fixed"]) == {draw()}
     # Beside code that rewinds its kind of generator, each worker's first draw is that of the seed.
-    assert history["noise"].nunique() == 20 - (kind == "rewound")
+    assert history["noise"].nunique() == 20 - (kind in ("rewound", "jumped"))
 
 
 @pytest.mark.parametrize(
     "make, names, is_put_off",
     [
         (np.random.default_rng, {"get_state", "set_state", "state"}, False),
-        (np.random.default_rng, {"bit_generator", "state"}, True),
+        (np.random.default_rng, {"bit_generator"}, True),
         (np.random.RandomState, {"get_state"}, False),
         (np.random.RandomState, {"get_state", "set_state"}, True),
         (random.Random, {"get_state", "set_state", "getstate"}, False),
@@ -306,6 +307,16 @@ def test_first_draws_differ_between_workers_or_are_warned_of(make, names, is_put
     )
     assert (first.outputs["y"] == make(0).random()) == is_put_off == bool(first.doubts)
     assert not second.doubts
+
+
+def test_a_generator_without_a_state_to_give_is_still_seeded_anew():
+    class Secretive(random.Random):
+        def getstate(self):
+            raise NotImplementedError
+
+    rng = Secretive(0)
+    GeneratorWatch(seeds_anew=False).set_apart([rng], names=())
+    assert rng.random() != random.Random(0).random()
 
 
 def test_a_generator_that_is_not_followed_is_seeded_anew_too():

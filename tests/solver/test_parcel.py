@@ -1,5 +1,6 @@
 """What a script defines reaches the workers, or the error says why not."""
 
+import functools
 import subprocess
 import sys
 
@@ -9,15 +10,18 @@ from meta_ext import solve
 from meta_ext.study import StudyError
 
 CACHED = """
-import functools
+import functools, sys
 from meta_ext import solve
 
 @functools.cache
 def factorial(n):
     return n * factorial(n - 1) if n else 1
 
+def is_in_the_script(n):
+    return sys.modules["__main__"].factorial(n) == factorial(n)
+
 def make():
-    local = functools.lru_cache(2)(lambda: 100)
+    local = functools.lru_cache(2)(lambda: 100 * is_in_the_script(1))
     return functools.cache(lambda x: factorial(x) + local() + local.cache_info().maxsize)
 
 print(solve(make(), {"x": range(3, 5)}, evals=2, timeout=60).fun)
@@ -30,6 +34,14 @@ def test_cached_functions_of_the_script_travel():
         [sys.executable, "-c", CACHED], capture_output=True, text=True, check=False
     )
     assert float(done.stdout or "nan") == 6 + 100 + 2, done.stderr
+
+
+@pytest.mark.slow
+def test_a_cache_that_stays_behind_is_warned_of():
+    target = functools.cache(lambda: 1)
+    target()
+    with pytest.warns(UserWarning, match="starts with an empty cache"):
+        solve(lambda x: x - target(), {"x": (0, 1)}, evals=1, timeout=60)
 
 
 @pytest.mark.slow

@@ -22,16 +22,16 @@ from meta_ext.solver.store.evaluation_log import Evaluation
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.SeedSequence, random.Random)
 #: Of each kind. Each costs some microseconds in every evaluation.
 _MOST_WATCHED = 200
-#: Code that rewinds a generator of some kind has both names of one of its pairs.
-_REWINDING = [
-    (np.random.Generator, "bit_generator", "state"),
-    (np.random.RandomState, "get_state", "set_state"),
-    (random.Random, "getstate", "setstate"),
-    (np.random.RandomState | random.Random, "__getstate__", "__setstate__"),
+#: Code that rewinds a generator of some kind, or copies it unseen, has all names of one such row.
+_REWINDING: list[tuple[Any, tuple[str, ...]]] = [
+    (np.random.Generator, ("bit_generator",)),
+    (np.random.RandomState, ("get_state", "set_state")),
+    (random.Random, ("getstate", "setstate")),
+    (np.random.RandomState | random.Random, ("__getstate__", "__setstate__")),
 ]
-STATE_NAMES = frozenset(name for _, *pair in _REWINDING for name in pair)
+STATE_NAMES = frozenset(name for _, row in _REWINDING for name in row)
 _SAME_FIRST_DRAWS = (
-    "Each worker's first evaluation draws the same random numbers, as the script names {} and {}, "
+    "Each worker's first evaluation draws the same random numbers, as the script names {}, "
     "with which it may rewind that generator. If those numbers must differ, as in the name of a "
     "file, create a generator without a seed inside the function."
 )
@@ -94,11 +94,11 @@ class GeneratorWatch:
         """
         watched = {id(each.generator): each for each in self._watched}
         for generator in generators:
-            pairs = (pair for kind, *pair in _REWINDING if isinstance(generator, kind))
+            rows = (row for kind, row in _REWINDING if isinstance(generator, kind))
             if (each := watched.get(id(generator))) is None or not _checksum(generator):
                 seed_anew(generator)
-            elif found := next((pair for pair in pairs if all(n in names for n in pair)), None):
-                each.seeds_anew, each.doubt = True, _SAME_FIRST_DRAWS.format(*found)
+            elif found := next((row for row in rows if all(n in names for n in row)), None):
+                each.seeds_anew, each.doubt = True, _SAME_FIRST_DRAWS.format(" and ".join(found))
             else:
                 state, each.last_seen = _state_of(generator), _checksum(generator)
                 seed_anew(generator)

@@ -7,6 +7,7 @@ import pickle
 import sys
 import threading
 import uuid
+import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
 from importlib.machinery import ModuleSpec
@@ -72,6 +73,13 @@ class _Packer(cloudpickle.Pickler):
             self.names.update(STATE_NAMES.intersection(thing.co_names))
         # It would go by its name alone, which a worker can look up only at the top of a module.
         if is_cached and (thing.__module__ == "__main__" or "<" in thing.__qualname__):
+            if thing.cache_info().currsize:
+                warnings.warn(
+                    f"The cached function {thing.__name__} starts with an empty cache in each "
+                    "worker. If it keeps random numbers, each has another model: keep those in a "
+                    "variable.",
+                    stacklevel=2,
+                )
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 
