@@ -9,6 +9,9 @@ from meta_ext.simulators.programs.program import Program
 from meta_ext.solver.identity import EXPRESSIONS
 from meta_ext.solver.store.evaluation_log import Evaluation
 
+#: How the identity's name for an entry of `[outputs]` begins.
+_ENTRY = "the output "
+
 
 class Rework(NamedTuple):
     """What other expressions make of the stored evaluations."""
@@ -24,19 +27,19 @@ class Rework(NamedTuple):
 def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluation]) -> Rework:
     """Work out again the expressions that differ from those of a stored identity.
 
-    An entry for an output that no evaluation has leaves them all as they are.
+    An entry whose output no evaluation has may come, change or go, and leaves them as they are.
     """
     if not isinstance(program := definition.model, Program):
         return Rework()
     sources, former = program.sources, json.loads(stored.get(EXPRESSIONS, "[]"))
     removed = [name for name in former if name not in sources.names]
-    unknown = [each.name for each in sources.places if f"the output {each.name}" not in stored]
-    logged_names = {k.partition("[")[0] for e in logged for k in e.outputs or ()} if unknown else ()
-    added = [name for name in unknown if name not in logged_names]
+    entries = (key for key in stored.keys() | definition.digests if key.startswith(_ENTRY))
+    ever_stored = {key.partition("[")[0] for each in logged for key in each.outputs or ()}
+    unread = sorted({key.removeprefix(_ENTRY) for key in entries} - ever_stored)
     changed = {
         name: entry
-        for name in (*sources.expressions, *removed, *added)
-        if stored.get(entry := f"the output {name}") != definition.digests.get(entry)
+        for name in (*sources.expressions, *removed, *unread)
+        if stored.get(entry := _ENTRY + name) != definition.digests.get(entry)
     }
     if not changed:
         return Rework()
@@ -50,7 +53,8 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
         if paid_for := replaced.difference(former):
             return Rework(obstacle=f"the output {min(paid_for)} is an expression, and was read")
         try:
-            new = sources.worked_out_again(outdated, kept, program.space.values(each.design))
+            values = program.space.values(each.design)
+            new = sources.worked_out_again(outdated, kept, values, ever_stored)
         except EvaluationFailed as failure:
             why = f"the outputs of evaluation {number:,} cannot be worked out again ({failure})"
             return Rework(obstacle=why)

@@ -94,6 +94,18 @@ def test_an_expression_of_a_new_column_leaves_the_old_evaluations_as_they_are(tm
     assert solved(tmp_path, f"y = '-x'\n{new}").fun == -4
 
 
+def test_an_entry_that_has_never_given_a_value_may_be_mended_or_removed(tmp_path):
+    solved(tmp_path, "y = 'x'")
+    for entry in ("u = { pattern = 'typo' }", "u = { pattern = '[0-9]+' }", ""):
+        assert solved(tmp_path, f"y = 'x'\n{entry}").fun == 1
+
+
+def test_an_expression_of_a_printed_output_that_was_never_stored_refuses_nothing(tmp_path):
+    solved(tmp_path, "y = 'x'")
+    # The program's text has that name, and so it may be printed.
+    assert "u" not in solved(tmp_path, "y = 'x'\nu = 'table / 2'").outputs
+
+
 def test_a_new_entry_cannot_take_the_name_of_a_stored_output(tmp_path):
     solved(tmp_path, "y = 'less'")
     with pytest.raises(StudyError, match="the output less"):

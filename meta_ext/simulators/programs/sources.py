@@ -76,15 +76,21 @@ class Sources:
         return found
 
     def worked_out_again(
-        self, names: Collection[str], stored: Mapping[str, Any], variables: Mapping[str, Any]
+        self,
+        names: Collection[str],
+        stored: Mapping[str, Any],
+        variables: Mapping[str, Any],
+        ever_stored: Collection[str],
     ) -> dict[str, Any]:
         """Return these expressions from flat outputs, and flat; or raise `EvaluationFailed`.
 
-        Those are left out that need an entry which the outputs are older than.
+        Those are left out that need an entry which the outputs are older than, or a printed output
+        that is not among those `ever_stored`.
         """
         columns = {each.name for each in self.places if isinstance(each, ByRows | ByHeader)}
         unread = self.with_dependents(
             [p.name for p in self.places if not values_in(p.name, stored)]
+            + [name for name in self.printed if name not in ever_stored]
         )
         # Flat outputs have lost their shapes, but a column has only one, and so has what follows.
         shaped, formulas = {*columns, *variables, *CONSTANTS}, {}
