@@ -1,14 +1,15 @@
 """What a model returns, as flat outputs by name, and what can be wrong with those."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from meta_ext.core.names import nearest
+from meta_ext.core.names import fold, nearest
 from meta_ext.simulators.goals import Limit, Objective, numbers_of
 
 #: The output's name if a function returns a single number.
@@ -21,6 +22,8 @@ IS_NAN = "is nan, which is not a number"
 A_SLIP = "That looks like a slip in the set-up"
 #: A name must be so much like another to be taken for its misspelling.
 _MISSPELT = 0.8
+#: What tells the names of a series apart, as in freq3 or sigma_x.
+_INDEX = re.compile(r"\d+|_\w\Z")
 _MOST_NAMES_SHOWN, _MOST_COMPARED = 20, 10_000
 
 
@@ -97,6 +100,13 @@ def _names_in(outputs: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
 
 
+def _is_misspelt(name: str, names: Iterable[str]) -> bool:
+    """Return whether one of the names is much like this one, and no other of its series."""
+    series, own = _INDEX.sub("", name), _INDEX.findall(fold(name))
+    others = [n for n in names if _INDEX.sub("", n) != series or _INDEX.findall(fold(n)) == own]
+    return bool(nearest(name, others, _MISSPELT))
+
+
 def fault_in(
     outputs: Mapping[str, Any], objectives: Sequence[Objective], limits: Sequence[Limit]
 ) -> str | None:
@@ -104,7 +114,7 @@ def fault_in(
     for name in (wanted := wanted_names(objectives, limits)):
         keys = numbers_of(name, outputs)
         if not keys:
-            is_misspelt = nearest(name, set(_names_in(outputs)).difference(wanted), _MISSPELT)
+            is_misspelt = _is_misspelt(name, set(_names_in(outputs)).difference(wanted))
             return missing(name, outputs) + (f". {A_SLIP}" if is_misspelt else "")
         for key in keys:
             value = outputs[key]

@@ -261,6 +261,12 @@ def test_another_runs_design_whose_option_is_gone_is_left_aside(tmp_path, before
         solve(size, {"kind": after}, evals=1, known=tmp_path / "evaluations.csv")
 
 
+def test_a_former_option_lies_outside_large_bounds_too(tmp_path):
+    solve(lambda e: 1.0, {"e": ["steel", "brass"]}, evals=2, out=tmp_path)
+    result = solve(lambda e: e, {"e": (1e20, 2e20)}, evals=1, known=tmp_path)
+    assert "were left aside: 2." in result.message
+
+
 def test_another_runs_units_are_held_against_this_ones(tmp_path):
     def call(length, force):
         variables = {"error": {"min": 0, "max": 1, "unit": length}}

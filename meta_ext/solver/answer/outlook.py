@@ -13,7 +13,7 @@ from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.points import Score, constraint_rows
-from meta_ext.simulators.variables import Design
+from meta_ext.simulators.variables import Design, DesignVariable
 from meta_ext.solver.answer.solution import Solution
 
 #: A smaller share of the objective is no gain worth a sentence.
@@ -112,8 +112,7 @@ def _size(solution: Solution) -> float:
 
 def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
     pairs = zip(solution.definition.space.variables, solution.design, strict=True)
-    # The first and the last of unordered options are no bounds.
-    bounds = [not v.unordered and v.bound_at(number) for v, number in pairs if v.low < v.high]
+    bounds = [_has_an_inside(v) and v.bound_at(number) for v, number in pairs if v.low < v.high]
     if bounds and all(bounds) and len(solution.cv) >= 2 * (len(solution.design) + 1):
         return (
             "The closest design has every variable on a bound, so the bounds may be what keeps it "
@@ -129,6 +128,11 @@ def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
         "The last quarter of the evaluations came no closer to the limits. Check that they can be "
         "met within the bounds before you spend more."
     )
+
+
+def _has_an_inside(variable: DesignVariable) -> bool:
+    """Return whether a variable has values between its bounds, as a switch has not."""
+    return not (variable.unordered or (variable.integer and variable.high - variable.low < 2))
 
 
 def _under_noise(solution: Solution, known: Mapping[Design, Score]) -> str:

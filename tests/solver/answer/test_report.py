@@ -181,6 +181,21 @@ def test_an_infeasible_run_that_has_reached_its_bounds_says_so(last, words):
     assert words in outlook(solution, is_exhausted=False, known={})
 
 
+@pytest.mark.parametrize("values, last", [(range(2), 1), (["c", "a", "b"], 2)])
+def test_a_switch_or_an_option_is_on_no_bound(values, last):
+    definition = function_definition(bar, **CALL | {"bounds": {"t": values}})
+    evaluations = [
+        Evaluation((t,), {"mass": 1.0, "stress": 99.0 - 9 * t}, None, 0) for t in (0, 0, 0, last)
+    ]
+    solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
+    assert "came closer" in outlook(solution, is_exhausted=False, known={})
+
+
+def test_without_models_a_recent_gain_keeps_its_weight():
+    solution = solution_of([*np.linspace(11, 2.5, 120), 2, 5, 6])
+    assert "likely to pay" in outlook(solution, is_exhausted=False, known={})
+
+
 def test_an_infinite_objective_promises_nothing():
     solution = solution_of([3, 4], lambda t: {"mass": np.inf, "stress": 1.0})
     assert "is not finite" in outlook(solution, is_exhausted=False, known={})
