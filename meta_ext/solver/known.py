@@ -1,5 +1,6 @@
 """Designs that were evaluated elsewhere: where they come from, and how far they are trusted."""
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from meta_ext.core.fronts import front_of, spread_out
-from meta_ext.core.points import Score, rank
+from meta_ext.core.points import Score, rank, rank_key
+from meta_ext.database import SAME_VALUE
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.known import read_known, sheet_in, sheet_of
 from meta_ext.simulators.tables import Row, Sheet
@@ -81,6 +83,9 @@ def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
 class Confirmation:
     """Has those known designs evaluated that would be the answer, before the search relies on any.
 
+    A search cannot beat values that are a little too good, and would never come near them. So
+    what a confirmed design is off by is added to all, and none is left to lead without a test.
+
     :param own: The scores of the run's own evaluations so far.
     """
 
@@ -95,6 +100,8 @@ class Confirmation:
         self.misses: list[Design] = []
         #: How many were known as feasible, and are not.
         self.n_infeasible = 0
+        #: Whether the known values have been corrected by those of a confirmed design.
+        self.is_shifted = False
         self._queue = self._leaders()
         if self._is_front and self._queue:
             F = np.array([known[design].f for design in self._queue])
@@ -129,6 +136,8 @@ class Confirmation:
         self.n_infeasible += claimed.cv == 0 and score.cv > 0
         if not (self._noisy or self._agree(claimed, score)):
             self.misses.append(design)
+        elif not (self._noisy or self._is_front or self._agree(claimed, score, SAME_VALUE)):
+            self._shift(claimed, score)
         goes_on = not (self._noisy or self.is_refuted) and len(self._confirmed) < _MOST_CONFIRMED
         if goes_on and not self._is_front:
             self._queue = self._leaders()
@@ -138,7 +147,23 @@ class Confirmation:
 
     def trusted(self) -> dict[Design, Score]:
         """Return the designs that the search should know, with any scores of their own."""
-        return ({} if self.is_refuted else self._known) | self._confirmed
+        known = {} if self.is_refuted else self._known
+        if (self.is_shifted or self.misses) and not self._is_front:
+            best = min(rank_key(score.f, score.cv) for score in self._own)
+            known = {d: score for d, score in known.items() if rank_key(score.f, score.cv) >= best}
+        return known | self._confirmed
+
+    def _shift(self, claimed: Score, score: Score) -> None:
+        """Add to each known score how far one has turned out to be off."""
+        self.is_shifted = True
+        new, old = ([each.f, *(each.constraints or ())] for each in (score, claimed))
+        with np.errstate(invalid="ignore"):
+            offset = np.nan_to_num(np.subtract(new, old))
+        for design, each in self._known.items():
+            if not math.isnan(each.cv):
+                f, *constraints = np.add([each.f, *(each.constraints or ())], offset).tolist()
+                cv = sum(max(value, 0.0) for value in constraints)
+                self._known[design] = Score(f, cv, constraints or None)
 
     def _leaders(self, beside_own: bool = True) -> list[Design]:
         """Return the best known designs; if `beside_own`, only those that beat the run's own."""
@@ -151,13 +176,13 @@ class Confirmation:
         designs = [None] * len(own) + list(self._known)
         return [design for row in rows if (design := designs[row]) and not np.isnan(cv[row])]
 
-    def _agree(self, claimed: Score, score: Score) -> bool:
+    def _agree(self, claimed: Score, score: Score, share: float = _AGREEMENT) -> bool:
         # Near zero, an objective is measured against how much it varies.
         others = np.array([claimed.f, *(each.f for each in self._known.values())], dtype=float)
         others = np.where(np.isfinite(others), others, claimed.f)
         size = np.maximum(np.abs(claimed.f), _AGREEMENT * np.median(np.abs(others - claimed.f), 0))
         gaps = np.abs(np.subtract(claimed.f, score.f))
-        if not (gaps <= _AGREEMENT * size).all():
+        if not (gaps <= share * size).all():
             return False
         old, new = claimed.constraints or [], score.constraints or []
-        return bool(np.allclose(old, new, rtol=_AGREEMENT, atol=_AGREEMENT))
+        return bool(np.allclose(old, new, rtol=share, atol=share))

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from meta_ext import solve
+from meta_ext.core.points import Score
 from meta_ext.loading.definitions import function_definition
-from meta_ext.solver.known import known_evaluations
+from meta_ext.solver.known import Confirmation, known_evaluations
 from meta_ext.study import StudyError
 from tests.core.adaptive.bayes.test_run import GOAL, SIZES, beam
 from tests.helpers import for_most_seeds, need_program
@@ -156,6 +157,36 @@ def test_a_table_may_be_one_per_cent_off_but_not_five(output, recwarn):
 
 def test_the_message_counts_the_designs_that_are_feasible_only_in_the_table():
     assert "table, 1 broke a limit" in with_known([1.99, 5], stress=0.99).message
+
+
+def stepped(load):
+    def model(a, b, c):
+        return {"mass": a + b + c, "stress": load * (81 / a**3 + 16 / b**3 + 1 / c**3)}
+
+    return {"fun": model, "bounds": dict.fromkeys("abc", (1, 9)), "limits": {"stress": (None, 1)}}
+
+
+@pytest.mark.parametrize("load", [1.002, 1.016, 0.99])
+def test_a_converged_run_of_a_slightly_other_model_leads_to_the_optimum(load):
+    known = solve(**stepped(1), minimize="mass", evals=300, expensive=False, seed=1).history
+    result = solve(**stepped(load), minimize="mass", known=known, evals=10, seed=1)
+    # By Lagrange, a : b : c is 3 : 2 : 1, and c cubed is 6 times the load.
+    assert result.success and result.fun < 1.002 * 6 * (6 * load) ** (1 / 3)
+    assert ("other known values were corrected" in result.message) == (load > 1)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_small_difference_is_added_to_all_known_scores_and_none_leads_untested(noisy):
+    known = {(n,): Score(100.0 + n, 0.0, [-n / 1000, -np.inf]) for n in range(9)}
+    confirmation = Confirmation(known | {(9,): Score(np.nan, np.nan, None)}, [], 9, noisy)
+    # The limit is 0.0015 nearer than was known, so that 2 is the first to keep it.
+    confirmation.note(confirmation.next_design(), Score(101.0, 0.0015, [0.0015, -np.inf]))
+    assert confirmation.next_design() == (None if noisy else (2,))
+    if not noisy:
+        assert set(confirmation.trusted()) == {(0,), (9,)}
+        confirmation.note((2,), Score(103.0, 0.0, [-0.0005, -np.inf]))
+        assert confirmation.is_over and len(trusted := confirmation.trusted()) == 10
+        assert trusted[1,][:2] == (102, pytest.approx(0.0005)) and trusted[3,][:2] == (104, 0)
 
 
 def test_the_start_is_reported_from_the_table():
