@@ -109,6 +109,17 @@ def test_single_braces_are_named_with_their_remedy(tmp_path, capsys):
     assert "Write {{x}} in the place of {x}" in shown and "never gets" not in shown
 
 
+def test_the_report_sets_each_warning_apart(tmp_path, capsys):
+    file = toml(tmp_path, "echo y = {{x}}, z = -9", keys="limits.z.max = 2")
+    solve(file, evals=1, out=tmp_path / "out", verbose=True)
+    first = capsys.readouterr().out
+    assert main(["report", str(tmp_path / "out")]) == 0
+    for shown in (first, capsys.readouterr().out):
+        assert "keeps every limit.\nWarning: " in shown and shown.count("z reaches -9") == 1
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert page.count('<p class="caveat">') == page.count("z reaches") == 1
+
+
 def test_a_mended_slip_leaves_the_report(tmp_path):
     (tmp_path / "deck").write_text("{{x}}")
     file, out = toml(tmp_path, "echo y = {{x}}", keys='files = ["deck"]'), tmp_path / "out"

@@ -40,7 +40,7 @@ def rebuild_report(folder: Path) -> None:
             prospect = (
                 outlook(solution, False, {}) if not portrait.get("has_rules") else _NO_OUTLOOK
             )
-            story = report.Story(" ".join([solution.verdict(), *log.doubts]), prospect, {}, facts)
+            story = report.Story(solution.verdict(), prospect, {}, facts, log.doubts)
         # The portrait has only a text for an option that is an object.
         variables = (ending and log.best) or definition.space.values(solution.design)
         report.write_files(solution, story, variables, folder)

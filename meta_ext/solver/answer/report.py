@@ -5,6 +5,7 @@ back, whether more budget is worth it, and what was tried.
 """
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,13 +31,15 @@ class Story(NamedTuple):
     rules: dict[str, float]
     #: The problem, the seed, the command and so on.
     facts: dict[str, str]
+    #: What speaks against trusting the verdict.
+    doubts: Sequence[str] = ()
 
 
 def show(solution: Solution, story: Story) -> None:
     """Print the report, but for its figures."""
     answer = tables.answer(solution, story.rules)
     cuts = [table.note for table in answer if table.note.startswith(tables.CUT)]
-    terminal.show([], [story.verdict, ""])
+    terminal.show([], [story.verdict, *(f"Warning: {each}" for each in story.doubts), ""])
     terminal.show(answer, [*cuts, story.outlook, ""])
     for table in (tables.other_designs(solution), tables.failures(solution)):
         if len(table.frame):
@@ -96,7 +99,7 @@ def _page(solution: Solution, story: Story, folder: Path) -> str:
         ],
     }
     heading = ", ".join(filter(None, ("meta-ext solve", story.facts.get("Problem"))))
-    return build_page("meta-ext solve", story.verdict, [], lead, sections, heading)
+    return build_page("meta-ext solve", story.verdict, story.doubts, lead, sections, heading)
 
 
 def _figures(solution: Solution) -> list[Block]:

@@ -46,11 +46,13 @@ def conclude(
     solution = Solution(definition, segment, repeated, call.noisy)
     confirmation = segment.host.confirmation
     trusted = [] if confirmation is not None and confirmation.is_refuted else call.known
-    sentences = [watcher.stopped, *watcher.remarks, solution.verdict(trusted)]
-    if definition.model.needs_folder:
-        # A solver's deflections and stresses have signs that its user may not have in mind.
-        sentences.append(doubt_about_signs(definition.limits, solution.outputs))
-    sentences += [*watcher.doubts, *_doubts_about_noise(call, solution, log)]
+    doubts = [*watcher.doubts, *_doubts_about_noise(call, solution, log)]
+    # A solver's deflections and stresses have signs that its user may not have in mind.
+    if definition.model.needs_folder and (
+        of_signs := doubt_about_signs(definition.limits, solution.outputs)
+    ):
+        doubts.insert(0, of_signs)
+    sentences = [watcher.stopped, *watcher.remarks, solution.verdict(trusted), *doubts]
     sentences += [*_about_known(call, segment), *_about_search(call, segment)]
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
@@ -63,10 +65,11 @@ def conclude(
         seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
         known = confirmation.trusted() if confirmation else {}
         story = report.Story(
-            verdict=message,
+            verdict=" ".join(each for each in sentences if each and each not in doubts),
             outlook=outlook.outlook(solution, segment.host.exhausted, known),
             rules=definition.rules.margins(solution.design) if definition.rules else {},
             facts=facts | {"Time in evaluations": duration(seconds)},
+            doubts=doubts,
         )
         if log is not None and out is not None:
             ending = {"story": story, "repeated": repeated}
