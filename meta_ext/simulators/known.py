@@ -112,7 +112,10 @@ def _needed(sheet: Sheet, name: str, unit: str) -> int:
     if (column := sheet.column(name, unit)) is None:
         close = nearest(name, sheet.header)
         hint = f"; the closest is {close[0]!r}" if close else f": it has {sheet.header[:20]}"
-        raise ValueError(f"{sheet.name} has no column {name!r}{hint}.")
+        raise ValueError(
+            f"{sheet.name} has no column {name!r}{hint}. It needs one for each variable, objective "
+            "and limited output."
+        )
     return column
 
 

@@ -1,5 +1,6 @@
 """One call of `solve`: its checked settings, and the search that they describe."""
 
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -79,6 +80,12 @@ class Call:
             known = known_evaluations(given.get("known"), definition)
             fitting = [each for each in known if still_counts(each, definition)]
             n_unfit = len(known) - len(fitting)
+            if known and not fitting:
+                warnings.warn(
+                    "Every known design lies outside the bounds or the options, breaks a rule or "
+                    "lacks an output, so none is used.",
+                    stacklevel=2,
+                )
             evals = _EVALS.check("evals", given.get("evals", _default_evals(definition)))
             if definition.space.size <= len(fitting) + evals:
                 # A failure may have been the machine's, and the budget reaches for another try.

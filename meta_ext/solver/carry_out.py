@@ -62,9 +62,11 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             n_kills = log.note_kill(len(logged))
         segment, record = resume(call, last, logged, n_attempts)
         facts = facts_of(call, record.seed)
+        had_known = log is not None and bool(logged) and (log.portrait or {}).get("has_known")
         if log is not None:
             excluded = [row for row, counts in enumerate(segment.counts) if not counts]
             more = {"noisy": call.noisy, "has_rules": definition.rules is not None}
+            more["has_known"] = bool(call.known)
             log.note_call(portrait_of(definition) | more | {"excluded": excluded, "facts": facts})
         folders = _folders(call, out, logged, stack)
         watcher = stack.enter_context(
@@ -73,6 +75,8 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
         if doubt := doubt_about_noise(logged, call):
             warnings.warn(doubt, stacklevel=2)
             watcher.remarks.append(doubt)
+        if had_known and not (call.known or call.n_unfit):
+            watcher.remarks.append("The last call had known designs, and this one was given none.")
         bench = Bench(evaluator, folders, call.retries)
         loop = Loop(call, record, bench, watcher, log, folders, n_attempts)
         if isinstance(definition.model, Program):

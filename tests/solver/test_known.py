@@ -189,6 +189,23 @@ def test_a_small_difference_is_added_to_all_known_scores_and_none_leads_untested
         assert trusted[1,][:2] == (102, pytest.approx(0.0005)) and trusted[3,][:2] == (104, 0)
 
 
+def test_a_table_of_which_nothing_fits_is_warned_of():
+    with pytest.warns(UserWarning, match="Every known design lies outside"):
+        with_known([20, 30])
+
+
+def test_going_on_without_the_known_designs_is_remarked(tmp_path):
+    known = pd.DataFrame({"x": [0.5], "fun": [0.5]})
+    for evals, given in enumerate((known, known, None), 1):
+        result = solve(lambda x: x, {"x": (0, 1)}, known=given, evals=evals, out=tmp_path)
+        assert ("was given none" in result.message) == (given is None)
+
+
+def test_a_rule_on_an_output_is_pointed_to_the_limits():
+    with pytest.raises(ValueError, match=r"'stress'.*belongs under limits"):
+        solve(bar, {"t": (1, 9)}, minimize="mass", rules=["stress < 9"])
+
+
 def test_the_start_is_reported_from_the_table():
     result = with_known([3, 8], t={"min": 1, "max": 11, "start": 8}, evals=3)
     assert "the start has 16." in result.message

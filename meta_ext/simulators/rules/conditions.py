@@ -54,7 +54,10 @@ def conditions_of(rule: Any, space: DesignSpace, named: bool) -> list[Condition]
             "function of the variables."
         )
     expression = Expression(rule, "rules")
-    expression.check_names("variable", space.names)
+    try:
+        expression.check_names("variable", space.names)
+    except ValueError as error:
+        raise ValueError(f"{error} A condition on an output belongs under limits.") from None
     if expression.needs_arrays:
         raise expression.refusal("a variable is one number; give min and max several values")
     parts = list(_parts(expression.tree))

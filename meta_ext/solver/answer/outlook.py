@@ -125,8 +125,9 @@ def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
             "limits."
         )
     return (
-        "The last quarter of the evaluations came no closer to the limits. Check that they can be "
-        "met within the bounds before you spend more."
+        "The last quarter of the evaluations came no closer to the limits. That does not show that "
+        "they cannot be met: a search may stall for a while. Check them by hand, or give a start "
+        "that keeps them."
     )
 
 
