@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.programs.program import INPUT_FILE, Program
-from meta_ext.simulators.programs.templates import PLACEHOLDER
+from meta_ext.simulators.programs.templates import PLACEHOLDER, Template
 
 #: Only a file up to this size is looked through for placeholders.
 _LARGEST_TEXT = 20_000_000
 _MOST_NAMED = 20
+#: A lone mark needs a space, as `*BEAM` and `#define` are no comments. In SPICE, a star needs none.
+_COMMENT = re.compile(r"^[ \t]*(?:\*\*|//|[*#%!;$] ).*", re.MULTILINE)
+_SPICE_COMMENT = re.compile(r"^[ \t]*\*(?!#).*", re.MULTILINE)
+_OF_SPICE = (".cir", ".sp", ".spice", ".net")
 _IN_BRACES = re.compile(r"\{ *(\w+) *[:}]")
 #: How the warnings begin.
 SLIPS = _NO_TEMPLATE, _UNUSED = "The file ", "No template or argument uses "
@@ -29,6 +33,17 @@ def _unused(program: Program) -> list[str]:
     return [name for name in program.space.names if name not in used]
 
 
+def _in_comments(program: Program) -> list[str]:
+    """Return the variables that stand in templates, but only in the lines of comments."""
+    names, files = program.space.names, program.templates
+    used = {n for each in program.all_templates if each not in files.values() for n in each.names}
+    for file, template in files.items():
+        comment = _SPICE_COMMENT if file.lower().endswith(_OF_SPICE) else _COMMENT
+        used |= Template(comment.sub("", template.text), file, names).names
+    used.update(_unused(program))
+    return [name for name in names if name not in used]
+
+
 def slips_in(program: Program) -> Iterator[str]:
     """Yield a warning for each way in which the design may not reach the program."""
     names = program.space.names
@@ -41,6 +56,11 @@ def slips_in(program: Program) -> Iterator[str]:
                     f"{_NO_TEMPLATE}{name} has {one_line(used)}, but is copied as it is. List it "
                     "under templates to have that filled in."
                 )
+    if not (program.reads_input or program.stdin == INPUT_FILE) and (idle := _in_comments(program)):
+        yield (
+            f"{_UNUSED}{in_words(idle, _MOST_NAMED)}, but for lines that look like comments. If "
+            "they are, the program runs without those values."
+        )
     unused = _unused(program)
     if braced := in_single_braces(program):
         yield (

@@ -120,6 +120,25 @@ def test_the_report_sets_each_warning_apart(tmp_path, capsys):
     assert page.count('<p class="caveat">') == page.count("z reaches") == 1
 
 
+@pytest.mark.parametrize(
+    "name, text, script, is_doubted",
+    [
+        *[("a.inp", f"{mark}R {{{{x}}}}\nR 330", "", True) for mark in ("**", "* ", " # ", "//")],
+        ("a.cir", "*R {{x}}\nR 330", "", True),
+        ("a.inp", "*BEAM, R={{x}}", "", False),
+        ("a.inp", "#define R {{x}}", "", False),
+        ("a.inp", "** R {{x}}\nR {{2 * x}}", "", False),
+        ("a.inp", "** R {{x}}", "{{x}}", False),
+        ("a.inp", "** R {{x}}", "input.json", False),
+        ("a.inp", "R 330", "", False),
+    ],
+)
+def test_a_variable_that_stands_only_in_comments(tmp_path, capsys, name, text, script, is_doubted):
+    (tmp_path / name).write_text(text)
+    file = toml(tmp_path, f"echo y = 1; : {script}", keys=f"templates = ['{name}']")
+    assert ("look like comments" in " ".join(checked(capsys, file)[1].split())) == is_doubted
+
+
 def test_a_mended_slip_leaves_the_report(tmp_path):
     (tmp_path / "deck").write_text("{{x}}")
     file, out = toml(tmp_path, "echo y = {{x}}", keys='files = ["deck"]'), tmp_path / "out"

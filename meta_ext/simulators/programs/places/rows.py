@@ -55,11 +55,20 @@ class ByRows(Source):
             )
         doubt = self._doubt_about_tabs(rows, tabbed, text)
         doubt = self._doubt_about_commas(rows, lines, text) or doubt
-        if self._has_larger_values([its_rows for _, its_rows in earlier], values, lines):
+        columns = [self._column_of(its_rows, lines) for _, its_rows in earlier]
+        is_settled = not columns or _agree(columns[-1], values)
+        clearly_larger = _CLEARLY_LARGER * max(map(abs, values))
+        if not is_settled and any(abs(v) > clearly_larger for each in columns for v in each):
             doubt = (
                 f"The output {self.name!r} is read from the last of several tables in {text.name}, "
                 "and an earlier one has larger values. If those are load cases, give each an entry "
                 "whose after has its step or time."
+            )
+        elif len(earlier) > 1 and earlier[0][0] != earlier[-1][0] == title and not is_settled:
+            doubt = (
+                f"The output {self.name!r} is read from the last of several tables with one title "
+                f"in {text.name}, as mode shapes have, and an earlier one has another. If you mean "
+                "that, put its step or time into after."
             )
         if (self._column or 1) > 1 and row_text.is_ragged(table, tabbed):
             doubt = (
@@ -83,25 +92,11 @@ class ByRows(Source):
         which = f", the last of {len(earlier) + 1:,} such tables" if earlier else ""
         return Reading(values, lines_in_words(text.name, rows[0] + 1, rows[-1] + 1) + which, doubt)
 
-    def _has_larger_values(
-        self, tables: list[list[int]], own: list[float], lines: list[str]
-    ) -> bool:
-        column, own_size = self._column or 1, max(map(abs, own))
-
-        def values(table: list[int]) -> list[float]:
-            cells = (cell for n in table for cell in row_text.cells(lines[n])[column - 1 : column])
-            return [read_number(cell) or 0 for cell in cells]
-
-        last = values(tables[-1]) if tables else own
-        # Row by row, as two load cases may mirror each other. A finer mesh has other rows.
-        pairs = (
-            zip(last, own, strict=True)
-            if len(last) == len(own)
-            else [(end(last, default=0), end(own)) for end in (min, max)]
-        )
-        if all(abs(a - b) <= _CONVERGED * own_size for a, b in pairs):
-            return False
-        return any(abs(v) > _CLEARLY_LARGER * own_size for table in tables for v in values(table))
+    def _column_of(self, rows: list[int], lines: list[str]) -> list[float]:
+        """Return the values of a table that is not read, and so may have faults."""
+        column = self._column or 1
+        cells = (cell for n in rows for cell in row_text.cells(lines[n])[column - 1 : column])
+        return [read_number(cell) or 0 for cell in cells]
 
     def _last_rows(self, heading: int | None, lines: list[str], text: Text) -> list[int]:
         first = row_text.first_row(heading, lines)
@@ -148,6 +143,10 @@ class ByRows(Source):
                 raise self._failure(f"stands in {text.name}, which is too long to be read whole")
             return []
         headings = [n for n, line in enumerate(lines) if self._after in line]
+        if not headings and self._after.strip():
+            # Nobody counts the spaces with which a program pads its numbers.
+            padded = re.compile(" +".join(map(re.escape, re.split(" +", self._after))))
+            headings = [n for n, line in enumerate(lines) if padded.search(line)]
         if not headings:
             close = nearest(
                 self._after, {line.strip()[: len(self._after)] for line in lines[-5000:]}
@@ -176,3 +175,12 @@ class ByRows(Source):
             row = " ".join(cells)[:MOST_QUOTED]
             raise self._failure(f"needs {column} numbers in {where}, which has {row!r}")
         return numbers[-1] or 0.0
+
+
+def _agree(last: list[float], own: list[float]) -> bool:
+    """Return whether two columns agree as iterations do."""
+    # Row by row, as two load cases may mirror each other. A finer mesh has other rows.
+    if len(last) != len(own):
+        last, own = ([min(each, default=0), max(each, default=0)] for each in (last, own))
+    allowed = _CONVERGED * max(map(abs, own))
+    return all(abs(a - b) <= allowed for a, b in zip(last, own, strict=True))
