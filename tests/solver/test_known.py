@@ -163,7 +163,7 @@ def stepped(load):
     def model(a, b, c):
         return {"mass": a + b + c, "stress": load * (81 / a**3 + 16 / b**3 + 1 / c**3)}
 
-    return {"fun": model, "bounds": dict.fromkeys("abc", (1, 9)), "limits": {"stress": (None, 1)}}
+    return {"func": model, "bounds": dict.fromkeys("abc", (1, 9)), "limits": {"stress": (None, 1)}}
 
 
 @pytest.mark.parametrize("load", [1.002, 1.016, 0.99])
