@@ -97,7 +97,8 @@ def log_axis(axes: Axes, which: str, *limits: float) -> None:
     axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     plain = low > 1e-4 and high < 1e6 and high < 1e5 * low
-    if high > 30 * low:
+    n_powers = math.floor(math.log10(high)) - math.ceil(math.log10(low)) + 1
+    if high > 30 * low and n_powers > 1:
         axis.set_major_locator(LogLocator(subs=(1.0,), numticks=7))
     elif high > 4 * low:
         axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0), numticks=7))

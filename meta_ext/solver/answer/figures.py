@@ -120,7 +120,7 @@ def by_variable(solution: Solution) -> Figure:
     with house_style():
         figure = Figure(figsize=(WIDTH, height))
         margins = {"left": 0.2, "right": 0.96, "top": 1 - 0.1 / height, "bottom": 0.55 / height}
-        places = figure.add_gridspec(n_rows, n_columns, wspace=0.15, hspace=0.55, **margins)
+        places = figure.add_gridspec(n_rows, n_columns, wspace=0.3, hspace=0.55, **margins)
         for place, column in enumerate(columns):
             axes = figure.add_subplot(places[place])
             dots.draw(axes, designs[:, column])
