@@ -164,6 +164,11 @@ class Judge:
             violation = float(np.maximum(excess, 0.0).cumsum()[-1])
         return Score(objective, violation, (excess + inset).tolist())
 
+    def violation_of(self, constraints: Sequence[float]) -> float:
+        """Return the violation that goes with a score's constraints. Any of rules count nothing."""
+        inset = self._constants[-1]
+        return float(np.maximum(np.array(constraints[: len(inset)]) - inset, 0.0).sum())
+
     def _extremes(self, outputs: Mapping[str, Any]) -> np.ndarray:
         """Return the least value for each element of each limit, and then the largest."""
         least: list[float] = []

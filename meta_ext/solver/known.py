@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -87,10 +87,16 @@ class Confirmation:
     what a confirmed design is off by is added to all, and none is left to lead without a test.
 
     :param own: The scores of the run's own evaluations so far.
+    :param violation_of: Gives a score's violation from its constraints.
     """
 
     def __init__(
-        self, known: dict[Design, Score], own: Sequence[Score], budget: int, noisy: bool
+        self,
+        known: dict[Design, Score],
+        own: Sequence[Score],
+        budget: int,
+        noisy: bool,
+        violation_of: Callable[[Sequence[float]], float],
     ) -> None:
         self._known, self._own, self._noisy = known, list(own), noisy
         self._is_front = any(isinstance(score.f, list) for score in known.values())
@@ -100,8 +106,8 @@ class Confirmation:
         self.misses: list[Design] = []
         #: How many were known as feasible, and are not.
         self.n_infeasible = 0
-        #: Whether the known values have been corrected by those of a confirmed design.
-        self.is_shifted = False
+        self._violation_of = violation_of
+        self._offset: np.ndarray | None = None
         self._queue = self._leaders()
         if self._is_front and self._queue:
             F = np.array([known[design].f for design in self._queue])
@@ -115,6 +121,11 @@ class Confirmation:
     def is_refuted(self) -> bool:
         """Whether so many have given other values that all are taken for another model's."""
         return len(self.misses) >= max(_MOST_MISSES, len(self._confirmed) / 2)
+
+    @property
+    def is_shifted(self) -> bool:
+        """Whether the known values are corrected by those of a confirmed design."""
+        return self._offset is not None
 
     @property
     def is_over(self) -> bool:
@@ -136,8 +147,9 @@ class Confirmation:
         self.n_infeasible += claimed.cv == 0 and score.cv > 0
         if not (self._noisy or self._agree(claimed, score)):
             self.misses.append(design)
-        elif not (self._noisy or self._is_front or self._agree(claimed, score, SAME_VALUE)):
-            self._shift(claimed, score)
+        elif not (self._noisy or self._is_front or self._is_exact(claimed, score)):
+            with np.errstate(invalid="ignore"):
+                self._offset = np.nan_to_num(np.subtract(_values_of(score), _values_of(claimed)))
         goes_on = not (self._noisy or self.is_refuted) and len(self._confirmed) < _MOST_CONFIRMED
         if goes_on and not self._is_front:
             self._queue = self._leaders()
@@ -147,34 +159,42 @@ class Confirmation:
 
     def trusted(self) -> dict[Design, Score]:
         """Return the designs that the search should know, with any scores of their own."""
-        known = {} if self.is_refuted else self._known
+        known = {} if self.is_refuted else self._corrected()
         if (self.is_shifted or self.misses) and not self._is_front:
             best = min(rank_key(score.f, score.cv) for score in self._own)
-            known = {d: score for d, score in known.items() if rank_key(score.f, score.cv) >= best}
+            # The error may have been one row's alone, so the table's own word counts too.
+            known = {
+                design: score
+                for design, score in known.items()
+                if all(rank_key(each.f, each.cv) >= best for each in (score, self._known[design]))
+            }
         return known | self._confirmed
 
-    def _shift(self, claimed: Score, score: Score) -> None:
-        """Add to each known score how far one has turned out to be off."""
-        self.is_shifted = True
-        new, old = ([each.f, *(each.constraints or ())] for each in (score, claimed))
-        with np.errstate(invalid="ignore"):
-            offset = np.nan_to_num(np.subtract(new, old))
-        for design, each in self._known.items():
-            if not math.isnan(each.cv):
-                f, *constraints = np.add([each.f, *(each.constraints or ())], offset).tolist()
-                cv = sum(max(value, 0.0) for value in constraints)
-                self._known[design] = Score(f, cv, constraints or None)
+    def _corrected(self) -> dict[Design, Score]:
+        """Return the known scores, each moved by what the last confirmed one was off."""
+        if self._offset is None:
+            return self._known
+        corrected = dict(self._known)
+        for design, score in self._known.items():
+            if not math.isnan(score.cv):
+                f, *constraints = np.add(_values_of(score), self._offset).tolist()
+                corrected[design] = Score(f, self._violation_of(constraints), constraints or None)
+        return corrected
 
     def _leaders(self, beside_own: bool = True) -> list[Design]:
         """Return the best known designs; if `beside_own`, only those that beat the run's own."""
         own = self._own if beside_own else []
-        scores = [*own, *self._known.values()]
+        scores = [*own, *self._corrected().values()]
         if not self._known:
             return []
         f, cv = np.array([score.f for score in scores]), np.array([score.cv for score in scores])
         rows = front_of(f, cv) if self._is_front else rank(f, cv)[:1]
         designs = [None] * len(own) + list(self._known)
         return [design for row in rows if (design := designs[row]) and not np.isnan(cv[row])]
+
+    def _is_exact(self, claimed: Score, score: Score) -> bool:
+        """Return whether a design confirms a table that has needed no correction."""
+        return not self.is_shifted and self._agree(claimed, score, SAME_VALUE)
 
     def _agree(self, claimed: Score, score: Score, share: float = _AGREEMENT) -> bool:
         # Near zero, an objective is measured against how much it varies.
@@ -186,3 +206,7 @@ class Confirmation:
             return False
         old, new = claimed.constraints or [], score.constraints or []
         return bool(np.allclose(old, new, rtol=share, atol=share))
+
+
+def _values_of(score: Score) -> list[float]:
+    return [score.f, *(score.constraints or ())]

@@ -38,7 +38,9 @@ class Segment(Scoreboard):
             host.bring([earlier[row].design for row in rows], [self.scores[row] for row in rows])
         own = {evaluation.design for evaluation in earlier}
         if claims := {each.design: self.score(each) for each in known if each.design not in own}:
-            host.confirmation = Confirmation(claims, self.scores, host.budget, host.repeats)
+            host.confirmation = Confirmation(
+                claims, self.scores, host.budget, host.repeats, self.judge.violation_of
+            )
 
     def allow(self, allowance: Allowance) -> None:
         """Go on with another budget, or another number of workers."""

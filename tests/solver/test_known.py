@@ -178,15 +178,61 @@ def test_a_converged_run_of_a_slightly_other_model_leads_to_the_optimum(load):
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_small_difference_is_added_to_all_known_scores_and_none_leads_untested(noisy):
     known = {(n,): Score(100.0 + n, 0.0, [-n / 1000, -np.inf]) for n in range(9)}
-    confirmation = Confirmation(known | {(9,): Score(np.nan, np.nan, None)}, [], 9, noisy)
+    confirmation = Confirmation(
+        known | {(9,): Score(np.nan, np.nan, None)}, [], 9, noisy, lambda G: max(G[0], 0)
+    )
     # The limit is 0.0015 nearer than was known, so that 2 is the first to keep it.
     confirmation.note(confirmation.next_design(), Score(101.0, 0.0015, [0.0015, -np.inf]))
     assert confirmation.next_design() == (None if noisy else (2,))
     if not noisy:
         assert set(confirmation.trusted()) == {(0,), (9,)}
         confirmation.note((2,), Score(103.0, 0.0, [-0.0005, -np.inf]))
-        assert confirmation.is_over and len(trusted := confirmation.trusted()) == 10
-        assert trusted[1,][:2] == (102, pytest.approx(0.0005)) and trusted[3,][:2] == (104, 0)
+        # By the table, 1 would still beat that, so the search may try it.
+        assert confirmation.is_over and (1,) not in (trusted := confirmation.trusted())
+        assert trusted[3,][:2] == (104, 0) and len(trusted) == 9
+
+
+def test_a_corrected_design_on_the_edge_of_a_rule_stays_feasible():
+    rows = [(a, b, 3 * a + 4 * b, b) for a in range(5) for b in range(5)]
+    result = solve(
+        lambda a, b: {"gain": 3 * a + 4 * b, "load": 1.01 * b},
+        {"a": range(5), "b": range(5)},
+        maximize="gain",
+        limits={"load": (None, 4)},
+        rules=["a + b <= 6"],
+        known=pd.DataFrame(rows, columns=["a", "b", "gain", "load"]),
+        evals=2,
+    )
+    assert result.x == {"a": 3, "b": 3}
+
+
+def by_table(truth, masses, stresses, evals):
+    known = pd.DataFrame({"n": range(len(truth)), "mass": masses, "stress": stresses})
+
+    def model(n):
+        return dict(zip(("mass", "stress"), truth[n], strict=True))
+
+    limits = {"stress": (None, 250)}
+    return solve(
+        model, {"n": range(len(truth))}, minimize="mass", limits=limits, known=known, evals=evals
+    )
+
+
+def test_the_rounding_of_one_row_hides_no_other():
+    truth = [(10, 250.3), (12, 249.8), (15, 200)]
+    assert by_table(truth, [10, 12, 15], [250, 250, 200], evals=9).fun == 12
+
+
+@pytest.mark.filterwarnings("error")
+def test_small_errors_of_either_sign_add_up_to_no_miss():
+    assert by_table([(10, 251), (11, 200)], [10.15, 10.85], [249, 200], evals=2).fun == 11
+
+
+@pytest.mark.filterwarnings("ignore:The known design")
+def test_after_a_miss_no_known_design_leads_untested():
+    truth = [(11, 200), (10.1, 251), (10.2, 251), (10.3, 200), (12, 200)]
+    table = [10, 10.1, 10.2, 10.3, 12], [200, 249, 249, 200, 200]
+    assert by_table(truth, *table, evals=5).fun == 10.3
 
 
 def test_a_table_of_which_nothing_fits_is_warned_of():

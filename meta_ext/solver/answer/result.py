@@ -134,7 +134,7 @@ def _about_known(call: Call, segment: Segment) -> Iterator[str]:
             "broke a limit when evaluated."
         )
         if confirmation.is_shifted and not confirmation.is_refuted:
-            yield "The model may have changed a little, so the other known values were corrected."
+            yield "The table is a little off, so the other known values were corrected."
     if call.n_unfit:
         yield (
             "Known designs that lie outside the bounds, break a rule or lack an output were left "
