@@ -30,7 +30,9 @@ _END_OF_CLAUSE = re.compile(r"[,;|]|= *\S+")
 _ANOTHER_QUANTITY = re.compile(r"\b(?:relative|allowable|allowed|permissible|target|initial)\b")
 _A_STATISTIC = re.compile(r"\b(?:m(?:in|ax)(?:imum|imal)?|mean|average|avg|rms)\b")
 #: With these words before it, or none, a name is the same quantity.
-_FINAL = re.compile(r"\Z|(?:final|converged)\b")
+_FINAL = re.compile(r"\Z|(?:final|converged|computed|total|info)\b")
+#: A word in brackets right before a name may be a part or a load case, unless it is a log's level.
+_TAG = re.compile(r"[(\[](?!(?i:info|debug))([^\W\d_][^\s=()\[\]]*)[)\]]:? *\Z")
 #: A value that is printed again may be rounded by this share.
 _ROUNDED = 0.01
 #: What follows a name if the line then goes on in a remark.
@@ -117,6 +119,11 @@ class Printed:
                 f"The line below the output {name!r} has only numbers, and is not read. If they "
                 "belong to it, print them all in brackets."
             )
+        if self._differs_by_tag(name):
+            return (
+                f"The output {name!r} stands with several tags in brackets before it, and only the "
+                "last is read. If they are parts or load cases, read each with a pattern."
+            )
         with_colon = re.compile(rf"{_BEFORE_NAME}{re.escape(name)} *:", re.IGNORECASE)
         places = (_Mention(*found.span()) for found in with_colon.finditer(text, mention.end))
         for later in deque((p for p in places if _FINAL.match(_qualifier(text, p))), maxlen=1):
@@ -131,6 +138,19 @@ class Printed:
                     "not read. If that is the result, read it with a pattern under [outputs]."
                 )
         return ""
+
+    def _differs_by_tag(self, name: str) -> bool:
+        """Return whether the name has a tag where it is read, and before that another value."""
+        text, mention = self._blanked, self._mention_read(name)
+        if mention.decoded or not (own := _tag_of(text, mention)):
+            return False
+        others = (
+            place
+            for place in self._wanted.get(name, ())
+            if _tag_of(text, place) != own and not (place.decoded or _qualifier(text, place))
+        )
+        value = read_value(text, mention.end)
+        return any(read_value(text, place.end) != value for place in others)
 
     def _mention_read(self, name: str) -> _Mention:
         places = self._wanted.get(name) or self._mentions[name]
@@ -207,6 +227,12 @@ def _qualifier(text: str, place: _Mention) -> str:
         # It stands in a remark on the name's own value.
         lead = "("
     return " ".join([*lead.split(), place.unit]).strip()
+
+
+def _tag_of(text: str, place: _Mention) -> str:
+    """Return the tag before a name, without its numbers, which may count steps."""
+    found = _TAG.search(text, max(place.start - _LONGEST_QUALIFIER, 0), place.start)
+    return re.sub(r"\d+", "", found[1]) if found else ""
 
 
 def _is_plain(text: str, place: _Mention) -> bool:

@@ -144,7 +144,17 @@ def test_a_name_in_doubt_fails(text, words):
 @pytest.mark.parametrize(
     "later, is_doubted",
     [
-        *[(line, True) for line in ("a: 7", "Final A : 7 kg", "a: 7\nmax a: 9", "final net a: 7")],
+        *[
+            (line, True)
+            for line in (
+                "a: 7",
+                "Final A : 7 kg",
+                "a: 7\nmax a: 9",
+                "final net a: 7",
+                "Total a: 7",
+                "12:00 INFO a: 7",
+            )
+        ],
         *[(line, False) for line in ("a: 3.01", "a: done", "max a: 7", "yield a: 7", "ba: 7")],
     ],
 )
@@ -161,6 +171,23 @@ def test_a_later_value_with_a_colon_is_warned_of(later, is_doubted):
 def test_the_words_before_a_name_are_no_prefix_of_a_log(text, words):
     printed = Printed(text)
     assert printed.outputs(["a"])["a"] == 1 and printed.words_before("a") == words
+
+
+@pytest.mark.parametrize(
+    "text, is_doubted",
+    [
+        ("[top] a = 400\n[bottom] a = 90", True),
+        ("a = 400\n(yield) a = 90", True),
+        ("[top] a = 90\n[bottom] a = 90", False),
+        ("[DEBUG] a = 400\n[INFO] a = 90", False),
+        ("[it1] a = 400\n[it2] a = 90", False),
+        ("[fem] a = 90\n[fem] max a = 400", False),
+    ],
+)
+def test_values_under_several_tags_are_warned_of(text, is_doubted):
+    printed = Printed(text)
+    assert printed.outputs(["a"])["a"] == 90
+    assert ("several tags" in printed.doubt_about("a")) == is_doubted
 
 
 def test_a_name_may_have_several_words():
