@@ -33,9 +33,10 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
         return Rework()
     sources, former = program.sources, json.loads(stored.get(EXPRESSIONS, "[]"))
     removed = [name for name in former if name not in sources.names]
-    entries = (key for key in stored.keys() | definition.digests if key.startswith(_ENTRY))
+    keys = stored.keys() | definition.digests
+    entries = sorted(key.removeprefix(_ENTRY) for key in keys if key.startswith(_ENTRY))
     ever_stored = {key.partition("[")[0] for each in logged for key in each.outputs or ()}
-    unread = sorted({key.removeprefix(_ENTRY) for key in entries} - ever_stored)
+    unread = [name for name in entries if name.partition("[")[0] not in ever_stored]
     changed = {
         name: entry
         for name in (*sources.expressions, *removed, *unread)

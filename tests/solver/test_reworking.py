@@ -106,6 +106,13 @@ def test_an_expression_of_a_printed_output_that_was_never_stored_refuses_nothing
     assert "u" not in solved(tmp_path, "y = 'x'\nu = 'table / 2'").outputs
 
 
+@pytest.mark.parametrize("name", ["u", "'u [kg]'", "'u[1]'"])
+def test_an_entry_that_has_given_values_cannot_change(tmp_path, name):
+    solved(tmp_path, f"y = 'x'\n{name} = {{ pattern = '(30)' }}")
+    with pytest.raises(StudyError, match="another problem: the output u"):
+        solved(tmp_path, f"y = 'x'\n{name} = {{ pattern = '(20)' }}")
+
+
 def test_a_new_entry_cannot_take_the_name_of_a_stored_output(tmp_path):
     solved(tmp_path, "y = 'less'")
     with pytest.raises(StudyError, match="the output less"):
