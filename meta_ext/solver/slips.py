@@ -11,8 +11,9 @@ from meta_ext.simulators.programs.templates import PLACEHOLDER, Template
 #: Only a file up to this size is looked through for placeholders.
 _LARGEST_TEXT = 20_000_000
 _MOST_NAMED = 20
-#: A lone mark needs a space, as `*BEAM` and `#define` are no comments. In SPICE, a star needs none.
-_COMMENT = re.compile(r"^[ \t]*(?:\*\*|//|[*#%!;$] ).*", re.MULTILINE)
+#: A lone mark needs a space, as `*BEAM` and `#define` are no comments. A star with more spaces
+#: around it goes on with a formula, or with a card of Nastran's.
+_COMMENT = re.compile(r"^(?:\* \S|\*\*|[ \t]*(?://|[#%!;$] )).*", re.MULTILINE)
 _SPICE_COMMENT = re.compile(r"^[ \t]*\*(?!#).*", re.MULTILINE)
 _OF_SPICE = (".cir", ".sp", ".spice", ".net")
 _IN_BRACES = re.compile(r"\{ *(\w+) *[:}]")

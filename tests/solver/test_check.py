@@ -123,9 +123,14 @@ def test_the_report_sets_each_warning_apart(tmp_path, capsys):
 @pytest.mark.parametrize(
     "name, text, script, is_doubted",
     [
-        *[("a.inp", f"{mark}R {{{{x}}}}\nR 330", "", True) for mark in ("**", "* ", " # ", "//")],
+        *[
+            ("a.inp", f"{mark}R {{{{x}}}}\nR 330", "", True)
+            for mark in ("**", "* ", " # ", "//", "% ", "! ", "; ", "$ ")
+        ],
         ("a.cir", "*R {{x}}\nR 330", "", True),
         ("a.inp", "*BEAM, R={{x}}", "", False),
+        ("a.bdf", "*       {{x}}", "", False),
+        ("a.py", "    * {{x}}", "", False),
         ("a.inp", "#define R {{x}}", "", False),
         ("a.inp", "** R {{x}}\nR {{2 * x}}", "", False),
         ("a.inp", "** R {{x}}", "{{x}}", False),
