@@ -233,7 +233,7 @@ def test_under_noise_the_report_tells_of_outliers_and_lucky_designs():
         assert "may be lucky" in tables.other_designs(solution).title
 
 
-@pytest.mark.parametrize("least, most", [(1.5, 60), (1.5, 600), (11, 99)])
+@pytest.mark.parametrize("least, most", [(1.5, 60.0), (1.5, 600.0), (11.0, 99.0)])
 def test_the_objectives_axis_has_ticks_enough_to_show_its_scale(least, most):
     solution = solution_of([2, 3], lambda t: {"mass": least if t == 2 else most, "stress": 1.0})
     (axes,) = figures.course(solution).axes
