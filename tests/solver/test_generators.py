@@ -275,6 +275,8 @@ REPEATED_DRAWS = {
 @pytest.mark.parametrize("kind", REPEATED_DRAWS)
 def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_workers, drawing, kind):
     draw, noise = REPEATED_DRAWS[kind], np.random.default_rng(1)
+    if kind == "spawned" and np.lib.NumpyVersion(np.__version__) < "2.0.0":
+        pytest.skip("Before NumPy 2, a copy of a generator spawns from a new seed.")
     step = drawing(draw, is_kept=False)
     history = solve(
         lambda x: {"fun": step(x), "fixed": draw(), "noise": noise.random()},
