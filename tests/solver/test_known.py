@@ -235,6 +235,27 @@ def test_after_a_miss_no_known_design_leads_untested():
     assert by_table(truth, *table, evals=5).fun == 10.3
 
 
+def test_the_known_values_of_a_front_are_not_corrected():
+    known = {(0,): Score([1.0, 2.0], 0.0, None), (1,): Score([2.0, 3.0], 0.0, None)}
+    confirmation = Confirmation(dict(known), [], 9, False, sum)
+    confirmation.note(confirmation.next_design(), Score([1.01, 2.0], 0.0, None))
+    assert confirmation.trusted()[1,] == known[1,]
+
+
+def test_a_known_design_that_only_ties_with_the_best_is_kept():
+    known = {(n,): Score(100.0, 0.0, None) for n in range(2)}
+    confirmation = Confirmation(known, [], 9, False, sum)
+    confirmation.note(confirmation.next_design(), Score(99.5, 0.0, None))
+    assert [score.f for score in confirmation.trusted().values()] == [99.5, 99.5]
+
+
+def test_a_table_that_no_longer_fits_is_not_taken_for_a_forgotten_one(tmp_path):
+    call = {"known": pd.DataFrame({"x": [0.5], "fun": [0.5]}), "out": tmp_path, "same_model": True}
+    solve(lambda x: x, {"x": (0, 1)}, evals=1, **call)
+    with pytest.warns(UserWarning, match="Every known design"):
+        assert "given none" not in solve(lambda x: x, {"x": (1, 2)}, evals=2, **call).message
+
+
 def test_a_table_of_which_nothing_fits_is_warned_of():
     with pytest.warns(UserWarning, match="Every known design lies outside"):
         with_known([20, 30])
