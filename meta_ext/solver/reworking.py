@@ -33,14 +33,18 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
         return Rework()
     sources, former = program.sources, json.loads(stored.get(EXPRESSIONS, "[]"))
     removed = [name for name in former if name not in sources.names]
-    keys = stored.keys() | definition.digests
-    entries = sorted(key.removeprefix(_ENTRY) for key in keys if key.startswith(_ENTRY))
+    differing = {
+        entry.removeprefix(_ENTRY): entry
+        for entry in stored.keys() | definition.digests
+        if entry.startswith(_ENTRY) and stored.get(entry) != definition.digests.get(entry)
+    }
+    if not differing:
+        return Rework()
     ever_stored = {key.partition("[")[0] for each in logged for key in each.outputs or ()}
-    unread = [name for name in entries if name.partition("[")[0] not in ever_stored]
     changed = {
         name: entry
-        for name in (*sources.expressions, *removed, *unread)
-        if stored.get(entry := _ENTRY + name) != definition.digests.get(entry)
+        for name, entry in differing.items()
+        if name in (*sources.expressions, *removed) or name.partition("[")[0] not in ever_stored
     }
     if not changed:
         return Rework()

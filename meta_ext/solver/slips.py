@@ -1,7 +1,7 @@
 """Likely slips in a program's set-up that show without an evaluation, but may also be meant."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.decoding import decode
@@ -23,26 +23,27 @@ SLIPS = _NO_TEMPLATE, _UNUSED = "The file ", "No template or argument uses "
 
 def in_single_braces(program: Program) -> str:
     """Return a variable that the program gets only as `{name}`, which is not filled in; or ""."""
-    if program.reads_input or program.stdin == INPUT_FILE:
+    if not (unused := _unused(program, program.all_templates)):
         return ""
     written = {name for each in program.all_templates for name in _IN_BRACES.findall(each.text)}
-    return next((name for name in _unused(program) if name in written), "")
+    return next((name for name in unused if name in written), "")
 
 
-def _unused(program: Program) -> list[str]:
-    used = {name for template in program.all_templates for name in template.names}
+def _unused(program: Program, templates: Iterable[Template]) -> list[str]:
+    """Return the variables that reach the program neither by these templates nor by its input."""
+    if program.reads_input or program.stdin == INPUT_FILE:
+        return []
+    used = {name for template in templates for name in template.names}
     return [name for name in program.space.names if name not in used]
 
 
-def _in_comments(program: Program) -> list[str]:
-    """Return the variables that stand in templates, but only in the lines of comments."""
-    names, files = program.space.names, program.templates
-    used = {n for each in program.all_templates if each not in files.values() for n in each.names}
+def _without_comments(program: Program) -> Iterator[Template]:
+    """Yield all templates, those of files without the lines that look like comments."""
+    files = program.templates
+    yield from (each for each in program.all_templates if each not in files.values())
     for file, template in files.items():
         comment = _SPICE_COMMENT if file.lower().endswith(_OF_SPICE) else _COMMENT
-        used |= Template(comment.sub("", template.text), file, names).names
-    used.update(_unused(program))
-    return [name for name in names if name not in used]
+        yield Template(comment.sub("", template.text), file, program.space.names)
 
 
 def slips_in(program: Program) -> Iterator[str]:
@@ -57,19 +58,19 @@ def slips_in(program: Program) -> Iterator[str]:
                     f"{_NO_TEMPLATE}{name} has {one_line(used)}, but is copied as it is. List it "
                     "under templates to have that filled in."
                 )
-    if not (program.reads_input or program.stdin == INPUT_FILE) and (idle := _in_comments(program)):
+    unused = _unused(program, program.all_templates)
+    if idle := [n for n in _unused(program, _without_comments(program)) if n not in unused]:
         yield (
             f"{_UNUSED}{in_words(idle, _MOST_NAMED)}, but for lines that look like comments. If "
             "they are, the program runs without those values."
         )
-    unused = _unused(program)
     if braced := in_single_braces(program):
         yield (
             f"{_UNUSED}{braced}. Write {{{{{braced}}}}} in the place of {{{braced}}} to have that "
             "filled in."
         )
         unused.remove(braced)
-    if unused and not (program.reads_input or program.stdin == INPUT_FILE):
+    if unused:
         these = "that variable" if len(unused) == 1 else "those variables"
         yield (
             f"{_UNUSED}{in_words(unused, _MOST_NAMED)}. Unless the program "

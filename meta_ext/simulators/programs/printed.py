@@ -6,7 +6,7 @@ value, `name: value` and `name [unit] = value` count too. `printed_values` reads
 
 import json
 import re
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Sequence
 from math import isclose
 from typing import Any, NamedTuple
@@ -119,29 +119,33 @@ class Printed:
                 f"The line below the output {name!r} has only numbers, and is not read. If they "
                 "belong to it, print them all in brackets."
             )
-        if self._differs_by_tag(name):
+        if self._differs_by_tag(name, mention):
             return (
                 f"The output {name!r} stands with several tags in brackets before it, and only the "
                 "last is read. If they are parts or load cases, read each with a pattern."
             )
-        with_colon = re.compile(rf"{_BEFORE_NAME}{re.escape(name)} *:", re.IGNORECASE)
-        places = (_Mention(*found.span()) for found in with_colon.finditer(text, mention.end))
-        for later in deque((p for p in places if _FINAL.match(_qualifier(text, p))), maxlen=1):
-            own, other = (
-                _read(name, text, mention, must_be_number=True),
-                read_value(text, later.end),
+        if self._differs_after_a_colon(name, mention):
+            return (
+                f"The output {name!r} later stands with a colon and another value, which is not "
+                "read. If that is the result, read it with a pattern under [outputs]."
             )
-            is_rounded = type(own) is type(other) is float and isclose(own, other, rel_tol=_ROUNDED)
-            if other not in (None, own) and not is_rounded:
-                return (
-                    f"The output {name!r} later stands with a colon and another value, which is "
-                    "not read. If that is the result, read it with a pattern under [outputs]."
-                )
         return ""
 
-    def _differs_by_tag(self, name: str) -> bool:
+    def _differs_after_a_colon(self, name: str, mention: _Mention) -> bool:
+        """Return whether the last `name: value` below a mention differs beyond rounding."""
+        text = self._blanked
+        with_colon = re.compile(rf"{_BEFORE_NAME}{re.escape(name)} *:", re.IGNORECASE)
+        places = (_Mention(*found.span()) for found in with_colon.finditer(text, mention.end))
+        if not (later := [place for place in places if _FINAL.match(_qualifier(text, place))]):
+            return False
+        own = _read(name, text, mention, must_be_number=True)
+        other = read_value(text, later[-1].end)
+        is_rounded = type(own) is type(other) is float and isclose(own, other, rel_tol=_ROUNDED)
+        return other not in (None, own) and not is_rounded
+
+    def _differs_by_tag(self, name: str, mention: _Mention) -> bool:
         """Return whether the name has a tag where it is read, and before that another value."""
-        text, mention = self._blanked, self._mention_read(name)
+        text = self._blanked
         if mention.decoded or not (own := _tag_of(text, mention)):
             return False
         others = (

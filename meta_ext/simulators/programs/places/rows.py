@@ -55,21 +55,7 @@ class ByRows(Source):
             )
         doubt = self._doubt_about_tabs(rows, tabbed, text)
         doubt = self._doubt_about_commas(rows, lines, text) or doubt
-        columns = [self._column_of(its_rows, lines) for _, its_rows in earlier]
-        is_settled = not columns or _agree(columns[-1], values)
-        clearly_larger = _CLEARLY_LARGER * max(map(abs, values))
-        if not is_settled and any(abs(v) > clearly_larger for each in columns for v in each):
-            doubt = (
-                f"The output {self.name!r} is read from the last of several tables in {text.name}, "
-                "and an earlier one has larger values. If those are load cases, give each an entry "
-                "whose after has its step or time."
-            )
-        elif len(earlier) > 1 and earlier[0][0] != earlier[-1][0] == title and not is_settled:
-            doubt = (
-                f"The output {self.name!r} is read from the last of several tables with one title "
-                f"in {text.name}, as mode shapes have, and an earlier one has another. If you mean "
-                "that, put its step or time into after."
-            )
+        doubt = self._doubt_about_earlier(earlier, title, values, lines, text) or doubt
         if (self._column or 1) > 1 and row_text.is_ragged(table, tabbed):
             doubt = (
                 f"The output {self.name!r} is read from rows of {text.name} of which some have "
@@ -91,6 +77,33 @@ class ByRows(Source):
             )
         which = f", the last of {len(earlier) + 1:,} such tables" if earlier else ""
         return Reading(values, lines_in_words(text.name, rows[0] + 1, rows[-1] + 1) + which, doubt)
+
+    def _doubt_about_earlier(
+        self,
+        earlier: list[tuple[str, list[int]]],
+        title: str,
+        values: list[float],
+        lines: list[str],
+        text: Text,
+    ) -> str:
+        """Return a warning if the earlier tables, each with its title, may be no iterations."""
+        if not earlier or _agree(self._column_of(earlier[-1][1], lines), values):
+            return ""
+        clearly_larger = _CLEARLY_LARGER * max(map(abs, values))
+        others = (value for _, rows in earlier for value in self._column_of(rows, lines))
+        if any(abs(value) > clearly_larger for value in others):
+            return (
+                f"The output {self.name!r} is read from the last of several tables in {text.name}, "
+                "and an earlier one has larger values. If those are load cases, give each an entry "
+                "whose after has its step or time."
+            )
+        if earlier[0][0] != earlier[-1][0] == title:
+            return (
+                f"The output {self.name!r} is read from the last of several tables with one title "
+                f"in {text.name}, as mode shapes have, and an earlier one has another. If you mean "
+                "that, put its step or time into after."
+            )
+        return ""
 
     def _column_of(self, rows: list[int], lines: list[str]) -> list[float]:
         """Return the values of a table that is not read, and so may have faults."""
