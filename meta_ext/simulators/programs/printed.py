@@ -8,7 +8,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from math import isclose
+from math import isclose, isfinite, log10
 from typing import Any, NamedTuple
 
 from meta_ext.simulators.outputs import EvaluationFailed
@@ -17,6 +17,8 @@ from meta_ext.simulators.programs.printed_values import has_numbers_below, read_
 _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
 _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
 _OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
+#: An index in brackets names an element.
+_LATER_FORMS = r" *(?:(?P<unit>[\[(](?!\d+[\])])[^\])\n]*[\])]) *[=:]|:)"
 #: The words that lead up to a name, as "max" does in `max stress = 250`. They may follow a bracket
 #: that is still open, which that of `[INFO]` is not.
 _QUALIFIER = re.compile(r"(?:(?:(?<!\S)|(?<=[(\[])(?!.*[)\]]))[^\W\d_][^\s\d=,;:|]* +)+\Z")
@@ -39,6 +41,8 @@ _ROUNDED = 0.01
 _THEN_A_REMARK = r" *[=:].*(?:[(\[][^)\]]*|#.*)\Z"
 #: A line that begins so may only be talking about the output.
 _ASIDE = re.compile(r"\s*[#%!]|\W*(?:warning|error)\b", re.IGNORECASE)
+#: R prints a text so.
+_OF_R = re.compile(r'^\[1\] "([^"\n]*)"$', re.MULTILINE)
 _JSON_START = re.compile(r'(?:\[\s*){0,9}\{\s*"')
 #: What follows an object that is part of a larger one.
 _NESTED = re.compile(r"\s*[,\]}]")
@@ -69,7 +73,7 @@ class Printed:
         self._wanted: dict[str, list[_Mention]] = {}
         self._mentions: dict[str, list[_Mention]] = defaultdict(list)
         #: The text with all JSON blank.
-        self._blanked = _take_json(text, self._mentions)
+        self._blanked = _take_json(_OF_R.sub(r"     \1 ", text), self._mentions)
         for found in _PAIR.finditer(self._blanked):
             if not found[1].endswith(("<", ">", "!")):
                 self._mentions[found[1]].append(_Mention(found.start(), found.end()))
@@ -124,24 +128,29 @@ class Printed:
                 f"The output {name!r} stands with several tags in brackets before it, and only the "
                 "last is read. If they are parts or load cases, read each with a pattern."
             )
-        if self._differs_after_a_colon(name, mention):
+        if self._differs_in_another_form(name, mention):
             return (
-                f"The output {name!r} later stands with a colon and another value, which is not "
-                "read. If that is the result, read it with a pattern under [outputs]."
+                f"The output {name!r} later stands with a colon or a unit, and another value, "
+                "which is not read. If that is the result, read it with a pattern under [outputs]."
             )
         return ""
 
-    def _differs_after_a_colon(self, name: str, mention: _Mention) -> bool:
-        """Return whether the last `name: value` below a mention differs beyond rounding."""
+    def _differs_in_another_form(self, name: str, mention: _Mention) -> bool:
+        """Return whether the last `name:` or `name [unit] =` below a mention has another value."""
         text = self._blanked
-        with_colon = re.compile(rf"{_BEFORE_NAME}{re.escape(name)} *:", re.IGNORECASE)
-        places = (_Mention(*found.span()) for found in with_colon.finditer(text, mention.end))
-        if not (later := [place for place in places if _FINAL.match(_qualifier(text, place))]):
+        forms = re.compile(_BEFORE_NAME + re.escape(name) + _LATER_FORMS, re.IGNORECASE)
+        later = [
+            found
+            for found in forms.finditer(text, mention.end)
+            if _FINAL.match(_qualifier(text, _Mention(*found.span())))
+        ]
+        if not later:
             return False
         own = _read(name, text, mention, must_be_number=True)
-        other = read_value(text, later[-1].end)
-        is_rounded = type(own) is type(other) is float and isclose(own, other, rel_tol=_ROUNDED)
-        return other not in (None, own) and not is_rounded
+        other = read_value(text, later[-1].end())
+        if isinstance(own, float) and isinstance(other, float):
+            return not _is_repeated(own, other, has_unit=bool(later[-1]["unit"]))
+        return other not in (None, own)
 
     def _differs_by_tag(self, name: str, mention: _Mention) -> bool:
         """Return whether the name has a tag where it is read, and before that another value."""
@@ -159,6 +168,13 @@ class Printed:
     def _mention_read(self, name: str) -> _Mention:
         places = self._wanted.get(name) or self._mentions[name]
         return (_last_mentions(self._blanked, places) or places)[0]
+
+
+def _is_repeated(own: float, other: float, has_unit: bool) -> bool:
+    """Return whether a value is the same but for rounding, and for a unit's kilo or mega."""
+    if has_unit and other and isfinite(ratio := own / other) and ratio > 0:
+        return isclose(ratio, 1000.0 ** min(round(log10(ratio) / 3), 5), rel_tol=_ROUNDED)
+    return isclose(own, other, rel_tol=_ROUNDED)
 
 
 def _is_in_brackets(name: str) -> bool:

@@ -33,6 +33,7 @@ def read(text, name="a"):
         ("a = 250 ± 3 (7 steps)", 250),
         ('  {"a": 7},\n  {"a": 3}\n]}', None),
         ("a = 12%", 12),
+        ('[1] "a = 7"\n[1] "a = 12 mm"\n[1] "done"', 12),
         ("a = 12\n 1 2 3\n 4 5 6", 12),
         ("a = 12\n0.53\ndone", 12),
         ("a = 12 mm\n    1\n    2", 12),
@@ -153,12 +154,19 @@ def test_a_name_in_doubt_fails(text, words):
                 "final net a: 7",
                 "Total a: 7",
                 "12:00 INFO a: 7",
+                "a [MPa] = 7",
+                "a (MPa): 30",
+                "a [MPa] = -3",
+                "a [MPa] = 0",
+                "a [MPa] = 1e-310",
+                "a: 3000",
             )
         ],
         *[(line, False) for line in ("a: 3.01", "a: done", "max a: 7", "yield a: 7", "ba: 7")],
+        *[(line, False) for line in ("a [t] = 0.003", "a (g) = 3010", "a(2) = 7", "max a [g] = 7")],
     ],
 )
-def test_a_later_value_with_a_colon_is_warned_of(later, is_doubted):
+def test_a_later_value_in_another_form_is_warned_of(later, is_doubted):
     printed = Printed(f"a: 1\na = 3\n{later}")
     assert printed.outputs(["a"])["a"] == 3
     assert ("with a colon" in printed.doubt_about("a")) == is_doubted
