@@ -2,6 +2,7 @@
 
 import copyreg
 import gc
+import os
 import pickle
 import random
 import secrets
@@ -16,22 +17,15 @@ from weakref import WeakSet
 
 import numpy as np
 
+from meta_ext.solver.evaluators.rewinding import names_to_rewind
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A generator spawns others from its sequence of seeds, and keeps its own state meanwhile.
 GENERATORS = (np.random.Generator, np.random.RandomState, np.random.SeedSequence, random.Random)
 #: Of each kind. Each costs some microseconds in every evaluation.
 _MOST_WATCHED = 200
-#: Code that rewinds a generator of some kind, or copies it unseen, has all names of one such row.
-_REWINDING: list[tuple[Any, tuple[str, ...]]] = [
-    (np.random.Generator, ("bit_generator",)),
-    (np.random.RandomState, ("get_state", "set_state")),
-    (random.Random, ("getstate", "setstate")),
-    (np.random.RandomState | random.Random, ("__getstate__", "__setstate__")),
-]
-STATE_NAMES = frozenset(name for _, row in _REWINDING for name in row)
 _SAME_FIRST_DRAWS = (
-    "Each worker's first evaluation draws the same random numbers, as the script names {}, "
+    "Each worker's first evaluation draws the same random numbers, as your code names {}, "
     "with which it may rewind that generator. If those numbers must differ, as in the name of a "
     "file, create a generator without a seed inside the function."
 )
@@ -90,14 +84,13 @@ class GeneratorWatch:
         """Give the generators that have travelled with the function draws of this worker's own.
 
         A function that copies or rewinds one repeats its numbers, so those are a fixed part of the
-        model. A copy is noticed as it is made, and rewinding by the `names` in the function's code.
+        model. A copy or a fork is noticed as it is made, and rewinding by the `names` in the code.
         """
         watched = {id(each.generator): each for each in self._watched}
         for generator in generators:
-            rows = (row for kind, row in _REWINDING if isinstance(generator, kind))
             if (each := watched.get(id(generator))) is None or not _checksum(generator):
                 seed_anew(generator)
-            elif found := next((row for row in rows if all(n in names for n in row)), None):
+            elif found := names_to_rewind(generator, names):
                 each.seeds_anew, each.doubt = True, _SAME_FIRST_DRAWS.format(" and ".join(found))
             else:
                 state, each.last_seen = _state_of(generator), _checksum(generator)
@@ -106,14 +99,14 @@ class GeneratorWatch:
                 copyreg.dispatch_table.setdefault(type(generator), _reduce)
         _watches.add(self)
 
-    def before_copy(self, generator: Any) -> None:
-        """Give a generator that nothing has drawn from the state that it came with."""
+    def before_copy(self, generator: Any = None) -> None:
+        """Give a generator, or else each, the state that it came with, unless it was drawn from."""
         with self._lock:
             for each in self._watched:
-                if each.generator is generator and each.replaced:
+                if each.replaced and (generator is None or each.generator is generator):
                     (state, unused), each.replaced = each.replaced, None
-                    if _checksum(generator) == unused:
-                        _set_state(generator, state)
+                    if _checksum(each.generator) == unused:
+                        _set_state(each.generator, state)
                         each.seeds_anew = True
 
     def follow(self, evaluate: Callable[[], Evaluation]) -> Evaluation:
@@ -145,9 +138,17 @@ class GeneratorWatch:
 
 def _reduce(generator: Any) -> Any:
     """Stand in for a generator's own reduction, which both `copy` and `pickle` ask for."""
+    _before_copy(generator)
+    return generator.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+
+
+def _before_copy(generator: Any = None) -> None:
     for watch in list(_watches):
         watch.before_copy(generator)
-    return generator.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_copy)
 
 
 def _checksum(generator: Any) -> int:

@@ -34,7 +34,7 @@ _PLAIN = (type(None), int, float, complex, str, bytes, np.generic, PurePath, Enu
 
 def state_of_modules() -> ModuleState:
     """Return the state of each imported module that is neither installed nor the script."""
-    own = {name: module for name, module in list(sys.modules.items()) if _is_own(name, module)}
+    own = {name: module for name, module in list(sys.modules.items()) if is_own(name, module)}
     state: ModuleState = {}
     for name, module in own.items():
         # A module with an object that cannot be looked into must not stop the run.
@@ -68,7 +68,8 @@ class ModuleWatch:
         )
 
 
-def _is_own(name: str, module: Any) -> bool:
+def is_own(name: str, module: Any) -> bool:
+    """Return whether a module is neither installed nor the script."""
     if (
         type(module) is not ModuleType
         or name.startswith("__")

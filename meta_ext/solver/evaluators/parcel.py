@@ -18,8 +18,9 @@ import cloudpickle
 
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.evaluators.generators import GENERATORS, STATE_NAMES, GeneratorWatch
+from meta_ext.solver.evaluators.generators import GENERATORS, GeneratorWatch
 from meta_ext.solver.evaluators.module_state import ModuleWatch, state_of_modules
+from meta_ext.solver.evaluators.rewinding import state_names_in
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A process keeps this many problems, as an executor may serve several runs at once.
@@ -59,8 +60,8 @@ class _Packer(cloudpickle.Pickler):
         super().__init__(stream)
         self.from_script: dict[str, Any] = {}
         self.generators: list[Any] = []
-        #: Those of the code's names by which it may get or set a generator's state.
-        self.names: set[str] = set()
+        #: All that holds code, whether it is sent itself or by its name.
+        self.code: list[Any] = []
 
     def reducer_override(self, thing: Any) -> Any:
         is_cached = type(thing) is _CACHED and inspect.isfunction(inspect.unwrap(thing))
@@ -69,8 +70,8 @@ class _Packer(cloudpickle.Pickler):
             self.from_script[name] = thing
         if isinstance(thing, GENERATORS):
             self.generators.append(thing)
-        if inspect.iscode(thing):
-            self.names.update(STATE_NAMES.intersection(thing.co_names))
+        if is_code or inspect.iscode(thing) or inspect.ismodule(thing):
+            self.code.append(thing)
         # It would go by its name alone, which a worker can look up only at the top of a module.
         if is_cached and (thing.__module__ == "__main__" or "<" in thing.__qualname__):
             if thing.cache_info().currsize:
@@ -99,7 +100,7 @@ class Parcel:
             # The last two have been filled by the time that their turn comes.
             packer.dump((definition, packer.from_script, packer.generators))
         self._data, _packed[self._key] = stream.getvalue(), definition
-        self._names = packer.names
+        self._names = state_names_in(packer.code if packer.generators else ())
         # As bytes, which cost an executor little to send with each design.
         self._modules = pickle.dumps({} if definition.model.needs_folder else state_of_modules())
         # What a pool that spawns its processes needs to run the script in them.
