@@ -103,7 +103,8 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
                 if log is not None and not stop and segment.n_failed == len(segment.evaluations):
                     log.note_attempts(n_attempts + 1)
                 raise stop or StudyError(_why_no_answer(call, watcher, out))
-            result = conclude(call, watcher, facts, log, folders, out, verbose)
+            goes_on = 0 < len(logged) < len(segment.evaluations)
+            result = conclude(call, watcher, facts, log, folders, out, verbose, goes_on)
             if stop is not None:
                 stop.result = result  # type: ignore[attr-defined]
                 raise stop

@@ -5,6 +5,7 @@ import importlib
 import os
 import pickle
 import random
+import sys
 import tempfile
 import time
 import warnings
@@ -17,6 +18,7 @@ import pytest
 from meta_ext import solve
 from meta_ext.solver.agreement import FixedDraws, doubt_about_workers
 from meta_ext.solver.evaluators.generators import GeneratorWatch, seed_anew
+from meta_ext.solver.evaluators.rewinding import state_names_in
 from meta_ext.solver.store.evaluation_log import Evaluation
 from tests.helpers import local_cluster, python
 
@@ -149,6 +151,19 @@ def test_a_new_seed_is_no_draw_of_an_evaluation_that_runs_meanwhile():
 def test_repeats_that_agree_on_several_workers_are_warned_of():
     with ThreadPoolExecutor(2) as executor, pytest.warns(UserWarning, match="random generator"):
         solve(lambda x: x @ x, [(0, 1)] * 2, noisy=True, workers=executor, evals=200, seed=1)
+
+
+def test_noise_that_each_call_begins_anew_is_warned_of(tmp_path):
+    def call(evals):
+        rng = np.random.default_rng(0)
+        options = {"noisy": True, "same_model": True, "out": tmp_path, "evals": evals}
+        return heard_in(lambda x: rng.random(), (0, 0), **options)
+
+    assert not call(20) and "have only 20 different values" in call(40)
+
+
+def test_equal_repeats_of_a_single_call_and_worker_are_not_warned_of(tmp_path):
+    assert not heard_in(lambda x: 1, (0, 0), noisy=True, out=tmp_path)
 
 
 @pytest.mark.slow
@@ -288,6 +303,79 @@ def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_worke
     assert set(history["fixed"]) == {draw()}
     # Beside code that rewinds its kind of generator, each worker's first draw is that of the seed.
     assert history["noise"].nunique() == 20 - (kind in ("rewound", "jumped"))
+
+
+REWINDS_OR_FORKS = """
+import functools, os
+
+
+def rewinding(rng):
+    state, number = rng.getstate(), rng.random()
+    rng.setstate(state)
+    return number
+
+
+@functools.cache
+def indirectly(rng):
+    return (lambda: rewinding(rng))()
+
+
+class Base:
+    @staticmethod
+    def draw(rng):
+        return rewinding(rng)
+
+
+class Rig(Base):
+    pass
+
+
+rig = Rig()
+
+
+def by_an_object(rng):
+    return rig.draw(rng)
+
+
+def forking(rng):
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        os.write(writer, str(rng.random()).encode())
+        os._exit(0)
+    os.waitpid(child, 0)
+    return float(os.read(reader, 99))
+
+
+def plainly(rng):
+    return rng.random()
+"""
+
+
+@pytest.fixture
+def own_module(tmp_path, monkeypatch):
+    (tmp_path / "own_rig.py").write_text(REWINDS_OR_FORKS)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("own_rig")
+    del sys.modules["own_rig"]
+
+
+@pytest.mark.parametrize("name", ["rewinding", "indirectly", "Rig", "by_an_object", "", "plainly"])
+def test_rewinding_is_found_in_what_is_used_of_the_users_modules(own_module, name):
+    names = state_names_in([getattr(own_module, name, own_module), random, np.random.RandomState])
+    assert names == (set() if name == "plainly" else {"getstate", "setstate"})
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it forks")
+@pytest.mark.parametrize("name", ["rewinding", "forking"])
+def test_a_generator_that_a_module_rewinds_or_forks_gives_the_callers_model(tmp_path, name):
+    (tmp_path / "rig.py").write_text(REWINDS_OR_FORKS)
+    script = (
+        f"import random; from rig import {name} as draw; from meta_ext import solve\n"
+        "rng = random.Random(0)\n"
+        "result = solve(lambda x: draw(rng), [(0, 1)], workers=2, evals=8, algorithm='SFA')\n"
+        "print(set(result.history['fun']) == {random.Random(0).random()})"
+    )
+    assert python("-c", script, cwd=tmp_path).stdout == "True\n"
 
 
 @pytest.mark.parametrize(

@@ -36,8 +36,12 @@ def conclude(
     folders: DesignFolders | None,
     out: Path | None,
     verbose: bool,
+    goes_on: bool,
 ) -> "OptimizeResult":
-    """Return the result, write the files into `out`, and print the design if `verbose`."""
+    """Return the result, write the files into `out`, and print the design if `verbose`.
+
+    :param goes_on: This call has added evaluations to those of earlier ones.
+    """
     from meta_ext.solver.answer.solution import Solution  # slow to import, so only now
 
     watcher.close()
@@ -46,7 +50,7 @@ def conclude(
     solution = Solution(definition, segment, repeated, call.noisy)
     confirmation = segment.host.confirmation
     trusted = [] if confirmation is not None and confirmation.is_refuted else call.known
-    doubts = [*watcher.doubts, *_doubts_about_noise(call, solution, log)]
+    doubts = [*watcher.doubts, *_doubts_about_noise(call, solution, log, goes_on)]
     # A solver's deflections and stresses have signs that its user may not have in mind.
     if definition.model.needs_folder and (
         of_signs := doubt_about_signs(definition.limits, solution.outputs)
@@ -153,12 +157,16 @@ def _largest_change(design: Design, known: list[Evaluation], own: list[Evaluatio
     return "" if name is None else f": {name} is {new[name]:.6g} and not {old[name]:.6g}"
 
 
-def _doubts_about_noise(call: Call, solution: "Solution", log: EvaluationLog | None) -> list[str]:
+def _doubts_about_noise(
+    call: Call, solution: "Solution", log: EvaluationLog | None, goes_on: bool
+) -> list[str]:
     """Return and warn of what speaks against the standard error of the answer."""
     if not call.noisy or solution.several:
         return []
     repeats, name = solution.repeats, call.definition.wanted[0]
-    of_copies = doubt_about_copies(repeats, name) if call.has_copies else ""
+    # A script that seeds its generator gives each call the same noise.
+    may_repeat = call.has_copies or (goes_on and not call.definition.model.needs_folder)
+    of_copies = doubt_about_copies(repeats, name) if may_repeat else ""
     # A later call cannot see this for itself, as the log does not keep the workers.
     if (of_workers := doubt_about_workers(repeats, name)) and log is not None:
         log.note_doubts([*log.doubts, of_workers][:MOST_DOUBTS])
