@@ -45,6 +45,12 @@ def _text_of(choice: DesignVariable) -> str:
     return _ADDRESS.sub("", str(choice))
 
 
+def is_reordered(stored: dict[str, str], definition: Definition) -> bool:
+    """Return whether a stored identity has today's variables in another order."""
+    old, new = stored.get(_ORDER, "").split(", "), list(definition.space.names)
+    return old != new and sorted(old) == sorted(new)
+
+
 def changes_in(
     stored: dict[str, str], definition: Definition, made_up_for: Collection[str], with_files: bool
 ) -> str:

@@ -111,6 +111,17 @@ def test_variables_that_give_stored_designs_another_meaning_are_always_refused(t
         solve(bounds=bounds, **call)
 
 
+@pytest.mark.parametrize("names", ["ba", "bc"])
+def test_variables_in_another_order_are_told_how_to_keep_their_evaluations(tmp_path, names):
+    old = solve(lambda a, b: a - b, {"a": (0, 1), "b": (2, 3)}, evals=9, out=tmp_path)
+    bounds = dict(zip(names, [(2, 3), (0, 1)], strict=True))
+    with pytest.raises(StudyError) as refusal:
+        solve(lambda **x: 0, bounds, out=tmp_path)
+    assert ("give known=" in str(refusal.value)) == (names == "ba")
+    if names == "ba":
+        assert solve(lambda a, b: a - b, bounds, known=tmp_path, evals=1).x == old.x
+
+
 def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_again(tmp_path):
     call = {"evals": 4, "expensive": False, "out": tmp_path}
     solve(lambda x: x[0], [(0, 1)], **call)
