@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
 
 _REMEDY = "Draw any fixed part of the model before you call solve, and begin in a new folder."
 #: The chance with which normal noise sets the workers so far apart that it is warned of.
@@ -37,13 +37,17 @@ class FixedDraws:
 class PrintedNames:
     """Compares the words with which a program has printed each output's name."""
 
-    def __init__(self) -> None:
-        self._first: dict[str, str] = {}
+    def __init__(self, log: EvaluationLog | None) -> None:
+        self._log, self._first = log, {} if log is None else log.first_words
 
     def doubt_after(self, evaluation: Evaluation) -> str:
         """Take an evaluation, and return a warning if it has read an output from another line."""
         for name, words in evaluation.words:
-            first = self._first.setdefault(name, words)
+            if name not in self._first:
+                self._first[name] = words
+                if self._log is not None:
+                    self._log.note_first_words(self._first)
+            first = self._first[name]
             # Words that merely vary may name the design, as in `steel mass`.
             if bool(first) != bool(words):
                 longer = f"{first or words} {name}"
@@ -63,7 +67,7 @@ def doubt_about_copies(repeats: Sequence[Evaluation], name: str) -> str:
     values = "are all equal" if n_different == 1 else f"have only {n_different} different values"
     return (
         f"The answer's {len(repeats)} repeats {values}. Counts may do so by chance. But if each "
-        "worker has a copy of one random generator, the standard error of the noise is too small."
+        "worker or call begins with the same random generator, the standard error is too small."
     )
 
 

@@ -1,5 +1,6 @@
 """The loop of `solve`: keeps the workers busy, logs each evaluation, and knows when to stop."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterable, Sequence
@@ -17,7 +18,7 @@ from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.resuming import resume
-from meta_ext.solver.scoreboard import is_blank, last_streak
+from meta_ext.solver.scoreboard import has_new_cause, is_blank, last_streak
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.slips import in_single_braces
 from meta_ext.solver.store.design_folders import DesignFolders
@@ -25,11 +26,14 @@ from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, Segm
 
 #: After so many failures in a row the fault may not be in the designs. At the end fewer will do.
 _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
+#: So many will do if their cause is new, until such a streak has once proved to be no outage.
+_STREAK_OF_A_NEW_CAUSE = 4
 #: So many will do at the start, if each looks like a slip in the set-up.
 _STREAK_OF_SLIPS = 2
 #: A model that returns NaN does run, so a first design that works is sought this many times longer.
 _PATIENCE_WITH_NAN = 5
-#: A design that has worked must fail so often before that counts as an outage.
+#: A design that has worked must fail so often before that counts as an outage, and further
+#: times for what the streak lacks of a long one.
 _PROBES = 3
 #: A call goes on after so many shorter ones. Further ones are taken for a model that often fails.
 _MOST_OUTAGES = 3
@@ -56,11 +60,13 @@ class Loop:
         segment = watcher.segment
         self._log, self._folders = log, folders
         watcher.doubts = [] if log is None else log.doubts
-        self._agreements = (FixedDraws(), PrintedNames())
+        self._agreements = (FixedDraws(), PrintedNames(log))
         self._patience, model = 2**n_attempts, call.definition.model
         self._is_unfilled = isinstance(model, Program) and bool(in_single_braces(model))
         self._long_streak, self._n_outages = _LONG_STREAK, 0
         self._streak = last_streak(segment.evaluations, call.definition)
+        self._has_new_cause, self._heeds_new_causes = False, True
+        self._deadline = math.inf
         #: By a running design, how many evaluations had ended when it was submitted.
         self._submitted_at: dict[Design, int] = {}
         #: The model is known to have worked after this many evaluations.
@@ -75,7 +81,7 @@ class Loop:
 
         :param raised: What signals have raised, which the user's function may have swallowed.
         """
-        bench, watcher = self._bench, self._watcher
+        bench, watcher, self._deadline = self._bench, self._watcher, deadline
         while not watcher.stopped:
             segment = self._segment
             is_late = time.monotonic() > deadline and bool(segment.evaluations)
@@ -146,8 +152,13 @@ class Loop:
             )
         if is_blank(evaluation, self._call.definition):
             self._streak += 1
+            if self._streak == _STREAK_OF_A_NEW_CAUSE:
+                self._has_new_cause = self._heeds_new_causes and has_new_cause(
+                    segment.evaluations, self._streak, self._call.definition
+                )
         else:
             self._streak, self._worked_at = 0, max(self._worked_at, submitted_at)
+            self._has_new_cause = False
         if self._folders is None or folder is None:
             return
         if evaluation.error is None:
@@ -162,7 +173,7 @@ class Loop:
         if segment.best is None:
             return self._streak >= self._patience * self._first_streak()
         enough = self._long_streak if segment.out and not is_late else _LONG_LAST_STREAK
-        return self._streak >= enough and self._witness() is not None
+        return (self._has_new_cause or self._streak >= enough) and self._witness() is not None
 
     def _first_streak(self) -> int:
         """Return after how many failures a first call gives up on finding a design that works."""
@@ -185,7 +196,10 @@ class Loop:
         definition = self._call.definition
         if (witness := self._witness()) is None:
             return False
-        for n_failed in range(_PROBES):
+        is_early = self._has_new_cause and self._streak < _LONG_STREAK
+        for n_failed in range(_PROBES + is_early * (_LONG_STREAK - self._streak)):
+            if n_failed >= _PROBES and time.monotonic() > self._deadline:
+                break
             probe = self._bench.repeat(witness, 1)
             if probe.ends_run:
                 self._watcher.stopped = probe.error or ""
@@ -193,8 +207,11 @@ class Loop:
             if not is_blank(probe, definition):
                 if n_failed and self._n_outages < _MOST_OUTAGES:
                     self._go_on_after_outage()
+                elif is_early:
+                    self._heeds_new_causes = False
                 # A model that fails on much of its box would otherwise be probed all the time.
-                self._streak, self._long_streak = 0, 2 * self._long_streak
+                self._long_streak *= 1 if is_early else 2
+                self._streak, self._has_new_cause = 0, False
                 self._worked_at = len(self._segment.evaluations)
                 return True
         n_given_back = self._give_back()

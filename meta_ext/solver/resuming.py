@@ -14,7 +14,7 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.evaluators.local import Processes
 from meta_ext.solver.evaluators.module_state import OTHER_VALUES
-from meta_ext.solver.identity import changes_in, identity_of
+from meta_ext.solver.identity import changes_in, identity_of, is_reordered
 from meta_ext.solver.reworking import rework
 from meta_ext.solver.same_model import (
     MAY_DIFFER,
@@ -22,7 +22,7 @@ from meta_ext.solver.same_model import (
     change_in_behaviour,
     change_in_shared_outputs,
 )
-from meta_ext.solver.scoreboard import cause_of, is_blank, last_streak, still_counts
+from meta_ext.solver.scoreboard import has_new_cause, is_blank, last_streak, still_counts
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.slips import SLIPS
 from meta_ext.solver.store.evaluation_log import (
@@ -65,11 +65,14 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
             obstacle or changes_in(log.identity, definition, made_up_for, with_files=False)
         )
         skip = " If the stored evaluations still hold, give same_model=True (--same-model)."
+        if is_reordered(log.identity, definition):
+            skip = f" To keep its evaluations, put the variables back, or give known={str(out)!r}."
+        elif not may_skip:
+            skip = ""
         raise StudyError(
             f"{str(out)!r} holds the evaluations of another problem: {changes}. Its best design "
             f"is {log.best}. To start from that in a new folder, give another out, and "
-            f"start_from={str(out)!r} (on the command line: --out NEW --start-from {out})."
-            f"{skip if may_skip else ''}"
+            f"start_from={str(out)!r} (on the command line: --out NEW --start-from {out}).{skip}"
         )
     if reworked is not None:
         if _wanted_in(reworked, definition) != _wanted_in(logged, definition):
@@ -133,8 +136,7 @@ def _may_be_an_outage(logged: list[Evaluation], streak: int, call: Call, bench: 
         return False
     if streak >= _SUSPECT_STREAK:
         return True
-    earlier = {cause_of(each) for each in logged[:-streak] if is_blank(each, call.definition)}
-    return len(logged) < call.evals and cause_of(last) not in earlier
+    return len(logged) < call.evals and has_new_cause(logged, streak, call.definition)
 
 
 def resume(

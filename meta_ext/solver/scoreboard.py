@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Sequence
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from meta_ext.core.points import LAST, Score, rank_key
 from meta_ext.display.text import one_line
@@ -32,6 +32,12 @@ def is_blank(evaluation: Evaluation, definition: Definition) -> bool:
 def cause_of(evaluation: Evaluation) -> str:
     """Return a text that is the same for errors that differ only in their numbers."""
     return re.sub(r"(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*", "#", one_line(evaluation.error or ""))
+
+
+def has_new_cause(evaluations: Sequence[Evaluation], streak: int, definition: Definition) -> bool:
+    """Return whether the last evaluation has failed as none did before the last `streak`."""
+    cause, earlier = cause_of(evaluations[-1]), islice(reversed(evaluations), streak, None)
+    return not any(is_blank(each, definition) and cause_of(each) == cause for each in earlier)
 
 
 def last_streak(evaluations: Sequence[Evaluation], definition: Definition) -> int:

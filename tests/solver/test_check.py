@@ -74,6 +74,14 @@ def test_an_output_that_changes_its_line_is_warned_of(tmp_path, entry, result, i
     assert ("from 'y' for some designs, and from 'payload y'" in message) == is_doubted
 
 
+def test_the_line_of_an_output_is_remembered_from_call_to_call(tmp_path):
+    script = "echo payload y = 3; [ {{x}} = 1 ] || echo y = 1{{x}}"
+    file = toml(tmp_path, script, x="choices = [0, 1], start = 0")
+    assert "payload" not in solve(file, evals=1, out=tmp_path / "run").message
+    with pytest.warns(UserWarning, match="from 'payload y' for others"):
+        solve(file, evals=2, out=tmp_path / "run")
+
+
 @pytest.mark.filterwarnings("error")
 def test_words_that_name_the_design_are_no_other_line(tmp_path):
     file = toml(tmp_path, "echo {{x}} y = 1", x="choices = ['steel', 'brass']")

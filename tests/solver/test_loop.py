@@ -60,8 +60,8 @@ def test_a_streak_of_designs_that_fail_is_no_outage():
         return 1.0 if not x.any() else np.nan
 
     result = solve(only_the_start, BOX, x0=[0, 0, 0], evals=80, **QUICK)
-    # The start is probed after 10, 20 and 40 further failures, and at the end.
-    assert result.success and result.nfev == 80 and len(calls) == 84
+    # The start is probed after 4, 10, 20 and 40 further failures, and at the end.
+    assert result.success and result.nfev == 80 and len(calls) == 85
 
 
 @pytest.mark.parametrize(("retries", "n_failed"), [(1, 12), (2, 0)])
@@ -181,18 +181,59 @@ def scripted(*works):
 
 
 def test_a_probe_that_fails_by_chance_stops_nothing():
-    assert solve(scripted(1, *[0] * 12, 1), BOX, evals=30, **QUICK).nfev == 30
+    assert solve(scripted(1, 0, 1, *[0] * 12, 1), BOX, evals=30, **QUICK).nfev == 30
 
 
-@pytest.mark.parametrize("n_failed_probes", [1, 2])
-def test_an_outage_that_ends_between_the_probes_leaves_no_trace(tmp_path, n_failed_probes):
+@pytest.mark.parametrize("length", [5, 8, 12])
+def test_an_outage_that_ends_between_the_probes_leaves_no_trace(tmp_path, length):
     call = {"evals": 30, "same_model": True, **QUICK}
-    model = scripted(*[1] * 7, *[0] * (10 + n_failed_probes), 1)
+    model = scripted(*[1] * 7, *[0] * length, 1)
     result = solve(model, BOX, out=tmp_path, **call)
-    assert result.success and "10 failures of an outage are not counted" in result.message
+    assert result.success and "4 failures of an outage are not counted" in result.message
     unbroken = solve(rosen, BOX, **call).history["fun"].tolist()
     assert result.history["fun"].tolist() == unbroken
     assert solve(rosen, BOX, out=tmp_path, **call).history["fun"].tolist() == unbroken
+
+
+@pytest.mark.parametrize(
+    ("works", "n_failed", "n_unlogged"),
+    [
+        ([1, *[0] * 3, 1], 3, 0),
+        ([1, *[0] * 4, 1], 4, 1),
+        ([1, 0, 1, *[0] * 9, 1], 10, 0),
+        ([1, 0, 1, *[0] * 11, 1], 1, 12),
+        ([1, *[0] * 5, 1, 1, *[0] * 6, 1], 0, 13),
+    ],
+    ids=["three", "four", "a known cause", "a long one of a known cause", "two outages"],
+)
+def test_a_short_streak_is_probed_only_for_a_new_cause(works, n_failed, n_unlogged):
+    model, calls = scripted(*works), []
+    result = solve(lambda x: calls.append(x) or model(x), BOX, evals=30, **QUICK)
+    assert result.success and result.history["error"].notna().sum() == n_failed
+    assert len(calls) == result.nfev + n_unlogged
+
+
+def test_causes_that_are_always_new_cost_one_probe():
+    calls = []
+
+    def model(x):
+        calls.append(tuple(x))
+        if len(calls) % 6 > 1:
+            raise RuntimeError("no mesh in " + "x" * len(calls))
+        return rosen(x)
+
+    assert solve(model, BOX, evals=36, **QUICK).nfev == 36 == len(calls) - 1
+
+
+def test_further_probes_end_with_the_time():
+    model = Licensed(2)
+
+    def slow_at_the_first_probe(x):
+        time.sleep(1.1 * (len(model.calls) == 6))
+        return model(x)
+
+    assert "no licence" in solve(slow_at_the_first_probe, BOX, max_time=1, **QUICK).message
+    assert len(model.calls) == 2 + 4 + 3
 
 
 def test_a_run_that_is_stopped_after_such_an_outage_goes_on_from_where_it_was(tmp_path):
@@ -203,14 +244,14 @@ def test_a_run_that_is_stopped_after_such_an_outage_goes_on_from_where_it_was(tm
 
 
 def test_a_model_that_nearly_always_fails_is_not_given_its_budget_back_for_ever():
-    # Seven designs fail, then a probe does, and the next probe works.
-    model = scripted(1, *[*[0] * 8, 1] * 9)
-    result = solve(model, BOX, evals=8, **QUICK)
-    assert result.history["error"].notna().sum() == 7 and result.message.count("an outage") == 3
+    # Four designs fail, then a probe does, and the next probe works.
+    model = scripted(1, *[*[0] * 5, 1] * 9)
+    result = solve(model, BOX, evals=5, **QUICK)
+    assert result.history["error"].notna().sum() == 4 and result.message.count("an outage") == 3
 
 
 def test_failures_before_a_good_probe_are_not_given_back():
-    assert solve(scripted(1, *[0] * 10, 1, 0), BOX, evals=90, **QUICK).nfev == 11
+    assert solve(scripted(1, *[0] * 4, 1, 0), BOX, evals=90, **QUICK).nfev == 5
 
 
 def test_an_outage_that_infinities_hide_is_found_too(tmp_path):
@@ -223,9 +264,9 @@ def test_an_outage_that_infinities_hide_is_found_too(tmp_path):
 @pytest.mark.parametrize("is_over", [True, False])
 def test_a_short_outage_at_a_stop_is_given_back_by_the_next_call(tmp_path, is_over):
     call = {"out": tmp_path, "same_model": True, **QUICK}
-    assert solve(Licensed(16), BOX, evals=20, **call).nfev == 20
+    assert solve(Licensed(17), BOX, evals=20, **call).nfev == 20
     history = solve(rosen if is_over else Licensed(0), BOX, evals=40, **call).history
-    assert len(history) == (40 if is_over else 16) and history["error"].isna().all()
+    assert len(history) == (40 if is_over else 17) and history["error"].isna().all()
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ class EvaluationLog:
         if afresh:
             self._db.executescript(
                 "BEGIN; DELETE FROM evaluations; "
-                "DELETE FROM settings WHERE name IN ('best', 'answer', 'doubts'); COMMIT"
+                "DELETE FROM settings WHERE name IN ('best', 'answer', 'doubts', 'words'); COMMIT"
             )
         self._store(identity=identity)
 
@@ -191,6 +191,15 @@ class EvaluationLog:
     def note_doubts(self, doubts: Sequence[str]) -> None:
         """Store those warnings."""
         self._store(doubts=doubts)
+
+    @property
+    def first_words(self) -> dict[str, str]:
+        """By each name that a program has printed, the words that first stood before it."""
+        return self._setting("words") or {}
+
+    def note_first_words(self, words: dict[str, str]) -> None:
+        """Store those words."""
+        self._store(words=words)
 
     def remove(self, indices: Sequence[int]) -> None:
         """Take out the evaluations at these places in `evaluations`."""
