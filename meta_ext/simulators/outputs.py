@@ -20,8 +20,9 @@ MAX_OUTPUTS = 1_000_000
 IS_NAN = "is nan, which is not a number"
 #: How the failure ends of a model that has run, and whose outputs the set-up seems to misname.
 A_SLIP = "That looks like a slip in the set-up"
-#: A name must be so much like another to be taken for its misspelling.
-_MISSPELT = 0.8
+#: A name must be so much like another to be taken for its misspelling. Headings and files
+#: need more, as those of a run that has failed share long parts with the right ones.
+_MISSPELT, LONG_MISSPELT = 0.8, 0.9
 #: What tells the names of a series apart, as in freq3 or sigma_x.
 _INDEX = re.compile(r"\d+|_\w\Z")
 _MOST_NAMES_SHOWN, _MOST_COMPARED = 20, 10_000
@@ -100,11 +101,11 @@ def _names_in(outputs: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
 
 
-def _is_misspelt(name: str, names: Iterable[str]) -> bool:
-    """Return whether one of the names is much like this one, and no other of its series."""
+def if_misspelt(name: str, names: Iterable[str], likeness: float = _MISSPELT) -> str:
+    """Return how a failure ends if one of the names is much like this, and not of its series."""
     series, own = _INDEX.sub("", name), _INDEX.findall(fold(name))
     others = [n for n in names if _INDEX.sub("", n) != series or _INDEX.findall(fold(n)) == own]
-    return bool(nearest(name, others, _MISSPELT))
+    return f". {A_SLIP}" if nearest(name, others, likeness) else ""
 
 
 def fault_in(
@@ -114,8 +115,8 @@ def fault_in(
     for name in (wanted := wanted_names(objectives, limits)):
         keys = numbers_of(name, outputs)
         if not keys:
-            is_misspelt = _is_misspelt(name, set(_names_in(outputs)).difference(wanted))
-            return missing(name, outputs) + (f". {A_SLIP}" if is_misspelt else "")
+            others = set(_names_in(outputs)).difference(wanted)
+            return missing(name, outputs) + if_misspelt(name, others)
         for key in keys:
             value = outputs[key]
             if type(value) is not float:

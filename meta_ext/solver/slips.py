@@ -14,8 +14,11 @@ _MOST_NAMED = 20
 #: A lone mark needs a space, as `*BEAM` and `#define` are no comments. A star with more spaces
 #: around it goes on with a formula, or with a card of Nastran's.
 _COMMENT = re.compile(r"^(?:\* \S|\*\*|[ \t]*(?://|[#%!;$] )).*", re.MULTILINE)
-_SPICE_COMMENT = re.compile(r"^[ \t]*\*(?!#).*", re.MULTILINE)
-_OF_SPICE = (".cir", ".sp", ".spice", ".net")
+#: By their suffixes, the files of SPICE and of Gaussian, in which other marks are no comments.
+_COMMENTS = {
+    (".cir", ".sp", ".spice", ".net"): re.compile(r"^[ \t]*\*(?!#).*", re.MULTILINE),
+    (".gjf", ".com"): re.compile(r"^[ \t]*!.*", re.MULTILINE),
+}
 _IN_BRACES = re.compile(r"\{ *(\w+) *[:}]")
 #: How the warnings begin.
 SLIPS = _NO_TEMPLATE, _UNUSED = "The file ", "No template or argument uses "
@@ -42,7 +45,8 @@ def _without_comments(program: Program) -> Iterator[Template]:
     files = program.templates
     yield from (each for each in program.all_templates if each not in files.values())
     for file, template in files.items():
-        comment = _SPICE_COMMENT if file.lower().endswith(_OF_SPICE) else _COMMENT
+        own = (each for suffixes, each in _COMMENTS.items() if file.lower().endswith(suffixes))
+        comment = next(own, _COMMENT)
         yield Template(comment.sub("", template.text), file, program.space.names)
 
 

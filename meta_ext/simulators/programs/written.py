@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from meta_ext.core.names import nearest
 from meta_ext.simulators.decoding import decode
-from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.outputs import LONG_MISSPELT, EvaluationFailed, if_misspelt
 from meta_ext.simulators.programs.places.base import Text
 
 STDOUT_FILE, STDERR_FILE = "stdout.txt", "stderr.txt"
@@ -48,6 +48,9 @@ class Written:
                 others = [each.name for each in self._folder.iterdir() if each.name not in ours]
                 close = nearest(name, others)
                 hint = f"; the closest is {close[0]!r}" if close else ""
+                # A solver that fails may leave job.sta in the place of job.dat.
+                alike = [each for each in others if Path(each).suffix == Path(name).suffix]
+                hint += if_misspelt(name, alike, LONG_MISSPELT)
                 raise EvaluationFailed(f"The program wrote no file {name!r}{hint}")
             self._texts[name] = _end_of(self._folder, name, self._n_old_bytes(name))
         return self._texts[name]

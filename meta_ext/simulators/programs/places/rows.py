@@ -3,7 +3,7 @@
 import re
 
 from meta_ext.core.names import nearest
-from meta_ext.simulators.outputs import A_SLIP
+from meta_ext.simulators.outputs import A_SLIP, LONG_MISSPELT, if_misspelt
 from meta_ext.simulators.programs.places import row_text
 from meta_ext.simulators.programs.places.base import (
     MOST_QUOTED,
@@ -165,6 +165,7 @@ class ByRows(Source):
                 self._after, {line.strip()[: len(self._after)] for line in lines[-5000:]}
             )
             hint = f"; the closest is {close[0]!r}" if close else ""
+            hint += if_misspelt(self._after, close, LONG_MISSPELT)
             raise self._failure(f"is missing: no line of {text.name} has {self._after!r}{hint}")
         return headings
 
@@ -181,7 +182,9 @@ class ByRows(Source):
 
     def _value_in(self, cells: list[str], where: str) -> float:
         if self._column is None and len(cells) > 1:
-            raise self._failure(f"has {len(cells)} columns in {where}: say which with column")
+            raise self._failure(
+                f"has {len(cells)} columns in {where}: say which with column. {A_SLIP}"
+            )
         column = self._column or 1
         numbers = [read_number(cell) for cell in cells[:column]]
         if len(numbers) < column or None in numbers:
