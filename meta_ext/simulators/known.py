@@ -4,18 +4,27 @@ import math
 import re
 from collections import Counter
 from contextlib import suppress
+from decimal import Decimal
 from itertools import repeat
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from meta_ext.core.names import nearest
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.definition import Definition
+from meta_ext.simulators.rules.base import INSET
 from meta_ext.simulators.tables import Row, Sheet, read_sheet
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, shortened
 
 MAX_ROWS, _MOST_BYTES = 100_000, 200_000_000
+_IF_DROPPED = "If you have dropped that option, remove its rows, or give the folder of their run"
+#: A row that its rounding has put beyond a rule is moved by at most this share of each range.
+_MOST_ROUNDING = 1e-3
+#: That is tried only for rows that pass no rule by more than this rough share.
+_NEAR_A_RULE = 0.02
 #: A design with its outputs; with None, if its evaluation has failed.
 Known = tuple[Design, dict[str, Any] | None]
 
@@ -60,7 +69,7 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
     known: list[Known] = []
     for row in sheet.rows:
         design = tuple(number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
-        design = _as_a_program_gets_it(design, definition.space)
+        design = _before_rounding(_as_a_program_gets_it(design, definition.space), definition)
         values = {name: sheet.number(row, column) for name, column in outputs.items()}
         # An array may be shorter in this row than in others.
         if values := {name: value for name, value in values.items() if not math.isnan(value)}:
@@ -89,6 +98,24 @@ def _as_a_program_gets_it(design: Design, space: DesignSpace) -> Design:
     if space.longest is None or not space.holds(design):
         return design
     return tuple(map(shortened, design, space.variables, repeat(space.longest)))
+
+
+def _before_rounding(design: Design, definition: Definition) -> Design:
+    """Return a design that keeps the rules, if this one may have been rounded from it."""
+    space, rules = definition.space, definition.rules
+    if rules is None or not space.holds(design) or rules.allow(design):
+        return design
+    if rules.excess(space.rows(design)).max(initial=0.0) > _NEAR_A_RULE:
+        return design
+    if (moved := rules.nearest(design)) is None:
+        return design
+    exponents = [Decimal(repr(number)).normalize().as_tuple().exponent for number in design]
+    half_digits = 10.0 ** np.array(exponents, dtype=float) / 2
+    widths = np.where(space.high > space.low, space.box.upper - space.box.lower, np.inf)
+    steps, errors = (space.rows([moved, design + half_digits]) - space.rows(design)) / widths
+    # The shortest move may share out between the variables what one has lost.
+    allowed = np.linalg.norm(errors[~space.integer].clip(2 * INSET, _MOST_ROUNDING))
+    return moved if np.linalg.norm(steps) <= allowed and not steps[space.integer].any() else design
 
 
 def _title(sheet: Sheet, name: str, kind: str) -> str:
@@ -156,7 +183,7 @@ def _number(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> fl
     if variable.options:
         matches = [math.isclose(value, option) for option in variable.options]
         if True not in matches:
-            raise sheet.refusal(row, column, f"it must be {variable}")
+            raise sheet.refusal(row, column, f"it must be {variable}. {_IF_DROPPED}")
         return float(matches.index(True))
     if variable.integer and value % 1:
         raise sheet.refusal(row, column, "it must be a whole number")
@@ -181,4 +208,4 @@ def _option(sheet: Sheet, row: Row, column: int, variable: DesignVariable) -> fl
     ):
         if matches.count(True) == 1:
             return float(matches.index(True))
-    raise sheet.refusal(row, column, f"it must be {variable}")
+    raise sheet.refusal(row, column, f"it must be {variable}. {_IF_DROPPED}")

@@ -1,6 +1,7 @@
 """One call of `solve`: its checked settings, and the search that they describe."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.host import DirectHost
 from meta_ext.solver.known import known_evaluations
-from meta_ext.solver.scoreboard import still_counts
+from meta_ext.solver.scoreboard import why_unfit
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.store.evaluation_log import Allowance, Evaluation, Plan, SegmentRecord
 
@@ -50,9 +51,9 @@ class Call:
     retries: int
     same_model: bool
     callback: Callable[..., Any] | None
-    #: The evaluations from elsewhere that fit this problem, and how many others were given.
+    #: The evaluations from elsewhere that fit this problem, and by cause how many do not.
     known: list[Evaluation]
-    n_unfit: int
+    unfit: Counter[str]
     #: The call as it could be typed, for the report.
     words: str
 
@@ -78,8 +79,8 @@ class Call:
         with refusing():
             algorithm = _algorithm(given.get("algorithm", "AdaptiveSFA"))
             known = known_evaluations(given.get("known"), definition)
-            fitting = [each for each in known if still_counts(each, definition)]
-            n_unfit = len(known) - len(fitting)
+            causes = [why_unfit(each, definition) for each in known]
+            fitting = [each for each, cause in zip(known, causes, strict=True) if not cause]
             if known and not fitting:
                 warnings.warn(
                     "Every known design lies outside the bounds or the options, breaks a rule or "
@@ -107,7 +108,7 @@ class Call:
                 same_model=Flag().check("same_model", given.get("same_model", False)),
                 callback=callback,
                 known=fitting,
-                n_unfit=n_unfit,
+                unfit=Counter(filter(None, causes)),
                 words=words,
             )
             # The core may refuse its options, and should do so before anything is written.

@@ -75,7 +75,7 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
         if doubt := doubt_about_noise(logged, call):
             warnings.warn(doubt, stacklevel=2)
             watcher.remarks.append(doubt)
-        if had_known and not (call.known or call.n_unfit):
+        if had_known and not (call.known or call.unfit):
             watcher.remarks.append("The last call had known designs, and this one was given none.")
         bench = Bench(evaluator, folders, call.retries)
         loop = Loop(call, record, bench, watcher, log, folders, n_attempts)

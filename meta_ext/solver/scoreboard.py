@@ -15,10 +15,18 @@ from meta_ext.solver.store.evaluation_log import Evaluation
 
 def still_counts(evaluation: Evaluation, definition: Definition) -> bool:
     """Return whether a stored evaluation fits today's bounds, rules, objectives and limits."""
-    if not definition.admits(evaluation.design):
-        return False
-    outputs = evaluation.outputs
-    return outputs is None or not fault_in(outputs, definition.objectives, definition.limits)
+    return not why_unfit(evaluation, definition)
+
+
+def why_unfit(evaluation: Evaluation, definition: Definition) -> str:
+    """Return in a few words why an evaluation no longer counts; or "" if it does."""
+    design, outputs, *_ = evaluation
+    if not definition.admits(design):
+        return (
+            "beyond a rule" if definition.space.holds(design) else "outside the bounds or options"
+        )
+    is_lacking = outputs is not None and fault_in(outputs, definition.objectives, definition.limits)
+    return "without all outputs" if is_lacking else ""
 
 
 def is_blank(evaluation: Evaluation, definition: Definition) -> bool:

@@ -113,7 +113,10 @@ def test_an_answer_from_the_table_is_evaluated_once_also_over_two_calls(tmp_path
         result = solve(
             line(calls), {"x": range(9)}, known=known, evals=evals, out=tmp_path, same_model=True
         )
-        assert result.x == {"x": 3} and "were left aside: 1." in result.message
+        assert (
+            result.x == {"x": 3}
+            and "left aside: 1 outside the bounds or options." in result.message
+        )
     assert sorted(calls) == [0, 2, 3, 4, 5, 6, 7]
 
 
@@ -312,7 +315,7 @@ def test_a_known_design_is_rounded_for_its_program_before_the_rules_judge_it(tmp
     file = toml(tmp_path, "echo y = -{{x:.1f}}", keys='rules = ["x <= 0.27"]', x="min = 0, max = 1")
     result = solve(file, known=pd.DataFrame({"x": [0.26], "y": [-0.3]}), evals=6, seed=1)
     assert result.history["x"].max() <= 0.2 + 1e-12
-    assert "left aside: 1" in result.message
+    assert "left aside: 1 beyond a rule." in result.message
 
 
 @pytest.mark.parametrize("rows", ["", "1,2,a,,,no mesh"])
@@ -371,15 +374,50 @@ def test_another_runs_design_whose_option_is_gone_is_left_aside(tmp_path, before
 
     solve(size, {"kind": before}, evals=3, out=tmp_path)
     result = solve(size, {"kind": after}, evals=1, known=tmp_path)
-    assert result.fun == 2 and "were left aside: 1." in result.message
-    with pytest.raises(StudyError, match="column 'kind'"):
+    assert result.fun == 2 and "were left aside: 1 outside" in result.message
+    with pytest.raises(StudyError, match=r"column 'kind'.*(remove its rows|whole number)"):
         solve(size, {"kind": after}, evals=1, known=tmp_path / "evaluations.csv")
+
+
+def test_the_causes_for_which_rows_are_left_aside_are_counted_apart():
+    known = pd.DataFrame({"x": [1, 2, 7, 8, 99], "y": [1, 2, 7, 8, 99], "z": [0, None, 0, 0, 0]})
+    call = {"minimize": "y", "limits": {"z": (None, 1)}, "rules": ["x < 5"], "evals": 1}
+    message = solve(lambda x: {"y": x, "z": 0}, {"x": (0, 9)}, known=known, **call).message
+    assert "1 without all outputs, 2 beyond a rule, 1 outside the bounds or options." in message
+
+
+@pytest.mark.parametrize("rule", ["h <= 3 * w", lambda w, h: h <= 3 * w], ids=["text", "function"])
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize(
+    "w, h, is_kept",
+    [
+        (3.333, 10.0, True),
+        (3.33333333, 9.99999999 + 1e-14, True),
+        (3.333, 10.007, False),
+        (3.3, 10.0, False),
+        (3.0, 20.0, False),
+    ],
+)
+def test_a_row_that_its_rounding_has_put_beyond_a_rule_is_kept(rule, log, w, h, is_kept):
+    known = pd.DataFrame({"w": [w, 9], "h": [h, 9], "fun": [w, 9]})
+    sizes = {name: {"min": 1, "max": 21, "log": log} for name in "wh"}
+    result = solve(lambda w, h: w, sizes, rules=[rule], known=known, evals=1, seed=1)
+    assert ("beyond a rule" not in result.message) == is_kept
+    assert result.x["h"] <= 3 * result.x["w"]
+    assert not is_kept or result.x == pytest.approx({"w": w, "h": h}, rel=1e-3)
+
+
+def test_no_whole_number_is_changed_to_keep_a_rounded_row():
+    known = pd.DataFrame({"n": [5001, 3], "x": 0.5, "fun": 0.5})
+    variables = {"n": range(10_000), "x": (0, 1)}
+    result = solve(lambda n, x: x, variables, rules=["n <= 5000"], known=known, evals=1)
+    assert "1 beyond a rule" in result.message
 
 
 def test_a_former_option_lies_outside_large_bounds_too(tmp_path):
     solve(lambda e: 1.0, {"e": ["steel", "brass"]}, evals=2, out=tmp_path)
     result = solve(lambda e: e, {"e": (1e20, 2e20)}, evals=1, known=tmp_path)
-    assert "were left aside: 2." in result.message
+    assert "were left aside: 2 outside" in result.message
 
 
 def test_another_runs_units_are_held_against_this_ones(tmp_path):

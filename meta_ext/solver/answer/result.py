@@ -139,11 +139,9 @@ def _about_known(call: Call, segment: Segment) -> Iterator[str]:
         )
         if confirmation.is_shifted and not confirmation.is_refuted:
             yield "The table is a little off, so the other known values were corrected."
-    if call.n_unfit:
-        yield (
-            "Known designs that lie outside the bounds, break a rule or lack an output were left "
-            f"aside: {call.n_unfit:,}."
-        )
+    if call.unfit:
+        counts = ", ".join(f"{n:,} {cause}" for cause, n in call.unfit.items())
+        yield f"Known designs were left aside: {counts}."
 
 
 def _largest_change(design: Design, known: list[Evaluation], own: list[Evaluation]) -> str:
