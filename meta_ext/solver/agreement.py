@@ -1,5 +1,6 @@
 """Whether all evaluations are of one model, with noise of their own. It costs no further one."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -8,8 +9,10 @@ import numpy as np
 from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
 
 _REMEDY = "Draw any fixed part of the model before you call solve, and begin in a new folder."
-#: The chance with which normal noise sets the workers so far apart that it is warned of.
+#: The chance with which sound noise gets a warning about the workers, or about a series.
 _LEVEL = 1e-5
+#: Where two repeats are equal more often than this, no series of them says anything.
+_MOST_CHANCE = 0.5
 
 
 class FixedDraws:
@@ -67,7 +70,24 @@ def doubt_about_copies(repeats: Sequence[Evaluation], name: str) -> str:
     values = "are all equal" if n_different == 1 else f"have only {n_different} different values"
     return (
         f"The answer's {len(repeats)} repeats {values}. Counts may do so by chance. But if each "
-        "worker or call begins with the same random generator, the standard error is too small."
+        "worker has a copy of one random generator, the standard error of the noise is too small."
+    )
+
+
+def doubt_about_calls(repeats: Sequence[Evaluation], name: str) -> str:
+    """Return a warning if a series of an output's repeats comes again, and hardly by chance."""
+    values = [(evaluation.outputs or {})[name] for evaluation in repeats]
+    # That of two equal values. Counts have a large one, and so need a long series.
+    chance = ((np.unique(values, return_counts=True)[1] / len(values)) ** 2).sum()
+    if chance > _MOST_CHANCE:
+        return ""
+    length = math.ceil(math.log(_LEVEL / len(values) ** 2, chance))
+    series = [tuple(values[start : start + length]) for start in range(len(values) - length + 1)]
+    if len(set(series)) == len(series):
+        return ""
+    return (
+        f"A series of {length} values comes twice among the answer's repeats, so its standard "
+        "error is too small. If your script seeds a random generator, create that without a seed."
     )
 
 

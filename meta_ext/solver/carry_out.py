@@ -103,8 +103,7 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
                 if log is not None and not stop and segment.n_failed == len(segment.evaluations):
                     log.note_attempts(n_attempts + 1)
                 raise stop or StudyError(_why_no_answer(call, watcher, out))
-            goes_on = 0 < len(logged) < len(segment.evaluations)
-            result = conclude(call, watcher, facts, log, folders, out, verbose, goes_on)
+            result = conclude(call, watcher, facts, log, folders, out, verbose)
             if stop is not None:
                 stop.result = result  # type: ignore[attr-defined]
                 raise stop
@@ -138,6 +137,8 @@ def _folders(
     root = out or Path(stack.enter_context(TemporaryDirectory()))
     folders = stack.enter_context(closing(DesignFolders(root, program, logged)))
     folders.forget_after(len(logged))
+    # Failures that were given back have left their numbers to other evaluations.
+    folders.forget_failed(n for n, each in enumerate(logged, 1) if each.error is None)
     return folders
 
 

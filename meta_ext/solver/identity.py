@@ -45,10 +45,9 @@ def _text_of(choice: DesignVariable) -> str:
     return _ADDRESS.sub("", str(choice))
 
 
-def is_reordered(stored: dict[str, str], definition: Definition) -> bool:
-    """Return whether a stored identity has today's variables in another order."""
-    old, new = stored.get(_ORDER, "").split(", "), list(definition.space.names)
-    return old != new and sorted(old) == sorted(new)
+def has_same_names(stored: dict[str, str], definition: Definition) -> bool:
+    """Return whether a stored identity has the names of today's variables, in any order."""
+    return sorted(stored.get(_ORDER, "").split(", ")) == sorted(definition.space.names)
 
 
 def changes_in(

@@ -18,7 +18,7 @@ from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.resuming import resume
-from meta_ext.solver.scoreboard import has_new_cause, is_blank, last_streak
+from meta_ext.solver.scoreboard import has_rare_cause, is_blank, last_streak
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.slips import in_single_braces
 from meta_ext.solver.store.design_folders import DesignFolders
@@ -26,8 +26,9 @@ from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, Segm
 
 #: After so many failures in a row the fault may not be in the designs. At the end fewer will do.
 _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
-#: So many will do if their cause is new, until such a streak has once proved to be no outage.
-_STREAK_OF_A_NEW_CAUSE = 4
+#: So many will do, and one more for each earlier failure with the cause of the last. That holds
+#: until such a short streak has once proved to be no outage.
+_SHORT_STREAK = 4
 #: So many will do at the start, if each looks like a slip in the set-up.
 _STREAK_OF_SLIPS = 2
 #: A model that returns NaN does run, so a first design that works is sought this many times longer.
@@ -37,6 +38,7 @@ _PATIENCE_WITH_NAN = 5
 _PROBES = 3
 #: A call goes on after so many shorter ones. Further ones are taken for a model that often fails.
 _MOST_OUTAGES = 3
+_NOT_COUNTED = "are not counted."
 
 
 class Loop:
@@ -63,9 +65,9 @@ class Loop:
         self._agreements = (FixedDraws(), PrintedNames(log))
         self._patience, model = 2**n_attempts, call.definition.model
         self._is_unfilled = isinstance(model, Program) and bool(in_single_braces(model))
-        self._long_streak, self._n_outages = _LONG_STREAK, 0
+        self._long_streak, self._n_outages, self._n_given_back = _LONG_STREAK, 0, 0
         self._streak = last_streak(segment.evaluations, call.definition)
-        self._has_new_cause, self._heeds_new_causes = False, True
+        self._has_rare_cause, self._heeds_short_streaks = False, True
         self._deadline = math.inf
         #: By a running design, how many evaluations had ended when it was submitted.
         self._submitted_at: dict[Design, int] = {}
@@ -140,25 +142,23 @@ class Loop:
                 warnings.warn(doubt, stacklevel=2)
 
     def _record(self, evaluation: Evaluation, folder: Path | None) -> None:
-        segment, design = self._segment, evaluation.design
+        segment, design, definition = self._segment, evaluation.design, self._call.definition
         segment.note(evaluation)
         number, submitted_at = len(segment.evaluations), self._submitted_at.get(design, 0)
         if segment.out.count(design) == 1:
             self._submitted_at.pop(design, None)
         if self._log is not None:
             is_best = segment.best == number - 1
-            self._log.add(
-                evaluation, self._call.definition.space.values(design) if is_best else None
-            )
-        if is_blank(evaluation, self._call.definition):
+            self._log.add(evaluation, definition.space.values(design) if is_best else None)
+        if is_blank(evaluation, definition):
             self._streak += 1
-            if self._streak == _STREAK_OF_A_NEW_CAUSE:
-                self._has_new_cause = self._heeds_new_causes and has_new_cause(
-                    segment.evaluations, self._streak, self._call.definition
+            if self._heeds_short_streaks and _SHORT_STREAK <= self._streak < _LONG_STREAK:
+                self._has_rare_cause |= has_rare_cause(
+                    segment.evaluations, self._streak, definition, self._streak - _SHORT_STREAK
                 )
         else:
             self._streak, self._worked_at = 0, max(self._worked_at, submitted_at)
-            self._has_new_cause = False
+            self._has_rare_cause = False
         if self._folders is None or folder is None:
             return
         if evaluation.error is None:
@@ -173,7 +173,7 @@ class Loop:
         if segment.best is None:
             return self._streak >= self._patience * self._first_streak()
         enough = self._long_streak if segment.out and not is_late else _LONG_LAST_STREAK
-        return (self._has_new_cause or self._streak >= enough) and self._witness() is not None
+        return (self._has_rare_cause or self._streak >= enough) and self._witness() is not None
 
     def _first_streak(self) -> int:
         """Return after how many failures a first call gives up on finding a design that works."""
@@ -196,8 +196,8 @@ class Loop:
         definition = self._call.definition
         if (witness := self._witness()) is None:
             return False
-        is_early = self._has_new_cause and self._streak < _LONG_STREAK
-        for n_failed in range(_PROBES + is_early * (_LONG_STREAK - self._streak)):
+        n_lacking = max(_LONG_STREAK - self._streak, 0) if self._has_rare_cause else 0
+        for n_failed in range(_PROBES + n_lacking):
             if n_failed >= _PROBES and time.monotonic() > self._deadline:
                 break
             probe = self._bench.repeat(witness, 1)
@@ -207,11 +207,12 @@ class Loop:
             if not is_blank(probe, definition):
                 if n_failed and self._n_outages < _MOST_OUTAGES:
                     self._go_on_after_outage()
-                elif is_early:
-                    self._heeds_new_causes = False
-                # A model that fails on much of its box would otherwise be probed all the time.
-                self._long_streak *= 1 if is_early else 2
-                self._streak, self._has_new_cause = 0, False
+                elif n_lacking:
+                    self._heeds_short_streaks = False
+                if not n_lacking:
+                    # A model that fails on much of its box would otherwise be probed all the time.
+                    self._long_streak *= 2
+                self._streak, self._has_rare_cause = 0, False
                 self._worked_at = len(self._segment.evaluations)
                 return True
         n_given_back = self._give_back()
@@ -226,9 +227,11 @@ class Loop:
     def _go_on_after_outage(self) -> None:
         """Give the failures back, and take up the search as the next call would."""
         self._n_outages += 1
-        self._watcher.remarks.append(
-            f"The {self._give_back():,} failures of an outage are not counted."
-        )
+        self._n_given_back += self._give_back()
+        which = "an outage" if self._n_outages == 1 else f"{self._n_outages} outages"
+        remarks = self._watcher.remarks
+        remarks[:] = [each for each in remarks if not each.endswith(_NOT_COUNTED)]
+        remarks.append(f"The {self._n_given_back:,} designs that failed in {which} {_NOT_COUNTED}")
         last, evaluations = self._beginning, self._segment.evaluations
         self._watcher.segment, self._beginning = resume(
             self._call, last, evaluations, last.plan.attempt

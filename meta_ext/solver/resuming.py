@@ -11,10 +11,9 @@ from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
-from meta_ext.solver.evaluators.futures import CRASHED
-from meta_ext.solver.evaluators.local import Processes
 from meta_ext.solver.evaluators.module_state import OTHER_VALUES
-from meta_ext.solver.identity import changes_in, identity_of, is_reordered
+from meta_ext.solver.identity import changes_in, has_same_names, identity_of
+from meta_ext.solver.outages import failures_of_an_outage
 from meta_ext.solver.reworking import rework
 from meta_ext.solver.same_model import (
     MAY_DIFFER,
@@ -22,7 +21,7 @@ from meta_ext.solver.same_model import (
     change_in_behaviour,
     change_in_shared_outputs,
 )
-from meta_ext.solver.scoreboard import has_new_cause, is_blank, last_streak, still_counts
+from meta_ext.solver.scoreboard import still_counts
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.slips import SLIPS
 from meta_ext.solver.store.evaluation_log import (
@@ -31,10 +30,6 @@ from meta_ext.solver.store.evaluation_log import (
     EvaluationLog,
     SegmentRecord,
 )
-
-#: A call that has ended with so many failures may have been stopped in an outage. So may one
-#: with fewer, if their cause is new.
-_SUSPECT_STREAK = 3
 
 
 def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[Evaluation]:
@@ -61,14 +56,12 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         if doubt and not any(each.startswith(MAY_DIFFER) for each in log.doubts):
             log.note_doubts([*log.doubts, doubt][:MOST_DOUBTS])
     if changes:
-        may_skip = not (
-            obstacle or changes_in(log.identity, definition, made_up_for, with_files=False)
-        )
-        skip = " If the stored evaluations still hold, give same_model=True (--same-model)."
-        if is_reordered(log.identity, definition):
-            skip = f" To keep its evaluations, put the variables back, or give known={str(out)!r}."
-        elif not may_skip:
-            skip = ""
+        of_variables = changes_in(log.identity, definition, made_up_for, with_files=False)
+        skip = ""
+        if not (obstacle or of_variables):
+            skip = " If the stored evaluations still hold, give same_model=True (--same-model)."
+        elif of_variables and has_same_names(log.identity, definition):
+            skip = f" To keep all its evaluations, give another out and known={str(out)!r}."
         raise StudyError(
             f"{str(out)!r} holds the evaluations of another problem: {changes}. Its best design "
             f"is {log.best}. To start from that in a new folder, give another out, and "
@@ -78,18 +71,17 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         if _wanted_in(reworked, definition) != _wanted_in(logged, definition):
             log.note_repeated_design(None, {})
         log.rewrite_outputs(logged := reworked)
+    is_edited = changes_in(log.identity or {}, definition, made_up_for, with_files=True)
     log.begin(identity_of(definition), afresh=False)
+    if is_edited:
+        log.note_first_words({})
     if call.same_model:
         # A slip that is still there is found again.
         settled = (MAY_DIFFER, OTHER_VALUES, *SLIPS)
         log.note_doubts([each for each in log.doubts if not each.startswith(settled)])
-    streak = last_streak(logged, definition)
-    if _may_be_an_outage(logged, streak, call, bench) and not is_blank(
-        bench.repeat(logged[-1].design, 1), definition
-    ):
-        log.remove(range(len(logged) - streak, len(logged)))
-        del logged[-streak:]
-    return logged
+    was_exhausted = (log.ending or {}).get("exhausted", False)
+    log.remove(given_back := failures_of_an_outage(logged, call, bench, was_exhausted))
+    return [each for row, each in enumerate(logged) if row not in given_back]
 
 
 def _change_of_function(call: Call, logged: list[Evaluation], bench: Bench) -> Change:
@@ -124,19 +116,6 @@ def doubt_about_noise(logged: list[Evaluation], call: Call) -> str:
                     "the answer is the luckiest evaluation."
                 )
     return ""
-
-
-def _may_be_an_outage(logged: list[Evaluation], streak: int, call: Call, bench: Bench) -> bool:
-    """Return whether the failures that the log ends with are worth another try of the last."""
-    last = logged[-1]
-    if not (0 < streak < len(logged) and call.definition.admits(last.design)):
-        return False
-    # Unless the worker is ours to replace, the try would end each later call too.
-    if (last.error or "").startswith(CRASHED) and not isinstance(bench.evaluator, Processes):
-        return False
-    if streak >= _SUSPECT_STREAK:
-        return True
-    return len(logged) < call.evals and has_new_cause(logged, streak, call.definition)
 
 
 def resume(

@@ -21,6 +21,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, Limit, values_in
 from meta_ext.simulators.outputs import fault_in
 from meta_ext.solver.bench import Bench
+from meta_ext.solver.scoreboard import is_blank
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: How a doubt about the stored evaluations begins.
@@ -100,6 +101,14 @@ def change_in_shared_outputs(
     return Change()
 
 
+def _have_become_infinite(
+    stored: Evaluation, samples: list[dict[str, Any]], definition: Definition
+) -> bool:
+    """Return whether several repeats all have the objective with which a model may say it fails."""
+    are_blank = (is_blank(stored._replace(outputs=each), definition) for each in samples)
+    return len(samples) > 1 and all(are_blank) and not is_blank(stored, definition)
+
+
 def _compare(
     definition: Definition,
     stored: Sequence[Evaluation],
@@ -120,6 +129,8 @@ def _compare(
             if not (definition.wanted or again.outputs.keys() & (evaluation.outputs or {})):
                 raise _NoComparison(f"{design} now gives none of the outputs that it had")
             samples.append(again.outputs)
+            if _have_become_infinite(evaluation, samples, definition):
+                raise _NoComparison(f"{design} had a finite objective, and now has none")
         gaps = _widest_gaps(definition, stored[0], chosen, repeats, earlier)
         gap = max(filter(None, gaps), key=_Gap.in_spreads, default=None)
         if gap is None:

@@ -42,10 +42,13 @@ def cause_of(evaluation: Evaluation) -> str:
     return re.sub(r"(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*", "#", one_line(evaluation.error or ""))
 
 
-def has_new_cause(evaluations: Sequence[Evaluation], streak: int, definition: Definition) -> bool:
-    """Return whether the last evaluation has failed as none did before the last `streak`."""
+def has_rare_cause(
+    evaluations: Sequence[Evaluation], streak: int, definition: Definition, most: int
+) -> bool:
+    """Return whether at most so many before the last `streak` have failed as the last one has."""
     cause, earlier = cause_of(evaluations[-1]), islice(reversed(evaluations), streak, None)
-    return not any(is_blank(each, definition) and cause_of(each) == cause for each in earlier)
+    alike = (each for each in earlier if is_blank(each, definition) and cause_of(each) == cause)
+    return next(islice(alike, most, None), None) is None
 
 
 def last_streak(evaluations: Sequence[Evaluation], definition: Definition) -> int:

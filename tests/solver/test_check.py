@@ -83,6 +83,22 @@ def test_the_line_of_an_output_is_remembered_from_call_to_call(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
+def test_an_edited_program_may_print_its_output_otherwise(tmp_path):
+    for evals, words in enumerate(["", "final"], 1):
+        file = toml(tmp_path, f"echo {words} y = {{{{x}}}}")
+        assert solve(file, evals=evals, out=tmp_path / "run", same_model=True).nfev == evals
+
+
+def test_the_folders_of_failures_that_are_given_back_are_removed(tmp_path):
+    script = f"[ {{{{x}}}} != 0 -o -e {tmp_path}/up ] && echo y = {{{{x}}}}"
+    file = toml(tmp_path, script, x="choices = [0, 1, 2], start = 0")
+    assert solve(file, evals=9, out=tmp_path / "run").fun == 1
+    (tmp_path / "up").touch()
+    assert solve(file, evals=9, out=tmp_path / "run").fun == 0
+    assert not list((tmp_path / "run").glob("failed/*"))
+
+
+@pytest.mark.filterwarnings("error")
 def test_words_that_name_the_design_are_no_other_line(tmp_path):
     file = toml(tmp_path, "echo {{x}} y = 1", x="choices = ['steel', 'brass']")
     assert solve(file, evals=2).fun == 1

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from meta_ext import solve
-from meta_ext.solver.agreement import FixedDraws, doubt_about_workers
+from meta_ext.solver.agreement import FixedDraws, doubt_about_calls, doubt_about_workers
 from meta_ext.solver.evaluators.generators import GeneratorWatch, seed_anew
 from meta_ext.solver.evaluators.rewinding import state_names_in
 from meta_ext.solver.store.evaluation_log import Evaluation
@@ -159,7 +159,13 @@ def test_noise_that_each_call_begins_anew_is_warned_of(tmp_path):
         options = {"noisy": True, "same_model": True, "out": tmp_path, "evals": evals}
         return heard_in(lambda x: rng.random(), (0, 0), **options)
 
-    assert not call(20) and "have only 20 different values" in call(40)
+    assert not call(20) and all("comes twice" in call(50) for _ in range(2))
+
+
+@pytest.mark.parametrize("mean", [0.1, 1, 30])
+def test_counts_that_repeat_by_chance_are_not_warned_of(mean):
+    for counts in np.random.default_rng(0).poisson(mean, (50, 400)):
+        assert not doubt_about_calls([Evaluation((), {"y": n}, None, 0) for n in counts], "y")
 
 
 def test_equal_repeats_of_a_single_call_and_worker_are_not_warned_of(tmp_path):
@@ -306,7 +312,7 @@ def test_a_generator_that_is_copied_or_rewound_gives_the_callers_model(two_worke
 
 
 REWINDS_OR_FORKS = """
-import functools, os
+import contextlib, functools, os
 
 
 def rewinding(rng):
@@ -337,6 +343,20 @@ def by_an_object(rng):
     return rig.draw(rng)
 
 
+class Lazy:
+    value = property(lambda self: rewinding(self.rng))
+
+
+class Factory:
+    make = classmethod(lambda cls, rng: rewinding(rng))
+
+
+TABLE, bound, fixed = {"k": [rewinding]}, Factory.make, functools.partial(rewinding)
+decorated = contextlib.contextmanager(rewinding)
+by_a_table, by_a_method = lambda: TABLE, lambda: bound
+by_a_partial, by_default = lambda: fixed, lambda draw=rewinding: draw
+
+
 def forking(rng):
     reader, writer = os.pipe()
     if not (child := os.fork()):
@@ -359,23 +379,56 @@ def own_module(tmp_path, monkeypatch):
     del sys.modules["own_rig"]
 
 
-@pytest.mark.parametrize("name", ["rewinding", "indirectly", "Rig", "by_an_object", "", "plainly"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "rewinding",
+        "indirectly",
+        "Rig",
+        "by_an_object",
+        "",
+        "plainly",
+        "Lazy",
+        "Factory",
+        "decorated",
+        "by_a_table",
+        "by_a_method",
+        "by_a_partial",
+        "by_default",
+    ],
+)
 def test_rewinding_is_found_in_what_is_used_of_the_users_modules(own_module, name):
     names = state_names_in([getattr(own_module, name, own_module), random, np.random.RandomState])
     assert names == (set() if name == "plainly" else {"getstate", "setstate"})
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it forks")
-@pytest.mark.parametrize("name", ["rewinding", "forking"])
-def test_a_generator_that_a_module_rewinds_or_forks_gives_the_callers_model(tmp_path, name):
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from rig import rewinding as draw",
+        "from rig import forking as draw",
+        "import rig; draw = lambda rng: rig.rewinding(rng)",
+    ],
+)
+def test_a_generator_that_a_module_rewinds_or_forks_gives_the_callers_model(tmp_path, line):
     (tmp_path / "rig.py").write_text(REWINDS_OR_FORKS)
     script = (
-        f"import random; from rig import {name} as draw; from meta_ext import solve\n"
+        f"import random; {line}; from meta_ext import solve\n"
         "rng = random.Random(0)\n"
         "result = solve(lambda x: draw(rng), [(0, 1)], workers=2, evals=8, algorithm='SFA')\n"
         "print(set(result.history['fun']) == {random.Random(0).random()})"
     )
     assert python("-c", script, cwd=tmp_path).stdout == "True\n"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it forks")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_leaves_the_worker_its_own_draws(own_module):
+    rng, first = random.Random(0), random.Random(0).random()
+    watch = GeneratorWatch(seeds_anew=False)
+    watch.set_apart([rng], names=())
+    assert own_module.forking(rng) == first != rng.random()
 
 
 @pytest.mark.parametrize(

@@ -189,7 +189,7 @@ def test_an_outage_that_ends_between_the_probes_leaves_no_trace(tmp_path, length
     call = {"evals": 30, "same_model": True, **QUICK}
     model = scripted(*[1] * 7, *[0] * length, 1)
     result = solve(model, BOX, out=tmp_path, **call)
-    assert result.success and "4 failures of an outage are not counted" in result.message
+    assert result.success and "4 designs that failed in an outage are not counted" in result.message
     unbroken = solve(rosen, BOX, **call).history["fun"].tolist()
     assert result.history["fun"].tolist() == unbroken
     assert solve(rosen, BOX, out=tmp_path, **call).history["fun"].tolist() == unbroken
@@ -200,17 +200,82 @@ def test_an_outage_that_ends_between_the_probes_leaves_no_trace(tmp_path, length
     [
         ([1, *[0] * 3, 1], 3, 0),
         ([1, *[0] * 4, 1], 4, 1),
-        ([1, 0, 1, *[0] * 9, 1], 10, 0),
-        ([1, 0, 1, *[0] * 11, 1], 1, 12),
+        ([1, 0, 1, *[0] * 4, 1], 5, 0),
+        ([1, 0, 1, *[0] * 6, 1], 1, 7),
+        ([*[1, 0] * 6, 1, *[0] * 9, 1], 15, 0),
+        ([*[1, 0] * 6, 1, *[0] * 11, 1], 6, 12),
         ([1, *[0] * 5, 1, 1, *[0] * 6, 1], 0, 13),
     ],
-    ids=["three", "four", "a known cause", "a long one of a known cause", "two outages"],
+    ids=[
+        "three",
+        "four",
+        "four of a rare cause",
+        "six of that",
+        "nine of a common one",
+        "eleven",
+        "two outages",
+    ],
 )
-def test_a_short_streak_is_probed_only_for_a_new_cause(works, n_failed, n_unlogged):
+def test_a_short_streak_is_probed_only_for_a_rare_cause(works, n_failed, n_unlogged):
     model, calls = scripted(*works), []
     result = solve(lambda x: calls.append(x) or model(x), BOX, evals=30, **QUICK)
     assert result.success and result.history["error"].notna().sum() == n_failed
     assert len(calls) == result.nfev + n_unlogged
+
+
+@pytest.mark.parametrize("n_earlier", [0, 2, 7])
+def test_an_outage_stops_the_run_after_thirteen_failures_in_all(n_earlier):
+    model, calls = scripted(*[1, 0] * n_earlier, 1, 0), []
+    assert not solve(lambda x: calls.append(x) or model(x), BOX, evals=50, **QUICK).success
+    assert len(calls) == 2 * n_earlier + 1 + 13
+
+
+def test_a_slow_success_ends_the_suspicion_of_a_short_streak():
+    calls, streak_is_over = [], threading.Event()
+
+    def function(x):
+        calls.append(x)
+        if (number := len(calls)) == 3:
+            streak_is_over.wait(60)
+            time.sleep(0.2)
+        if number == 7:
+            streak_is_over.set()
+        return 1 / 0 if number in (4, 5, 6, 7, 15) else rosen(x)
+
+    with ThreadPoolExecutor(2) as executor:
+        assert solve(function, BOX, workers=executor, evals=30, **QUICK).nfev == len(calls) == 30
+
+
+@pytest.mark.parametrize("works", [[0] * 7 + [1], [1] * 3 + [0] * 3 + [1]], ids=["first", "later"])
+def test_where_no_other_design_is_left_the_next_call_looks_for_an_outage(tmp_path, works):
+    def call(function, evals=40):
+        return solve(
+            function, {"n": range(12)}, evals=evals, out=tmp_path, same_model=True, **QUICK
+        )
+
+    model, calls = scripted(*works), []
+    assert "make the same call again" in call(lambda n: model(np.ones(2)) + n).message
+    assert "again" not in call(lambda n: calls.append(n), evals=12).message and not calls
+    assert call(lambda n: calls.append(n) or 1 / 0).history["error"].notna().sum() == works.count(0)
+    assert len(calls) == 1
+    result = call(lambda n: n)
+    assert (
+        result.history["fun"].sort_values().tolist() == [*range(12)]
+        and "again" not in result.message
+    )
+
+
+def test_a_last_failure_that_comes_to_another_error_shows_that_the_outage_is_over(tmp_path):
+    call = {"out": tmp_path, "same_model": True, "evals": 20, **QUICK}
+    solve(Licensed(17), BOX, **call)
+    errors = solve(scripted(0, 1, 1, 0), BOX, **call).history["error"].dropna()
+    assert len(errors) == 1 and "licence" not in errors.iloc[0]
+
+
+def test_an_outage_of_infinities_is_no_other_problem_in_the_next_call(tmp_path):
+    solve(rosen, BOX, evals=9, out=tmp_path, **QUICK)
+    with pytest.raises(StudyError, match=r"now has none.*outage"):
+        solve(lambda x: np.inf, BOX, evals=20, out=tmp_path, **QUICK)
 
 
 def test_causes_that_are_always_new_cost_one_probe():
@@ -247,7 +312,11 @@ def test_a_model_that_nearly_always_fails_is_not_given_its_budget_back_for_ever(
     # Four designs fail, then a probe does, and the next probe works.
     model = scripted(1, *[*[0] * 5, 1] * 9)
     result = solve(model, BOX, evals=5, **QUICK)
-    assert result.history["error"].notna().sum() == 4 and result.message.count("an outage") == 3
+    assert result.history["error"].notna().sum() == 4
+    assert (
+        result.message.count("outage") == 1
+        and "12 designs that failed in 3 outages" in result.message
+    )
 
 
 def test_failures_before_a_good_probe_are_not_given_back():

@@ -111,15 +111,19 @@ def test_variables_that_give_stored_designs_another_meaning_are_always_refused(t
         solve(bounds=bounds, **call)
 
 
-@pytest.mark.parametrize("names", ["ba", "bc"])
-def test_variables_in_another_order_are_told_how_to_keep_their_evaluations(tmp_path, names):
-    old = solve(lambda a, b: a - b, {"a": (0, 1), "b": (2, 3)}, evals=9, out=tmp_path)
-    bounds = dict(zip(names, [(2, 3), (0, 1)], strict=True))
-    with pytest.raises(StudyError) as refusal:
-        solve(lambda **x: 0, bounds, out=tmp_path)
-    assert ("give known=" in str(refusal.value)) == (names == "ba")
-    if names == "ba":
-        assert solve(lambda a, b: a - b, bounds, known=tmp_path, evals=1).x == old.x
+@pytest.mark.parametrize(
+    "bounds", [{"b": ["x", "yy"], "a": (0, 1)}, {"a": (0, 1), "b": ["yy", "x"]}]
+)
+def test_another_order_is_told_how_to_keep_its_evaluations(tmp_path, bounds):
+    def model(a, b):
+        return a - len(b)
+
+    old = solve(model, {"a": (0, 1), "b": ["x", "yy"]}, evals=9, out=tmp_path / "old")
+    with pytest.raises(StudyError, match="give another out and known="):
+        solve(model, bounds, out=tmp_path / "old")
+    assert solve(model, bounds, known=tmp_path / "old", out=tmp_path / "new", evals=1).x == old.x
+    with pytest.raises(StudyError, match=r"--start-from \S+\)\.$"):
+        solve(lambda a: a, {"a": (0, 1)}, out=tmp_path / "old")
 
 
 def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_again(tmp_path):

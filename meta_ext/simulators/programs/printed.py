@@ -8,17 +8,17 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from math import isclose, isfinite, log10
 from typing import Any, NamedTuple
 
 from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.programs.printed_labels import are_two_cases, is_repeated
 from meta_ext.simulators.programs.printed_values import has_numbers_below, read_value
 
 _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
 _PAIR = re.compile(rf"{_BEFORE_NAME}(?![(\[])([^\s=,;|]{{1,100}}) *=(?!=)")
 _OTHER_FORMS = r" *(?:(?P<unit>[\[(][^\])\n]*[\])]) *[=:]|:)(?! *$)"
 #: An index in brackets names an element.
-_LATER_FORMS = r" *(?:(?P<unit>[\[(](?!\d+[\])])[^\])\n]*[\])]) *[=:]|:)"
+_LATER_FORMS = r" *(?:(?P<unit>[\[(](?![\d, ]+[\])])[^\])\n]*[\])]) *[=:]|:)"
 #: The words that lead up to a name, as "max" does in `max stress = 250`. They may follow a bracket
 #: that is still open, which that of `[INFO]` is not.
 _QUALIFIER = re.compile(r"(?:(?:(?<!\S)|(?<=[(\[])(?!.*[)\]]))[^\W\d_][^\s\d=,;:|]* +)+\Z")
@@ -33,16 +33,15 @@ _ANOTHER_QUANTITY = re.compile(r"\b(?:relative|allowable|allowed|permissible|tar
 _A_STATISTIC = re.compile(r"\b(?:m(?:in|ax)(?:imum|imal)?|mean|average|avg|rms)\b")
 #: With these words before it, or none, a name is the same quantity.
 _FINAL = re.compile(r"\Z|(?:final|converged|computed|total|info)\b")
-#: A word in brackets right before a name may be a part or a load case, unless it is a log's level.
-_TAG = re.compile(r"[(\[](?!(?i:info|debug))([^\W\d_][^\s=()\[\]]*)[)\]]:? *\Z")
-#: A value that is printed again may be rounded by this share.
-_ROUNDED = 0.01
+#: For parts and load cases, so many earlier values of a name are looked at.
+_MOST_COMPARED = 200
 #: What follows a name if the line then goes on in a remark.
 _THEN_A_REMARK = r" *[=:].*(?:[(\[][^)\]]*|#.*)\Z"
 #: A line that begins so may only be talking about the output.
 _ASIDE = re.compile(r"\s*[#%!]|\W*(?:warning|error)\b", re.IGNORECASE)
-#: R prints a text so.
-_OF_R = re.compile(r'^\[1\] "([^"\n]*)"$', re.MULTILINE)
+#: R prints texts so.
+_OF_R = re.compile(r'^ *\[\d+\](?: +"(?:[^"\\\n]|\\.)*")+ *$', re.MULTILINE)
+_MARKS_OF_R = re.compile(r'^ *\[\d+\]|(?<!\\)"')
 _JSON_START = re.compile(r'(?:\[\s*){0,9}\{\s*"')
 #: What follows an object that is part of a larger one.
 _NESTED = re.compile(r"\s*[,\]}]")
@@ -73,7 +72,7 @@ class Printed:
         self._wanted: dict[str, list[_Mention]] = {}
         self._mentions: dict[str, list[_Mention]] = defaultdict(list)
         #: The text with all JSON blank.
-        self._blanked = _take_json(_OF_R.sub(r"     \1 ", text), self._mentions)
+        self._blanked = _OF_R.sub(_unquoted, _take_json(text, self._mentions))
         for found in _PAIR.finditer(self._blanked):
             if not found[1].endswith(("<", ">", "!")):
                 self._mentions[found[1]].append(_Mention(found.start(), found.end()))
@@ -123,10 +122,10 @@ class Printed:
                 f"The line below the output {name!r} has only numbers, and is not read. If they "
                 "belong to it, print them all in brackets."
             )
-        if self._differs_by_tag(name, mention):
+        if self._differs_by_label(name, mention):
             return (
-                f"The output {name!r} stands with several tags in brackets before it, and only the "
-                "last is read. If they are parts or load cases, read each with a pattern."
+                f"The output {name!r} stands with several labels, and only the last is read. "
+                "If they are parts or load cases, read each with a pattern."
             )
         if self._differs_in_another_form(name, mention):
             return (
@@ -136,45 +135,40 @@ class Printed:
         return ""
 
     def _differs_in_another_form(self, name: str, mention: _Mention) -> bool:
-        """Return whether the last `name:` or `name [unit] =` below a mention has another value."""
-        text = self._blanked
+        """Return whether a last `name:` or `name [unit] =` below a mention has another value."""
+        text, last_of = self._blanked, {}
         forms = re.compile(_BEFORE_NAME + re.escape(name) + _LATER_FORMS, re.IGNORECASE)
-        later = [
-            found
-            for found in forms.finditer(text, mention.end)
-            if _FINAL.match(_qualifier(text, _Mention(*found.span())))
-        ]
-        if not later:
-            return False
-        own = _read(name, text, mention, must_be_number=True)
-        other = read_value(text, later[-1].end())
-        if isinstance(own, float) and isinstance(other, float):
-            return not _is_repeated(own, other, has_unit=bool(later[-1]["unit"]))
-        return other not in (None, own)
-
-    def _differs_by_tag(self, name: str, mention: _Mention) -> bool:
-        """Return whether the name has a tag where it is read, and before that another value."""
-        text = self._blanked
-        if mention.decoded or not (own := _tag_of(text, mention)):
-            return False
-        others = (
-            place
-            for place in self._wanted.get(name, ())
-            if _tag_of(text, place) != own and not (place.decoded or _qualifier(text, place))
+        for found in forms.finditer(text, mention.end):
+            unit = (found["unit"] or "").lower().strip("[]() ")
+            is_another = _A_STATISTIC.search(unit) or _ANOTHER_QUANTITY.search(unit)
+            is_meant = not is_another and _FINAL.match(_qualifier(text, _Mention(*found.span())))
+            if is_meant and (value := read_value(text, found.end())) is not None:
+                last_of[unit] = value
+        return any(
+            not is_repeated(_read(name, text, mention, True), value, not _FINAL.match(unit))
+            for unit, value in last_of.items()
         )
-        value = read_value(text, mention.end)
-        return any(read_value(text, place.end) != value for place in others)
+
+    def _differs_by_label(self, name: str, mention: _Mention) -> bool:
+        """Return whether the name has had another value, as of another part or load case."""
+        text = self._blanked
+        if mention.decoded:
+            return False
+        own, value = _around(text, mention), read_value(text, mention.end)
+        return any(
+            are_two_cases(own, _around(text, place)) and read_value(text, place.end) != value
+            for place in self._wanted.get(name, [])[-_MOST_COMPARED:]
+            if not (place.decoded or _qualifier(text, place))
+        )
 
     def _mention_read(self, name: str) -> _Mention:
         places = self._wanted.get(name) or self._mentions[name]
         return (_last_mentions(self._blanked, places) or places)[0]
 
 
-def _is_repeated(own: float, other: float, has_unit: bool) -> bool:
-    """Return whether a value is the same but for rounding, and for a unit's kilo or mega."""
-    if has_unit and other and isfinite(ratio := own / other) and ratio > 0:
-        return isclose(ratio, 1000.0 ** min(round(log10(ratio) / 3), 5), rel_tol=_ROUNDED)
-    return isclose(own, other, rel_tol=_ROUNDED)
+def _unquoted(line: re.Match[str]) -> str:
+    """Return a line of R's with blanks for its marks, so that all else keeps its place."""
+    return _MARKS_OF_R.sub(lambda mark: " " * len(mark[0]), line[0])
 
 
 def _is_in_brackets(name: str) -> bool:
@@ -249,10 +243,10 @@ def _qualifier(text: str, place: _Mention) -> str:
     return " ".join([*lead.split(), place.unit]).strip()
 
 
-def _tag_of(text: str, place: _Mention) -> str:
-    """Return the tag before a name, without its numbers, which may count steps."""
-    found = _TAG.search(text, max(place.start - _LONGEST_QUALIFIER, 0), place.start)
-    return re.sub(r"\d+", "", found[1]) if found else ""
+def _around(text: str, place: _Mention) -> tuple[str, str]:
+    """Return the text of a line before a name, and from its value on."""
+    before = text[max(place.start - _LONGEST_QUALIFIER, 0) : place.start].rpartition("\n")[2]
+    return before, text[place.end : place.end + _LONGEST_QUALIFIER].partition("\n")[0]
 
 
 def _is_plain(text: str, place: _Mention) -> bool:

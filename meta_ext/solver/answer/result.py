@@ -13,7 +13,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import doubt_about_signs
 from meta_ext.simulators.programs.program import MOST_DOUBTS, timed_out
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.agreement import doubt_about_copies, doubt_about_workers
+from meta_ext.solver.agreement import doubt_about_calls, doubt_about_copies, doubt_about_workers
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.call import Call
@@ -36,12 +36,8 @@ def conclude(
     folders: DesignFolders | None,
     out: Path | None,
     verbose: bool,
-    goes_on: bool,
 ) -> "OptimizeResult":
-    """Return the result, write the files into `out`, and print the design if `verbose`.
-
-    :param goes_on: This call has added evaluations to those of earlier ones.
-    """
+    """Return the result, write the files into `out`, and print the design if `verbose`."""
     from meta_ext.solver.answer.solution import Solution  # slow to import, so only now
 
     watcher.close()
@@ -50,14 +46,14 @@ def conclude(
     solution = Solution(definition, segment, repeated, call.noisy)
     confirmation = segment.host.confirmation
     trusted = [] if confirmation is not None and confirmation.is_refuted else call.known
-    doubts = [*watcher.doubts, *_doubts_about_noise(call, solution, log, goes_on)]
+    doubts = [*watcher.doubts, *_doubts_about_noise(call, solution, log)]
     # A solver's deflections and stresses have signs that its user may not have in mind.
     if definition.model.needs_folder and (
         of_signs := doubt_about_signs(definition.limits, solution.outputs)
     ):
         doubts.insert(0, of_signs)
     sentences = [watcher.stopped, *watcher.remarks, solution.verdict(trusted), *doubts]
-    sentences += [*_about_known(call, segment), *_about_search(call, segment)]
+    sentences += [*_about_known(call, segment), *_about_search(call, segment, log is not None)]
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
         if not folders.shows_outputs:
@@ -76,7 +72,7 @@ def conclude(
             doubts=doubts,
         )
         if log is not None and out is not None:
-            ending = {"story": story, "repeated": repeated}
+            ending = {"story": story, "repeated": repeated, "exhausted": segment.host.exhausted}
             log.note_answer(variables := definition.space.values(solution.design), ending)
             if segment.host.n_asked:
                 log.note_repeated_design(repeated, _goals_of(definition))
@@ -98,7 +94,7 @@ def conclude(
     return result
 
 
-def _about_search(call: Call, segment: Segment) -> Iterator[str]:
+def _about_search(call: Call, segment: Segment, is_logged: bool) -> Iterator[str]:
     if call.leaves_functions_running and any(
         evaluation.error == timed_out(call.timeout) for evaluation in segment.evaluations
     ):
@@ -113,6 +109,9 @@ def _about_search(call: Call, segment: Segment) -> Iterator[str]:
         )
     if segment.host.exhausted:
         yield "There is no other design to try."
+        if segment.n_failed and len(segment.evaluations) < call.evals:
+            remedy = "make the same call again" if is_logged else "solve again, with retries"
+            yield f"If an outage may have caused the failures, {remedy}."
     elif segment.host.found_none:
         allowed = " that keeps the rules" if call.definition.rules else ""
         yield f"The search found no other design{allowed}."
@@ -155,16 +154,13 @@ def _largest_change(design: Design, known: list[Evaluation], own: list[Evaluatio
     return "" if name is None else f": {name} is {new[name]:.6g} and not {old[name]:.6g}"
 
 
-def _doubts_about_noise(
-    call: Call, solution: "Solution", log: EvaluationLog | None, goes_on: bool
-) -> list[str]:
+def _doubts_about_noise(call: Call, solution: "Solution", log: EvaluationLog | None) -> list[str]:
     """Return and warn of what speaks against the standard error of the answer."""
     if not call.noisy or solution.several:
         return []
     repeats, name = solution.repeats, call.definition.wanted[0]
-    # A script that seeds its generator gives each call the same noise.
-    may_repeat = call.has_copies or (goes_on and not call.definition.model.needs_folder)
-    of_copies = doubt_about_copies(repeats, name) if may_repeat else ""
+    of_copies = doubt_about_copies(repeats, name) if call.has_copies else ""
+    of_copies = of_copies or doubt_about_calls(repeats, name)
     # A later call cannot see this for itself, as the log does not keep the workers.
     if (of_workers := doubt_about_workers(repeats, name)) and log is not None:
         log.note_doubts([*log.doubts, of_workers][:MOST_DOUBTS])

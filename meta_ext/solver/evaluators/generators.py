@@ -59,6 +59,14 @@ class _Watched:
     #: The state that it had after that, which may be that of a new seed.
     last_seen: int = 0
 
+    def restore(self) -> None:
+        """Take back a new seed from which nothing has been drawn."""
+        if self.replaced:
+            (state, unused), self.replaced = self.replaced, None
+            if _checksum(self.generator) == unused:
+                _set_state(self.generator, state)
+                self.seeds_anew = True
+
 
 class GeneratorWatch:
     """Follows all generators of this process through the evaluations of one copy of a function.
@@ -99,15 +107,18 @@ class GeneratorWatch:
                 copyreg.dispatch_table.setdefault(type(generator), _reduce)
         _watches.add(self)
 
-    def before_copy(self, generator: Any = None) -> None:
-        """Give a generator, or else each, the state that it came with, unless it was drawn from."""
+    def before_copy(self, generator: Any) -> None:
+        """Give a generator that nothing has drawn from the state that it came with."""
         with self._lock:
             for each in self._watched:
-                if each.replaced and (generator is None or each.generator is generator):
-                    (state, unused), each.replaced = each.replaced, None
-                    if _checksum(each.generator) == unused:
-                        _set_state(each.generator, state)
-                        each.seeds_anew = True
+                if each.generator is generator:
+                    each.restore()
+
+    def after_fork(self) -> None:
+        """In the child, do so for all. No other thread runs there, but one may hold the lock."""
+        self._lock = threading.RLock()
+        for each in self._watched:
+            each.restore()
 
     def follow(self, evaluate: Callable[[], Evaluation]) -> Evaluation:
         """Make an evaluation, and return it with its worker and that worker's fixed draws."""
@@ -138,17 +149,18 @@ class GeneratorWatch:
 
 def _reduce(generator: Any) -> Any:
     """Stand in for a generator's own reduction, which both `copy` and `pickle` ask for."""
-    _before_copy(generator)
+    for watch in list(_watches):
+        watch.before_copy(generator)
     return generator.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
 
 
-def _before_copy(generator: Any = None) -> None:
+def _after_fork() -> None:
     for watch in list(_watches):
-        watch.before_copy(generator)
+        watch.after_fork()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_copy)
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def _checksum(generator: Any) -> int:

@@ -20,7 +20,7 @@ from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.solver.evaluators.generators import GENERATORS, GeneratorWatch
 from meta_ext.solver.evaluators.module_state import ModuleWatch, state_of_modules
-from meta_ext.solver.evaluators.rewinding import state_names_in
+from meta_ext.solver.evaluators.rewinding import CACHED, state_names_in
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A process keeps this many problems, as an executor may serve several runs at once.
@@ -31,7 +31,6 @@ _discarded: set[str] = set()
 #: their global variables.
 _packed: WeakValueDictionary[str, Definition] = WeakValueDictionary()
 _unpacking = threading.Lock()
-_CACHED = type(lru_cache(print))
 
 
 class Copies(NamedTuple):
@@ -64,7 +63,7 @@ class _Packer(cloudpickle.Pickler):
         self.code: list[Any] = []
 
     def reducer_override(self, thing: Any) -> Any:
-        is_cached = type(thing) is _CACHED and inspect.isfunction(inspect.unwrap(thing))
+        is_cached = type(thing) is CACHED and inspect.isfunction(inspect.unwrap(thing))
         is_code = inspect.isfunction(thing) or inspect.isclass(thing) or is_cached
         if is_code and vars(sys.modules["__main__"]).get(name := thing.__name__) is thing:
             self.from_script[name] = thing

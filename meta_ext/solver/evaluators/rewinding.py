@@ -1,10 +1,11 @@
 """Finds the names with which the user's code may rewind a random generator, or copy it unseen."""
 
+import gc
 import random
 import sys
 from collections.abc import Collection, Iterable, Iterator
-from functools import lru_cache
-from types import CodeType, FunctionType, ModuleType
+from functools import lru_cache, partial
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ _ROWS: list[tuple[Any, tuple[str, ...]]] = [
     (random.Random, ("getstate", "setstate")),
     (np.random.RandomState | random.Random, ("__getstate__", "__setstate__")),
 ]
-_CACHED = type(lru_cache(print))
+CACHED = type(lru_cache(print))
+#: These only hold functions, or may.
+_HOLDERS = (CACHED, staticmethod, classmethod, property, partial, MethodType, dict, list, tuple)
 
 
 def names_to_rewind(generator: Any, names: Collection[str]) -> tuple[str, ...]:
@@ -53,8 +56,10 @@ def _used_by(thing: Any) -> list[Any]:
     kind = type(thing)
     if kind is ModuleType:
         return list(vars(thing).values()) if _is_own(vars(thing).get("__name__")) else []
-    if kind in (staticmethod, classmethod, _CACHED):
-        return [thing.__wrapped__]
+    if kind in _HOLDERS:
+        return [
+            each for each in gc.get_referents(thing) if callable(each) or type(each) in _HOLDERS
+        ]
     if issubclass(kind, type):
         return [*vars(thing).values(), *thing.__bases__] if _is_own(thing.__module__) else []
     if kind is not FunctionType:
@@ -63,7 +68,8 @@ def _used_by(thing: Any) -> list[Any]:
     wrapped = vars(thing).get("__wrapped__")
     if not _is_own(thing.__globals__.get("__name__")):
         return [wrapped]
-    return [wrapped, thing.__code__, *map(thing.__globals__.get, _names_in(thing.__code__))]
+    used = map(thing.__globals__.get, _names_in(thing.__code__))
+    return [wrapped, thing.__code__, thing.__defaults__, thing.__kwdefaults__, *used]
 
 
 def _is_own(name: Any) -> bool:

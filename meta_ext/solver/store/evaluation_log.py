@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -201,7 +201,7 @@ class EvaluationLog:
         """Store those words."""
         self._store(words=words)
 
-    def remove(self, indices: Sequence[int]) -> None:
+    def remove(self, indices: Iterable[int]) -> None:
         """Take out the evaluations at these places in `evaluations`."""
         numbers = self._numbers()
         with self._db:

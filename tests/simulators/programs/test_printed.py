@@ -33,6 +33,8 @@ def read(text, name="a"):
         ("a = 250 ± 3 (7 steps)", 250),
         ('  {"a": 7},\n  {"a": 3}\n]}', None),
         ("a = 12%", 12),
+        ('[1] "a = 1"\n [9] "b = 3"  "a = 2" "c = 4"', 2),
+        ('[1] "a = 1"\n[1] "a = 2 (\\"ok\\")"', 2),
         ('[1] "a = 7"\n[1] "a = 12 mm"\n[1] "done"', 12),
         ("a = 12\n 1 2 3\n 4 5 6", 12),
         ("a = 12\n0.53\ndone", 12),
@@ -160,16 +162,30 @@ def test_a_name_in_doubt_fails(text, words):
                 "a [MPa] = 0",
                 "a [MPa] = 1e-310",
                 "a: 3000",
+                "a: 3\na: 7",
+                "a: 7\na (check): ok\na [MPa] = 3",
+                "a (final) = 0.003",
+                "a: [3, 3]",
             )
         ],
         *[(line, False) for line in ("a: 3.01", "a: done", "max a: 7", "yield a: 7", "ba: 7")],
         *[(line, False) for line in ("a [t] = 0.003", "a (g) = 3010", "a(2) = 7", "max a [g] = 7")],
+        *[
+            (line, False)
+            for line in ("a (max) = 7", "a (allowable): 7", "a(1,2) = 7", "a: 7\na: 3")
+        ],
     ],
 )
 def test_a_later_value_in_another_form_is_warned_of(later, is_doubted):
     printed = Printed(f"a: 1\na = 3\n{later}")
     assert printed.outputs(["a"])["a"] == 3
     assert ("with a colon" in printed.doubt_about("a")) == is_doubted
+
+
+def test_the_marks_of_r_shift_no_place():
+    printed = Printed(text := '[1] "b = 1"\n[1] "a = 2"')
+    printed.outputs(["a"])
+    assert text[printed.position_of("a") :] == 'a = 2"'
 
 
 @pytest.mark.parametrize(
@@ -189,13 +205,26 @@ def test_the_words_before_a_name_are_no_prefix_of_a_log(text, words):
         ("[top] a = 90\n[bottom] a = 90", False),
         ("[DEBUG] a = 400\n[INFO] a = 90", False),
         ("[it1] a = 400\n[it2] a = 90", False),
+        ("[LC1] a = 400\n[LC2] a = 90", True),
+        ("Load case 1, step 4: a = 400\nLoad case 2, step 4: a = 90", True),
+        ("top: a = 400\nbottom: a = 90", True),
+        ("top: a = 400, bottom: a = 90", True),
+        ("a = 400 (top)\na = 90 (bottom)", True),
+        ("a = 400 MPa at top\na = 90 MPa at foot", True),
+        ("part=top a=400\npart=foot a=90", True),
+        ("case 1, step 1: a = 400\ncase 1, step 2: a = 90", False),
+        ("a = 400 at node 3\na = 90 at node 7", False),
+        ("iteration 3: a = 400\nsolution: a = 90", False),
+        ("coarse: a = 400\nFinal: a = 90", False),
+        ("b = 1, a = 400\nc = 2, a = 90", False),
+        ("a = 400\nsolution: a = 90", False),
         ("[fem] a = 90\n[fem] max a = 400", False),
     ],
 )
-def test_values_under_several_tags_are_warned_of(text, is_doubted):
+def test_values_under_several_labels_are_warned_of(text, is_doubted):
     printed = Printed(text)
     assert printed.outputs(["a"])["a"] == 90
-    assert ("several tags" in printed.doubt_about("a")) == is_doubted
+    assert ("several labels" in printed.doubt_about("a")) == is_doubted
 
 
 def test_a_name_may_have_several_words():
