@@ -24,7 +24,8 @@ def new_mark() -> dict[str, str]:
 def end_families(families: Sequence[Family]) -> None:
     """Send each member SIGTERM, and SIGKILL to those that are left after the grace."""
     members = _members(families)
-    for process in members:
+    # A launcher that saw its child end first would exit without cleaning up.
+    for process in sorted(members, key=_n_ancestors):
         with suppress(psutil.Error):
             process.terminate()
     deadline = time.monotonic() + GRACE
@@ -57,6 +58,12 @@ def _members(families: Sequence[Family]) -> set[psutil.Process]:
             if not marks.isdisjoint((process := psutil.Process(pid)).environ()):
                 found.add(process)
     return {process for process in found if process.pid != os.getpid()}
+
+
+def _n_ancestors(process: psutil.Process) -> int:
+    with suppress(psutil.Error):
+        return len(process.parents())
+    return 0
 
 
 def _is_alive(process: psutil.Process) -> bool:
