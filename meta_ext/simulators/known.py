@@ -21,10 +21,13 @@ from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, s
 
 MAX_ROWS, _MOST_BYTES = 100_000, 200_000_000
 _IF_DROPPED = "If you have dropped that option, remove its rows, or give the folder of their run"
-#: A row that its rounding has put beyond a rule is moved by at most this share of each range.
-_MOST_ROUNDING = 1e-3
+#: A row that its rounding has put beyond a rule is moved by at most these shares of each
+#: range and of each value.
+_MOST_OF_A_RANGE, _MOST_OF_A_VALUE = 1e-3, 5e-3
 #: That is tried only for rows that pass no rule by more than this rough share.
 _NEAR_A_RULE = 0.02
+#: A smaller share of a range is no move.
+_SAME = 1e-12
 #: A design with its outputs; with None, if its evaluation has failed.
 Known = tuple[Design, dict[str, Any] | None]
 
@@ -69,10 +72,11 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
     known: list[Known] = []
     for row in sheet.rows:
         design = tuple(number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
-        design = _before_rounding(_as_a_program_gets_it(design, definition.space), definition)
+        design = _as_a_program_gets_it(design, definition.space)
         values = {name: sheet.number(row, column) for name, column in outputs.items()}
         # An array may be shorter in this row than in others.
         if values := {name: value for name, value in values.items() if not math.isnan(value)}:
+            design = design if is_a_log else _before_rounding(design, definition)
             known.append((design, definition.refreshed(design, values)))
         elif errors is not None and sheet.text(row, errors):
             known.append((design, None))
@@ -103,19 +107,25 @@ def _as_a_program_gets_it(design: Design, space: DesignSpace) -> Design:
 def _before_rounding(design: Design, definition: Definition) -> Design:
     """Return a design that keeps the rules, if this one may have been rounded from it."""
     space, rules = definition.space, definition.rules
-    if rules is None or not space.holds(design) or rules.allow(design):
+    if rules is None or space.integer.all() or not space.holds(design) or rules.allow(design):
         return design
     if rules.excess(space.rows(design)).max(initial=0.0) > _NEAR_A_RULE:
         return design
     if (moved := rules.nearest(design)) is None:
         return design
     exponents = [Decimal(repr(number)).normalize().as_tuple().exponent for number in design]
-    half_digits = 10.0 ** np.array(exponents, dtype=float) / 2
-    widths = np.where(space.high > space.low, space.box.upper - space.box.lower, np.inf)
-    steps, errors = (space.rows([moved, design + half_digits]) - space.rows(design)) / widths
-    # The shortest move may share out between the variables what one has lost.
-    allowed = np.linalg.norm(errors[~space.integer].clip(2 * INSET, _MOST_ROUNDING))
-    return moved if np.linalg.norm(steps) <= allowed and not steps[space.integer].any() else design
+    errors = np.minimum(
+        10.0 ** np.array(exponents, dtype=float) / 2, _MOST_OF_A_VALUE * np.abs(design)
+    )
+    x, widths = space.rows(design)[0], space.box.upper - space.box.lower
+    steps = space.rows(moved)[0] - x
+    has_moved = np.abs(steps) > _SAME * widths
+    if space.integer[has_moved].any():
+        return design
+    shares = (space.rows(design + errors)[0] - x)[has_moved] / widths[has_moved]
+    # A move ends a little inside the edge, and shares out what one variable has lost among several.
+    allowed = np.linalg.norm(shares.clip(2 * INSET, _MOST_OF_A_RANGE))
+    return moved if np.linalg.norm(steps[has_moved] / widths[has_moved]) <= allowed else design
 
 
 def _title(sheet: Sheet, name: str, kind: str) -> str:

@@ -88,6 +88,7 @@ class Confirmation:
 
     :param own: The scores of the run's own evaluations so far.
     :param violation_of: Gives a score's violation from its constraints.
+    :param is_discrete: A known design then has no close neighbour that could stand in for it.
     """
 
     def __init__(
@@ -97,7 +98,9 @@ class Confirmation:
         budget: int,
         noisy: bool,
         violation_of: Callable[[Sequence[float]], float],
+        is_discrete: bool = False,
     ) -> None:
+        self._is_discrete = is_discrete
         self._known, self._own, self._noisy = known, list(own), noisy
         self._is_front = any(isinstance(score.f, list) for score in known.values())
         self._confirmed: dict[Design, Score] = {}
@@ -166,9 +169,17 @@ class Confirmation:
             known = {
                 design: score
                 for design, score in known.items()
-                if all(rank_key(each.f, each.cv) >= best for each in (score, self._known[design]))
+                if all(self._at_best(each) >= best for each in (score, self._known[design]))
             }
         return known | self._confirmed
+
+    def _at_best(self, score: Score) -> tuple[float, ...]:
+        """Return the rank that an inexact score must be allowed, so as to hide no better design."""
+        f, cv, constraints = score
+        if self._is_discrete and not math.isnan(cv):
+            f -= _AGREEMENT * abs(f)
+            cv = self._violation_of([each - _AGREEMENT for each in constraints or ()])
+        return rank_key(f, cv)
 
     def _corrected(self) -> dict[Design, Score]:
         """Return the known scores, each moved by what the last confirmed one was off."""

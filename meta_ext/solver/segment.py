@@ -4,6 +4,7 @@ The search is decided by the order of the results alone. So a stopped run goes o
 logged results in their order, and pays only for what comes after them.
 """
 
+import math
 from collections.abc import Sequence
 
 from meta_ext.simulators.definition import Definition
@@ -38,8 +39,9 @@ class Segment(Scoreboard):
             host.bring([earlier[row].design for row in rows], [self.scores[row] for row in rows])
         own = {evaluation.design for evaluation in earlier}
         if claims := {each.design: self.score(each) for each in known if each.design not in own}:
+            is_discrete = math.isfinite(definition.space.size)
             host.confirmation = Confirmation(
-                claims, self.scores, host.budget, host.repeats, self.judge.violation_of
+                claims, self.scores, host.budget, host.repeats, self.judge.violation_of, is_discrete
             )
 
     def allow(self, allowance: Allowance) -> None:

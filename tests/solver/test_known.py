@@ -399,12 +399,41 @@ def test_the_causes_for_which_rows_are_left_aside_are_counted_apart():
     ],
 )
 def test_a_row_that_its_rounding_has_put_beyond_a_rule_is_kept(rule, log, w, h, is_kept):
-    known = pd.DataFrame({"w": [w, 9], "h": [h, 9], "fun": [w, 9]})
-    sizes = {name: {"min": 1, "max": 21, "log": log} for name in "wh"}
-    result = solve(lambda w, h: w, sizes, rules=[rule], known=known, evals=1, seed=1)
+    known = pd.DataFrame({"w": [w, 9], "h": [h, 9], "z": 5.0, "fun": [w, 9]})
+    sizes = {name: {"min": 1, "max": 21, "log": log} for name in "whz"}
+    result = solve(lambda w, h, z: w, sizes, rules=[rule], known=known, evals=1, seed=1)
     assert ("beyond a rule" not in result.message) == is_kept
     assert result.x["h"] <= 3 * result.x["w"]
-    assert not is_kept or result.x == pytest.approx({"w": w, "h": h}, rel=1e-3)
+    assert not is_kept or result.x == pytest.approx({"w": w, "h": h, "z": 5}, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "t, fun, words",
+    [(2.0, 2.0, "beyond a rule"), (2.499, None, "beyond a rule"), (500.1, 1.0, "outside")],
+    ids=["far for its size", "failed", "out of bounds"],
+)
+def test_rows_that_are_not_moved_to_a_rule(t, fun, words):
+    known = pd.DataFrame({"t": [t, 9], "fun": [fun, 9], "error": ["?", None]})
+    call = {"rules": ["t >= 2.4993", "t <= 500"], "known": known, "evals": 1}
+    assert f"1 {words}" in solve(lambda t: t, {"t": (1, 500)}, **call).message
+
+
+@pytest.mark.filterwarnings("ignore:Every known")
+def test_the_exact_designs_of_a_folder_are_not_moved_to_a_rule(tmp_path):
+    solve(lambda t: t, {"t": (1, 500)}, x0={"t": 2.499}, evals=1, out=tmp_path)
+    result = solve(lambda t: t, {"t": (1, 500)}, rules=["t >= 2.4993"], known=tmp_path, evals=1)
+    assert "1 beyond a rule" in result.message
+
+
+@pytest.mark.parametrize(
+    "masses, stresses",
+    [([10, 12, 30, 5], [252, 200, 100, 400]), ([12.1, 12, 30, 5], [240, 200, 100, 400])],
+    ids=["by its limit", "by its objective"],
+)
+def test_an_inexact_table_rules_out_no_discrete_design_that_comes_close(masses, stresses):
+    truth = [(min(masses[0], 11.95), 249), (12, 200.1), (30, 100), (5, 400)]
+    result = by_table(truth, masses, stresses, evals=9)
+    assert result.x == {"n": 0} and result.nfev == 2
 
 
 def test_no_whole_number_is_changed_to_keep_a_rounded_row():
