@@ -20,9 +20,10 @@ MAX_OUTPUTS = 1_000_000
 IS_NAN = "is nan, which is not a number"
 #: How the failure ends of a model that has run, and whose outputs the set-up seems to misname.
 A_SLIP = "That looks like a slip in the set-up"
-#: A name must be so much like another to be taken for its misspelling. Headings and files
-#: need more, as those of a run that has failed share long parts with the right ones.
-_MISSPELT, LONG_MISSPELT = 0.8, 0.9
+#: An output must be so much like another to be taken for its misspelling.
+_MISSPELT = 0.8
+#: Shorter names differ by a letter on purpose.
+_SHORTEST_MISTYPED = 4
 #: What tells the names of a series apart, as in freq3 or sigma_x.
 _INDEX = re.compile(r"\d+|_\w\Z")
 _MOST_NAMES_SHOWN, _MOST_COMPARED = 20, 10_000
@@ -101,11 +102,33 @@ def _names_in(outputs: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(key.partition("[")[0] for key in islice(outputs, _MOST_COMPARED)))
 
 
-def if_misspelt(name: str, names: Iterable[str], likeness: float = _MISSPELT) -> str:
-    """Return how a failure ends if one of the names is much like this, and not of its series."""
+def mistyped(name: str, names: Iterable[str]) -> list[str]:
+    """Return the names that differ only in case, by a letter more or less, or by two swapped."""
+    own = name.lower()
+    swapped = {own[:i] + own[i + 1] + own[i] + own[i + 2 :] for i in range(len(own) - 1)}
+    return [
+        other
+        for other in _not_of_its_series(name, names)
+        if max(len(name), len(other)) >= _SHORTEST_MISTYPED
+        and (
+            other.lower() in swapped | _but_one_letter(own) or own in _but_one_letter(other.lower())
+        )
+    ]
+
+
+def slip_remark(misspelt: Sequence[str]) -> str:
+    """Return how a failure ends if there are names that the set-up may have misspelt."""
+    return f". {A_SLIP}" if misspelt else ""
+
+
+def _but_one_letter(name: str) -> set[str]:
+    """Return the name, and what is left of it without each of its letters."""
+    return {name[:i] + name[i + 1 :] for i in range(len(name) + 1)}
+
+
+def _not_of_its_series(name: str, names: Iterable[str]) -> list[str]:
     series, own = _INDEX.sub("", name), _INDEX.findall(fold(name))
-    others = [n for n in names if _INDEX.sub("", n) != series or _INDEX.findall(fold(n)) == own]
-    return f". {A_SLIP}" if nearest(name, others, likeness) else ""
+    return [n for n in names if _INDEX.sub("", n) != series or _INDEX.findall(fold(n)) == own]
 
 
 def fault_in(
@@ -115,8 +138,9 @@ def fault_in(
     for name in (wanted := wanted_names(objectives, limits)):
         keys = numbers_of(name, outputs)
         if not keys:
-            others = set(_names_in(outputs)).difference(wanted)
-            return missing(name, outputs) + if_misspelt(name, others)
+            others = _not_of_its_series(name, set(_names_in(outputs)).difference(wanted))
+            misspelt = nearest(name, others, _MISSPELT) or mistyped(name, others)
+            return missing(name, outputs) + slip_remark(misspelt)
         for key in keys:
             value = outputs[key]
             if type(value) is not float:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.printed_labels import are_two_cases, is_repeated
+from meta_ext.simulators.programs.printed_labels import Label, is_repeated
 from meta_ext.simulators.programs.printed_values import has_numbers_below, read_value
 
 _BEFORE_NAME = r"(?<![^\s,;|:(\[])"
@@ -33,8 +33,6 @@ _ANOTHER_QUANTITY = re.compile(r"\b(?:relative|allowable|allowed|permissible|tar
 _A_STATISTIC = re.compile(r"\b(?:m(?:in|ax)(?:imum|imal)?|mean|average|avg|rms)\b")
 #: With these words before it, or none, a name is the same quantity.
 _FINAL = re.compile(r"\Z|(?:final|converged|computed|total|info)\b")
-#: For parts and load cases, so many earlier values of a name are looked at.
-_MOST_COMPARED = 200
 #: What follows a name if the line then goes on in a remark.
 _THEN_A_REMARK = r" *[=:].*(?:[(\[][^)\]]*|#.*)\Z"
 #: A line that begins so may only be talking about the output.
@@ -145,20 +143,23 @@ class Printed:
             if is_meant and (value := read_value(text, found.end())) is not None:
                 last_of[unit] = value
         return any(
-            not is_repeated(_read(name, text, mention, True), value, not _FINAL.match(unit))
+            not is_repeated(
+                _read(name, text, mention, must_be_number=True), value, not _FINAL.match(unit)
+            )
             for unit, value in last_of.items()
         )
 
     def _differs_by_label(self, name: str, mention: _Mention) -> bool:
         """Return whether the name has had another value, as of another part or load case."""
         text = self._blanked
-        if mention.decoded:
+        if mention.decoded or not any(own := _label_of(text, mention)):
             return False
-        own, value = _around(text, mention), read_value(text, mention.end)
+        value = read_value(text, mention.end)
         return any(
-            are_two_cases(own, _around(text, place)) and read_value(text, place.end) != value
-            for place in self._wanted.get(name, [])[-_MOST_COMPARED:]
-            if not (place.decoded or _qualifier(text, place))
+            own.is_another_case_than(_label_of(text, place))
+            and not (place.decoded or _qualifier(text, place))
+            and read_value(text, place.end) != value
+            for place in self._wanted.get(name, ())
         )
 
     def _mention_read(self, name: str) -> _Mention:
@@ -243,10 +244,9 @@ def _qualifier(text: str, place: _Mention) -> str:
     return " ".join([*lead.split(), place.unit]).strip()
 
 
-def _around(text: str, place: _Mention) -> tuple[str, str]:
-    """Return the text of a line before a name, and from its value on."""
+def _label_of(text: str, place: _Mention) -> Label:
     before = text[max(place.start - _LONGEST_QUALIFIER, 0) : place.start].rpartition("\n")[2]
-    return before, text[place.end : place.end + _LONGEST_QUALIFIER].partition("\n")[0]
+    return Label.of(before, text[place.end : place.end + _LONGEST_QUALIFIER].partition("\n")[0])
 
 
 def _is_plain(text: str, place: _Mention) -> bool:

@@ -1,19 +1,20 @@
 """Tells what else a line says about an output: that it is of a part or a load case, or a repeat."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 #: A word in brackets right before a name may be a part or a load case, unless it is a log's level.
 _TAG = re.compile(r"[(\[](?!(?i:info|debug))([^\W\d_][^\s=()\[\]]*)[)\]]:? *\Z")
 #: Other numbers may count steps, or name the node at which a value stands this time.
-_NUMBERED = re.compile(r"(?:case|\blc|scenario|combination|\bmode|\bpart|layer|\bply)[ _=#]*\d+")
-_OF_PROGRESS = re.compile(
-    r"\b(?:it\b|iter|step|time|incr|cycle|epoch|init|start|guess|info|debug"
-    r"|final|converge|result|best|total|done|finish)"
+_A_CASE = re.compile(r"(?:case|\blc|scenario|\bmode|\bpart|layer)(?:[ _#]*\d+| *= *\w+)")
+_OF_PROGRESS = re.compile(r"[a-z] +\d|\b(?:init|start|final|converge|result|solution|best|total)")
+#: Other outputs with their units, and a log's level.
+_NO_LABEL = re.compile(
+    r"[^\s=,;|]+ *= *[^\s,;|]+(?: +[^\s:=,;|]+(?= *(?:[,;|]|$)))?|\b(?:info|debug)\b"
 )
-_OTHER_OUTPUT = re.compile(r"[^\s=,;|]+ *= *[+-]?\.?\d[^\s,;|]*")
+_REMARK = re.compile(r"[(\[]|\s(?:at|in|on|for|of)\s")
 _WORD = re.compile(r"\b[^\W\d_]+\b")
 #: A value that is printed again may be rounded by this share.
 _ROUNDED = 0.01
@@ -21,30 +22,33 @@ _ROUNDED = 0.01
 _PREFIXES = 1000.0 ** np.arange(-5, 6)
 
 
-def are_two_cases(own: tuple[str, str], other: tuple[str, str]) -> bool:
-    """Return whether two lines label a name differently, and not as steps to one result.
+class Label(NamedTuple):
+    """What a line says of a name besides its value, unless that is a step on the way to it."""
 
-    Each is given as its text before the name, and after the `=`.
-    """
-    if (tag := _tag_in(own[0])) and tag != _tag_in(other[0]):
-        return True
-    labels = _label_in(*own), _label_in(*other)
-    return all(labels) and labels[0] != labels[1]
+    #: Without its numbers, which may count steps.
+    tag: str
+    words: str
+
+    @classmethod
+    def of(cls, before: str, after: str) -> "Label":
+        """Return the label in a line's text before the name, and after the `=`."""
+        found = _TAG.search(before)
+        return cls(re.sub(r"\d+", "", found[1]) if found else "", _words_in(before, after))
+
+    def is_another_case_than(self, earlier: "Label") -> bool:
+        """Return whether the two may be of different parts or load cases."""
+        has_other_tag = self.tag not in ("", earlier.tag)
+        return has_other_tag or (self.words not in ("", earlier.words) and bool(earlier.words))
 
 
-def _tag_in(before: str) -> str:
-    """Return the tag without its numbers, which may count steps."""
-    return re.sub(r"\d+", "", found[1]) if (found := _TAG.search(before)) else ""
-
-
-def _label_in(before: str, after: str) -> str:
-    line = f"{before}\n{after}".lower()
-    if numbered := _NUMBERED.findall(line):
-        return " ".join(numbered)
-    if _OF_PROGRESS.search(line):
-        return ""
-    sides = (" ".join(_WORD.findall(_OTHER_OUTPUT.sub("", side))) for side in line.split("\n"))
-    return "\n".join(sides).rstrip()
+def _words_in(before: str, after: str) -> str:
+    before, after = before.lower(), after.lower()
+    if cases := _A_CASE.findall(f"{before} {after}"):
+        return " ".join(cases)
+    after = _NO_LABEL.sub("", after)
+    remark = after[found.start() :] if (found := _REMARK.search(after)) else ""
+    label = f"{_NO_LABEL.sub('', before)}, {remark}"
+    return "" if _OF_PROGRESS.search(label) else " ".join(_WORD.findall(label))
 
 
 def is_repeated(own: Any, other: Any, has_unit: bool) -> bool:

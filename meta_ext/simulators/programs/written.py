@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from meta_ext.core.names import nearest
 from meta_ext.simulators.decoding import decode
-from meta_ext.simulators.outputs import LONG_MISSPELT, EvaluationFailed, if_misspelt
+from meta_ext.simulators.outputs import EvaluationFailed, mistyped, slip_remark
 from meta_ext.simulators.programs.places.base import Text
 
 STDOUT_FILE, STDERR_FILE = "stdout.txt", "stderr.txt"
@@ -38,6 +38,7 @@ class Written:
     def __init__(self, folder: Path, names: Iterable[str]) -> None:
         self._folder, self._names = folder, list(names)
         self._copied = {n: _backdated(folder / n) for n in self._names if (folder / n).is_file()}
+        self._inputs = {each.name for each in folder.iterdir()}
         self._texts: dict[str, Text] = {}
 
     def text(self, name: str) -> Text:
@@ -46,11 +47,9 @@ class Written:
             if not self._is_written(name):
                 ours = (name, STDOUT_FILE, STDERR_FILE)
                 others = [each.name for each in self._folder.iterdir() if each.name not in ours]
-                close = nearest(name, others)
-                hint = f"; the closest is {close[0]!r}" if close else ""
-                # A solver that fails may leave job.sta in the place of job.dat.
-                alike = [each for each in others if Path(each).suffix == Path(name).suffix]
-                hint += if_misspelt(name, alike, LONG_MISSPELT)
+                misspelt = mistyped(name, set(others) - self._inputs)
+                close = misspelt or nearest(name, others)
+                hint = f"; the closest is {close[0]!r}{slip_remark(misspelt)}" if close else ""
                 raise EvaluationFailed(f"The program wrote no file {name!r}{hint}")
             self._texts[name] = _end_of(self._folder, name, self._n_old_bytes(name))
         return self._texts[name]
@@ -68,7 +67,7 @@ class Written:
         """Return a failure with the program's complaint or last line, and the end of its output."""
         names = [name for name in (STDOUT_FILE, STDERR_FILE) if self._is_written(name)]
         texts = [self.text(name).text.strip() for name in names]
-        said = "\n".join(text[-_MOST_QUOTED:] for text in texts if text)
+        said = "\n".join(_last_lines(text) for text in texts if text)
         if not said:
             return failure
         # A solver may end with a line of underscores.
@@ -80,7 +79,7 @@ class Written:
             failure, was_reported = f"{failure}. The program said: {complaint.rstrip('.')}", False
         if " ".join(last.split()) not in failure or was_reported:
             failure += f": {last}" if was_reported else f". The program's last line was: {last}"
-        return f"{failure}\n{said}" if "\n" in said else failure
+        return f"{failure}\nIts output ends:\n{said}" if "\n" in said else failure
 
     def _is_written(self, name: str) -> bool:
         file, copied = self._folder / name, self._copied.get(name)
@@ -93,6 +92,12 @@ class Written:
             return 0
         with file.open("rb") as stream:
             return len(copied.data) if stream.read(len(copied.data)) == copied.data else 0
+
+
+def _last_lines(text: str) -> str:
+    """Return the end of a text, from the start of a line unless the last is too long for that."""
+    end = text[-_MOST_QUOTED:]
+    return end if end == text else end.partition("\n")[2] or end
 
 
 def _backdated(file: Path) -> _Copied:

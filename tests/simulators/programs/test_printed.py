@@ -182,6 +182,12 @@ def test_a_later_value_in_another_form_is_warned_of(later, is_doubted):
     assert ("with a colon" in printed.doubt_about("a")) == is_doubted
 
 
+def test_a_nan_that_is_printed_again_is_no_other_value():
+    printed = Printed("a = nan\na: nan")
+    printed.outputs(["a"])
+    assert not printed.doubt_about("a")
+
+
 def test_the_marks_of_r_shift_no_place():
     printed = Printed(text := '[1] "b = 1"\n[1] "a = 2"')
     printed.outputs(["a"])
@@ -218,6 +224,19 @@ def test_the_words_before_a_name_are_no_prefix_of_a_log(text, words):
         ("coarse: a = 400\nFinal: a = 90", False),
         ("b = 1, a = 400\nc = 2, a = 90", False),
         ("a = 400\nsolution: a = 90", False),
+        ("[top] a = 400" + "\n[bottom] a = 90" * 500, True),
+        ("[INFO] top: a = 400\n[INFO] bottom: a = 90", True),
+        ("top: a = 400, time = 3\nbottom: a = 90, time = 3", True),
+        *[(f"{w} 1: a = 400\n{w} 2: a = 90", True) for w in ("Scenario", "mode", "part", "layer")],
+        ("DEBUG: a = 400\nINFO: a = 90", False),
+        ("k=1 a=400 ok=False\nk=2 a=90 ok=True", False),
+        ("Newton 1: a = 400\nend: a = 90", False),
+        ("t = 1 s, a = 400 kPa\nt = 2 ms, a = 90 MPa", False),
+        *[
+            (f"coarse: a = 400\n{w}: a = 90", False)
+            for w in ("Converged", "result", "best", "total", "solution")
+        ],
+        *[(f"{w}: a = 400\nend: a = 90", False) for w in ("init", "Start")],
         ("[fem] a = 90\n[fem] max a = 400", False),
     ],
 )

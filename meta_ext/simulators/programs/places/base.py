@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from meta_ext.core.names import describe_unknown
-from meta_ext.simulators.outputs import EvaluationFailed, if_misspelt, missing
+from meta_ext.simulators.outputs import EvaluationFailed, missing, mistyped, slip_remark
 from meta_ext.simulators.programs.printed import Printed
 from meta_ext.simulators.programs.printed_values import read_number
 from meta_ext.simulators.tables import Sheet, read_sheet
@@ -65,7 +65,7 @@ class ByName(Source):
         printed = Printed(text.text)
         outputs = printed.outputs([self.name])
         if self.name not in outputs:
-            slip = if_misspelt(self.name, outputs)
+            slip = slip_remark(mistyped(self.name, outputs))
             raise EvaluationFailed(f"{missing(self.name, outputs)} in {text.name}{slip}")
         origin = text.line_at(printed.position_of(self.name))
         doubt, words = printed.doubt_about(self.name), printed.words_before(self.name)
@@ -90,7 +90,10 @@ class ByHeader(Source):
             sheet = read_sheet(text.tabbed, text.name, [self._title], by_program=True)
             if (column := sheet.column(self._title)) is None:
                 unknown = describe_unknown("column", self._title, sheet.header).rstrip(".")
-                raise ValueError(f"{text.name}: {unknown}{if_misspelt(self._title, sheet.header)}")
+                titles = [*sheet.header, *" ".join(sheet.header).split()]
+                raise ValueError(
+                    f"{text.name}: {unknown}{slip_remark(mistyped(self._title, titles))}"
+                )
             doubt = self._skip_units(sheet, column)
             has_commas = any("," in sheet.text(row, column) for row in sheet.rows)
             sheet.find_decimal_mark(range(len(sheet.header)) if has_commas else [column])

@@ -3,7 +3,7 @@
 import re
 
 from meta_ext.core.names import nearest
-from meta_ext.simulators.outputs import A_SLIP, LONG_MISSPELT, if_misspelt
+from meta_ext.simulators.outputs import A_SLIP, mistyped, slip_remark
 from meta_ext.simulators.programs.places import row_text
 from meta_ext.simulators.programs.places.base import (
     MOST_QUOTED,
@@ -161,11 +161,12 @@ class ByRows(Source):
             padded = re.compile(" +".join(map(re.escape, re.split(" +", self._after))))
             headings = [n for n, line in enumerate(lines) if padded.search(line)]
         if not headings:
-            close = nearest(
-                self._after, {line.strip()[: len(self._after)] for line in lines[-5000:]}
-            )
+            last = lines[-5000:]
+            close = nearest(self._after, {line.strip()[: len(self._after)] for line in last})
             hint = f"; the closest is {close[0]!r}" if close else ""
-            hint += if_misspelt(self._after, close, LONG_MISSPELT)
+            # A line may have a letter more or less in the place of the heading.
+            starts = {line.strip()[: len(self._after) + n] for line in last for n in (-1, 0, 1)}
+            hint += slip_remark(mistyped(self._after, starts))
             raise self._failure(f"is missing: no line of {text.name} has {self._after!r}{hint}")
         return headings
 
