@@ -70,7 +70,7 @@ def doubt_about_copies(repeats: Sequence[Evaluation], name: str) -> str:
     values = "are all equal" if n_different == 1 else f"have only {n_different} different values"
     return (
         f"The answer's {len(repeats)} repeats {values}. Counts may do so by chance. But if each "
-        "worker has a copy of one random generator, the standard error of the noise is too small."
+        "worker or call begins with the same random generator, the standard error is too small."
     )
 
 

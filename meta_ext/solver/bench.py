@@ -38,13 +38,10 @@ class Bench:
             self._n_failures.pop(evaluation.design, None)
         return evaluation, folder
 
-    def repeat(self, design: Design, n_tries: int) -> Evaluation:
-        """Evaluate a design off the record, while no other runs, until it has outputs."""
-        for _ in range(n_tries):
-            self.submit(design)
-            evaluation, folder = self.finished()
-            if self._folders and folder:
-                self._folders.discard(folder)
-            if evaluation.error is None or evaluation.ends_run:
-                break
+    def repeat(self, design: Design) -> Evaluation:
+        """Evaluate a design off the record, while no other runs."""
+        self.submit(design)
+        evaluation, folder = self.finished()
+        if self._folders and folder:
+            self._folders.discard(folder)
         return evaluation

@@ -18,7 +18,7 @@ from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.resuming import resume
-from meta_ext.solver.scoreboard import has_rare_cause, is_blank, last_streak
+from meta_ext.solver.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
 from meta_ext.solver.segment import Segment
 from meta_ext.solver.slips import in_single_braces
 from meta_ext.solver.store.design_folders import DesignFolders
@@ -26,8 +26,8 @@ from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, Segm
 
 #: After so many failures in a row the fault may not be in the designs. At the end fewer will do.
 _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
-#: So many will do, and one more for each earlier failure with the cause of the last. That holds
-#: until such a short streak has once proved to be no outage.
+#: So many will do for a new cause. Each earlier failure with that cause adds one. After a false
+#: alarm, a call waits for long streaks only.
 _SHORT_STREAK = 4
 #: So many will do at the start, if each looks like a slip in the set-up.
 _STREAK_OF_SLIPS = 2
@@ -38,7 +38,6 @@ _PATIENCE_WITH_NAN = 5
 _PROBES = 3
 #: A call goes on after so many shorter ones. Further ones are taken for a model that often fails.
 _MOST_OUTAGES = 3
-_NOT_COUNTED = "are not counted."
 
 
 class Loop:
@@ -68,7 +67,7 @@ class Loop:
         self._long_streak, self._n_outages, self._n_given_back = _LONG_STREAK, 0, 0
         self._streak = last_streak(segment.evaluations, call.definition)
         self._has_rare_cause, self._heeds_short_streaks = False, True
-        self._deadline = math.inf
+        self._deadline, self._n_stored = math.inf, len(segment.evaluations)
         #: By a running design, how many evaluations had ended when it was submitted.
         self._submitted_at: dict[Design, int] = {}
         #: The model is known to have worked after this many evaluations.
@@ -153,9 +152,10 @@ class Loop:
         if is_blank(evaluation, definition):
             self._streak += 1
             if self._heeds_short_streaks and _SHORT_STREAK <= self._streak < _LONG_STREAK:
-                self._has_rare_cause |= has_rare_cause(
-                    segment.evaluations, self._streak, definition, self._streak - _SHORT_STREAK
+                n_alike = count_earlier_alike(
+                    segment.evaluations, self._streak, definition, up_to=_LONG_STREAK
                 )
+                self._has_rare_cause |= self._streak >= _SHORT_STREAK + n_alike
         else:
             self._streak, self._worked_at = 0, max(self._worked_at, submitted_at)
             self._has_rare_cause = False
@@ -197,16 +197,17 @@ class Loop:
         if (witness := self._witness()) is None:
             return False
         n_lacking = max(_LONG_STREAK - self._streak, 0) if self._has_rare_cause else 0
+        causes: set[str] = set()
         for n_failed in range(_PROBES + n_lacking):
             if n_failed >= _PROBES and time.monotonic() > self._deadline:
                 break
-            probe = self._bench.repeat(witness, 1)
+            probe = self._bench.repeat(witness)
             if probe.ends_run:
                 self._watcher.stopped = probe.error or ""
                 return False
             if not is_blank(probe, definition):
                 if n_failed and self._n_outages < _MOST_OUTAGES:
-                    self._go_on_after_outage()
+                    self._go_on_after_outage(causes)
                 elif n_lacking:
                     self._heeds_short_streaks = False
                 if not n_lacking:
@@ -215,23 +216,25 @@ class Loop:
                 self._streak, self._has_rare_cause = 0, False
                 self._worked_at = len(self._segment.evaluations)
                 return True
-        n_given_back = self._give_back()
+            causes.add(cause_of(probe))
+        n_given_back = self._give_back(causes)
         cause = one_line(probe.error or "its objective is infinite").rstrip(".")
         self._watcher.stopped = (
-            f"Stopped, as a design that worked before now fails too: {cause}. The last "
-            f"{n_given_back:,} failures are not counted."
+            f"Stopped, as a design that worked before now fails too: {cause}."
+            + (f" The last {n_given_back:,} failures are not counted." if n_given_back else "")
             + (" The same call goes on once that is mended." if self._log else "")
         )
         return False
 
-    def _go_on_after_outage(self) -> None:
+    def _go_on_after_outage(self, causes: set[str]) -> None:
         """Give the failures back, and take up the search as the next call would."""
         self._n_outages += 1
-        self._n_given_back += self._give_back()
+        self._n_given_back += self._give_back(causes)
         which = "an outage" if self._n_outages == 1 else f"{self._n_outages} outages"
-        remarks = self._watcher.remarks
-        remarks[:] = [each for each in remarks if not each.endswith(_NOT_COUNTED)]
-        remarks.append(f"The {self._n_given_back:,} designs that failed in {which} {_NOT_COUNTED}")
+        if self._n_given_back:
+            self._watcher.of_outages = (
+                f"The {self._n_given_back:,} designs that failed in {which} are not counted."
+            )
         last, evaluations = self._beginning, self._segment.evaluations
         self._watcher.segment, self._beginning = resume(
             self._call, last, evaluations, last.plan.attempt
@@ -240,11 +243,20 @@ class Loop:
         if self._log is not None:
             self._log.begin_segment(self._beginning)
 
-    def _give_back(self) -> int:
-        """Take the failures since the model last worked off the record, and return their number."""
+    def _give_back(self, causes: set[str]) -> int:
+        """Take the failures since the model last worked off the record, and return their number.
+
+        :param causes: Those of the outage. An earlier call's failures go only if they have one.
+        """
         segment, definition = self._segment, self._call.definition
         since = range(self._worked_at, len(segment.evaluations))
-        failures = [index for index in since if is_blank(segment.evaluations[index], definition)]
+        failures = [
+            index
+            for index in since
+            if is_blank(each := segment.evaluations[index], definition)
+            and (index >= self._n_stored or cause_of(each) in causes)
+        ]
+        self._n_stored -= sum(index < self._n_stored for index in failures)
         if self._log is not None:
             self._log.remove(failures)
         if self._folders is not None:

@@ -4,7 +4,7 @@ from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.evaluators.local import Processes
-from meta_ext.solver.scoreboard import cause_of, has_rare_cause, is_blank, last_streak
+from meta_ext.solver.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A call that has ended with so many failures may have been stopped in an outage. So may one
@@ -22,29 +22,35 @@ def failures_of_an_outage(
     :param was_exhausted: The last call had tried every design, so a failure may hide the best.
     """
     definition, has_budget = call.definition, len(logged) < call.evals
+    rows = {row for row, each in enumerate(logged) if is_blank(each, definition)}
+    if len(rows) == len(logged):
+        return set()
     if was_exhausted and has_budget:
-        rows = [row for row, each in enumerate(logged) if is_blank(each, definition)]
-        last_of = {cause_of(logged[row]): logged[row] for row in rows}
-        suspects = list(last_of.values())[-_MOST_CAUSES:]
-    else:
-        streak = last_streak(logged, definition)
-        rows = list(range(len(logged) - streak, len(logged)))
-        is_suspect = streak >= _SUSPECT_STREAK or (
-            streak and has_budget and has_rare_cause(logged, streak, definition, most=0)
-        )
-        suspects = logged[-1:] if is_suspect else []
-    is_over = len(rows) < len(logged) and any(_has_passed(each, call, bench) for each in suspects)
-    return set(rows) if is_over else set()
+        last_of = {cause_of(logged[row]): logged[row] for row in sorted(rows)}
+        tries = (_again(each, call, bench) for each in list(last_of.values())[-_MOST_CAUSES:])
+        return rows if any(each and not is_blank(each, definition) for each in tries) else set()
+    streak = last_streak(logged, definition)
+    is_new = streak > 0 and not count_earlier_alike(logged, streak, definition, up_to=1)
+    if (streak >= _SUSPECT_STREAK or (is_new and has_budget)) and _has_passed(
+        logged, streak, call, bench
+    ):
+        return set(range(len(logged) - streak, len(logged)))
+    return set()
 
 
-def _has_passed(failure: Evaluation, call: Call, bench: Bench) -> bool:
-    """Return whether a failed design works now, or at least comes to another error."""
-    if not call.definition.admits(failure.design):
-        return False
+def _has_passed(logged: list[Evaluation], streak: int, call: Call, bench: Bench) -> bool:
+    """Return whether the last design works now, or comes to an error of its own."""
+    again = _again(logged[-1], call, bench)
+    if again and is_blank(again, call.definition) and cause_of(again) != cause_of(logged[-1]):
+        # The other error may be that of an outage that has begun since.
+        again = _again(logged[-streak - 1], call, bench)
+    return again is not None and not is_blank(again, call.definition)
+
+
+def _again(evaluation: Evaluation, call: Call, bench: Bench) -> Evaluation | None:
+    """Evaluate a logged design off the record, if that is allowed."""
     # Unless the worker is ours to replace, the try would end each later call too.
-    if (failure.error or "").startswith(CRASHED) and not isinstance(bench.evaluator, Processes):
-        return False
-    again = bench.repeat(failure.design, 1)
-    if again.ends_run:
-        return False
-    return not is_blank(again, call.definition) or cause_of(again) != cause_of(failure)
+    has_crashed = (evaluation.error or "").startswith(CRASHED)
+    if has_crashed and not isinstance(bench.evaluator, Processes):
+        return None
+    return bench.repeat(evaluation.design) if call.definition.admits(evaluation.design) else None

@@ -71,7 +71,7 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
         if _wanted_in(reworked, definition) != _wanted_in(logged, definition):
             log.note_repeated_design(None, {})
         log.rewrite_outputs(logged := reworked)
-    is_edited = changes_in(log.identity or {}, definition, made_up_for, with_files=True)
+    is_edited = bool(changes_in(log.identity or {}, definition, made_up_for, with_files=True))
     log.begin(identity_of(definition), afresh=False)
     if is_edited:
         log.note_first_words({})

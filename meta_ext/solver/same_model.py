@@ -101,12 +101,18 @@ def change_in_shared_outputs(
     return Change()
 
 
-def _have_become_infinite(
-    stored: Evaluation, samples: list[dict[str, Any]], definition: Definition
-) -> bool:
-    """Return whether several repeats all have the objective with which a model may say it fails."""
-    are_blank = (is_blank(stored._replace(outputs=each), definition) for each in samples)
-    return len(samples) > 1 and all(are_blank) and not is_blank(stored, definition)
+def _outputs_now(stored: Evaluation, definition: Definition, bench: Bench) -> dict[str, Any]:
+    """Evaluate a stored design again. An objective that has turned infinite counts as a failure."""
+    for _ in range(_N_TRIES):
+        again = bench.repeat(stored.design)
+        is_usable = not is_blank(again, definition) or is_blank(stored, definition)
+        if again.outputs is not None and is_usable:
+            return again.outputs
+        if again.ends_run:
+            break
+    cause = one_line(again.error or "its objective is infinite").rstrip(".")
+    design = definition.space.values(stored.design)
+    raise _NoComparison(f"{design} had outputs, and now fails: {cause}")
 
 
 def _compare(
@@ -121,16 +127,11 @@ def _compare(
     earlier = [each.outputs or {} for each in stored if noisy and each.design == chosen[0].design]
     for n_samples in range(1, _N_SAMPLES + 1):
         for evaluation, samples in zip(chosen, repeats, strict=True):
-            again = bench.repeat(evaluation.design, _N_TRIES)
-            design = definition.space.values(evaluation.design)
-            if again.outputs is None:
-                cause = one_line(again.error or "").rstrip(".")
-                raise _NoComparison(f"{design} had outputs, and now fails: {cause}")
-            if not (definition.wanted or again.outputs.keys() & (evaluation.outputs or {})):
+            outputs = _outputs_now(evaluation, definition, bench)
+            if not (definition.wanted or outputs.keys() & (evaluation.outputs or {})):
+                design = definition.space.values(evaluation.design)
                 raise _NoComparison(f"{design} now gives none of the outputs that it had")
-            samples.append(again.outputs)
-            if _have_become_infinite(evaluation, samples, definition):
-                raise _NoComparison(f"{design} had a finite objective, and now has none")
+            samples.append(outputs)
         gaps = _widest_gaps(definition, stored[0], chosen, repeats, earlier)
         gap = max(filter(None, gaps), key=_Gap.in_spreads, default=None)
         if gap is None:

@@ -12,6 +12,10 @@ from meta_ext.simulators.goals import Judge
 from meta_ext.simulators.outputs import fault_in
 from meta_ext.solver.store.evaluation_log import Evaluation
 
+_PARTICULARS = re.compile(
+    r"(?<![^\s'\"(=])(?:\w:\\|/)[^\s'\"]+|(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*"
+)
+
 
 def still_counts(evaluation: Evaluation, definition: Definition) -> bool:
     """Return whether a stored evaluation fits today's bounds, rules, objectives and limits."""
@@ -38,17 +42,17 @@ def is_blank(evaluation: Evaluation, definition: Definition) -> bool:
 
 
 def cause_of(evaluation: Evaluation) -> str:
-    """Return a text that is the same for errors that differ only in their numbers."""
-    return re.sub(r"(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*", "#", one_line(evaluation.error or ""))
+    """Return a text that is the same for errors that differ only in their numbers and paths."""
+    return _PARTICULARS.sub("#", one_line(evaluation.error or ""))
 
 
-def has_rare_cause(
-    evaluations: Sequence[Evaluation], streak: int, definition: Definition, most: int
-) -> bool:
-    """Return whether at most so many before the last `streak` have failed as the last one has."""
+def count_earlier_alike(
+    evaluations: Sequence[Evaluation], streak: int, definition: Definition, up_to: int
+) -> int:
+    """Return how many before the last `streak` have failed as the last one has, up to a limit."""
     cause, earlier = cause_of(evaluations[-1]), islice(reversed(evaluations), streak, None)
     alike = (each for each in earlier if is_blank(each, definition) and cause_of(each) == cause)
-    return next(islice(alike, most, None), None) is None
+    return len(list(islice(alike, up_to)))
 
 
 def last_streak(evaluations: Sequence[Evaluation], definition: Definition) -> int:

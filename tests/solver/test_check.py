@@ -117,6 +117,15 @@ def test_words_that_name_the_design_are_no_other_line(tmp_path):
         ("echo stresses of step 1; echo {{x}}", "outputs.y = { after = 'stresses of step 2' }", 10),
         ("echo y = {{x}} > results.txt", "output = 'result.txt'", 2),
         ("echo y = {{x}} > cantilever_beam.sta", "output = 'cantilever_beam.dat'", 10),
+        ("echo y = {{x}} > b.dat", "output = 'b.dta'", 2),
+        ("echo y = {{x}} > sweep.txt", "output = 'sweep.text'", 2),
+        ("echo y = {{x}} > job.f04", "output = 'job.f06'", 10),
+        ("echo {{x}}", "output = 'inputs.json'", 10),
+        ("echo y = {{x}}, gain = 1", "limits.gian.min = 2", 2),
+        ("echo y = {{x}}, xy = 1", "limits.yx.min = 2", 10),
+        ("echo y = 1; echo stresses = {{x}} > f", "outputs.stress = { file = 'f' }", 10),
+        ("echo displacements; echo {{x}}", "outputs.y = { after = 'displaccements' }", 2),
+        ("echo f gain; echo 1 {{x}}", "outputs.y = { column = 'gains' }", 2),
         ("echo y = {{x}} > beam_in.txt", "output = 'beam_out.txt'", 10),
         ("echo y = 1; echo stress = {{x}} > f", "outputs.stres = { file = 'f' }", 2),
         ("echo f,gain_db; echo 1,{{x}}", "outputs.y = { column = 'gian_db' }", 2),
@@ -136,6 +145,20 @@ def test_words_that_name_the_design_are_no_other_line(tmp_path):
 def test_solve_stops_early_only_for_what_looks_like_a_slip(tmp_path, script, keys, n_failures):
     with pytest.raises(ValueError, match=f"first {n_failures} evaluations failed"):
         solve(toml(tmp_path, script, keys=keys), expensive=False)
+
+
+def test_the_end_of_a_long_output_is_quoted_in_whole_lines(tmp_path):
+    with pytest.raises(ValueError, match=r"Its output ends:\s+100\d{3}\s"):
+        solve(toml(tmp_path, "seq 100000 100999; exit {{x:.0f}}1"), evals=1)
+
+
+def test_an_error_that_names_its_folder_is_not_paid_for_again(tmp_path):
+    script = f"echo >> {tmp_path}/runs; [ {{{{x}}}} = 0 ] && echo y = 1 || echo no mesh in $PWD"
+    file = toml(tmp_path, script, x="choices = [0, 1, 2, 3, 4], start = 0")
+    for evals in (4, 4, 4):
+        solve(file, evals=evals, out=tmp_path / "run")
+    # Each call but the first tries one failure again.
+    assert (tmp_path / "runs").read_text().count("\n") == 4 + 2
 
 
 def test_single_braces_are_named_with_their_remedy(tmp_path, capsys):

@@ -162,6 +162,15 @@ def test_noise_that_each_call_begins_anew_is_warned_of(tmp_path):
     assert not call(20) and all("comes twice" in call(50) for _ in range(2))
 
 
+def test_short_calls_with_the_same_noise_are_warned_of_too(tmp_path):
+    def call(evals):
+        rng = np.random.default_rng(0)
+        options = {"noisy": True, "same_model": True, "out": tmp_path, "evals": evals}
+        return heard_in(lambda x: rng.random(), (0, 0), **options)
+
+    assert ["only 8 different" in call(evals) for evals in (8, 16, 16)] == [False, True, True]
+
+
 @pytest.mark.parametrize("mean", [0.1, 1, 30])
 def test_counts_that_repeat_by_chance_are_not_warned_of(mean):
     for counts in np.random.default_rng(0).poisson(mean, (50, 400)):
@@ -355,6 +364,7 @@ TABLE, bound, fixed = {"k": [rewinding]}, Factory.make, functools.partial(rewind
 decorated = contextlib.contextmanager(rewinding)
 by_a_table, by_a_method = lambda: TABLE, lambda: bound
 by_a_partial, by_default = lambda: fixed, lambda draw=rewinding: draw
+by_keyword = lambda *, draw=rewinding: draw
 
 
 def forking(rng):
@@ -395,6 +405,7 @@ def own_module(tmp_path, monkeypatch):
         "by_a_method",
         "by_a_partial",
         "by_default",
+        "by_keyword",
     ],
 )
 def test_rewinding_is_found_in_what_is_used_of_the_users_modules(own_module, name):

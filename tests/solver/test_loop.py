@@ -268,13 +268,40 @@ def test_where_no_other_design_is_left_the_next_call_looks_for_an_outage(tmp_pat
 def test_a_last_failure_that_comes_to_another_error_shows_that_the_outage_is_over(tmp_path):
     call = {"out": tmp_path, "same_model": True, "evals": 20, **QUICK}
     solve(Licensed(17), BOX, **call)
-    errors = solve(scripted(0, 1, 1, 0), BOX, **call).history["error"].dropna()
+    errors = solve(scripted(0, 1, 1, 1, 0), BOX, **call).history["error"].dropna()
     assert len(errors) == 1 and "licence" not in errors.iloc[0]
+
+
+@pytest.mark.parametrize("evals", [9, 30], ids=["a streak", "a used-up space"])
+def test_a_call_during_an_outage_gives_no_real_failures_back(tmp_path, evals):
+    call = {"evals": evals, "out": tmp_path, "same_model": True, "x0": {"n": 0}, **QUICK}
+    first = solve(lambda n: 1 / (n == 0), {"n": range(12)}, **call)
+    second = solve(lambda n: Licensed(0)([n]), {"n": range(12)}, **call)
+    assert second.history["error"].equals(first.history["error"])
+
+
+def test_in_a_used_up_space_each_cause_is_tried_again(tmp_path):
+    def model(n, is_down):
+        if n == 2 or (n == 1 and is_down):
+            raise RuntimeError(["", "no licence", "no mesh"][n])
+        return -n
+
+    for seed in range(4):
+        call = {"out": tmp_path / str(seed), "seed": seed, "evals": 9, "same_model": True}
+        assert solve(lambda n: model(n, True), {"n": range(3)}, **call).fun == 0
+        assert solve(lambda n: model(n, False), {"n": range(3)}, **call).fun == -1
+    assert "with retries" in solve(lambda n: model(n, True), {"n": range(3)}).message
+
+
+def test_one_infinity_is_no_outage(tmp_path):
+    solve(rosen, BOX, evals=9, out=tmp_path, **QUICK)
+    values = iter([np.inf])
+    assert solve(lambda x: next(values, rosen(x)), BOX, evals=10, out=tmp_path, **QUICK).success
 
 
 def test_an_outage_of_infinities_is_no_other_problem_in_the_next_call(tmp_path):
     solve(rosen, BOX, evals=9, out=tmp_path, **QUICK)
-    with pytest.raises(StudyError, match=r"now has none.*outage"):
+    with pytest.raises(StudyError, match=r"objective is infinite.*outage"):
         solve(lambda x: np.inf, BOX, evals=20, out=tmp_path, **QUICK)
 
 

@@ -52,7 +52,8 @@ def conclude(
         of_signs := doubt_about_signs(definition.limits, solution.outputs)
     ):
         doubts.insert(0, of_signs)
-    sentences = [watcher.stopped, *watcher.remarks, solution.verdict(trusted), *doubts]
+    sentences = [watcher.stopped, watcher.of_outages, *watcher.remarks]
+    sentences += [solution.verdict(trusted), *doubts]
     sentences += [*_about_known(call, segment), *_about_search(call, segment, log is not None)]
     if folders is not None and out is not None:
         folders.show(solution.design, contenders(segment, call.noisy)[1])
@@ -110,7 +111,9 @@ def _about_search(call: Call, segment: Segment, is_logged: bool) -> Iterator[str
     if segment.host.exhausted:
         yield "There is no other design to try."
         if segment.n_failed and len(segment.evaluations) < call.evals:
-            remedy = "make the same call again" if is_logged else "solve again, with retries"
+            remedy = (
+                "make the same call again after it" if is_logged else "solve again, with retries"
+            )
             yield f"If an outage may have caused the failures, {remedy}."
     elif segment.host.found_none:
         allowed = " that keeps the rules" if call.definition.rules else ""
@@ -159,7 +162,10 @@ def _doubts_about_noise(call: Call, solution: "Solution", log: EvaluationLog | N
     if not call.noisy or solution.several:
         return []
     repeats, name = solution.repeats, call.definition.wanted[0]
-    of_copies = doubt_about_copies(repeats, name) if call.has_copies else ""
+    # A script that seeds its generator gives each call the same noise.
+    record = None if log is None or call.definition.model.needs_folder else log.last_segment
+    was_extended = record is not None and record.allowances[-1].since > 0
+    of_copies = doubt_about_copies(repeats, name) if call.has_copies or was_extended else ""
     of_copies = of_copies or doubt_about_calls(repeats, name)
     # A later call cannot see this for itself, as the log does not keep the workers.
     if (of_workers := doubt_about_workers(repeats, name)) and log is not None:

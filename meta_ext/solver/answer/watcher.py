@@ -34,6 +34,8 @@ class Watcher:
         self.definition, self.segment, self._callback = definition, segment, callback
         #: Why the search ended before its budget, if that makes it no success.
         self.stopped = ""
+        #: What the message says of outages that have passed.
+        self.of_outages = ""
         #: Further sentences for the message.
         self.remarks: list[str] = []
         #: The warnings that evaluations have brought, also in earlier calls.

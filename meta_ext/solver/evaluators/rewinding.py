@@ -22,6 +22,8 @@ _ROWS: list[tuple[Any, tuple[str, ...]]] = [
 CACHED = type(lru_cache(print))
 #: These only hold functions, or may.
 _HOLDERS = (CACHED, staticmethod, classmethod, property, partial, MethodType, dict, list, tuple)
+#: One with more parts is taken for data.
+_MOST_HELD = 200
 
 
 def names_to_rewind(generator: Any, names: Collection[str]) -> tuple[str, ...]:
@@ -57,9 +59,8 @@ def _used_by(thing: Any) -> list[Any]:
     if kind is ModuleType:
         return list(vars(thing).values()) if _is_own(vars(thing).get("__name__")) else []
     if kind in _HOLDERS:
-        return [
-            each for each in gc.get_referents(thing) if callable(each) or type(each) in _HOLDERS
-        ]
+        parts = held if len(held := gc.get_referents(thing)) <= _MOST_HELD else []
+        return [each for each in parts if callable(each) or type(each) in _HOLDERS]
     if issubclass(kind, type):
         return [*vars(thing).values(), *thing.__bases__] if _is_own(thing.__module__) else []
     if kind is not FunctionType:
