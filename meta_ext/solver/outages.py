@@ -27,23 +27,22 @@ def failures_of_an_outage(
         return set()
     if was_exhausted and has_budget:
         last_of = {cause_of(logged[row]): logged[row] for row in sorted(rows)}
-        tries = (_again(each, call, bench) for each in list(last_of.values())[-_MOST_CAUSES:])
-        return rows if any(each and not is_blank(each, definition) for each in tries) else set()
-    streak = last_streak(logged, definition)
-    is_new = streak > 0 and not count_earlier_alike(logged, streak, definition, up_to=1)
-    if (streak >= _SUSPECT_STREAK or (is_new and has_budget)) and _has_passed(
-        logged, streak, call, bench
-    ):
-        return set(range(len(logged) - streak, len(logged)))
-    return set()
+        suspects = list(last_of.values())[-_MOST_CAUSES:]
+    else:
+        streak = last_streak(logged, definition)
+        is_new = streak > 0 and not count_earlier_alike(logged, streak, definition, up_to=1)
+        suspects = logged[-1:] if streak >= _SUSPECT_STREAK or (is_new and has_budget) else []
+        rows = set(range(len(logged) - streak, len(logged)))
+    worked = next(each for each in reversed(logged) if not is_blank(each, definition))
+    return rows if any(_has_passed(each, worked, call, bench) for each in suspects) else set()
 
 
-def _has_passed(logged: list[Evaluation], streak: int, call: Call, bench: Bench) -> bool:
-    """Return whether the last design works now, or comes to an error of its own."""
-    again = _again(logged[-1], call, bench)
-    if again and is_blank(again, call.definition) and cause_of(again) != cause_of(logged[-1]):
+def _has_passed(failure: Evaluation, worked: Evaluation, call: Call, bench: Bench) -> bool:
+    """Return whether a failed design works now, or comes to an error of its own."""
+    again = _again(failure, call, bench)
+    if again and is_blank(again, call.definition) and cause_of(again) != cause_of(failure):
         # The other error may be that of an outage that has begun since.
-        again = _again(logged[-streak - 1], call, bench)
+        again = _again(worked, call, bench)
     return again is not None and not is_blank(again, call.definition)
 
 

@@ -117,6 +117,7 @@ def test_words_that_name_the_design_are_no_other_line(tmp_path):
         ("echo stresses of step 1; echo {{x}}", "outputs.y = { after = 'stresses of step 2' }", 10),
         ("echo y = {{x}} > results.txt", "output = 'result.txt'", 2),
         ("echo y = {{x}} > cantilever_beam.sta", "output = 'cantilever_beam.dat'", 10),
+        ("echo Convergence failed; echo {{x}}", "outputs.y = { after = 'Converged' }", 10),
         ("echo y = {{x}} > b.dat", "output = 'b.dta'", 2),
         ("echo y = {{x}} > sweep.txt", "output = 'sweep.text'", 2),
         ("echo y = {{x}} > job.f04", "output = 'job.f06'", 10),

@@ -438,7 +438,7 @@ def test_an_inexact_table_rules_out_no_discrete_design_that_comes_close(masses, 
 
 def test_no_whole_number_is_changed_to_keep_a_rounded_row():
     known = pd.DataFrame({"n": [5001, 3], "x": 0.5, "fun": 0.5})
-    variables = {"n": range(10_000), "x": (0, 1)}
+    variables = {"n": range(10**8), "x": (0, 1)}
     result = solve(lambda n, x: x, variables, rules=["n <= 5000"], known=known, evals=1)
     assert "1 beyond a rule" in result.message
 

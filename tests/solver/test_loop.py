@@ -293,6 +293,18 @@ def test_in_a_used_up_space_each_cause_is_tried_again(tmp_path):
     assert "with retries" in solve(lambda n: model(n, True), {"n": range(3)}).message
 
 
+def test_an_outage_shows_also_where_the_design_has_an_error_of_its_own(tmp_path):
+    def model(n, is_down):
+        if n in (1, 3) or (n and is_down):
+            raise RuntimeError("no licence" if is_down else "no mesh")
+        return -n
+
+    for seed in range(4):
+        call = {"out": tmp_path / str(seed), "seed": seed, "evals": 9, "same_model": True}
+        assert solve(lambda n: model(n, True), {"n": range(4)}, **call).fun == 0
+        assert solve(lambda n: model(n, False), {"n": range(4)}, **call).fun == -2
+
+
 def test_one_infinity_is_no_outage(tmp_path):
     solve(rosen, BOX, evals=9, out=tmp_path, **QUICK)
     values = iter([np.inf])

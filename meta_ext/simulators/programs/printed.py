@@ -33,6 +33,8 @@ _ANOTHER_QUANTITY = re.compile(r"\b(?:relative|allowable|allowed|permissible|tar
 _A_STATISTIC = re.compile(r"\b(?:m(?:in|ax)(?:imum|imal)?|mean|average|avg|rms)\b")
 #: With these words before it, or none, a name is the same quantity.
 _FINAL = re.compile(r"\Z|(?:final|converged|computed|total|info)\b")
+#: Parts and load cases come in turn or in blocks, so the first and last so many values show them.
+_MOST_COMPARED = 200
 #: What follows a name if the line then goes on in a remark.
 _THEN_A_REMARK = r" *[=:].*(?:[(\[][^)\]]*|#.*)\Z"
 #: A line that begins so may only be talking about the output.
@@ -154,12 +156,12 @@ class Printed:
         text = self._blanked
         if mention.decoded or not any(own := _label_of(text, mention)):
             return False
-        value = read_value(text, mention.end)
+        value, places = read_value(text, mention.end), self._wanted.get(name, [])
         return any(
             own.is_another_case_than(_label_of(text, place))
             and not (place.decoded or _qualifier(text, place))
             and read_value(text, place.end) != value
-            for place in self._wanted.get(name, ())
+            for place in (*places[:_MOST_COMPARED], *places[-_MOST_COMPARED:])
         )
 
     def _mention_read(self, name: str) -> _Mention:

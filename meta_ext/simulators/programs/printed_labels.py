@@ -8,13 +8,16 @@ import numpy as np
 #: A word in brackets right before a name may be a part or a load case, unless it is a log's level.
 _TAG = re.compile(r"[(\[](?!(?i:info|debug))([^\W\d_][^\s=()\[\]]*)[)\]]:? *\Z")
 #: Other numbers may count steps, or name the node at which a value stands this time.
-_A_CASE = re.compile(r"(?:case|\blc|scenario|\bmode|\bpart|layer)(?:[ _#]*\d+| *= *\w+)")
-_OF_PROGRESS = re.compile(r"[a-z] +\d|\b(?:init|start|final|converge|result|solution|best|total)")
-#: Other outputs with their units, and a log's level.
-_NO_LABEL = re.compile(
-    r"[^\s=,;|]+ *= *[^\s,;|]+(?: +[^\s:=,;|]+(?= *(?:[,;|]|$)))?|\b(?:info|debug)\b"
+_A_CASE = re.compile(r"(?:case|\blc|combination|scenario|\bmode|\bpart|layer|\bply)[ _#=]*\d+")
+_OF_PROGRESS = re.compile(
+    r"\b(?:init|start|guess|iter|step|final|finish|done|converge|result|solution|best|total)"
 )
-_REMARK = re.compile(r"[(\[]|\s(?:at|in|on|for|of)\s")
+#: Other outputs with their units, a word with its count, and a log's level.
+_NO_LABEL = re.compile(
+    r"[^\s=,;|]+ *= *(?:[+-]?\.?\d|true|false|nan)[^\s,;|]*(?: +[^\s:=,;|]+(?= *(?:[,;|]|$)))?"
+    r"|\b[a-z]+ +\d+\b|\b(?:info|debug)\b"
+)
+_REMARK = re.compile(r"[(\[,#]|\s(?:at|in|on|for|of)\s")
 _WORD = re.compile(r"\b[^\W\d_]+\b")
 #: A value that is printed again may be rounded by this share.
 _ROUNDED = 0.01
@@ -47,8 +50,9 @@ def _words_in(before: str, after: str) -> str:
         return " ".join(cases)
     after = _NO_LABEL.sub("", after)
     remark = after[found.start() :] if (found := _REMARK.search(after)) else ""
-    label = f"{_NO_LABEL.sub('', before)}, {remark}"
-    return "" if _OF_PROGRESS.search(label) else " ".join(_WORD.findall(label))
+    sides = (" ".join(_WORD.findall(side)) for side in (_NO_LABEL.sub("", before), remark))
+    label = "\n".join(sides).rstrip()
+    return "" if _OF_PROGRESS.search(label) else label
 
 
 def is_repeated(own: Any, other: Any, has_unit: bool) -> bool:

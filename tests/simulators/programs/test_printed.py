@@ -227,16 +227,27 @@ def test_the_words_before_a_name_are_no_prefix_of_a_log(text, words):
         ("[top] a = 400" + "\n[bottom] a = 90" * 500, True),
         ("[INFO] top: a = 400\n[INFO] bottom: a = 90", True),
         ("top: a = 400, time = 3\nbottom: a = 90, time = 3", True),
-        *[(f"{w} 1: a = 400\n{w} 2: a = 90", True) for w in ("Scenario", "mode", "part", "layer")],
+        *[
+            (f"{w} 1: a = 400\n{w} 2: a = 90", True)
+            for w in ("Scenario", "mode", "part", "layer", "ply", "combination")
+        ],
+        ("load=wind, a=400\nload=snow, a=90", True),
+        ("a = 400 at top node 12\na = 90 at foot node 40", True),
+        ("step 3 top: a = 400\nstep 3 foot: a = 90", True),
+        ("a = 400 MPa, top\na = 90 MPa, foot", True),
+        ("a = 400 # top\na = 90 # foot", True),
         ("DEBUG: a = 400\nINFO: a = 90", False),
         ("k=1 a=400 ok=False\nk=2 a=90 ok=True", False),
         ("Newton 1: a = 400\nend: a = 90", False),
         ("t = 1 s, a = 400 kPa\nt = 2 ms, a = 90 MPa", False),
         *[
             (f"coarse: a = 400\n{w}: a = 90", False)
-            for w in ("Converged", "result", "best", "total", "solution")
+            for w in ("Done", "Finished", "Converged", "result", "best", "total", "solution")
         ],
-        *[(f"{w}: a = 400\nend: a = 90", False) for w in ("init", "Start")],
+        *[
+            (f"{w}: a = 400\nend: a = 90", False)
+            for w in ("init", "Start", "guess", "Iteration #1", "step: 1, x")
+        ],
         ("[fem] a = 90\n[fem] max a = 400", False),
     ],
 )

@@ -164,8 +164,14 @@ class ByRows(Source):
             last = lines[-5000:]
             close = nearest(self._after, {line.strip()[: len(self._after)] for line in last})
             hint = f"; the closest is {close[0]!r}" if close else ""
-            # A line may have a letter more or less in the place of the heading.
-            starts = {line.strip()[: len(self._after) + n] for line in last for n in (-1, 0, 1)}
+            # Whole words, with a letter more or less than the heading has.
+            size = len(self._after)
+            starts = {
+                line[:end]
+                for line in map(str.strip, last)
+                for end in (size - 1, size, size + 1)
+                if not line[end : end + 1].isalnum()
+            }
             hint += slip_remark(mistyped(self._after, starts))
             raise self._failure(f"is missing: no line of {text.name} has {self._after!r}{hint}")
         return headings
