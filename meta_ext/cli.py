@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from meta_ext import __version__, study
-from meta_ext.errors import StudyError
+from meta_ext.display.text import one_line
+from meta_ext.errors import SetupError, StudyError
 from meta_ext.problems.suites import PAPER_RUNS
 from meta_ext.solver.solve import solve
 from meta_ext.solver.store.evaluation_log import LOG_FILE
@@ -282,6 +283,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
         return 0
+    except SetupError as error:
+        print("meta-ext: error:", *map(one_line, str(error).split("\n")), sep="\n", file=sys.stderr)
+        return 2
     except (StudyError, OSError) as error:
         print("meta-ext: error:", " ".join(str(error).split()), file=sys.stderr)
         return 2

@@ -8,6 +8,10 @@ class StudyError(ValueError):
     """Wrong arguments, or a folder that cannot be used. The message says what to change."""
 
 
+class SetupError(StudyError):
+    """A fault in the set-up of a model that no other design would mend. It stops the run."""
+
+
 @contextmanager
 def refusing(subject: str = "") -> Iterator[None]:
     """Turn whatever goes wrong while checking the user's `subject` into a StudyError."""

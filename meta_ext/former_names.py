@@ -106,7 +106,7 @@ FORMER_NAMES: dict[str, str | None] = {
     "problems.user": None,
     "problems.user.definition": "simulators.definition",
     "problems.user.goals": "simulators.goals",
-    "problems.user.printed": "simulators.programs.printed",
+    "problems.user.printed": "simulators.programs.reading.by_name",
     "problems.user.program": "simulators.programs.program",
     "problems.user.program_file": "simulators.programs.program_file",
     "problems.user.scipy_style": "simulators.scipy_style",

@@ -21,3 +21,5 @@ class Entry:
     origin: str = ""
     #: Whether it has code of the user's, of which only a repeat can show that it is the same.
     is_own: bool = False
+    #: For a program: makes one evaluation, and raises a SetupError where `solve` would stop.
+    try_out: Callable[[], None] | None = None

@@ -31,7 +31,7 @@ from meta_ext.problems import get_problem, get_suite, problem_names, suite_names
 from meta_ext.problems.contests import CONTESTS, ContestProblem
 from meta_ext.problems.published_designs import DESIGN_SUITE, published_designs
 from meta_ext.problems.suites import PAPER_SUITES, get_row, is_scalable
-from meta_ext.simulators.definition import DefinedProblem
+from meta_ext.simulators.definition import DefinedProblem, try_out
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.variables import check_keys
 
@@ -86,8 +86,10 @@ def _from_text(spec: Spec) -> list[Entry]:
     if spec.path.endswith(".toml"):
         _check_options(spec, [])
         definition, path = read_program_file(spec.path), Path(spec.path).resolve()
-        build = partial(DefinedProblem, definition)
-        return [Entry(path.stem, build, identity_of(definition), spec.text(), origin=str(path))]
+        places: dict[str, Any] = {}
+        build, identity = partial(DefinedProblem, definition, places), identity_of(definition)
+        first = partial(try_out, definition, places)
+        return [Entry(path.stem, build, identity, spec.text(), origin=str(path), try_out=first)]
     return _from_python_file(spec, UserFile.read(spec.path))
 
 

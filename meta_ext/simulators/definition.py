@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from meta_ext.errors import SetupError
 from meta_ext.simulators.goals import (
     Judge,
     Limit,
@@ -16,7 +17,15 @@ from meta_ext.simulators.goals import (
     read_limits,
     read_objectives,
 )
-from meta_ext.simulators.outputs import FUN, checked_outputs, flat, wanted_names
+from meta_ext.simulators.outputs import (
+    FUN,
+    EvaluationFailed,
+    Misnamed,
+    checked_outputs,
+    flat,
+    wanted_names,
+)
+from meta_ext.simulators.places import PlaceCounts, compare_places
 from meta_ext.simulators.rules.base import Rules
 from meta_ext.simulators.rules.general import GeneralRules
 from meta_ext.simulators.variables import Design, DesignSpace, read_variable
@@ -41,6 +50,12 @@ class Model:
     def __call__(self, design: Design, folder: Path | None, timeout: float | None) -> Any:
         """Return a number, or outputs by name."""
         return self.function(*self.args, **self.space.values(design))
+
+    def evaluate(
+        self, design: Design, folder: Path | None, timeout: float | None
+    ) -> tuple[Any, PlaceCounts]:
+        """Return the same, and in how many places a program has given its outputs."""
+        return self(design, folder, timeout), {}
 
     def known_outputs(self, design: Design) -> dict[str, Any]:
         """Return those that take no evaluation, as the values of rules do."""
@@ -69,6 +84,20 @@ class Definition:
     digests: dict[str, str] = field(default_factory=dict)
     #: Defaults for the arguments of `solve`, from a file.
     settings: dict[str, Any] = field(default_factory=dict)
+    #: Takes the rules and a timeout, and raises a SetupError if the model misses the design.
+    check_setup: Callable[[Rules | None, float | None], None] = lambda rules, timeout: None
+
+    def evaluate(
+        self, design: Design, folder: Path | None, timeout: float | None
+    ) -> tuple[dict[str, Any], PlaceCounts]:
+        """Return a design's checked outputs, and the counts of their places."""
+        result, places = self.model.evaluate(design, folder, timeout)
+        return self.checked(result), places
+
+    def first_design(self) -> Design:
+        """Return the start or else the middle, moved if it breaks a rule."""
+        design = self.space.evaluated_start() or self.space.middle()
+        return design if self.rules is None else self.rules.nearest(design) or design
 
     def with_rules(self, given: Any) -> "Definition":
         """Return the definition with these further rules, or raise a ValueError."""
@@ -137,12 +166,27 @@ def named_function(
     )
 
 
-class DefinedProblem(Problem):
-    """A definition as a pymoo problem. A design whose evaluation fails has NaN values."""
+def try_out(definition: Definition, places: dict[str, Sequence[int]]) -> None:
+    """Stop a study where `solve` would at its first design, or fill in that one's `places`."""
+    timeout = definition.settings.get("timeout")
+    definition.check_setup(definition.rules, timeout)
+    try:
+        places |= definition.evaluate(definition.first_design(), None, timeout)[1]
+    except Misnamed as failure:
+        raise SetupError(str(failure)) from None
+    except EvaluationFailed:
+        pass
 
-    def __init__(self, definition: Definition) -> None:
+
+class DefinedProblem(Problem):
+    """A definition as a pymoo problem. A design whose evaluation fails has NaN values.
+
+    :param places: In how many places a program gives its outputs, if that is known.
+    """
+
+    def __init__(self, definition: Definition, places: PlaceCounts | None = None) -> None:
         box = definition.space.box
-        self.definition = definition
+        self.definition, self._places = definition, places
         self.integrality, self.unordered = box.integer, box.unordered
         self.variables = definition.space.variables
         # One scale for all runs, so that their violations can be compared.
@@ -194,9 +238,13 @@ class DefinedProblem(Problem):
                     G[row, -self._n_rules :] = np.maximum(by_rules, _LEAST_EXCESS)
                     continue
             try:
-                result = definition.model(design, None, timeout)
-                F[row], _, excess = self._judge(definition.checked(result))
+                outputs, places = definition.evaluate(design, None, timeout)
+                self._places = self._places or places
+                compare_places(places, self._places)
+                F[row], _, excess = self._judge(outputs)
                 G[row] = np.append(excess or [], np.minimum(by_rules, 0))
+            except SetupError:
+                raise
             except Exception as error:
                 self.first_failure = self.first_failure or f"{type(error).__name__}: {error}"
         out["F"], out["G"] = F, G

@@ -38,9 +38,20 @@ def _number(value: Any) -> np.ndarray:
     return numbers.astype(float, copy=False)
 
 
+def _paired(*values: Any) -> tuple[Any, ...]:
+    """Return values that are to meet element by element. numpy would stretch a single row."""
+    shapes = {value.shape for value in values if isinstance(value, np.ndarray)} - {()}
+    if (1,) in shapes and len(shapes) > 1:
+        raise ValueError(
+            f"an array of one row meets one of {max(map(math.prod, shapes)):,}. Where one number "
+            "is meant, write [0] after its name"
+        )
+    return values
+
+
 def _arithmetic(operation: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
     """Return a result that is whole where Python's is, so that a template shows 8 and not 8.0."""
-    result = operation(_number(a), _number(b))
+    result = operation(*_paired(_number(a), _number(b)))
     if type(a) is type(b) is int and operation is not operator.truediv:
         is_small = operation is not operator.pow or 0 <= b <= _MOST_BITS
         if is_small and abs(result) < _LARGEST_WHOLE:
@@ -60,7 +71,7 @@ def _round(value: Any, digits: int | None = None) -> Any:
 def _extreme(of_two: np.ufunc, *values: Any) -> Any:
     if len(values) == 1:
         return of_two.reduce(_number(values[0]), axis=None)
-    result = reduce(of_two, map(_number, values))
+    result = reduce(of_two, map(_number, _paired(*values)))
     return int(result) if all(type(value) is int for value in values) else result
 
 
@@ -68,7 +79,7 @@ def _on_numbers(function: Callable[..., Any], n_arguments: int, *values: Any) ->
     # numpy would take a further argument for the place to write its result to.
     if len(values) != n_arguments:
         raise TypeError(f"{function.__name__} takes {n_arguments} and not {len(values)} values")
-    return function(*map(_number, values))
+    return function(*map(_number, _paired(*values)))
 
 
 _OF_ONE = (
@@ -125,20 +136,22 @@ class _Evaluator(SimpleEval):
         def joined(first: Any, second: Any) -> Any:
             if_true, if_false = (second, first) if isinstance(node.op, ast.And) else (first, second)
             if np.ndim(first) or np.ndim(second):
-                return np.where(first, if_true, if_false)
+                return np.where(*_paired(first, if_true, if_false))
             return if_true if first else if_false
 
         return reduce(joined, map(self._eval, node.values))
 
     def _eval_compare(self, node: ast.Compare) -> Any:
         sides = pairwise(map(self._eval, [node.left, *node.comparators]))
-        truths = (_OPERATORS[type(op)](*pair) for op, pair in zip(node.ops, sides, strict=True))
+        truths = (
+            _OPERATORS[type(op)](*_paired(*pair)) for op, pair in zip(node.ops, sides, strict=True)
+        )
         return reduce(np.logical_and, truths)
 
     def _eval_ifexp(self, node: ast.IfExp) -> Any:
         if not np.ndim(condition := self._eval(node.test)):
             return self._eval(node.body if condition else node.orelse)
-        return np.where(condition, self._eval(node.body), self._eval(node.orelse))
+        return np.where(*_paired(condition, self._eval(node.body), self._eval(node.orelse)))
 
 
 class Expression:

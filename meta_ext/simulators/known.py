@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.core.names import nearest
-from meta_ext.simulators.decoding import decode
+from meta_ext.simulators.decoding import plain_text
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.rules.base import INSET
 from meta_ext.simulators.tables import Row, Sheet, read_sheet
@@ -40,7 +40,7 @@ def sheet_in(file: Path, definition: Definition) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{file.name} is a workbook: save its sheet as CSV.")
     names = [*definition.space.names, *definition.wanted]
-    return read_sheet(decode(data, keep_tabs=True), file.name, names)
+    return read_sheet(plain_text(data), file.name, names)
 
 
 def sheet_of(frame: Any, name: str) -> Sheet:

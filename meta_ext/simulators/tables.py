@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+from meta_ext.simulators.numbers import read_number
+
 _SEPARATORS = (",", ";", "\t", "|")
 #: The header stands within so many rows of the top.
 _MOST_TITLE_ROWS = 200
 _UNIT = re.compile(r"(.+?)\s*(?:\[([^\]]*)\]|\(([^)]*)\))")
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)", re.IGNORECASE)
 #: These may be a fraction as well as a number with a mark between its thousands.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{} ']\d{{3}})+(?:[{}]\d*)?"
@@ -61,6 +62,10 @@ class Sheet:
             return None
         self.check_unit(found[0], name, unit)
         return found[0]
+
+    def is_header(self, row: Row) -> bool:
+        """Return whether a row repeats the titles."""
+        return [_unquoted(cell) for cell in row.cells] == self.header
 
     def check_unit(self, column: int, name: str, unit: str) -> None:
         """Refuse a column whose title or row of units has another unit for a name."""
@@ -116,9 +121,9 @@ class Sheet:
                 row, column, "its mark may part the decimals or the thousands: save the table "
                 "with more decimals, and no mark for thousands"
             )  # fmt: skip
-        if not _PLAIN.fullmatch(text := _plain(text, mark or ".")):
+        if (number := _number(text, mark or ".")) is None:
             raise self.refusal(row, column, "it is no number")
-        return float(text)
+        return number
 
     def refusal(self, row: Row, column: int, why: str) -> ValueError:
         """Return the error that refuses a cell."""
@@ -134,7 +139,7 @@ def read_sheet(text: str, name: str, wanted: Sequence[str], by_program: bool = F
 
     :param by_program: Whether it is one result of a program, and not gathered in a spreadsheet.
     """
-    text = text.replace("\0", "").rstrip("\x1a")
+    text = text.rstrip("\x1a")
     splitters: dict[str, Callable[[], Iterable[Row]]] = {
         separator: lambda separator=separator: _rows(text, separator)  # type: ignore[misc]
         for separator in _SEPARATORS
@@ -156,11 +161,10 @@ def read_sheet(text: str, name: str, wanted: Sequence[str], by_program: bool = F
         rows = [row for row in splitters[separator]() if row.number > header.number]
     except csv.Error as error:
         raise ValueError(f"{name} is no table: {error}.") from None
-    if by_program and (again := [row.number for row in rows if row.cells == header.cells]):
-        raise ValueError(
-            f"{name} has its header again in row {again[0]}: that may begin a page or a new table."
-        )
-    rows = [row for row in rows if any(map(str.strip, row.cells)) and row.cells != header.cells]
+    # In a program's file, the header that comes again begins another table.
+    rows = [
+        r for r in rows if any(map(str.strip, r.cells)) and (by_program or r.cells != header.cells)
+    ]
     for row in rows if fit(header)[0] else ():
         if any(map(str.strip, row.cells[len(header.cells) :])):
             raise ValueError(
@@ -193,7 +197,7 @@ def _spelled_out(unit: str) -> str:
 
 
 def _is_unit(text: str) -> bool:
-    return not (_PLAIN.fullmatch(text) or re.match(r"[+-]?[.,]?\d(?!/[^\W\d])|[#=*?]", text))
+    return read_number(text) is None and not re.match(r"[+-]?[.,]?\d(?!/[^\W\d])|[#=*?]", text)
 
 
 def _folded(name: str) -> str:
@@ -225,13 +229,12 @@ def _decimal_mark(text: str) -> str | None:
     if not re.search("[.,]", text) or _EITHER.fullmatch(text):
         return None
     # A date or a file's name is no number by either mark.
-    return next((mark for mark in ".," if _PLAIN.fullmatch(_plain(text, mark))), None)
+    return next((mark for mark in ".," if _number(text, mark) is not None), None)
 
 
-def _plain(text: str, mark: str) -> str:
-    """Return a number of this decimal mark as Python writes it, and "" if it has the other mark."""
+def _number(text: str, mark: str) -> float | None:
+    """Return the number that a text is with this decimal mark, or None."""
     other = "," if mark == "." else "."
     if re.fullmatch(_GROUPED.format(other, mark), text):
         text = re.sub(f"[{other} ']", "", text)
-    # Fortran writes D for the exponent of a double.
-    return "" if other in text else re.sub(r"[dD](?=[+-]\d)", "e", text.replace(mark, "."))
+    return None if other in text else read_number(text.replace(mark, "."))

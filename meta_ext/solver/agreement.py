@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
+from meta_ext.solver.store.evaluation_log import Evaluation
 
+MOST_DOUBTS = 5
 _REMEDY = "Draw any fixed part of the model before you call solve, and begin in a new folder."
 #: The chance with which sound noise gets a warning about the workers, or about a series.
 _LEVEL = 1e-5
@@ -35,31 +36,6 @@ class FixedDraws:
             "each worker. If those were noise, all is well. If it keeps them, each worker has "
             f"another model. {_REMEDY}"
         )
-
-
-class PrintedNames:
-    """Compares the words with which a program has printed each output's name."""
-
-    def __init__(self, log: EvaluationLog | None) -> None:
-        self._log, self._first = log, {} if log is None else log.first_words
-
-    def doubt_after(self, evaluation: Evaluation) -> str:
-        """Take an evaluation, and return a warning if it has read an output from another line."""
-        for name, words in evaluation.words:
-            if name not in self._first:
-                self._first[name] = words
-                if self._log is not None:
-                    self._log.note_first_words(self._first)
-            first = self._first[name]
-            # Words that merely vary may name the design, as in `steel mass`.
-            if bool(first) != bool(words):
-                longer = f"{first or words} {name}"
-                return (
-                    f"The output {name!r} is read from {name!r} for some designs, and from "
-                    f"{longer!r} for others. If one only stands in where the program has failed, "
-                    "list its message in fail_on, and begin in a new folder."
-                )
-        return ""
 
 
 def doubt_about_copies(repeats: Sequence[Evaluation], name: str) -> str:

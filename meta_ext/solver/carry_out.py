@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from meta_ext.database import locked
 from meta_ext.display.progress import ProgressConsole
+from meta_ext.display.text import one_line
 from meta_ext.errors import StudyError
 from meta_ext.simulators.programs.program import Program
 from meta_ext.solver.answer.facts import facts_of
@@ -27,7 +28,6 @@ from meta_ext.solver.evaluators.parcel import Copies
 from meta_ext.solver.loop import Loop
 from meta_ext.solver.resuming import doubt_about_noise, resume, take_over
 from meta_ext.solver.signals import as_interrupts, postponed
-from meta_ext.solver.slips import slips_in
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.solver.store.ownership import FAILED, refuse_others
@@ -60,6 +60,8 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             logged = take_over(log, call, Bench(evaluator, None, call.retries), out)
             last, n_attempts = log.last_segment, log.n_attempts
             n_kills = log.note_kill(len(logged))
+        if not logged:
+            definition.check_setup(definition.rules, call.timeout)
         segment, record = resume(call, last, logged, n_attempts)
         facts = facts_of(call, record.seed)
         had_known = log is not None and bool(logged) and (log.portrait or {}).get("has_known")
@@ -79,8 +81,6 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             watcher.remarks.append("The last call had known designs, and this one was given none.")
         bench = Bench(evaluator, folders, call.retries)
         loop = Loop(call, record, bench, watcher, log, folders, n_attempts)
-        if isinstance(definition.model, Program):
-            loop.warn_of(slips_in(definition.model))
         if log is not None and len(logged) < call.evals:
             log.begin_segment(record)
         stop: BaseException | None = None
@@ -92,7 +92,9 @@ def carry_out(call: Call, out: Path | None, verbose: bool) -> "OptimizeResult":
             loop.run(deadline, raised)
         except BaseException as error:
             is_interrupt = isinstance(stop := error, KeyboardInterrupt)
-            watcher.stopped = "Interrupted." if is_interrupt else f"Stopped by {error!r}."
+            watcher.stopped = (
+                "Interrupted." if is_interrupt else f"Stopped by {one_line(repr(error))}."
+            )
         with postponed():
             loop.salvage()
             segment = watcher.segment

@@ -2,7 +2,6 @@
 
 import shlex
 import shutil
-import time
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
@@ -13,18 +12,17 @@ import pandas as pd
 from meta_ext.display import terminal
 from meta_ext.display.table import Table
 from meta_ext.display.text import duration, one_line
-from meta_ext.errors import StudyError, refusing
+from meta_ext.errors import SetupError, StudyError, refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, doubt_about_signs, tightest
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.program import MOST_DOUBTS, Course, Program
+from meta_ext.simulators.programs.program import Program, Trace
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.answer import tables
 from meta_ext.solver.call import Call
 from meta_ext.solver.signals import as_interrupts
-from meta_ext.solver.slips import slips_in
 
 _MOST_LINES, _MOST_OUTPUTS = 60, 60
 
@@ -41,22 +39,23 @@ def check(file: str) -> bool:
     )
     assert isinstance(program, Program)
     design, heading = _design(definition)
-    for slip in slips_in(program):
-        _say(f"Warning: {slip}", "")
     _say(heading, table=tables.design_table(definition.space, design))
-    folder, course = Path(mkdtemp(prefix="meta-ext-check-"), "design"), Course(is_shown=True)
-    began, outputs, error = time.monotonic(), None, ""
+    folder, trace = Path(mkdtemp(prefix="meta-ext-check-"), "design"), Trace()
+    outputs, error = None, ""
     with as_interrupts():
         try:
             _show_templates(program, design)
-            outputs = program(design, folder, call.timeout, course)
+            definition.check_setup(definition.rules, call.timeout)
+            outputs, _ = program.evaluate(design, folder, call.timeout, trace)
         except EvaluationFailed as failure:
             error = str(failure)
-    seconds = time.monotonic() - began
-    _say("Steps", table=_steps(course))
-    for doubt in course.doubts[:MOST_DOUBTS]:
-        _say(f"Warning: {doubt}", "")
-    _say("Outputs", table=_readings(course, definition.wanted))
+        except SetupError as fault:
+            kept = f"\nIts files are in {folder}" if folder.exists() else ""
+            raise SetupError(f"{fault}{kept}") from None
+        finally:
+            _say("Steps", table=_steps(trace))
+            _say("Outputs", table=_readings(trace, program, definition.wanted))
+    seconds = sum(step.seconds for step in trace.steps)
     if outputs is None:
         headline, *lines = map(one_line, error.split("\n"))
         _say(*(["The program's last lines", *lines, ""] if lines else []))
@@ -80,13 +79,10 @@ def _say(*sentences: str, table: Table | None = None) -> None:
 
 
 def _design(definition: Definition) -> tuple[Design, str]:
-    space, rules = definition.space, definition.rules
-    start = space.evaluated_start()
-    design = start or space.middle()
+    start, design = definition.space.evaluated_start(), definition.first_design()
     heading = "The start" if start else "The middle of the bounds"
-    if rules is not None and not rules.allow(design):
-        return rules.nearest(design) or design, f"{heading} breaks a rule, and was moved to this"
-    return design, heading
+    is_moved = design != (start or definition.space.middle())
+    return design, f"{heading} breaks a rule, and was moved to this" if is_moved else heading
 
 
 def _show_templates(program: Program, design: Design) -> None:
@@ -101,24 +97,33 @@ def _show_templates(program: Program, design: Design) -> None:
         _say(f"The filled-in lines of {name}{more}", table=Table(name, "", frame))
 
 
-def _steps(course: Course) -> Table:
+def _steps(trace: Trace) -> Table:
     rows = [
         (
             one_line(shlex.join(command)),
             "timeout" if status is None else str(status),
             duration(seconds),
         )
-        for command, status, seconds in course.steps
+        for command, status, seconds in trace.steps
     ]
     return Table("steps", "", pd.DataFrame(rows, columns=["command", "status", "time"]))
 
 
-def _readings(course: Course, wanted: list[str]) -> Table:
-    names = list(course.readings)
-    if len(names) > _MOST_OUTPUTS:
-        names = sorted(names, key=lambda name: name.partition("[")[0] not in wanted)[:_MOST_OUTPUTS]
-    readings = course.readings
-    rows = [(name, _brief(readings[name].value), readings[name].origin) for name in names]
+def _readings(trace: Trace, program: Program, wanted: list[str]) -> Table:
+    """Return each output with its place, or with a row for each of several."""
+    formulas, rows = program.entries.derived.formulas, []
+    for name, (value, places) in trace.readings.items():
+        if not places:
+            rows.append((name, _brief(value), f"= {' '.join(formulas[name].text.split())}"))
+        first = 0
+        for place in places:
+            size = np.size(own := place.read()) if len(places) > 1 else 0
+            index = f"[{first}]" if size == 1 else f"[{first}:{first + size}]" if size else ""
+            where = place.printout.where(place.position, place.n_lines)
+            rows.append((name + index, _brief(own if size else value), where))
+            first += size
+    if len(rows) > _MOST_OUTPUTS:
+        rows = sorted(rows, key=lambda row: row[0].partition("[")[0] not in wanted)[:_MOST_OUTPUTS]
     return Table("readings", "", pd.DataFrame(rows, columns=["output", "value", "from"]))
 
 

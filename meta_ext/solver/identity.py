@@ -32,8 +32,8 @@ def identity_of(definition: Definition) -> dict[str, str]:
         if any(_ADDRESS.search(repr(option)) for option in v.options)
     }
     identity = {_ORDER: ", ".join(definition.space.names), **choices, **states}
-    if isinstance(definition.model, Program) and definition.model.sources.expressions:
-        identity[EXPRESSIONS] = json.dumps(definition.model.sources.expressions)
+    if isinstance(definition.model, Program) and definition.model.entries.derived.formulas:
+        identity[EXPRESSIONS] = json.dumps(list(definition.model.entries.derived.formulas))
     return identity | definition.digests
 
 

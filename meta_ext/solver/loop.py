@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from meta_ext.display.text import one_line
-from meta_ext.simulators.outputs import A_SLIP, IS_NAN
-from meta_ext.simulators.programs.program import MOST_DOUBTS, Program
+from meta_ext.errors import SetupError
+from meta_ext.simulators.outputs import IS_NAN, EvaluationFailed, Misnamed
+from meta_ext.simulators.places import compare_places
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.agreement import FixedDraws, PrintedNames
+from meta_ext.solver.agreement import MOST_DOUBTS, FixedDraws
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.bench import Bench
@@ -20,7 +21,6 @@ from meta_ext.solver.call import Call
 from meta_ext.solver.resuming import resume
 from meta_ext.solver.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
 from meta_ext.solver.segment import Segment
-from meta_ext.solver.slips import in_single_braces
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, SegmentRecord
 
@@ -29,8 +29,6 @@ _LONG_STREAK, _LONG_LAST_STREAK = 10, 5
 #: So many will do for a new cause. Each earlier failure with that cause adds one. After a false
 #: alarm, a call waits for long streaks only.
 _SHORT_STREAK = 4
-#: So many will do at the start, if each looks like a slip in the set-up.
-_STREAK_OF_SLIPS = 2
 #: A model that returns NaN does run, so a first design that works is sought this many times longer.
 _PATIENCE_WITH_NAN = 5
 #: A design that has worked must fail so often before that counts as an outage, and further
@@ -61,9 +59,9 @@ class Loop:
         segment = watcher.segment
         self._log, self._folders = log, folders
         watcher.doubts = [] if log is None else log.doubts
-        self._agreements = (FixedDraws(), PrintedNames(log))
-        self._patience, model = 2**n_attempts, call.definition.model
-        self._is_unfilled = isinstance(model, Program) and bool(in_single_braces(model))
+        self._agreements = (FixedDraws(),)
+        self._places = {} if log is None else log.places
+        self._patience = 2**n_attempts
         self._long_streak, self._n_outages, self._n_given_back = _LONG_STREAK, 0, 0
         self._streak = last_streak(segment.evaluations, call.definition)
         self._has_rare_cause, self._heeds_short_streaks = False, True
@@ -119,9 +117,19 @@ class Loop:
                 self._record(evaluation, folder)
 
     def _take(self, evaluation: Evaluation, folder: Path | None) -> None:
+        if evaluation.kind is SetupError:
+            raise SetupError(evaluation.error)
         if evaluation.ends_run:
             self._watcher.stopped = evaluation.error or ""
             return
+        try:
+            compare_places(evaluation.places or {}, self._places)
+        except EvaluationFailed as failure:
+            evaluation = evaluation._replace(outputs=None, error=str(failure))
+        if evaluation.error is None and evaluation.places and evaluation.places != self._places:
+            self._places = evaluation.places
+            if self._log is not None:
+                self._log.note_places(self._places)
         # First to the log: the search may take a while over it.
         self._record(evaluation, folder)
         self.warn_of(
@@ -178,9 +186,8 @@ class Loop:
     def _first_streak(self) -> int:
         """Return after how many failures a first call gives up on finding a design that works."""
         failures = self._segment.evaluations[-self._streak :]
-        causes = ((each.error or "").partition("\n")[0] for each in failures)
-        if self._is_unfilled or all(A_SLIP in cause for cause in causes):
-            return _STREAK_OF_SLIPS
+        if all(each.kind is Misnamed for each in failures):
+            return 1
         ran = IS_NAN in (failures[-1].error or "").partition("\n")[0]
         return _LONG_STREAK * (_PATIENCE_WITH_NAN if ran else 1)
 

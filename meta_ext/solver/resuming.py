@@ -7,8 +7,8 @@ from typing import Any
 from meta_ext.errors import StudyError
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import values_in
-from meta_ext.simulators.programs.program import MOST_DOUBTS
 from meta_ext.simulators.variables import Design
+from meta_ext.solver.agreement import MOST_DOUBTS
 from meta_ext.solver.bench import Bench
 from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.module_state import OTHER_VALUES
@@ -23,7 +23,6 @@ from meta_ext.solver.same_model import (
 )
 from meta_ext.solver.scoreboard import still_counts
 from meta_ext.solver.segment import Segment
-from meta_ext.solver.slips import SLIPS
 from meta_ext.solver.store.evaluation_log import (
     Allowance,
     Evaluation,
@@ -74,10 +73,10 @@ def take_over(log: EvaluationLog, call: Call, bench: Bench, out: Path) -> list[E
     is_edited = bool(changes_in(log.identity or {}, definition, made_up_for, with_files=True))
     log.begin(identity_of(definition), afresh=False)
     if is_edited:
-        log.note_first_words({})
+        log.note_places({})
     if call.same_model:
         # A slip that is still there is found again.
-        settled = (MAY_DIFFER, OTHER_VALUES, *SLIPS)
+        settled = (MAY_DIFFER, OTHER_VALUES)
         log.note_doubts([each for each in log.doubts if not each.startswith(settled)])
     was_exhausted = (log.ending or {}).get("exhausted", False)
     log.remove(given_back := failures_of_an_outage(logged, call, bench, was_exhausted))

@@ -31,8 +31,8 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
     """
     if not isinstance(program := definition.model, Program):
         return Rework()
-    sources, former = program.sources, json.loads(stored.get(EXPRESSIONS, "[]"))
-    removed = [name for name in former if name not in sources.names]
+    entries, former = program.entries, json.loads(stored.get(EXPRESSIONS, "[]"))
+    removed = [name for name in former if name not in entries.names]
     differing = {
         entry.removeprefix(_ENTRY): entry
         for entry in stored.keys() | definition.digests
@@ -44,11 +44,12 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
     changed = {
         name: entry
         for name, entry in differing.items()
-        if name in (*sources.expressions, *removed) or name.partition("[")[0] not in ever_stored
+        if name in (*entries.derived.formulas, *removed)
+        or name.partition("[")[0] not in ever_stored
     }
     if not changed:
         return Rework()
-    outdated, evaluations = sources.with_dependents(changed), []
+    outdated, evaluations = entries.derived.with_dependents(changed), []
     for number, each in enumerate(logged, 1):
         if each.outputs is None:
             evaluations.append(each)
@@ -59,7 +60,7 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
             return Rework(obstacle=f"the output {min(paid_for)} is an expression, and was read")
         try:
             values = program.space.values(each.design)
-            new = sources.worked_out_again(outdated, kept, values, ever_stored)
+            new = entries.worked_out_again(outdated, kept, values, ever_stored)
         except EvaluationFailed as failure:
             why = f"the outputs of evaluation {number:,} cannot be worked out again ({failure})"
             return Rework(obstacle=why)

@@ -36,9 +36,9 @@ def stays_inside(name: str) -> bool:
     return not (Path(name).is_absolute() or ".." in Path(name).parts)
 
 
-def copied(path: Path, is_template: bool = False) -> CopiedFile:
+def copied(path: Path) -> CopiedFile:
     """Return a file with its content."""
-    return CopiedFile(path.read_bytes(), path.stat().st_mode & 0o777, is_template)
+    return CopiedFile(path.read_bytes(), path.stat().st_mode & 0o777)
 
 
 def listed_files(given: dict[str, Any], key: str, home: Path) -> dict[str, CopiedFile]:
@@ -62,7 +62,7 @@ def listed_files(given: dict[str, Any], key: str, home: Path) -> dict[str, Copie
             f"{key}={given[key]!r} is not allowed: at most {_MOST_BYTES // 10**6} MB are copied. "
             "Let the program read larger files by their full paths."
         )
-    return {name: copied(path, key == "templates") for name, path in paths.items()}
+    return {name: copied(path) for name, path in paths.items()}
 
 
 class Commands:

@@ -5,33 +5,34 @@ import os
 import shutil
 import subprocess
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from meta_ext.errors import SetupError
 from meta_ext.processes import end_families, kill_group, new_mark
-from meta_ext.simulators.decoding import encoding_of
 from meta_ext.simulators.definition import Model
 from meta_ext.simulators.goals import Limit, Objective
-from meta_ext.simulators.outputs import (
-    EvaluationFailed,
-    TooManyOutputs,
-    checked_outputs,
-    wanted_names,
-)
-from meta_ext.simulators.programs.places.base import Reading
-from meta_ext.simulators.programs.printed import Printed
-from meta_ext.simulators.programs.sources import Sources
+from meta_ext.simulators.outputs import EvaluationFailed, Misnamed, checked_outputs
+from meta_ext.simulators.places import PlaceCounts
+from meta_ext.simulators.programs.reading.entries import Entries, file_of
+from meta_ext.simulators.programs.reading.printout import Printout
+from meta_ext.simulators.programs.reading.reader import Reading
 from meta_ext.simulators.programs.templates import Template
-from meta_ext.simulators.programs.written import STDERR_FILE, STDOUT_FILE, Written
+from meta_ext.simulators.programs.written import (
+    STDERR_FILE,
+    STDOUT_FILE,
+    STREAMS,
+    Written,
+    with_last_lines,
+)
 from meta_ext.simulators.variables import Design, DesignSpace
 
 INPUT_FILE = "input.json"
-#: The user is told so many of the doubts about a program.
-MOST_DOUBTS = 5
 
 
 class CopiedFile(NamedTuple):
@@ -39,12 +40,11 @@ class CopiedFile(NamedTuple):
 
     data: bytes
     mode: int
-    is_template: bool
 
     @property
     def text(self) -> str:
         """A template's text. Bytes of an unknown code page pass through it unchanged."""
-        return self.data.decode(encoding_of(self.data), errors="surrogateescape")
+        return self.data.decode(json.detect_encoding(self.data), errors="surrogateescape")
 
 
 class Step(NamedTuple):
@@ -56,22 +56,11 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Course:
-    """What has happened in one evaluation."""
+class Trace:
+    """What has happened in one evaluation, as far as it came."""
 
-    #: Whether `readings` should also have the printed outputs, whose lines take time to find.
-    is_shown: bool = False
     steps: list[Step] = field(default_factory=list)
-    #: By the name of an output, its value and where that came from.
     readings: dict[str, Reading] = field(default_factory=dict)
-    #: Warnings of what may be wrong, although the evaluation has worked.
-    doubts: list[str] = field(default_factory=list)
-    #: By the name of each wanted `name = number`, the words before it.
-    words: dict[str, str] = field(default_factory=dict)
-
-
-class _BadStatus(EvaluationFailed):
-    """A failure that the program itself has reported."""
 
 
 @dataclass
@@ -82,45 +71,57 @@ class Program(Model):
 
     steps: Sequence[Sequence[Template]]
     files: Mapping[str, CopiedFile]
+    #: For those of the files that are filled in.
     templates: Mapping[str, Template]
     #: The file that the last step reads as its input.
     stdin: str | None
     env: Mapping[str, Template]
     fail_on: Sequence[str]
-    #: The file of the outputs that name no other, if that is not what is printed.
-    output: str | None
-    sources: Sources
+    #: The file of the outputs that name no other.
+    output: str
+    entries: Entries
     space: DesignSpace
     objectives: Sequence[Objective]
     limits: Sequence[Limit]
-    #: Whether its command or one of its files names the input file.
-    reads_input: bool
+    #: The copied files that it has been seen to write, and to need.
+    _updated: set[str] = field(default_factory=set)
 
-    def __call__(
-        self,
-        design: Design,
-        folder: Path | None,
-        timeout: float | None,
-        course: Course | None = None,
-    ) -> dict[str, Any]:
+    def __call__(self, design: Design, folder: Path | None, timeout: float | None) -> Any:
+        """Return a design's outputs."""
+        return self.evaluate(design, folder, timeout)[0]
+
+    def evaluate(
+        self, design: Design, folder: Path | None, timeout: float | None, trace: Trace | None = None
+    ) -> tuple[dict[str, Any], PlaceCounts]:
         """Run the program in `folder`; in a temporary one if that is None or on another machine."""
         if folder is None or not folder.parent.is_dir():
             with TemporaryDirectory() as scratch:
-                return self(design, Path(scratch, "design"), timeout, course)
+                return self.evaluate(design, Path(scratch, "design"), timeout, trace)
+        trace = trace or Trace()
         self.prepare(design, folder)
-        written, values = Written(folder, self._output_files), self.space.values(design)
-        before, course = self._stamps(folder), course or Course()
-        try:
-            self._run(values, folder, written, timeout, course)
-            course.doubts += _doubts_about_copies(before, self._stamps(folder))
-            outputs = self._read(values, written, course)
-            self._refuse_truth_values(outputs)
-            return checked_outputs(outputs, self.objectives, self.limits)
-        except TooManyOutputs:
-            raise
-        except EvaluationFailed as failure:
-            was_reported = isinstance(failure, _BadStatus)
-            raise EvaluationFailed(written.with_last_lines(str(failure), was_reported)) from None
+        before = self._stamps(folder)
+        written = self._run(design, folder, timeout, trace)
+        outputs = self._outputs(design, written, trace.readings)
+        after = self._stamps(folder)
+        for name in (name for name in before if after.get(name, before[name]) != before[name]):
+            self._refuse_an_old_copy(name, design, timeout, trace)
+        places = {
+            name: [
+                sum(p.printout.step_at(p.position) == n for p in trace.readings[name].places)
+                for n in range(1, len(self.steps) + 1)
+            ]
+            for name, reader in self.entries.readers.items()
+            if reader.take == "all" and name in trace.readings
+        }
+        return outputs, places
+
+    def read_outputs(self, design: Design, timeout: float | None) -> str | None:
+        """Return a text of what the readers find for a design, or None if that fails."""
+        with TemporaryDirectory() as scratch, suppress(EvaluationFailed):
+            self.prepare(design, folder := Path(scratch, "design"))
+            self._read(self._run(design, folder, timeout, trace := Trace()), trace.readings)
+            return self._as_text(trace)
+        return None
 
     @property
     def all_templates(self) -> list[Template]:
@@ -129,19 +130,13 @@ class Program(Model):
         return [*words, *self.env.values(), *self.templates.values()]
 
     @property
-    def _output_files(self) -> list[str]:
-        names = [self.output, *(source.file for source in self.sources.places)]
-        return [Path(name).as_posix() for name in names if name]
+    def held_back(self) -> set[str]:
+        """The files that are not copied, as they hold the results of a run by hand."""
+        return {*self._output_files, *STREAMS}.intersection(self.files).difference(self.templates)
 
-    def _stamps(self, folder: Path) -> dict[str, tuple[int, int]]:
-        """Return the time and size of each copied file that is no template, and no cache."""
-        paths = {
-            name: folder / name
-            for name, file in self.files.items()
-            if not (file.is_template or name.endswith(".pyc"))
-        }
-        states = {name: path.stat() for name, path in paths.items() if path.is_file()}
-        return {name: (state.st_mtime_ns, state.st_size) for name, state in states.items()}
+    @property
+    def _output_files(self) -> list[str]:
+        return [self.output, *filter(None, map(file_of, self.entries.readers.values()))]
 
     def input_for(self, design: Design) -> bytes:
         """Return what the input file holds for a design."""
@@ -153,80 +148,87 @@ class Program(Model):
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
         (folder / INPUT_FILE).write_bytes(self.input_for(design))
-        for name, file in self.files.items():
-            path, data = folder / name, file.data
-            if file.is_template:
+        for name in self.files.keys() - self.held_back:
+            path, (data, mode) = folder / name, self.files[name]
+            if name in self.templates:
                 text = self.templates[name].filled(values)
-                data = text.encode(encoding_of(data), errors="surrogateescape")
-            elif name in (*self._output_files, STDOUT_FILE, STDERR_FILE):
-                # It holds the results of a run by hand.
-                continue
+                data = text.encode(json.detect_encoding(data), errors="surrogateescape")
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(data)
-            path.chmod(file.mode | 0o600)
+            path.chmod(mode | 0o600)
 
-    def _run(
-        self,
-        values: dict[str, Any],
-        folder: Path,
-        written: Written,
-        timeout: float | None,
-        course: Course,
-    ) -> None:
+    def _run(self, design: Design, folder: Path, timeout: float | None, trace: Trace) -> Written:
         """Run the steps in turn, within one timeout for them all, until one fails."""
+        values, n_steps = self.space.values(design), len(self.steps)
         env = {name: template.filled(values) for name, template in self.env.items()}
-        began = time.monotonic()
+        written, began = Written(folder, self._output_files, n_steps), time.monotonic()
         for number, words in enumerate(self.steps, 1):
             command, start = [word.filled(values) for word in words], time.monotonic()
             left = timeout and max(began + timeout - start, 1e-9)
-            stdin = self.stdin if number == len(self.steps) else None
-            status = _run_step(command, folder, env, stdin, left)
-            course.steps.append(Step(command, status, time.monotonic() - start))
-            written.forget()
-            subject = (
-                "The program"
-                if len(self.steps) == 1
-                else f"Step {number} ({Path(command[0]).name})"
+            status = _run_step(
+                command, folder, env, self.stdin if number == n_steps else None, left
             )
+            trace.steps.append(Step(command, status, time.monotonic() - start))
+            printouts = written.note_step(number)
+            subject = "The program" if n_steps == 1 else f"Step {number} ({Path(command[0]).name})"
             if status is None:
-                raise EvaluationFailed(timed_out(timeout))
-            if status < 0:
-                raise _BadStatus(f"{subject} was ended by signal {-status}")
-            if status:
-                raise _BadStatus(f"{subject} ended with status {status}")
-            self._look_for_failure(written)
+                fault = timed_out(timeout)
+            elif status < 0:
+                fault = f"{subject} was ended by signal {-status}"
+            else:
+                fault = f"{subject} ended with status {status}" if status else self._said(printouts)
+            if fault:
+                texts = [
+                    printout.parts[number - 1] for printout in printouts if printout.name in STREAMS
+                ]
+                raise EvaluationFailed(with_last_lines(fault, texts, bool(status)))
+        return written
 
-    def _look_for_failure(self, written: Written) -> None:
-        for text in written.all_texts() if self.fail_on else ():
-            for words in self.fail_on:
-                if (position := text.text.find(words)) >= 0:
-                    start = text.text.rfind("\n", 0, position) + 1
-                    line = " ".join(text.text[start : position + 200].partition("\n")[0].split())
-                    raise EvaluationFailed(
-                        f"{text.line_at(position)} has a text of fail_on: {line}"
-                    )
+    def _said(self, printouts: list[Printout]) -> str:
+        """Return the first line with a text of `fail_on`, or nothing."""
+        for printout, words in product(printouts, self.fail_on):
+            if (position := printout.text.find(words)) >= 0:
+                return f"A text of fail_on stands in {printout.quote(position)}"
+        return ""
 
-    def _read(self, values: dict[str, Any], written: Written, course: Course) -> dict[str, Any]:
-        sources, usual = self.sources, Path(self.output or STDOUT_FILE).as_posix()
-        wanted = wanted_names(self.objectives, self.limits) + sources.printed
-        wanted = [name for name in wanted if name not in sources.names]
-        text = written.text(usual)
-        printed = Printed(text.text)
-        outputs = printed.outputs(wanted)
-        # An entry alone says what its name is.
-        outputs = {k: v for k, v in outputs.items() if k.partition("[")[0] not in sources.names}
-        course.doubts += filter(None, (printed.doubt_about(n) for n in wanted if n in outputs))
-        course.words = {name: printed.words_before(name) for name in wanted if name in outputs}
-        readings = course.readings
-        for name, value in outputs.items() if course.is_shown else ():
-            readings[name] = Reading(value, text.line_at(printed.position_of(name)))
-        for source in sources.places:
-            readings[source.name] = source.read(written.text(Path(source.file or usual).as_posix()))
-            outputs[source.name] = readings[source.name].value
-        readings.update(sources.worked_out(outputs, values))
-        course.doubts += [reading.doubt for reading in readings.values() if reading.doubt]
-        course.words |= {n: each.words for n, each in readings.items() if each.words is not None}
-        return outputs | {name: readings[name].value for name in sources.names}
+    def _read(self, written: Written, readings: dict[str, Reading]) -> None:
+        for reader in self.entries.readers.values():
+            file = file_of(reader) or self.output
+            with self._quoting(written, file):
+                readings |= self.entries.read(reader, written.versions(file))
+
+    def _outputs(
+        self, design: Design, written: Written, readings: dict[str, Reading]
+    ) -> dict[str, Any]:
+        with self._quoting(written, self.output):
+            readings |= self.entries.unasked(written.versions(self.output))
+        self._read(written, readings)
+        with self._quoting(written, self.output):
+            outputs = {name: reading.value for name, reading in readings.items()}
+            derived = self.entries.derived.worked_out(outputs, self.space.values(design))
+            readings |= {name: Reading(value) for name, value in derived.items()}
+            outputs |= derived
+            for name, _ in self.objectives:
+                # A mass may be the same in all corners.
+                if isinstance(value := outputs.get(name), list) and len({*map(repr, value)}) == 1:
+                    outputs[name] = value[0]
+            self._refuse_truth_values(outputs)
+            return checked_outputs(outputs, self.objectives, self.limits)
+
+    @contextmanager
+    def _quoting(self, written: Written, file: str) -> Iterator[None]:
+        """Add to a failure what the program has said in a file, and in the step that wrote it."""
+        try:
+            yield
+        except EvaluationFailed as failure:
+            kind, message = type(failure), str(failure)
+            if file in self.held_back - {*STREAMS} and not written.has(file):
+                kind = Misnamed
+                message += (
+                    ". The one under files is not copied, so that no old result is read. To read "
+                    "given data, have a step copy it to another name"
+                )
+            raise kind(with_last_lines(message, written.texts_about(file))) from None
 
     def _refuse_truth_values(self, outputs: dict[str, Any]) -> None:
         """Fail if JSON has `false`, as for no result, where 0 would pass for a fine value."""
@@ -237,18 +239,41 @@ class Program(Model):
             if limit.has_ends and (limit.low <= 0 <= limit.high) == (limit.low <= 1 <= limit.high)
         ]
         for name in quantities:
-            if isinstance(value := outputs.get(name), bool):
-                raise EvaluationFailed(f"The output {name!r} is {json.dumps(value)}, not a number")
+            value = outputs.get(name)
+            for each in value if isinstance(value, list) else [value]:
+                if isinstance(each, bool):
+                    raise EvaluationFailed(
+                        f"The output {name!r} is {json.dumps(each)}, not a number"
+                    )
 
+    def _stamps(self, folder: Path) -> dict[str, tuple[int, int]]:
+        """Return the time and size of each copied file that may be an old result."""
+        names = self.files.keys() - self.templates.keys() - self._updated
+        paths = {name: folder / name for name in sorted(names) if not name.endswith(".pyc")}
+        states = {name: path.stat() for name, path in paths.items() if path.is_file()}
+        return {name: (state.st_mtime_ns, state.st_size) for name, state in states.items()}
 
-def _doubts_about_copies(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
-    """Return a warning for each copied file whose stamp shows that the program has written it."""
-    return [
-        f"The program writes {name}, of which an old copy lies beside the TOML file. Unless it "
-        "needs that as an input, remove it, or a step that fails to write it goes unseen."
-        for name, stamp in before.items()
-        if after.get(name, stamp) != stamp
-    ]
+    def _refuse_an_old_copy(
+        self, name: str, design: Design, timeout: float | None, trace: Trace
+    ) -> None:
+        """Run the program without a copied file that it writes, to see whether it needs that."""
+        without = replace(self, files={n: file for n, file in self.files.items() if n != name})
+        if without.read_outputs(design, timeout) == self._as_text(trace):
+            raise SetupError(
+                f"The program writes {name}, and does not need the old copy beside the TOML file. "
+                "Remove that: it would stand in whenever a step fails to write the file."
+            )
+        self._updated.add(name)
+
+    def _as_text(self, trace: Trace) -> str:
+        own = self.entries.readers
+        return repr(
+            sorted(
+                (n, r.value)
+                for n, r in trace.readings.items()
+                if n in own or n.partition("[")[0] in own
+            )
+        )
 
 
 def _run_step(

@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -21,9 +22,10 @@ from meta_ext.simulators.programs.commands import (
     stays_inside,
     words_in,
 )
+from meta_ext.simulators.programs.delivery import check_delivery
 from meta_ext.simulators.programs.digests import digest_of_file, digest_of_texts
 from meta_ext.simulators.programs.program import INPUT_FILE, CopiedFile, Program
-from meta_ext.simulators.programs.sources import Sources
+from meta_ext.simulators.programs.reading.entries import Entries
 from meta_ext.simulators.programs.templates import (
     LONGEST_NUMBER,
     Template,
@@ -31,6 +33,7 @@ from meta_ext.simulators.programs.templates import (
     finest_digits,
 )
 from meta_ext.simulators.programs.toml_text import in_toml_words, parse
+from meta_ext.simulators.programs.written import STDOUT_FILE
 from meta_ext.simulators.variables import DesignSpace, check_keys, shortened
 
 #: Formats are tried on so many designs, and on so many options of each choice.
@@ -51,11 +54,15 @@ SETTINGS = (
     "same_model",
     "known",
 )
+#: The name of the digest that a program has if any of its outputs takes all its places.
+TAKEN_WHOLE = 'take = "all"'
 _TABLES = ("variables", "limits", "outputs", "env")
 KEYS = (
-    *("command", "templates", "files", "stdin", "fail_on", "output"),
+    *("command", "templates", "files", "stdin", "fail_on", "output", "take"),
     *("minimize", "maximize", "rules", *_TABLES, *SETTINGS),
 )
+#: Under `[outputs]`, these are keys that have slipped down, and no expressions.
+_NO_OUTPUTS = ("minimize", "maximize", "known", "stdin", "rules", "fail_on", "take")
 #: Only a file up to this size is looked through for names.
 _LARGEST_SCRIPT = 5_000_000
 
@@ -82,7 +89,8 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
     if not objectives:
         raise ValueError("The key minimize or maximize is missing: it names an output.")
     home, env, results = file.parent, _env(given), _result_files(given)
-    files = listed_files(given, "files", home) | listed_files(given, "templates", home)
+    templates = listed_files(given, "templates", home)
+    files = listed_files(given, "files", home) | templates
     commands = Commands(given, home, files, results)
     stdin = _stdin(given, home, files, len(commands.steps))
     scripts, wanted = _scripts(commands, files), wanted_names(objectives, limits)
@@ -95,36 +103,47 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
             [Template(word, "command", space.names) for word in step] for step in commands.steps
         ],
         files=files,
-        templates={n: Template(f.text, n, space.names) for n, f in files.items() if f.is_template},
+        templates={n: Template(f.text, n, space.names) for n, f in templates.items()},
         stdin=stdin,
         env={name: Template(text, f"env.{name}", space.names) for name, text in env.items()},
         fail_on=_fail_on(given),
-        output=given.get("output"),
-        sources=Sources(given.get("outputs", {}), space.names, may_be_printed),
+        output=str(PurePosixPath(given.get("output") or STDOUT_FILE)),
+        entries=Entries(
+            given.get("outputs", {}), given.get("take"), wanted, space.names, may_be_printed
+        ),
         space=space,
         objectives=objectives,
         limits=limits,
-        reads_input=INPUT_FILE in scripts,
     )
     program.space = space = _with_digits(space, program.all_templates)
     for template in program.all_templates:
         template.check(space.values(space.start() or space.middle()))
-    _warn_of_coarse_formats(space, program.all_templates)
+    _check_formats(space, program.all_templates)
     settings = {key: given[key] for key in SETTINGS if key in given}
     if isinstance(settings.get("known"), str):
         settings["known"] = home / settings["known"].replace("\\", "/")
-    digests = _digests(given, commands, files)
-    definition = Definition(space, program, objectives, limits, digests=digests, settings=settings)
+    definition = Definition(
+        space,
+        program,
+        objectives,
+        limits,
+        digests=_digests(given, commands, program),
+        settings=settings,
+        check_setup=partial(check_delivery, program, INPUT_FILE in f"{scripts} {stdin}", file.name),
+    )
     return definition.with_rules(words_in(given, "rules"))
 
 
-def _warn_of_coarse_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
+def _check_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
     samples = [space.values(space.design(x)) for x in space.fixed_sample(_N_SAMPLES)]
     choices = [variable for variable in space.variables if variable.options]
     for k in range(min(max((len(each.options) for each in choices), default=0), _MOST_OPTIONS)):
         samples.append(samples[0] | {v.name: v.options[k % len(v.options)] for v in choices})
-    for doubt in filter(None, [coarse_format(templates, samples), _cut_by_a_format(space)]):
-        warnings.warn(doubt, stacklevel=2)
+    if fault := coarse_format(templates, samples):
+        raise ValueError(fault)
+    # The designs are rounded before they are evaluated, so this only narrows the search.
+    if narrowing := _cut_by_a_format(space):
+        warnings.warn(narrowing, stacklevel=2)
 
 
 def _cut_by_a_format(space: DesignSpace) -> str:
@@ -152,14 +171,7 @@ def _refuse_keys_below_a_table(given: dict[str, Any]) -> None:
             is_entry = isinstance(value, dict) or (
                 table == "variables" and _are_options(key, value)
             )
-            is_formula = table == "outputs" and key not in (
-                "minimize",
-                "maximize",
-                "known",
-                "stdin",
-                "rules",
-                "fail_on",
-            )
+            is_formula = table == "outputs" and key not in _NO_OUTPUTS
             if key in KEYS and not is_entry and not (is_formula and isinstance(value, str)):
                 raise ValueError(
                     f"The key {key} stands below [{table}], and so is part of that table: move it "
@@ -249,9 +261,7 @@ def _with_digits(space: DesignSpace, templates: Iterable[Template]) -> DesignSpa
     return DesignSpace(variables, space.longest)
 
 
-def _digests(
-    given: dict[str, Any], commands: Commands, files: dict[str, CopiedFile]
-) -> dict[str, str]:
+def _digests(given: dict[str, Any], commands: Commands, program: Program) -> dict[str, str]:
     first, *later = commands.typed
     digests = {
         "the command": digest_of_texts(
@@ -260,12 +270,18 @@ def _digests(
         "the output": digest_of_texts([given.get("output")]),
     }
     further = {f"the command's {key}": given.get(key) for key in ("stdin", "env", "fail_on")}
-    further |= {f"the output {name}": entry for name, entry in given.get("outputs", {}).items()}
+    # `take = "last"` and `until` only settle what earlier releases chose by themselves.
+    for name, entry in given.get("outputs", {}).items():
+        if isinstance(entry, dict):
+            entry = {key: value for key, value in entry.items() if key not in ("take", "until")}
+        further[f"the output {name}"] = entry
+    readers = program.entries.readers
+    further[TAKEN_WHOLE] = any(reader.take == "all" for reader in readers.values())
     for name, value in further.items():
         if value:
             digests[name] = digest_of_texts([json.dumps(value, sort_keys=True)])
-    for name, file in files.items():
-        if file.is_template:
+    for name, file in program.files.items():
+        if name in program.templates:
             # Without regard to line ends, which an editor or git may change on their own.
             digests[f"the template {name}"] = digest_of_texts(["\n".join(file.text.splitlines())])
         else:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,12 +35,22 @@ class _Slot(NamedTuple):
 
 
 class Template:
-    """A checked text. `where` names it for messages."""
+    """A checked text. `where` names it for messages.
 
-    def __init__(self, text: str, where: str, names: Sequence[str]) -> None:
-        self.text, self._where = text, where
-        inner = dict.fromkeys(PLACEHOLDER.findall(text))
-        self._slots = {each: _slot(each, where, names) for each in inner}
+    :param is_strict: Whether to refuse a placeholder that is not ours, and not leave it as it is.
+    """
+
+    def __init__(self, text: str, where: str, names: Sequence[str], is_strict: bool = True) -> None:
+        self.text, self.where = text, where
+        self._slots: dict[str, _Slot] = {}
+        for inner in dict.fromkeys(PLACEHOLDER.findall(text)):
+            with nullcontext() if is_strict else suppress(ValueError):
+                self._slots[inner] = _slot(inner, where, names)
+
+    @property
+    def placeholders(self) -> list[str]:
+        """Those that have a variable."""
+        return [f"{{{{{inner}}}}}" for inner, slot in self._slots.items() if slot.names]
 
     @property
     def names(self) -> set[str]:
@@ -58,7 +68,7 @@ class Template:
     def filled(self, values: Mapping[str, Any]) -> str:
         """Return the text for a design's values, or raise `EvaluationFailed`."""
         texts = {inner: self._text(inner, slot, values) for inner, slot in self._slots.items()}
-        return PLACEHOLDER.sub(lambda found: texts[found[1]], self.text)
+        return PLACEHOLDER.sub(lambda found: texts.get(found[1], found[0]), self.text)
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Raise a ValueError for what would go wrong with any design, as it does with this one."""
@@ -68,12 +78,12 @@ class Template:
                 format(value, slot.format)
             except (ValueError, TypeError):
                 raise ValueError(
-                    f"{self._where}: {{{{{inner}}}}} is not allowed: its format does not suit "
+                    f"{self.where}: {{{{{inner}}}}} is not allowed: its format does not suit "
                     f"{value!r}. Use e, f or g for a real number, and d for a whole one."
                 ) from None
 
     def roundings(self, samples: Sequence[Mapping[str, Any]]) -> list[tuple[str | None, str]]:
-        """Return each placeholder's variable, if it is just that, and a warning if it is coarse."""
+        """Return each placeholder's variable, if it is just that, and the fault if it is coarse."""
         return [
             (
                 slot.value if isinstance(slot.value, str) else None,
@@ -95,14 +105,14 @@ class Template:
                 size = size or abs(exact[0])
             if errors.max() > _COARSE * size > 0:
                 return (
-                    f"{self._where}: {{{{{inner}}}}} writes {written[errors.argmax()]:g} for "
+                    f"{self.where}: {{{{{inner}}}}} writes {written[errors.argmax()]:g} for "
                     f"{exact[errors.argmax()]:g}, so the program gets another design than the "
                     "one that is reported and held to the rules. Give the format more digits."
                 )
         return ""
 
     def _text(self, inner: str, slot: _Slot, values: Mapping[str, Any]) -> str:
-        subject = f"{self._where}: {{{{{inner}}}}}"
+        subject = f"{self.where}: {{{{{inner}}}}}"
         try:
             value = _value(slot, values)
         except ExpressionFailed as error:
@@ -154,11 +164,11 @@ def _digits(form: str) -> Digits | None:
 
 
 def coarse_format(templates: Iterable[Template], samples: Sequence[Mapping[str, Any]]) -> str:
-    """Return a warning if a format changes what the program gets, in a way that no design shows."""
+    """Return the fault if a format changes what the program gets, in a way that no design shows."""
     roundings = [each for template in templates for each in template.roundings(samples)]
     # Beside a variable's full value, a short one is for a title or a file's name.
-    whole = {name for name, doubt in roundings if name and not doubt}
-    return next((doubt for name, doubt in roundings if doubt and name not in whole), "")
+    whole = {name for name, fault in roundings if name and not fault}
+    return next((fault for name, fault in roundings if fault and name not in whole), "")
 
 
 def finest_digits(variable: DesignVariable, templates: Iterable[Template]) -> Digits | None:

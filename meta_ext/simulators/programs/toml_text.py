@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from meta_ext.simulators.decoding import encoding_of
+from meta_ext.simulators.decoding import decode
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -62,15 +62,7 @@ _ESCAPED = re.compile("[\b\t\n\f\r]")
 
 def parse(file: Path) -> dict[str, Any]:
     """Return a file's keys, or raise a ValueError."""
-    data = file.read_bytes()
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError as error:
-        number = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"Line {number} of {file.name} is not UTF-8 text: save it as UTF-8."
-        ) from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    text = decode(file.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

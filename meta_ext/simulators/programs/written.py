@@ -1,22 +1,23 @@
-"""What a program has written in its folder, as against what was copied there."""
+"""What each step of a program has written in its folder, as against what was copied there."""
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from meta_ext.core.names import nearest
-from meta_ext.simulators.decoding import decode
-from meta_ext.simulators.outputs import EvaluationFailed, mistyped, slip_remark
-from meta_ext.simulators.programs.places.base import Text
+from meta_ext.simulators.decoding import plain_text
+from meta_ext.simulators.outputs import kind_of_lack
+from meta_ext.simulators.programs.reading.printout import Printout
 
-STDOUT_FILE, STDERR_FILE = "stdout.txt", "stderr.txt"
+STDOUT_FILE, STDERR_FILE = STREAMS = "stdout.txt", "stderr.txt"
 #: An output file that is also an input is made this many seconds older, so that any write shows.
 _BACKDATING = 3600
-#: Of a longer output, only this many bytes at its end are read.
-_MOST_OUTPUT = 20_000_000
-#: A failure's message has this many of the last characters that the program printed to each stream.
+#: Of a longer file, only this many bytes at its end are read.
+_MOST_BYTES = 200_000_000
+#: A failure's message has this many of the last characters of each text that it concerns.
 _MOST_QUOTED = 1000
 #: A solver's own complaint, with any indented line that goes on with it.
 _COMPLAINT = re.compile(
@@ -25,73 +26,94 @@ _COMPLAINT = re.compile(
 )
 
 
-class _Copied(NamedTuple):
-    """An output file as it was before the program ran."""
+@dataclass
+class _Version:
+    """What a file has held until a step wrote it anew, in the parts that the steps have added."""
 
-    data: bytes
-    modified: int
+    name: str
+    parts: list[bytes]
+    is_cut: bool = False
+
+    @cached_property
+    def printout(self) -> Printout:
+        return Printout(self.name, [*map(plain_text, self.parts)], self.is_cut)
+
+
+@dataclass
+class _File:
+    """A file as the last step has left it."""
+
+    data: bytes = b""
+    modified: int | None = None
+    versions: list[_Version] = field(default_factory=list)
 
 
 class Written:
     """Is made before the program runs, with the names of the files from which outputs are read."""
 
-    def __init__(self, folder: Path, names: Iterable[str]) -> None:
-        self._folder, self._names = folder, list(names)
-        self._copied = {n: _backdated(folder / n) for n in self._names if (folder / n).is_file()}
+    def __init__(self, folder: Path, names: Iterable[str], n_steps: int) -> None:
+        self._folder, self._n_steps = folder, n_steps
+        self._files = {name: _backdated(folder / name) for name in (*STREAMS, *names)}
         self._inputs = {each.name for each in folder.iterdir()}
-        self._texts: dict[str, Text] = {}
 
-    def text(self, name: str) -> Text:
-        """Return what the program has written of a file, or raise `EvaluationFailed`."""
-        if name not in self._texts:
-            if not self._is_written(name):
-                ours = (name, STDOUT_FILE, STDERR_FILE)
-                others = [each.name for each in self._folder.iterdir() if each.name not in ours]
-                misspelt = mistyped(name, set(others) - self._inputs)
-                close = misspelt or nearest(name, others)
-                hint = f"; the closest is {close[0]!r}{slip_remark(misspelt)}" if close else ""
-                raise EvaluationFailed(f"The program wrote no file {name!r}{hint}")
-            self._texts[name] = _end_of(self._folder, name, self._n_old_bytes(name))
-        return self._texts[name]
+    def note_step(self, number: int) -> list[Printout]:
+        """Take what a step has written, and return the files that it has written to."""
+        changed = []
+        for name, file in self._files.items():
+            if not (path := self._folder / name).is_file():
+                continue
+            with path.open("rb") as stream:
+                # At a multiple of four, so as to cut no character of UTF-16 in half.
+                cut = stream.seek(max(path.stat().st_size - _MOST_BYTES, 0) // 4 * 4)
+                data = stream.read().partition(b"\n")[2] if cut else stream.read()
+            if (data, modified := path.stat().st_mtime_ns) == (file.data, file.modified):
+                continue
+            is_added = data.startswith(file.data) and (data != file.data or name in STREAMS)
+            parts = file.versions.pop().parts if is_added and file.versions else []
+            parts = parts or [b""] * self._n_steps
+            parts[number - 1] = data[len(file.data) :] if is_added else data
+            file.versions.append(_Version(name, parts, bool(cut)))
+            file.data, file.modified = data, modified
+            changed.append(file.versions[-1].printout)
+        return changed
 
-    def all_texts(self) -> list[Text]:
-        """Return what was printed, and each file of outputs that has been written."""
-        names = dict.fromkeys([STDOUT_FILE, STDERR_FILE, *self._names])
-        return [self.text(name) for name in names if self._is_written(name)]
+    def versions(self, name: str) -> list[Printout]:
+        """Return what the program has written to a file, or raise `EvaluationFailed`."""
+        if versions := self._files[name].versions:
+            return [version.printout for version in versions]
+        others = {each.name for each in self._folder.iterdir()} - self._inputs - {*STREAMS}
+        hint = f"; the closest is {close[0]!r}" if (close := nearest(name, others)) else ""
+        raise kind_of_lack(name, others)(f"The program wrote no file {name!r}{hint}")
 
-    def forget(self) -> None:
-        """Take note that a further step may write more."""
-        self._texts.clear()
+    def has(self, name: str) -> bool:
+        """Return whether the program has written a file."""
+        return bool(self._files[name].versions)
 
-    def with_last_lines(self, failure: str, was_reported: bool) -> str:
-        """Return a failure with the program's complaint or last line, and the end of its output."""
-        names = [name for name in (STDOUT_FILE, STDERR_FILE) if self._is_written(name)]
-        texts = [self.text(name).text.strip() for name in names]
-        said = "\n".join(_last_lines(text) for text in texts if text)
-        if not said:
-            return failure
-        # A solver may end with a line of underscores.
-        lines = (line for line in reversed(said.split("\n")) if re.search(r"[^\W_]", line))
-        last = next(lines, said.rpartition("\n")[2]).strip()
-        found = next(filter(None, map(_COMPLAINT.search, texts)), None)
-        complaint = " ".join(found[0].split()) if found else ""
-        if complaint and not any(complaint in line for line in (failure, " ".join(last.split()))):
-            failure, was_reported = f"{failure}. The program said: {complaint.rstrip('.')}", False
-        if " ".join(last.split()) not in failure or was_reported:
-            failure += f": {last}" if was_reported else f". The program's last line was: {last}"
-        return f"{failure}\nIts output ends:\n{said}" if "\n" in said else failure
+    def texts_about(self, name: str) -> list[str]:
+        """Return a file's text, after what the step that wrote it last has printed."""
+        streams = [self.versions(each)[-1] for each in STREAMS]
+        if name in STREAMS or not self.has(name):
+            return [stream.text for stream in streams]
+        own = self.versions(name)[-1]
+        step = own.step_at(len(own.text))
+        return [*(stream.parts[step - 1] for stream in streams), own.text]
 
-    def _is_written(self, name: str) -> bool:
-        file, copied = self._folder / name, self._copied.get(name)
-        return file.is_file() and not (copied and file.stat().st_mtime_ns == copied.modified)
 
-    def _n_old_bytes(self, name: str) -> int:
-        """Return the length of the old results, if the program has only added to them."""
-        file, copied = self._folder / name, self._copied.get(name)
-        if copied is None or file.stat().st_size <= len(copied.data):
-            return 0
-        with file.open("rb") as stream:
-            return len(copied.data) if stream.read(len(copied.data)) == copied.data else 0
+def with_last_lines(failure: str, texts: Sequence[str], was_reported: bool = False) -> str:
+    """Return a failure with the program's complaint or last line, and the end of these texts."""
+    texts = [text.strip() for text in texts if text.strip()]
+    if not (said := "\n".join(map(_last_lines, texts))):
+        return failure
+    # A solver may end with a line of underscores.
+    lines = (line for line in reversed(said.split("\n")) if re.search(r"[^\W_]", line))
+    last = " ".join(next(lines, said.rpartition("\n")[2]).split())
+    found = next(filter(None, map(_COMPLAINT.search, texts)), None)
+    complaint = " ".join(found[0].split()) if found else ""
+    if complaint and not any(complaint in line for line in (failure, last)):
+        failure, was_reported = f"{failure}. The program said: {complaint.rstrip('.')}", False
+    if last not in failure or was_reported:
+        failure += f": {last}" if was_reported else f". The program's last line was: {last}"
+    return f"{failure}\nIts output ends:\n{said}" if "\n" in said else failure
 
 
 def _last_lines(text: str) -> str:
@@ -100,20 +122,9 @@ def _last_lines(text: str) -> str:
     return end if end == text else end.partition("\n")[2] or end
 
 
-def _backdated(file: Path) -> _Copied:
-    earlier = file.stat().st_mtime - _BACKDATING
-    os.utime(file, (earlier, earlier))
-    return _Copied(file.read_bytes(), file.stat().st_mtime_ns)
-
-
-def _end_of(folder: Path, name: str, start: int) -> Text:
-    """Return a file's text from a byte on, but only the whole lines of its last part."""
-    # At a multiple of four, so as to cut no character of UTF-16 or UTF-32 in half.
-    cut = max((folder / name).stat().st_size - _MOST_OUTPUT, 0) // 4 * 4
-    with (folder / name).open("rb") as stream:
-        stream.seek(max(cut, start))
-        data = stream.read()
-    tabbed = decode(data, keep_tabs=True)
-    if cut > start:
-        tabbed = tabbed.partition("\n")[2]
-    return Text(name, tabbed.replace("\t", " "), tabbed, is_cut=cut > start)
+def _backdated(path: Path) -> _File:
+    if not path.is_file():
+        return _File()
+    earlier = path.stat().st_mtime - _BACKDATING
+    os.utime(path, (earlier, earlier))
+    return _File(path.read_bytes(), path.stat().st_mtime_ns)

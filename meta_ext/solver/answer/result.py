@@ -11,9 +11,14 @@ from meta_ext.display.text import duration
 from meta_ext.loading.definitions import identity_of
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import doubt_about_signs
-from meta_ext.simulators.programs.program import MOST_DOUBTS, timed_out
+from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.agreement import doubt_about_calls, doubt_about_copies, doubt_about_workers
+from meta_ext.solver.agreement import (
+    MOST_DOUBTS,
+    doubt_about_calls,
+    doubt_about_copies,
+    doubt_about_workers,
+)
 from meta_ext.solver.answer.contenders import contenders
 from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.call import Call

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections import deque
 from pathlib import Path
 
+from meta_ext.errors import SetupError
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.outputs import EvaluationFailed, TooManyOutputs
-from meta_ext.simulators.programs.program import Course, Program
+from meta_ext.simulators.outputs import EvaluationFailed, Misnamed
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.store.evaluation_log import Evaluation
 
@@ -20,17 +20,12 @@ def evaluate(
     definition: Definition, design: Design, folder: Path | None, timeout: float | None = None
 ) -> Evaluation:
     """Return a design's outputs, or its error."""
-    start, model, course = time.perf_counter(), definition.model, Course()
+    start = time.perf_counter()
     try:
-        if isinstance(model, Program):
-            result = model(design, folder, timeout, course)
-        else:
-            result = model(design, folder, timeout)
-        outputs = definition.checked(result)
+        outputs, places = definition.evaluate(design, folder, timeout)
     except (Exception, SystemExit) as error:
         return _failure(design, error, time.perf_counter() - start)
-    seconds, words = time.perf_counter() - start, tuple(course.words.items())
-    return Evaluation(design, outputs, None, seconds, doubts=tuple(course.doubts), words=words)
+    return Evaluation(design, outputs, None, time.perf_counter() - start, places=places)
 
 
 def _failure(design: Design, error: BaseException, seconds: float) -> Evaluation:
@@ -39,9 +34,16 @@ def _failure(design: Design, error: BaseException, seconds: float) -> Evaluation
             design, None, "The function raised StopIteration.", seconds, ends_run=True
         )
     message = str(error)
-    if not isinstance(error, EvaluationFailed):
+    if not isinstance(error, EvaluationFailed | SetupError):
         message = f"{type(error).__name__}: {error}\n{traceback.format_exc()}"
-    return Evaluation(design, None, message, seconds, ends_run=isinstance(error, TooManyOutputs))
+    return Evaluation(
+        design,
+        None,
+        message,
+        seconds,
+        isinstance(error, SetupError),
+        kind=next((k for k in (SetupError, Misnamed) if isinstance(error, k)), None),
+    )
 
 
 class Evaluator(ABC):
@@ -110,7 +112,7 @@ class Here(Evaluator):
         for design, result in zip(designs, results, strict=True):
             try:
                 evaluation = Evaluation(design, definition.checked(result), None, seconds)
-            except EvaluationFailed as error:
+            except (EvaluationFailed, SetupError) as error:
                 evaluation = _failure(design, error, seconds)
             self._ready.append((evaluation, None))
         return True

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from meta_ext.database import Format, open_database, storable, to_json, version_of
+from meta_ext.simulators.places import PlaceCounts
 from meta_ext.simulators.variables import Design
 
 LOG_FILE = Format(
@@ -41,8 +42,10 @@ class Evaluation(NamedTuple):
     worker: int = 0
     #: Nor the checksums of the generators from which that copy has drawn only at its start.
     fixed_draws: tuple[int, ...] = ()
-    #: Nor each name that a program has printed, with the words before it.
-    words: tuple[tuple[str, str], ...] = ()
+    #: Nor in how many places a program has given its outputs.
+    places: PlaceCounts | None = None
+    #: Nor the class of its error.
+    kind: type | None = None
 
 
 class Plan(NamedTuple):
@@ -164,7 +167,7 @@ class EvaluationLog:
         if afresh:
             self._db.executescript(
                 "BEGIN; DELETE FROM evaluations; "
-                "DELETE FROM settings WHERE name IN ('best', 'answer', 'doubts', 'words'); COMMIT"
+                "DELETE FROM settings WHERE name IN ('best', 'answer', 'doubts', 'places'); COMMIT"
             )
         self._store(identity=identity)
 
@@ -193,13 +196,13 @@ class EvaluationLog:
         self._store(doubts=doubts)
 
     @property
-    def first_words(self) -> dict[str, str]:
-        """By each name that a program has printed, the words that first stood before it."""
-        return self._setting("words") or {}
+    def places(self) -> PlaceCounts:
+        """In how many places the stored evaluations have given their outputs."""
+        return self._setting("places") or {}
 
-    def note_first_words(self, words: dict[str, str]) -> None:
-        """Store those words."""
-        self._store(words=words)
+    def note_places(self, places: PlaceCounts) -> None:
+        """Store those counts."""
+        self._store(places=places)
 
     def remove(self, indices: Iterable[int]) -> None:
         """Take out the evaluations at these places in `evaluations`."""
@@ -209,11 +212,16 @@ class EvaluationLog:
             self._db.executemany("DELETE FROM evaluations WHERE number = ?", rows)
 
     def rewrite_outputs(self, evaluations: Sequence[Evaluation]) -> None:
-        """Store other outputs for all evaluations."""
+        """Store other outputs and errors for all evaluations."""
         pairs = zip(evaluations, self._numbers(), strict=True)
         with self._db:
-            rows = [(json.dumps(evaluation.outputs), number) for evaluation, (number,) in pairs]
-            self._db.executemany("UPDATE evaluations SET outputs = ? WHERE number = ?", rows)
+            rows = [
+                (json.dumps(evaluation.outputs), evaluation.error, number)
+                for evaluation, (number,) in pairs
+            ]
+            self._db.executemany(
+                "UPDATE evaluations SET outputs = ?, error = ? WHERE number = ?", rows
+            )
 
     def begin_segment(self, record: SegmentRecord) -> None:
         """Store which search makes the next evaluations."""

@@ -75,6 +75,7 @@ def run_study(
             if client is None
             else partial(run_on_cluster, client=client)
         )
+        _try_programs(plan, store.finished())
         check = SameCode(store, plan.cells, plan.redo, partial(_cap, settings), run, runs)
         store.extend(
             defaults | settings, plan.cells, runs, plan.redo, None if same_model else check
@@ -95,6 +96,18 @@ def known_label(argument: str, label: str, labels: Collection[str]) -> str:
     """Return the study's spelling of a label, or refuse it."""
     with refusing(f"{argument}={label!r} is not allowed"):
         return resolve("label", label, labels)
+
+
+def _try_programs(plan: Plan, finished: Collection[tuple[str, str, int]]) -> None:
+    """Make one evaluation of each program that has runs to make, before the study is stored."""
+    growing = {
+        problem.label: problem
+        for algorithm, problem in plan.cells
+        if plan.redo or (algorithm.label, problem.label, plan.runs) not in finished
+    }
+    for problem in growing.values():
+        if problem.try_out is not None:
+            problem.try_out()
 
 
 def _cap(settings: dict[str, Any], problem: Entry) -> tuple[str, int]:

@@ -10,6 +10,7 @@ from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 from meta_ext.core.archive import Archive
 from meta_ext.core.fronts import balanced
 from meta_ext.core.points import LAST, Points, rank, rank_key
+from meta_ext.errors import SetupError
 from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
 from meta_ext.hosts.pymoo.space import MixedSpace, space_of
 from meta_ext.study.records import TARGETS_PER_DECADE
@@ -65,6 +66,8 @@ class BudgetedProblem(Problem):
         self.stand_in: float | None = None
         #: Whether an evaluation has begun and not ended, as after the problem has raised.
         self.is_evaluating = False
+        #: What has ended the run, if it must end the study too.
+        self.setup_error: SetupError | None = None
         #: So many of the first points are kept as `probes`, each with all its values.
         self.n_probes = 0
         self._probes: list[list[list[float]]] = []
@@ -109,7 +112,11 @@ class BudgetedProblem(Problem):
         wanted = list(dict.fromkeys([*return_values_of, *OUTPUTS]))
         # A copy, as an objective may write to its input.
         self.is_evaluating = True
-        out = self.problem.do(values.copy(), wanted, *args, **kwargs)
+        try:
+            out = self.problem.do(values.copy(), wanted, *args, **kwargs)
+        except SetupError as error:
+            self.setup_error, self.budget = error, self.n_eval
+            raise
         self.is_evaluating = False
         for name in ("G", "H"):
             # pymoo's penalty wrapper leaves them out.

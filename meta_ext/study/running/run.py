@@ -15,6 +15,7 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from meta_ext._version import __version__
+from meta_ext.errors import SetupError
 from meta_ext.study.records import MET_FAILURES, Outcome, Task
 from meta_ext.study.running.budgeted_problem import (
     OUTPUTS,
@@ -43,7 +44,7 @@ def run_seed(study_seed: int, number: int) -> int:
 
 
 def execute(task: Task) -> Outcome:
-    """Make the run in this process, whose global generators it reseeds. Never raises."""
+    """Make the run in this process, and reseed its global generators. Raises only SetupError."""
     start = time.perf_counter()
     heard: list[str] = []
     # What is worth noting even if the run fails.
@@ -61,6 +62,8 @@ def execute(task: Task) -> Outcome:
             if task.x is not None:
                 return Outcome(notes=_repeats_of(task, task.x))
             attempt = _spend_budget(task, known)
+    except SetupError:
+        raise
     except (Exception, SystemExit) as error:
         headline = f"{type(error).__name__}: {error}"
         error_text = f"{headline}\n{traceback.format_exc()}"
@@ -159,8 +162,13 @@ def _restart(task: Task, budgeted: BudgetedProblem, by_name: bool) -> int:
 
 def _run(algorithm: Any, attempt: Attempt) -> None:
     before = attempt.budgeted.n_eval
-    with suppress(BudgetSpent):
-        adapter_for(algorithm)(algorithm, attempt)
+    try:
+        with suppress(BudgetSpent):
+            adapter_for(algorithm)(algorithm, attempt)
+    finally:
+        # A rival may have swallowed it, or wrapped it in an error of its own.
+        if attempt.budgeted.setup_error is not None:
+            raise attempt.budgeted.setup_error
     if attempt.budgeted.n_eval == before:
         raise RuntimeError("the algorithm stopped without evaluating a point")
 

@@ -9,6 +9,7 @@ from typing import Any
 import loky
 from threadpoolctl import threadpool_limits
 
+from meta_ext.errors import SetupError
 from meta_ext.study.records import Outcome, Task
 from meta_ext.study.running.run import execute
 from meta_ext.workers import Worker, has_died, threads_of
@@ -52,6 +53,8 @@ def run_locally(tasks: Iterable[Task], jobs: int | None) -> Finished:
 def _outcome_of(future: Any) -> Outcome:
     try:
         return future.result()
+    except SetupError as error:
+        raise error from None
     except Exception as error:
         headline = "The worker died during this run" if has_died(error) else "The run was lost"
         return Outcome(error=f"{headline} ({type(error).__name__})\n{error}")

@@ -6,10 +6,10 @@ import math
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from meta_ext.simulators.programs.printed import Printed
 
 from meta_ext.simulators.decoding import decode
 from meta_ext.simulators.outputs import EvaluationFailed
-from meta_ext.simulators.programs.printed import Printed
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 

@@ -2,20 +2,16 @@
 
 value   = (number | list) [unit] [remark]
 list    = "[" numbers "]", parted by commas, by semicolons or by spaces
-number  = [sign] digits [exponent] | "nan" | "inf"
 unit    = any text without a number of its own
 remark  = the rest of the line, from a bracket, "#", "!", "±", "@" or a word such as "at" on
 """
 
 import re
 
-# Fortran writes D for a double's exponent, and no letter at all before one of three digits.
-_NUMBER = re.compile(
-    r"(?P<mantissa>[+-]?\d?\.\d+)(?P<bare>[+-][1-3]\d\d)(?![\d.])"
-    r"|(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))(?:[edq](?P<power>[+-]?\d+))?"
-    r"|(?P<word>[+-]?(?:nan|inf(?:inity)?))\b",
-    re.IGNORECASE | re.ASCII,
-)
+from meta_ext.simulators.numbers import NUMBER, read_number
+
+#: How a number or a list begins. Windows writes 1.#INF and the like where there is none.
+BEGINS_VALUE = re.compile(r"\s*(?:[\[(]\s*)*[+-]? *[.,]?\d(?!\.#)")
 #: What may touch a number: a separator, or a unit that is neither a prefix such as k, nor the start
 #: of an exponent, nor the mark of an imaginary or a hexadecimal number.
 _MAY_TOUCH = re.compile(
@@ -37,10 +33,8 @@ _BRACKET = re.compile(r"[\[\]]")
 _NEXT_PAIR = re.compile(
     r"[\s,;|][^\s\d=,;+.-][^\s=,;]*(?: ?[\[(][^\])=]*[\])])? *=|[,;|] *[^\W\d][\w ]*: "
 )
-#: A line of nothing but numbers goes on with a row that has not ended.
+#: A line of nothing but numbers may go on with the value above it.
 _MORE_NUMBERS = re.compile(r"[ \[]*[+-]?\.?\d[\d.eEdD+\-,;* \]]*(?:\n|$)")
-#: Stars stand for a number that is too long, and the sign of one may touch the last.
-_BETWEEN_ENTRIES = re.compile(r"[\s,;\[\]*]+|(?<=[eEdD][+-]\d\d)(?=-)|(?<=\d)(?=-\d*\.\d)")
 #: What a remark must not hold: a power of ten at its start, or a further entry of a row.
 _IN_A_REMARK = re.compile(r"^\[\s*[+-]?\.?\d(?!/)|^[(\[]\s*(?:[x×*·]\s*\d|10\s*(?:\^|\*\*))")
 _NEXT_ENTRY = re.compile(r"[,;]\s+[+-]?\.?\d")
@@ -57,40 +51,18 @@ def read_value(text: str, start: int = 0) -> float | list[float] | None:
     while text.startswith(" ", start):
         start += 1
     value: float | list[float] | None
+    if displayed := _OF_MATLAB.match(text, start):
+        return read_number(displayed[1])
     if text.startswith("[", start):
         end = _end_of_list(text, start)
         value = _numbers(text[start:end])
-    elif wrapped := _OF_NUMPY.match(text, start) or _OF_MATLAB.match(text, start):
-        value, end = read_number(wrapped[1]), wrapped.end()
-        if wrapped.re is _OF_MATLAB:
-            return value
-    elif found := _NUMBER.match(text, start):
-        value, end = _number(found), found.end()
+    elif found := _OF_NUMPY.match(text, start) or NUMBER.match(text, start):
+        value, end = read_number(found[found.re is _OF_NUMPY]), found.end()
     else:
         return None
     tail, _, below = text[end : end + _LONGEST_TAIL].partition("\n")
-    if (isinstance(value, list) or tail.strip() in (",", ";", "&")) and _MORE_NUMBERS.match(below):
-        return None
-    return value if _is_harmless(tail) else None
-
-
-def has_numbers_below(text: str, start: int) -> bool:
-    """Return whether a bare number begins at `start`, and the next line has nothing but numbers."""
-    line, _, below = text[start : start + _LONGEST_TAIL].partition("\n")
-    words = [word for word in _BETWEEN_ENTRIES.split(below.partition("\n")[0]) if word]
-    return bool(words) and all(read_number(word) is not None for word in [line.strip(), *words])
-
-
-def read_number(text: str) -> float | None:
-    """Return the number that a text is as a whole, or None."""
-    found = _NUMBER.fullmatch(text)
-    return _number(found) if found else None
-
-
-def _number(found: re.Match[str]) -> float:
-    if found["word"]:
-        return float(found["word"])
-    return float(f"{found['mantissa'] or found['digits']}e{found['bare'] or found['power'] or 0}")
+    may_go_on = isinstance(value, list) or not tail.strip(" ,;&")
+    return value if _is_harmless(tail) and not (may_go_on and _MORE_NUMBERS.match(below)) else None
 
 
 def _end_of_list(text: str, start: int) -> int:
@@ -108,8 +80,8 @@ def _numbers(listed: str) -> list[float] | None:
     inside = _BRACKET.sub(" ", listed).strip()
     separator = "," if "," in inside else ";" if ";" in inside else None
     words = inside.removesuffix(",").split(separator)
-    found = [match for word in words if (match := _NUMBER.fullmatch(word.strip()))]
-    return [_number(match) for match in found] if words and len(found) == len(words) else None
+    numbers = [number for word in words if (number := read_number(word.strip())) is not None]
+    return numbers if words and len(numbers) == len(words) else None
 
 
 def _is_harmless(tail: str) -> bool:

@@ -1,1 +1,0 @@
-"""The places in a program's files from which an output is read."""
