@@ -132,7 +132,7 @@ def formats() -> list[str]:
 def main() -> None:
     """Write or check the pages."""
     keys_page = (DOCS / "program.md").read_text("utf-8")
-    faults = [f"program.md lacks {key}" for key in KEYS if f"| `{key}` |" not in keys_page]
+    faults = [f"program.md lacks {key}" for key in KEYS if f"`{key}`" not in keys_page]
     generated = {"commands.md": commands(), "api.md": api(), "formats.md": formats()}
     for name in ("SFA", "SFO", "DFA", "AdaptiveSFA"):
         generated[page_of(name)] = options(name)

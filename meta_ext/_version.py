@@ -1,3 +1,3 @@
 """The release, which the package and its build both read from here."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -66,3 +66,16 @@ def test_the_cantilever_is_sized_with_calculix():
         return result.success and result.fun < 1.01 * 7.7622
 
     assert for_most_seeds(ends_near, 3)
+
+
+@pytest.mark.slow
+def test_the_amplifier_is_sized_over_three_corners():
+    need_program("ngspice")
+
+    def ends_near(seed):
+        result = solve(ROOT / "examples" / "amplifier" / "amplifier.toml", seed=seed)
+        slow, fast = result.outputs["ugf[1]"], result.outputs["ugf[2]"]
+        # SciPy's SLSQP finds this power with the same decks.
+        return result.success and 40 <= slow < 41 < fast and result.fun < 1.01 * 1.4795
+
+    assert for_most_seeds(ends_near, 3)

@@ -17,7 +17,14 @@ _ORDER = "the order of the variables"
 _STATES = "the states of"
 #: The outputs of a program that can be worked out again without an evaluation.
 EXPRESSIONS = "the expressions"
-_OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ", FILE_OF_OPTION)
+_OF_A_PROGRAM = (
+    "the command",
+    "the output",
+    "the template ",
+    "the file ",
+    FILE_OF_OPTION,
+    "take = ",
+)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 

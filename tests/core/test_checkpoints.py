@@ -19,6 +19,8 @@ OLD = zipfile.ZipFile(DATA / "checkpoints_v1.zip")
 EXPECTED = json.loads(OLD.read("expected.json"))
 V2 = zipfile.ZipFile(DATA / "checkpoints_v2.zip")
 EXPECTED_V2 = json.loads(V2.read("expected.json"))
+V3 = zipfile.ZipFile(DATA / "checkpoints_v3.zip")
+EXPECTED_V3 = json.loads(V3.read("expected.json"))
 needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="numpy 2 wrote these pickles")
 
 
@@ -103,6 +105,24 @@ def test_an_adaptive_search_of_version_2_goes_on_from_its_best_point_and_its_cou
         assert np.abs(steps).max() < 0.15
     assert search.run().F.min() <= expected["best"] or "noisy" in key
     assert search.evaluator.n_eval == search.termination.n_max_evals
+
+
+@needs_numpy_2
+@pytest.mark.parametrize(
+    "key", [pytest.param(k, marks=[pytest.mark.slow] * ("Adaptive" in k)) for k in EXPECTED_V3]
+)
+def test_a_checkpoint_of_version_3_goes_on(key):
+    search, expected = pickle.loads(V3.read(key)), EXPECTED_V3[key]
+    if key.startswith("nevergrad"):
+        search, waiting = search
+        search.tell(waiting, float(bowl(waiting.value)))
+        end = search.minimize(bowl).loss
+    else:
+        assert (search.evaluator.n_eval, len(search.opt)) == (expected["n_eval"], expected["n_opt"])
+        is_feasible, end = search.opt[0].feas, search.run().F.min()
+        assert search.evaluator.n_eval == search.termination.n_max_evals
+        assert end <= expected["best"] or "noisy" in key or not is_feasible
+    assert end == pytest.approx(expected["end"], rel=1e-9) or "Adaptive" in key
 
 
 @needs_numpy_2

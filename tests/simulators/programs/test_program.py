@@ -52,7 +52,7 @@ def test_only_what_this_evaluation_wrote_is_read(tmp_path, script, outcome):
     [
         ("true", ""),
         ("false", ""),
-        ("echo y = 1,5", ""),
+        ("echo y = none", ""),
         ("echo y = nan", ""),
         ("", 'output = "no"'),
     ],
@@ -82,8 +82,11 @@ def test_options_are_shortened_too():
 
 
 def test_a_line_that_the_limit_on_the_output_cuts_is_not_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(written, "_MOST_OUTPUT", 12)
-    assert run(tmp_path, "printf 'min z = 5\\ny = 1\\n'") == {"y": 1}
+    monkeypatch.setattr(written, "_MOST_BYTES", 12)
+    script = "printf 'min z = 5\\ny = 1\\n'"
+    assert run(tmp_path, script, "take = 'last'") == {"y": 1}
+    with pytest.raises(ValueError, match='take = "last"'):
+        run(tmp_path, script)
 
 
 def test_a_program_beside_the_file_is_started_by_its_full_path(tmp_path, monkeypatch):

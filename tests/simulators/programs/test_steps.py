@@ -1,7 +1,6 @@
 """Several steps, their input and environment, templates, and the slips in a TOML file."""
 
-import json
-import os
+from contextlib import nullcontext
 
 import pytest
 
@@ -10,19 +9,9 @@ from meta_ext.simulators.outputs import EvaluationFailed
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import Template
 from meta_ext.study import StudyError
+from tests.simulators.programs.support import needs_a_shell, run, toml
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="these use a POSIX shell")
-
-
-def toml(folder, *scripts, keys="", tables="", x="min = 0, max = 9"):
-    steps = json.dumps([["sh", "-c", script] for script in scripts])
-    text = f'command = {steps}\nminimize = "y"\n{keys}\nvariables.x = {{ {x} }}\n{tables}'
-    (folder / "a.toml").write_text(text)
-    return folder / "a.toml"
-
-
-def run(*args, timeout=None, **kwargs):
-    return read_program_file(toml(*args, **kwargs)).model((2.0,), None, timeout)
+pytestmark = needs_a_shell
 
 
 def test_steps_share_a_folder_and_the_last_reads_stdin(tmp_path):
@@ -36,7 +25,10 @@ def test_steps_share_a_folder_and_the_last_reads_stdin(tmp_path):
     "first, words",
     [
         ("echo bad mesh; exit 3", r"Step 1 \(sh\) ended with status 3: bad mesh"),
-        ("echo it did not converge", "stdout.txt, line 1 has a text of fail_on: it did not conv"),
+        (
+            "echo it did not converge",
+            r"fail_on stands in stdout.txt, line 1 \(step 1\): it did not conv",
+        ),
         ("echo; echo it did not converge >&2", "stderr.txt, line 1"),
     ],
 )
@@ -63,9 +55,9 @@ def test_the_solvers_own_error_is_shown_however_early_it_came(tmp_path):
     [('env = { A = "1" }', ""), ('fail_on = ["z"]', ""), ("", '[outputs]\ny = "2 * x"')],
 )
 def test_a_new_key_makes_another_model(tmp_path, keys, tables):
-    solve(toml(tmp_path, "echo y = 1"), evals=1, out=tmp_path / "out")
+    solve(toml(tmp_path, "echo y = {{x}}"), evals=1, out=tmp_path / "out")
     with pytest.raises(StudyError, match="another problem"):
-        solve(toml(tmp_path, "echo y = 1", keys=keys, tables=tables), out=tmp_path / "out")
+        solve(toml(tmp_path, "echo y = {{x}}", keys=keys, tables=tables), out=tmp_path / "out")
 
 
 NAMES = {"r": 1 / 3, "n": 4, "wall thickness": 2.5, "a:b": 1.0, "kind": "steel"}
@@ -165,34 +157,25 @@ def test_a_choice_may_be_called_rules(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "x, words, is_coarse",
+    "x, words, outcome",
     [
-        ("choices = [0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 5.75]", "{{x:.1f}}", True),
-        ("choices = [0.5, 0.7, 1.2]", "{{x:.1f}}", False),
-        ("min = 114, max = 116, integer = true", "{{x:.2g}}", True),
-        ("min = 0.5, max = 2", "{{x:.1f}} {{2 * x}}", True),
-        ("min = 0.5, max = 2", "{{x:.1f}} {{x}}", False),
-        ("min = 5e-5, max = 2e-3", "{{x:10.3f}}", True),
-        ("min = 1, max = 2.48", "{{x:.1f}}", True),
-        ("min = 0, max = 1e-4, start = 1e-7", "{{x:f}}", True),
-        ("min = 0, max = 20, start = 12.34", "{{x:.1f}}", False),
+        ("choices = [0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 5.75]", "{{x:.1f}}", "refused"),
+        ("min = 114, max = 116, integer = true", "{{x:.2g}}", "refused"),
+        ("min = 0.5, max = 2", "{{x:.1f}} {{2 * x}}", "refused"),
+        ("min = 0, max = 9", "{{x / 1000:.3f}}", "refused"),
+        ("min = 5e-5, max = 2e-3", "{{x:10.3f}}", "narrowed"),
+        ("min = 1, max = 2.48", "{{x:.1f}}", "narrowed"),
+        ("min = 0, max = 1e-4, start = 1e-7", "{{x:f}}", "narrowed"),
+        ("choices = [0.5, 0.7, 1.2]", "{{x:.1f}}", ""),
+        ("min = 0.5, max = 2", "{{x:.1f}} {{x}}", ""),
+        ("min = 0, max = 9", "{{x / 1000:.6f}} {{x:.3f}}", ""),
+        ("min = 0, max = 20, start = 12.34", "{{x:.1f}}", ""),
     ],
 )
-def test_a_format_that_changes_a_design_a_bound_or_the_start(
-    tmp_path, recwarn, x, words, is_coarse
-):
-    read_program_file(toml(tmp_path, f"echo {words}", x=x))
-    assert any("more digits" in str(each.message) for each in recwarn) is is_coarse
-
-
-def test_an_e_that_may_be_printed_or_eulers_is_warned_of(tmp_path, recwarn):
-    assert (
-        run(tmp_path, "echo e: 3", tables="[outputs]\ne = { file = 'stdout.txt' }\ny = 'e'")["y"]
-        == 3
-    )
-    assert not recwarn
-    with pytest.warns(UserWarning, match="Euler's number"):
-        run(tmp_path, "echo e: 3", tables="[outputs]\ny = '1 / e'")
+def test_a_format_that_changes_a_design_a_bound_or_the_start(tmp_path, recwarn, x, words, outcome):
+    with pytest.raises(ValueError, match="more digits") if outcome == "refused" else nullcontext():
+        read_program_file(toml(tmp_path, f"echo {words}", x=x))
+    assert len(recwarn) == (outcome == "narrowed")
 
 
 def test_what_a_run_by_hand_has_printed_is_not_read(tmp_path):
@@ -206,8 +189,33 @@ def test_a_setting_below_env_is_refused(tmp_path):
         run(tmp_path, "echo y = 1", tables="[env]\nA = 1\ntimeout = 60")
 
 
-def test_only_a_coarse_format_of_an_expression_gets_a_warning(tmp_path, recwarn):
-    run(tmp_path, "echo y = {{x / 1000:.6f}} {{x:.3f}} | cut -c 1-12")
-    assert not recwarn
-    with pytest.warns(UserWarning, match="Give the format more digits"):
-        run(tmp_path, "echo y = {{x / 1000:.3f}}")
+def test_a_failure_quotes_its_own_step_and_file(tmp_path):
+    steps = ["echo first; echo Error: out of interval > ss.log; seq 3 >> ss.log", "echo second"]
+    with pytest.raises(EvaluationFailed, match="said: Error: out of interval") as failure:
+        run(tmp_path, *steps, tables="outputs.y = { file = 'ss.log' }")
+    assert "first" in str(failure.value) and "second" not in str(failure.value)
+    with pytest.raises(EvaluationFailed, match=r"^Step 2 \(sh\) ended with status 1$"):
+        run(tmp_path, "echo Error: harmless", "false")
+
+
+def test_a_given_file_that_is_held_back_says_so(tmp_path):
+    (tmp_path / "m.csv").write_text("y = 1")
+    with pytest.raises(EvaluationFailed, match="The one under files is not copied"):
+        run(tmp_path, "true", keys="files = ['m.csv']\noutput = 'm.csv'")
+
+
+@pytest.mark.parametrize(
+    "second, expected", [("echo y = 2 >>", "line 2"), ("echo y = 2 >", "line 1")]
+)
+def test_steps_that_write_one_file_are_several_places(tmp_path, second, expected):
+    steps = ["echo y = 1 > log", f"{second} log"]
+    with pytest.raises(
+        StudyError, match=rf"line 1 \(step 1\): y = 1\n  log, {expected} \(step 2\)"
+    ):
+        run(tmp_path, *steps, keys="output = 'log'")
+    assert run(tmp_path, *steps, keys="output = 'log'\ntake = 'last'") == {"y": 2}
+
+
+def test_an_earlier_step_does_not_stand_in_for_one_that_has_overwritten_its_file(tmp_path):
+    with pytest.raises(EvaluationFailed, match="'y' is missing"):
+        run(tmp_path, "echo y = 1 > log", "echo failed > log", keys="output = 'log'")

@@ -55,6 +55,8 @@ class ByTable(Reader):
 
     def places(self, printout: Printout) -> list[Place]:
         """Return each table. Pages with one title, whose first column counts on, are one."""
+        if printout.is_cut and self._after is None:
+            raise self.ambiguity(f"stands in {printout.name}, which is too long to be read whole")
         lines = _Lines(printout)
         headings = [-1] if self._after is None else lines.having(self._after)
         if not headings:

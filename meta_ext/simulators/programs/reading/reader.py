@@ -49,7 +49,10 @@ class Reader(ABC):
     def read(self, versions: Sequence[Printout]) -> Reading:
         """Return the output from a file, which each step that wrote it anew has given a version."""
         if self.take != "last" and (cut := next((v for v in versions if v.is_cut), None)):
-            raise self.ambiguity(f"is read from {cut.name}, of which only the end fits into memory")
+            raise self.ambiguity(
+                f"is read from {cut.name}, which is too long to be read whole.",
+                'Have the program print less. If its end is enough, write take = "last".',
+            )
         places = self.places(versions[-1])
         if self.take == "last":
             places = _last_of_each_form(places)
