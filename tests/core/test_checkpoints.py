@@ -116,6 +116,7 @@ def test_a_checkpoint_of_version_3_goes_on(key):
     if key.startswith("nevergrad"):
         search, waiting = search
         search.tell(waiting, float(bowl(waiting.value)))
+        search.tell(candidate := search.ask(), float(bowl(candidate.value)))
         end = search.minimize(bowl).loss
     else:
         assert (search.evaluator.n_eval, len(search.opt)) == (expected["n_eval"], expected["n_opt"])

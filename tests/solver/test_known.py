@@ -11,7 +11,7 @@ from meta_ext.solver.known import Confirmation, known_evaluations
 from meta_ext.study import StudyError
 from tests.core.adaptive.bayes.test_run import GOAL, SIZES, beam
 from tests.helpers import for_most_seeds, need_program
-from tests.simulators.programs.test_steps import toml
+from tests.simulators.programs.support import toml
 
 VARIABLES = {"width": {"min": 0, "max": 5000, "unit": "mm"}, "n": range(9), "kind": ["a", "=b"]}
 CALL = {"minimize": "mass", "limits": {"stress": (None, 9)}}

@@ -3,7 +3,9 @@
 from meta_ext import solve
 from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.solver.store.portrait import stored_definition
-from tests.simulators.programs.test_steps import pytestmark, toml  # noqa: F401
+from tests.simulators.programs.support import needs_a_shell, toml
+
+pytestmark = needs_a_shell
 
 
 def test_the_stored_space_rounds_as_the_programs_format_does(tmp_path):
