@@ -220,7 +220,7 @@ def _report(folder: str, **view: Any) -> None:
             f"--{next(iter(view))} is not allowed for a folder of solve: it is a study's."
         )
     else:
-        from meta_ext.solver.answer.rebuild import rebuild_report  # slow to import, so only now
+        from meta_ext.solver.report.rebuild import rebuild_report  # slow to import, so only now
 
         rebuild_report(Path(folder))
 

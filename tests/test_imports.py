@@ -13,7 +13,7 @@ def test_a_pymoo_user_pays_for_nothing_else():
 
 def test_a_command_and_its_workers_start_without_the_tables():
     done = python("-c", "import sys, meta_ext.cli; print(*sys.modules)")
-    assert "meta_ext.solver.loop" in done.stdout.split() and "pandas" not in done.stdout.split()
+    assert "meta_ext.solver.run" in done.stdout.split() and "pandas" not in done.stdout.split()
 
 
 def test_a_star_import_brings_the_algorithms_and_solve():

@@ -20,8 +20,8 @@ from meta_ext.simulators.programs.program import Program, Trace
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.answer import tables
-from meta_ext.solver.call import Call
+from meta_ext.solver.report import tables
+from meta_ext.solver.settings import Call
 from meta_ext.solver.signals import as_interrupts
 
 _MOST_LINES, _MOST_OUTPUTS = 60, 60

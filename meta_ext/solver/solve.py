@@ -18,9 +18,9 @@ from meta_ext.loading.problems import problem_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.solver import scipy_keywords
-from meta_ext.solver.answer.facts import as_typed, name_of
-from meta_ext.solver.call import MOST_EVALS, Call
-from meta_ext.solver.carry_out import carry_out
+from meta_ext.solver.execution import carry_out
+from meta_ext.solver.report.facts import as_typed, name_of
+from meta_ext.solver.settings import MOST_EVALS, Call
 from meta_ext.solver.store.evaluation_log import open_log
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pytest
 from meta_ext import solve
 from meta_ext.core.points import Score
 from meta_ext.loading.definitions import function_definition
-from meta_ext.solver.known import Confirmation, known_evaluations
+from meta_ext.solver.search.known import Confirmation, known_evaluations
 from meta_ext.study import StudyError
 from tests.core.adaptive.bayes.test_run import GOAL, SIZES, beam
 from tests.helpers import for_most_seeds, need_program

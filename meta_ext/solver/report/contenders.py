@@ -6,7 +6,7 @@ import numpy as np
 
 from meta_ext.core.fronts import balanced, front_of
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.search.scoreboard import Scoreboard
 
 #: Under noise, so many of the newest designs may be the first of their repeats.
 _N_NEWEST = 10

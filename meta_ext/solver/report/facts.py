@@ -8,7 +8,7 @@ from typing import Any
 from meta_ext._version import __version__
 from meta_ext.display.text import one_line
 from meta_ext.simulators.programs.program import Program
-from meta_ext.solver.call import Call
+from meta_ext.solver.settings import Call
 
 
 def name_of(func: Any) -> str:

@@ -11,7 +11,7 @@ from meta_ext.display.table import Table
 from meta_ext.display.text import in_words
 from meta_ext.simulators.goals import Side
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable
-from meta_ext.solver.answer.solution import BINDING, NEARLY_BINDING, Solution
+from meta_ext.solver.report.solution import BINDING, NEARLY_BINDING, Solution
 
 #: How the note of a table begins that has lost rows.
 CUT = "The table has only"

@@ -17,7 +17,7 @@ from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import Here, evaluate
 from meta_ext.solver.evaluators.futures import Elsewhere, Job
-from meta_ext.solver.evaluators.parcel import Copies, Parcel
+from meta_ext.solver.evaluators.pickling import Copies, Parcel
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: Compiled code may keep a worker from looking at its clock. It is given up after so many timeouts

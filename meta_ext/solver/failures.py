@@ -1,10 +1,10 @@
 """Which failures of an earlier call were those of an outage, and so are given back."""
 
-from meta_ext.solver.bench import Bench
-from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.futures import CRASHED
-from meta_ext.solver.evaluators.local import Processes
-from meta_ext.solver.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
+from meta_ext.solver.evaluators.processes import Processes
+from meta_ext.solver.evaluators.retries import Bench
+from meta_ext.solver.search.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
+from meta_ext.solver.settings import Call
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A call that has ended with so many failures may have been stopped in an outage. So may one

@@ -16,10 +16,10 @@ from meta_ext.hosts.pymoo.algorithm import CoreAlgorithm
 from meta_ext.limits import checked, worker_count
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.host import DirectHost
-from meta_ext.solver.known import known_evaluations
-from meta_ext.solver.scoreboard import why_unfit
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.search.host import DirectHost
+from meta_ext.solver.search.known import known_evaluations
+from meta_ext.solver.search.scoreboard import why_unfit
+from meta_ext.solver.search.segment import Segment
 from meta_ext.solver.store.evaluation_log import Allowance, Evaluation, Plan, SegmentRecord
 
 #: Every evaluation stays in memory.

@@ -17,7 +17,7 @@ from meta_ext.simulators.known import read_known, sheet_in, sheet_of
 from meta_ext.simulators.tables import Row, Sheet
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
-from meta_ext.solver.store.portrait import stored_definition
+from meta_ext.solver.store.stored_problem import stored_definition
 
 #: A design is confirmed if its objective and constraints are within this share of their sizes.
 #: A table may have few digits.

@@ -14,13 +14,13 @@ from meta_ext.simulators.outputs import IS_NAN, EvaluationFailed, Misnamed
 from meta_ext.simulators.places import compare_places
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.agreement import MOST_DOUBTS, FixedDraws
-from meta_ext.solver.answer.contenders import contenders
-from meta_ext.solver.answer.watcher import Watcher
-from meta_ext.solver.bench import Bench
-from meta_ext.solver.call import Call
-from meta_ext.solver.resuming import resume
-from meta_ext.solver.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.evaluators.retries import Bench
+from meta_ext.solver.progress import Watcher
+from meta_ext.solver.report.contenders import contenders
+from meta_ext.solver.resume.take_over import resume
+from meta_ext.solver.search.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
+from meta_ext.solver.search.segment import Segment
+from meta_ext.solver.settings import Call
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog, SegmentRecord
 

@@ -2,7 +2,7 @@
 
 from meta_ext import solve
 from meta_ext.solver.store.evaluation_log import open_log
-from meta_ext.solver.store.portrait import stored_definition
+from meta_ext.solver.store.stored_problem import stored_definition
 from tests.simulators.programs.support import needs_a_shell, toml
 
 pytestmark = needs_a_shell

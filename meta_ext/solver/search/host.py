@@ -12,7 +12,7 @@ from meta_ext.core.points import Points, Score, constraint_rows
 from meta_ext.core.progress import Progress
 from meta_ext.simulators.rules.base import Rules
 from meta_ext.simulators.variables import Design, DesignSpace
-from meta_ext.solver.known import Confirmation
+from meta_ext.solver.search.known import Confirmation
 
 #: After this many known designs in a row, an unknown one takes the place of the core's next.
 _MOST_REPEATS = 30

@@ -16,8 +16,8 @@ from meta_ext.display import terminal
 from meta_ext.display.files import write
 from meta_ext.display.page import Block, build_page, grid, links, picture, text
 from meta_ext.display.table_formats import to_csv
-from meta_ext.solver.answer import figures, tables
-from meta_ext.solver.answer.solution import Solution
+from meta_ext.solver.report import figures, tables
+from meta_ext.solver.report.solution import Solution
 from meta_ext.solver.store.evaluation_log import LOG_FILE
 from meta_ext.solver.store.ownership import BEST, FAILED, RESULTS, is_result, set_aside
 

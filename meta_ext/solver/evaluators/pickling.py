@@ -18,9 +18,9 @@ import cloudpickle
 
 from meta_ext.errors import refusing
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.evaluators.generators import GENERATORS, GeneratorWatch
 from meta_ext.solver.evaluators.module_state import ModuleWatch, state_of_modules
 from meta_ext.solver.evaluators.rewinding import CACHED, state_names_in
+from meta_ext.solver.evaluators.seeding import GENERATORS, GeneratorWatch
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A process keeps this many problems, as an executor may serve several runs at once.

@@ -14,8 +14,8 @@ from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Side, tightest
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.answer.contenders import front_and_best, values_of
-from meta_ext.solver.scoreboard import Scoreboard, cause_of
+from meta_ext.solver.report.contenders import front_and_best, values_of
+from meta_ext.solver.search.scoreboard import Scoreboard, cause_of
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: A limit binds if less than this share of its size is to spare, and nearly so at the second.

@@ -11,7 +11,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import evaluate
 from meta_ext.solver.evaluators.futures import Elsewhere, Job
-from meta_ext.solver.evaluators.parcel import Copies, Parcel
+from meta_ext.solver.evaluators.pickling import Copies, Parcel
 from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.workers import Worker
 

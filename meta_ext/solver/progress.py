@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.search.segment import Segment
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -10,8 +10,8 @@ from scipy import stats
 
 from meta_ext import solve
 from meta_ext.loading.definitions import function_definition
-from meta_ext.solver.answer.solution import Solution
-from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.report.solution import Solution
+from meta_ext.solver.search.scoreboard import Scoreboard
 from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.study import StudyError
 from tests.helpers import bowl, for_most_seeds

@@ -19,18 +19,18 @@ from meta_ext.solver.agreement import (
     doubt_about_copies,
     doubt_about_workers,
 )
-from meta_ext.solver.answer.contenders import contenders
-from meta_ext.solver.answer.watcher import Watcher
-from meta_ext.solver.call import Call
-from meta_ext.solver.host import DirectHost
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.progress import Watcher
+from meta_ext.solver.report.contenders import contenders
+from meta_ext.solver.search.host import DirectHost
+from meta_ext.solver.search.segment import Segment
+from meta_ext.solver.settings import Call
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, EvaluationLog
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-    from meta_ext.solver.answer.solution import Solution
+    from meta_ext.solver.report.solution import Solution
 
 
 def conclude(
@@ -43,7 +43,7 @@ def conclude(
     verbose: bool,
 ) -> "OptimizeResult":
     """Return the result, write the files into `out`, and print the design if `verbose`."""
-    from meta_ext.solver.answer.solution import Solution  # slow to import, so only now
+    from meta_ext.solver.report.solution import Solution  # slow to import, so only now
 
     watcher.close()
     definition, segment = watcher.definition, watcher.segment
@@ -66,11 +66,11 @@ def conclude(
             sentences.append("The folder best has only its inputs, as its outputs were not kept.")
     message = " ".join(filter(None, sentences))
     if out is not None or verbose:
-        from meta_ext.solver.answer import outlook, report
+        from meta_ext.solver.report import outlook, output
 
         seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
         known = confirmation.trusted() if confirmation else {}
-        story = report.Story(
+        story = output.Story(
             verdict=" ".join(each for each in sentences if each and each not in doubts),
             outlook=outlook.outlook(solution, segment.host.exhausted, known),
             rules=definition.rules.margins(solution.design) if definition.rules else {},
@@ -82,10 +82,10 @@ def conclude(
             log.note_answer(variables := definition.space.values(solution.design), ending)
             if segment.host.n_asked:
                 log.note_repeated_design(repeated, _goals_of(definition))
-            report.write_files(solution, story, variables, out)
+            output.write_files(solution, story, variables, out)
         if verbose:
             with suppress(OSError):  # the terminal may be gone
-                report.show(solution, story)
+                output.show(solution, story)
     result = watcher.result_for(solution.design, solution.outputs)
     has_value = all(math.isfinite(solution.outputs[name]) for name, _ in definition.objectives)
     result.update(

@@ -9,20 +9,20 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import values_in
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.agreement import MOST_DOUBTS
-from meta_ext.solver.bench import Bench
-from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.module_state import OTHER_VALUES
-from meta_ext.solver.identity import changes_in, has_same_names, identity_of
-from meta_ext.solver.outages import failures_of_an_outage
-from meta_ext.solver.reworking import rework
-from meta_ext.solver.same_model import (
+from meta_ext.solver.evaluators.retries import Bench
+from meta_ext.solver.failures import failures_of_an_outage
+from meta_ext.solver.repeats import (
     MAY_DIFFER,
     Change,
     change_in_behaviour,
     change_in_shared_outputs,
 )
-from meta_ext.solver.scoreboard import still_counts
-from meta_ext.solver.segment import Segment
+from meta_ext.solver.resume.identity import changes_in, has_same_names, identity_of
+from meta_ext.solver.resume.recompute import rework
+from meta_ext.solver.search.scoreboard import still_counts
+from meta_ext.solver.search.segment import Segment
+from meta_ext.solver.settings import Call
 from meta_ext.solver.store.evaluation_log import (
     Allowance,
     Evaluation,

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.host import DirectHost
-from meta_ext.solver.known import Confirmation
-from meta_ext.solver.scoreboard import Scoreboard, still_counts
+from meta_ext.solver.search.host import DirectHost
+from meta_ext.solver.search.known import Confirmation
+from meta_ext.solver.search.scoreboard import Scoreboard, still_counts
 from meta_ext.solver.store.evaluation_log import Allowance, Evaluation
 
 

@@ -20,8 +20,8 @@ from meta_ext.errors import StudyError
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, Limit, values_in
 from meta_ext.simulators.outputs import fault_in
-from meta_ext.solver.bench import Bench
-from meta_ext.solver.scoreboard import is_blank
+from meta_ext.solver.evaluators.retries import Bench
+from meta_ext.solver.search.scoreboard import is_blank
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: How a doubt about the stored evaluations begins.

@@ -18,7 +18,7 @@ from meta_ext.display.drawing import (
 )
 from meta_ext.display.text import wrapped
 from meta_ext.simulators.variables import DesignVariable
-from meta_ext.solver.answer.solution import Solution
+from meta_ext.solver.report.solution import Solution
 
 #: Larger values would overflow in the arithmetic of the axes.
 _LARGEST_DRAWN = 1e150

@@ -14,7 +14,7 @@ from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.points import Score, constraint_rows
 from meta_ext.simulators.variables import Design, DesignVariable
-from meta_ext.solver.answer.solution import Solution
+from meta_ext.solver.report.solution import Solution
 
 #: A smaller share of the objective is no gain worth a sentence.
 _WORTHWHILE = 0.005

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.outputs import EvaluationFailed
 from meta_ext.simulators.programs.program import Program
-from meta_ext.solver.identity import EXPRESSIONS
+from meta_ext.solver.resume.identity import EXPRESSIONS
 from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: How the identity's name for an entry of `[outputs]` begins.

@@ -15,8 +15,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint, rosen
 
 from meta_ext import solve
-from meta_ext.solver.answer.watcher import Watcher
 from meta_ext.solver.evaluators.futures import CRASHED
+from meta_ext.solver.progress import Watcher
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.study import StudyError
 

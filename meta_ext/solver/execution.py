@@ -15,23 +15,23 @@ from meta_ext.display.progress import ProgressConsole
 from meta_ext.display.text import one_line
 from meta_ext.errors import StudyError
 from meta_ext.simulators.programs.program import Program
-from meta_ext.solver.answer.facts import facts_of
-from meta_ext.solver.answer.result import conclude
-from meta_ext.solver.answer.watcher import Watcher
-from meta_ext.solver.bench import Bench
-from meta_ext.solver.call import Call
 from meta_ext.solver.evaluators.base import Evaluator, Here
-from meta_ext.solver.evaluators.borrowed import Mapped, OnExecutor, OnThreads
+from meta_ext.solver.evaluators.executors import Mapped, OnExecutor, OnThreads
 from meta_ext.solver.evaluators.futures import CRASHED
-from meta_ext.solver.evaluators.local import Processes
-from meta_ext.solver.evaluators.parcel import Copies
-from meta_ext.solver.loop import Loop
-from meta_ext.solver.resuming import doubt_about_noise, resume, take_over
+from meta_ext.solver.evaluators.pickling import Copies
+from meta_ext.solver.evaluators.processes import Processes
+from meta_ext.solver.evaluators.retries import Bench
+from meta_ext.solver.progress import Watcher
+from meta_ext.solver.report.facts import facts_of
+from meta_ext.solver.report.result import conclude
+from meta_ext.solver.resume.take_over import doubt_about_noise, resume, take_over
+from meta_ext.solver.run import Loop
+from meta_ext.solver.settings import Call
 from meta_ext.solver.signals import as_interrupts, postponed
 from meta_ext.solver.store.design_folders import DesignFolders
 from meta_ext.solver.store.evaluation_log import Evaluation, open_log
 from meta_ext.solver.store.ownership import FAILED, refuse_others
-from meta_ext.solver.store.portrait import portrait_of
+from meta_ext.solver.store.stored_problem import portrait_of
 from meta_ext.workers import connect, threads_of
 
 if TYPE_CHECKING:

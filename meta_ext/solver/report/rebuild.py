@@ -5,12 +5,12 @@ from pathlib import Path
 from meta_ext.database import locked
 from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError
-from meta_ext.solver.answer import report
-from meta_ext.solver.answer.outlook import outlook
-from meta_ext.solver.answer.solution import Solution
-from meta_ext.solver.scoreboard import Scoreboard
+from meta_ext.solver.report import output
+from meta_ext.solver.report.outlook import outlook
+from meta_ext.solver.report.solution import Solution
+from meta_ext.solver.search.scoreboard import Scoreboard
 from meta_ext.solver.store.evaluation_log import open_log
-from meta_ext.solver.store.portrait import stored_definition
+from meta_ext.solver.store.stored_problem import stored_definition
 
 _NO_OUTLOOK = "The run was cut off. The same command goes on with it."
 
@@ -30,7 +30,7 @@ def rebuild_report(folder: Path) -> None:
             repeated = tuple(ending["repeated"]) if ending["repeated"] else None
             solution, story = (
                 Solution(definition, board, repeated, noisy),
-                report.Story(*ending["story"]),
+                output.Story(*ending["story"]),
             )
         else:
             # The call was killed, or is of a release that stored no more than the evaluations.
@@ -40,8 +40,8 @@ def rebuild_report(folder: Path) -> None:
             prospect = (
                 outlook(solution, False, {}) if not portrait.get("has_rules") else _NO_OUTLOOK
             )
-            story = report.Story(solution.verdict(), prospect, {}, facts, log.doubts)
+            story = output.Story(solution.verdict(), prospect, {}, facts, log.doubts)
         # The portrait has only a text for an option that is an object.
         variables = (ending and log.best) or definition.space.values(solution.design)
-        report.write_files(solution, story, variables, folder)
-    report.show(solution, story)
+        output.write_files(solution, story, variables, folder)
+    output.show(solution, story)

@@ -1,0 +1,1 @@
+"""How a call goes on with a folder, and when it refuses one."""
