@@ -125,10 +125,14 @@ def _add_solve(commands: Any) -> None:
     add("--max-time", type=float, metavar="S", help="seconds after which no evaluation is begun")
     add("--retries", type=_whole, metavar="N", help="further tries of a design that fails (0)")
     add("--same-model", action="store_true", help="trust the folder's evaluations without a check")
-    add("--noisy", action="store_true", help="the same design gives different outputs")
+    flag = argparse.BooleanOptionalAction
+    add("--confirm", action=flag, help="evaluate the answer once more (yes)")
+    add(
+        "--noisy", action=flag, help="the same design gives different outputs (the folder's, or no)"
+    )
     add(
         "--expensive",
-        action=argparse.BooleanOptionalAction,
+        action=flag,
         help="evaluations are slow enough to be worth modelling (yes for a program)",
     )
     add(

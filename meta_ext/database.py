@@ -21,6 +21,8 @@ _MOST_DIFFERENCES = 4
 #: A stored value and its repeat agree within this share, or within the second of their usual size.
 #: The last digits differ between processors.
 SAME_VALUE, SAME_NEAR_ZERO = 1e-9, 1e-12
+#: A solver may print another last digit, and so change a value by this share, in the same run.
+LAST_DIGITS = 1e-4
 #: Under noise, they differ if they lie so many times the range of three repeats apart.
 BEYOND_NOISE = 30
 

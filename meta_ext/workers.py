@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from contextlib import suppress
 from multiprocessing import Pipe
@@ -69,6 +70,8 @@ def _follow_parent(lifeline: Any, mark: dict[str, str]) -> None:
         kill_group(os.getpid())
         os._exit(1)
 
+    # loky would replace a process that has grown by 300 MB, as with a mesh, and lose its problem.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     if hasattr(os, "setsid"):
         os.setsid()
     else:

@@ -4,15 +4,23 @@ import csv
 import io
 import json
 import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from meta_ext.display.table import Table, is_missing
 
+_CELLS_AT_ONCE = 10_000
+
 
 def to_csv(frame: pd.DataFrame) -> str:
     """Return all digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    return "".join(csv_lines(frame))
+
+
+def csv_lines(frame: pd.DataFrame) -> Iterator[str]:
+    """Yield that text in parts, as a large table would take many times its own memory."""
 
     def cell(value: Any) -> Any:
         if type(value) is float:
@@ -23,12 +31,17 @@ def to_csv(frame: pd.DataFrame) -> str:
             return value if re.fullmatch(r"-[\d.]+([eE][+-]?\d+)?", value) else f"'{value}"
         return "" if is_missing(value) else value
 
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(cell, frame.columns))
-    writer.writerows(map(cell, row) for row in frame.to_numpy(dtype=object))
+    def lines(rows: Iterable[Iterable[Any]]) -> str:
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(map(cell, r) for r in rows)
+        return text.getvalue()
+
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII does not need.
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+    header, texts = lines([frame.columns]), frame.select_dtypes(exclude=["number", "bool"])
+    is_ascii = header.isascii() and lines(texts.to_numpy(dtype=object)).isascii()
+    yield header if is_ascii else f"\ufeff{header}"
+    n_rows = max(_CELLS_AT_ONCE // max(frame.shape[1], 1), 1)
+    for start in range(0, len(frame), n_rows):
+        yield lines(frame.iloc[start : start + n_rows].to_numpy(dtype=object))
 
 
 def to_markdown(table: Table) -> str:

@@ -89,7 +89,17 @@ def _from_text(spec: Spec) -> list[Entry]:
         places: dict[str, Any] = {}
         build, identity = partial(DefinedProblem, definition, places), identity_of(definition)
         first = partial(try_out, definition, places)
-        return [Entry(path.stem, build, identity, spec.text(), origin=str(path), try_out=first)]
+        return [
+            Entry(
+                path.stem,
+                build,
+                identity,
+                spec.text(),
+                origin=str(path),
+                is_own=True,
+                try_out=first,
+            )
+        ]
     return _from_python_file(spec, UserFile.read(spec.path))
 
 

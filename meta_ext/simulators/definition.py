@@ -21,8 +21,10 @@ from meta_ext.simulators.outputs import (
     FUN,
     EvaluationFailed,
     Misnamed,
+    Outputs,
     checked_outputs,
     flat,
+    outputs_of,
     wanted_names,
 )
 from meta_ext.simulators.places import PlaceCounts, compare_places
@@ -32,6 +34,8 @@ from meta_ext.simulators.variables import Design, DesignSpace, read_variable
 
 #: A design that breaks a rule is infeasible, however little it does so.
 _LEAST_EXCESS = 1e-12
+#: If so many designs fail before any has worked, the fault is probably not theirs.
+HARD_START = 10
 
 
 class Model:
@@ -39,8 +43,8 @@ class Model:
 
     #: Whether it wants many designs at once.
     vectorized = False
-    #: Whether it wants a folder for each design.
-    needs_folder = False
+    #: Whether it runs processes of its own in a folder, and ends them itself at a timeout.
+    is_external = False
     #: The limits that have a function of their own, as SciPy's constraints do, each with that.
     constraints: Sequence[tuple[Limit, Callable[[np.ndarray], Any]]] = ()
 
@@ -56,6 +60,14 @@ class Model:
     ) -> tuple[Any, PlaceCounts]:
         """Return the same, and in how many places a program has given its outputs."""
         return self(design, folder, timeout), {}
+
+    def facts(self) -> dict[str, str]:
+        """Return what a report says of it."""
+        return {}
+
+    def expressions(self) -> list[str]:
+        """Return the outputs that can be worked out again from stored ones."""
+        return []
 
     def known_outputs(self, design: Design) -> dict[str, Any]:
         """Return those that take no evaluation, as the values of rules do."""
@@ -89,7 +101,7 @@ class Definition:
 
     def evaluate(
         self, design: Design, folder: Path | None, timeout: float | None
-    ) -> tuple[dict[str, Any], PlaceCounts]:
+    ) -> tuple[Outputs, PlaceCounts]:
         """Return a design's checked outputs, and the counts of their places."""
         result, places = self.model.evaluate(design, folder, timeout)
         return self.checked(result), places
@@ -106,16 +118,15 @@ class Definition:
             return self
         return replace(self, rules=GeneralRules(given, self.space, self.named, self.rules))
 
-    def checked(self, result: Any) -> dict[str, Any]:
-        """Return a model's result as flat outputs, or fail by the name of one that is lacking."""
+    def checked(self, result: Any) -> Outputs:
+        """Return the outputs in a model's result, or fail by the name of one that is lacking."""
         return checked_outputs(result, self.objectives, self.limits)
 
-    def refreshed(self, design: Design, outputs: dict[str, Any]) -> dict[str, Any]:
+    def refreshed(self, design: Design, outputs: Mapping[str, Any]) -> Outputs:
         """Return stored outputs, with today's values for those that take no evaluation."""
         known = self.model.known_outputs(design)
-        if not known:
-            return outputs
-        return {k: v for k, v in outputs.items() if k.partition("[")[0] not in known} | flat(known)
+        kept = {k: v for k, v in outputs.items() if k.partition("[")[0] not in known}
+        return Outputs(kept | outputs_of(known))
 
     def admits(self, design: Design) -> bool:
         """Return whether a design lies within the bounds, and keeps the rules."""
@@ -167,15 +178,24 @@ def named_function(
 
 
 def try_out(definition: Definition, places: dict[str, Sequence[int]]) -> None:
-    """Stop a study where `solve` would at its first design, or fill in that one's `places`."""
-    timeout = definition.settings.get("timeout")
-    definition.check_setup(definition.rules, timeout)
-    try:
-        places |= definition.evaluate(definition.first_design(), None, timeout)[1]
-    except Misnamed as failure:
-        raise SetupError(str(failure)) from None
-    except EvaluationFailed:
-        pass
+    """Stop a study where `solve` would at its start, or fill in a working design's `places`."""
+    space, rules, timeout = definition.space, definition.rules, definition.settings.get("timeout")
+    definition.check_setup(rules, timeout)
+    failures = []
+    for design in (
+        definition.first_design(),
+        *map(space.design, space.fixed_sample(HARD_START - 1)),
+    ):
+        allowed = design if rules is None else rules.nearest(design) or design
+        try:
+            return places.update(definition.evaluate(allowed, None, timeout)[1])
+        except EvaluationFailed as failure:
+            failures.append(failure)
+            if isinstance(failures[0], Misnamed):
+                break
+    raise SetupError(
+        f"No design has worked. Give one that does as the start. The first gave: {failures[0]}"
+    )
 
 
 class DefinedProblem(Problem):
@@ -212,7 +232,7 @@ class DefinedProblem(Problem):
         outputs: dict[str, Any] = dict.fromkeys(self.definition.wanted, 1.0)
         for limit, call in model.constraints:
             outputs[limit.name] = call(middle)
-        return dict.fromkeys(flat(outputs), 1.0)
+        return dict.fromkeys(flat(outputs_of(outputs)), 1.0)
 
     def values_of(self, x: Sequence[float]) -> list[Any]:
         """Return the user's values for a row."""

@@ -8,8 +8,9 @@ are no loops, attributes or ways to build a larger array, and whole numbers turn
 import ast
 import math
 import operator
+import threading
 from collections.abc import Callable, Collection, Mapping
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -154,6 +155,12 @@ class _Evaluator(SimpleEval):
         return np.where(*_paired(condition, self._eval(node.body), self._eval(node.orelse)))
 
 
+@cache
+def _evaluator_of(thread: int) -> _Evaluator:
+    # Each new one makes Python forget which warnings it has shown.
+    return _Evaluator(_OPERATORS, FUNCTIONS)
+
+
 class Expression:
     """A checked expression. `where` names its place for messages."""
 
@@ -209,7 +216,8 @@ class Expression:
     def __call__(self, values: Mapping[str, Any], part: ast.expr | None = None) -> Any:
         """Return its value, or that of a part of its tree. What has none in arithmetic is NaN."""
         names = CONSTANTS | {name: values[name] for name in self.names if name in values}
-        evaluator = _Evaluator(_OPERATORS, FUNCTIONS, names)
+        evaluator = _evaluator_of(threading.get_ident())
+        evaluator.names = names
         try:
             with np.errstate(all="ignore"):
                 return evaluator.eval(self.text, part or self.tree)

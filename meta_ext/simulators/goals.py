@@ -1,10 +1,11 @@
 """What is wanted of a design's outputs: objectives to push, and limits to keep."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from array import array
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from meta_ext.simulators.variables import check_keys, unit_in
 EQUALITY_BAND = 1e-6
 #: A smaller range or value is no measure for a limit at zero.
 _SMALLEST_SCALE = 1e-12
+#: Of an array with more elements, only the tightest is shown, or it would bury the other limits.
+LONGEST_SHOWN = 20
 
 
 class Objective(NamedTuple):
@@ -115,6 +118,8 @@ class Side(NamedTuple):
     bound: float
     slack: float
     scale: float
+    #: For how many elements of an array it stands, as the tightest of them.
+    n_elements: int = 1
 
     def excess(self, value: float) -> float:
         """Return by how much a value breaks it, as a share of its scale."""
@@ -127,23 +132,26 @@ class Judge:
     def __init__(self, objectives: Sequence[Objective], limits: Sequence[Limit]) -> None:
         self.objectives = objectives
         self._limits = [limit for limit in limits if limit.has_ends]
-        #: For each limit, the sides of each element.
-        self._sides: list[list[list[Side]]] | None = None
+        #: For each limit, its number of elements and the table of its sides.
+        self._sides: list[tuple[int, np.ndarray]] | None = None
         #: For each side, the index of its value in `_extremes`; and a column of its constants.
         self._places, self._constants = np.empty(0, dtype=int), np.empty((5, 0))
 
     def calibrate(self, outputs: Mapping[str, Any] | None) -> None:
         """Let the first outputs fix the number of constraints, and the scale of a limit at zero."""
-        if self._sides is None and outputs is not None:
-            self._sides = [_sides(limit, outputs) for limit in self._limits]
-            elements = list(chain.from_iterable(self._sides))
-            flat = [(index, side) for index, sides in enumerate(elements) for side in sides]
-            places = [index + len(elements) * (side.sign > 0) for index, side in flat]
-            numbers = [
-                (s.sign, s.bound, s.slack, s.scale, s.limit.inset / s.scale) for _, s in flat
+        if self._sides is not None or outputs is None:
+            return
+        values = [values_in(limit.name, outputs) for limit in self._limits]
+        self._sides = [
+            (len(v), _sides(lim, v)) for lim, v in zip(self._limits, values, strict=True)
+        ]
+        if self._sides:
+            *starts, n_all = np.cumsum([0, *map(len, values)])
+            elements = [
+                start + table[0] for start, (_, table) in zip(starts, self._sides, strict=True)
             ]
-            self._places = np.array(places, dtype=int)
-            self._constants = np.reshape(numbers, (-1, 5)).T
+            self._constants = np.hstack([table[1:] for _, table in self._sides])
+            self._places = (np.concatenate(elements) + n_all * (self._constants[0] > 0)).astype(int)
 
     def __call__(self, outputs: Mapping[str, Any] | None) -> Score:
         """Return the objective or a list of them, the violation, and each side's excess."""
@@ -162,7 +170,7 @@ class Judge:
             excess = (sign * (self._extremes(outputs)[self._places] - bound) - slack) / scale
             # Unlike `sum`, this adds in the same order on every processor.
             violation = float(np.maximum(excess, 0.0).cumsum()[-1])
-        return Score(objective, violation, (excess + inset).tolist())
+        return Score(objective, violation, array("d", (excess + inset).tobytes()))
 
     def violation_of(self, constraints: Sequence[float]) -> float:
         """Return the violation that goes with a score's constraints. Any of rules count nothing."""
@@ -173,19 +181,31 @@ class Judge:
         """Return the least value for each element of each limit, and then the largest."""
         least: list[float] = []
         most: list[float] = []
-        for limit, elements in zip(self._limits, self._sides or [], strict=True):
-            values = [outputs[name] for name in numbers_of(limit.name, outputs)]
-            low, high = _ranges(values, len(elements))
+        for limit, (n, _) in zip(self._limits, self._sides or [], strict=True):
+            low, high = _ranges(values_in(limit.name, outputs), n)
             least += low
             most += high
         return np.array(least + most)
 
     def sides_of(self, outputs: Mapping[str, Any]) -> list[Side]:
-        """Return each side of the limit on each number of these outputs."""
-        found: list[Side] = []
-        for limit, first in zip(self._limits, self._sides or [], strict=True):
-            same = [each[0].limit.name for each in first if each] == numbers_of(limit.name, outputs)
-            found += chain.from_iterable(first if same else _sides(limit, outputs))
+        """Return the side that each limited number of flat outputs comes nearest to, or breaks."""
+        found = []
+        for limit, (n, table) in zip(self._limits, self._sides or [], strict=True):
+            names, values = numbers_of(limit.name, outputs), values_in(limit.name, outputs)
+            table = table if len(values) == n else _sides(limit, values)
+            element, (sign, bound, slack, scale, _) = table[0].astype(int), table[1:]
+            with np.errstate(all="ignore"):
+                order = ((sign * (np.take(values, element) - bound) - slack) / scale).argsort(
+                    kind="stable"
+                )
+            n_folded = len(values) if len(values) > LONGEST_SHOWN else 1
+            tightest = {element[k]: k for k in (order[-1:] if n_folded > 1 else order)}
+            low, high = (
+                np.broadcast_to(np.ravel(end), len(values)) for end in (limit.low, limit.high)
+            )
+            for i, k in sorted(tightest.items()):
+                own = Limit(names[i], float(low[i]), float(high[i]), limit.unit)
+                found.append(Side(own, int(sign[k]), *table[2:5, k].tolist(), n_folded))  # type: ignore[call-arg]
         return found
 
 
@@ -199,7 +219,7 @@ def _ranges(values: list[float], n: int) -> tuple[list[float], list[float]]:
 
 
 def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
-    """Return an output's name, or the names of its elements if it was an array."""
+    """Return an output's name, or the names of its elements, among flat outputs."""
     if name in outputs:
         return [name]
     start = f"{name}["
@@ -208,11 +228,15 @@ def numbers_of(name: str, outputs: Mapping[str, Any]) -> list[str]:
 
 def values_in(name: str, outputs: Mapping[str, Any]) -> list[Any]:
     """Return an output's value as a list: of its elements, or empty if it is missing."""
-    return [outputs[key] for key in numbers_of(name, outputs)]
+    if name in outputs:
+        return value.tolist() if type(value := outputs[name]) is np.ndarray else [value]
+    with suppress(KeyError):
+        return [outputs[name]]  # one element of an array
+    return [x for key in numbers_of(name, outputs) for x in values_in(key, outputs)]
 
 
-def doubt_about_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> str:
-    """Return a warning if an output keeps a positive upper limit only by its minus sign."""
+def remark_on_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> str:
+    """Return a sentence if an output keeps a positive upper limit only by its minus sign."""
     for limit in limits:
         # A level or a temperature has no size.
         if limit.unit.startswith("dB") or limit.unit in ("°C", "°F"):
@@ -227,35 +251,18 @@ def doubt_about_signs(limits: Sequence[Limit], outputs: Mapping[str, Any]) -> st
     return ""
 
 
-def _sides(limit: Limit, outputs: Mapping[str, Any]) -> list[list[Side]]:
-    """Return the sides of each element of an output."""
-    names, elements = numbers_of(limit.name, outputs), []
-    ends = (limit.low, limit.high, limit.inset)
-    columns = [np.broadcast_to(np.ravel(each), len(names)).tolist() for each in ends]
-    for name, low, high, inset in zip(names, *columns, strict=True):
-        own, sides = Limit(name, low, high, limit.unit, inset), []
-        for sign, bound in ((-1, low), (1, high)):
-            if math.isfinite(bound):
-                scale = abs(bound) or _scale_at_zero(high - low, outputs[name])
-                slack = equality_band(bound) if low == high else 0.0
-                sides.append(Side(own, sign, bound, slack, scale))
-        elements.append(sides)
-    return elements
-
-
-def _scale_at_zero(width: float, first_value: float) -> float:
-    """Return a scale for a bound of zero, which has no size: the range's, or the first value's."""
-    for size in (width, abs(first_value)):
-        if _SMALLEST_SCALE < size < math.inf:
-            return size
-    return 1.0
-
-
-def tightest(sides: Iterable[Side], outputs: Mapping[str, Any]) -> list[Side]:
-    """Return the side of each limit that these outputs come nearest to, or break."""
-    nearest: dict[str, Side] = {}
-    for side in sides:
-        other, value = nearest.get(side.limit.name), outputs[side.limit.name]
-        if other is None or side.excess(value) >= other.excess(value):
-            nearest[side.limit.name] = side
-    return list(nearest.values())
+def _sides(limit: Limit, values: list[float]) -> np.ndarray:
+    """Return a column for each side of each element: index, sign, bound, slack, scale, inset."""
+    ends = (limit.low, limit.high, limit.inset, values)
+    low, high, inset, size = (np.repeat(np.broadcast_to(np.ravel(x), len(values)), 2) for x in ends)
+    sign = np.tile([-1.0, 1.0], len(values))
+    scale = np.abs(bound := np.where(sign < 0, low, high))
+    with np.errstate(all="ignore"):
+        slack = np.where(low == high, EQUALITY_BAND * np.where(bound, scale, 1.0), 0.0)
+        # A bound of zero has no size. The range's stands in, or else the first value's.
+        for other in (high - low, np.abs(size), 1.0):
+            scale = np.where(
+                (scale == 0) & (other > _SMALLEST_SCALE) & (other < np.inf), other, scale
+            )
+        table = np.array([np.arange(len(sign)) // 2, sign, bound, slack, scale, inset / scale])
+    return table[:, np.isfinite(bound)]

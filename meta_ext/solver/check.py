@@ -14,14 +14,14 @@ from meta_ext.display.table import Table
 from meta_ext.display.text import duration, one_line
 from meta_ext.errors import SetupError, StudyError, refusing
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Judge, doubt_about_signs, tightest
-from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.goals import Judge, remark_on_signs
+from meta_ext.simulators.outputs import EvaluationFailed, flat
 from meta_ext.simulators.programs.program import Program, Trace
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.report import tables
-from meta_ext.solver.settings import Call
+from meta_ext.solver.settings import Settings
 from meta_ext.solver.signals import as_interrupts
 
 _MOST_LINES, _MOST_OUTPUTS = 60, 60
@@ -33,8 +33,8 @@ def check(file: str) -> bool:
         raise StudyError(f"{file!r} is not allowed: check takes the TOML file of a program.")
     with refusing():
         definition = read_program_file(file)
-    call, program = (
-        Call.checked(definition, None, None, "", **definition.settings),
+    settings, program = (
+        Settings.checked(definition, None, None, "", **definition.settings),
         definition.model,
     )
     assert isinstance(program, Program)
@@ -45,8 +45,8 @@ def check(file: str) -> bool:
     with as_interrupts():
         try:
             _show_templates(program, design)
-            definition.check_setup(definition.rules, call.timeout)
-            outputs, _ = program.evaluate(design, folder, call.timeout, trace)
+            definition.check_setup(definition.rules, settings.timeout)
+            outputs, _ = program.evaluate(design, folder, settings.timeout, trace)
         except EvaluationFailed as failure:
             error = str(failure)
         except SetupError as fault:
@@ -62,12 +62,12 @@ def check(file: str) -> bool:
         _say(f"The evaluation failed. {headline}", f"Its files are in {folder}")
         return False
     shutil.rmtree(folder.parent, ignore_errors=True)
-    _show_limits(definition, design, outputs)
-    workers = call.workers or 1
+    _show_limits(definition, design, flat(outputs))
+    workers = settings.workers or 1
     _say(
-        f"It took {duration(seconds)}. So {call.evals:,} evaluations, {workers} at a time, would "
-        f"take about {duration(seconds * np.ceil(call.evals / workers))}, besides choosing the "
-        "designs."
+        f"It took {duration(seconds)}. So {settings.evals:,} evaluations, {workers} at a time, "
+        f"would take about {duration(seconds * np.ceil(settings.evals / workers))}, besides "
+        "choosing the designs."
     )
     return True
 
@@ -141,9 +141,9 @@ def _show_limits(definition: Definition, design: Design, outputs: dict[str, Any]
     judge = Judge(definition.objectives, definition.limits)
     judge.calibrate(outputs)
     rules = {} if definition.rules is None else definition.rules.margins(design)
-    sides = tightest(judge.sides_of(outputs), outputs)
+    sides = judge.sides_of(outputs)
     _say("Limits", table=tables.outputs_table([], sides, outputs, rules))
-    if doubt := doubt_about_signs(definition.limits, outputs):
+    if doubt := remark_on_signs(definition.limits, outputs):
         _say(f"Warning: {doubt}", "")
     state = "feasible" if judge(outputs).cv == 0 else "not feasible, which the search does not need"
     _say(f"The evaluation worked. This design is {state}.")

@@ -1,55 +1,56 @@
-"""Which failures of an earlier call were those of an outage, and so are given back."""
+"""When failures in a row are no longer taken for the fault of their designs."""
 
-from meta_ext.solver.evaluators.futures import CRASHED
-from meta_ext.solver.evaluators.processes import Processes
-from meta_ext.solver.evaluators.retries import Bench
-from meta_ext.solver.search.scoreboard import cause_of, count_earlier_alike, is_blank, last_streak
-from meta_ext.solver.settings import Call
-from meta_ext.solver.store.evaluation_log import Evaluation
+from collections.abc import Sequence
+from itertools import takewhile
 
-#: A call that has ended with so many failures may have been stopped in an outage. So may one
-#: with fewer, if their cause is new.
-_SUSPECT_STREAK = 3
-#: Where no other design is left, a failure of each of so many causes is tried again.
-_MOST_CAUSES = 3
+from meta_ext.simulators.definition import HARD_START, Definition
+from meta_ext.solver.records import Evaluation, Failure
+
+#: After so many, a design that has worked is tried. Each such trial doubles the number, or a model
+#: that fails on much of its box would be tried all the time.
+_OUTAGE = 5
+#: At the start, a first call gives up after other numbers of these. A model that returns NaN does
+#: run, and one whose output looks misspelt will never give it.
+_BY_KIND: dict[Failure | None, int] = {Failure.NAN: 50, Failure.MISNAMED: 1}
 
 
-def failures_of_an_outage(
-    logged: list[Evaluation], call: Call, bench: Bench, was_exhausted: bool
-) -> set[int]:
-    """Try a few failed designs again, and return the places of the failures that then lapse.
+class Streak:
+    """Counts the failures since the model last worked.
 
-    :param was_exhausted: The last call had tried every design, so a failure may hide the best.
+    :param n_attempts: How many calls have found no design that works. Each doubles the patience.
     """
-    definition, has_budget = call.definition, len(logged) < call.evals
-    rows = {row for row, each in enumerate(logged) if is_blank(each, definition)}
-    if len(rows) == len(logged):
-        return set()
-    if was_exhausted and has_budget:
-        last_of = {cause_of(logged[row]): logged[row] for row in sorted(rows)}
-        suspects = list(last_of.values())[-_MOST_CAUSES:]
-    else:
-        streak = last_streak(logged, definition)
-        is_new = streak > 0 and not count_earlier_alike(logged, streak, definition, up_to=1)
-        suspects = logged[-1:] if streak >= _SUSPECT_STREAK or (is_new and has_budget) else []
-        rows = set(range(len(logged) - streak, len(logged)))
-    worked = next(each for each in reversed(logged) if not is_blank(each, definition))
-    return rows if any(_has_passed(each, worked, call, bench) for each in suspects) else set()
 
+    def __init__(
+        self, definition: Definition, logged: Sequence[Evaluation], n_attempts: int
+    ) -> None:
+        self._definition, self._patience, self._enough = definition, 2**n_attempts, _OUTAGE
+        self.length = len([*takewhile(lambda each: each.is_blank(definition), reversed(logged))])
+        #: The model is known to have worked after this many evaluations.
+        self._worked_at = len(logged) - self.length
 
-def _has_passed(failure: Evaluation, worked: Evaluation, call: Call, bench: Bench) -> bool:
-    """Return whether a failed design works now, or comes to an error of its own."""
-    again = _again(failure, call, bench)
-    if again and is_blank(again, call.definition) and cause_of(again) != cause_of(failure):
-        # The other error may be that of an outage that has begun since.
-        again = _again(worked, call, bench)
-    return again is not None and not is_blank(again, call.definition)
+    def note(self, evaluation: Evaluation, n_before_it_began: int) -> None:
+        """Take an evaluation. A slow success says nothing of those that ended while it ran."""
+        if evaluation.is_blank(self._definition):
+            self.length += 1
+        else:
+            self.length, self._worked_at = 0, max(self._worked_at, n_before_it_began)
 
+    @property
+    def may_be_an_outage(self) -> bool:
+        """Whether it is time to try a design that has worked."""
+        return self.length >= self._enough
 
-def _again(evaluation: Evaluation, call: Call, bench: Bench) -> Evaluation | None:
-    """Evaluate a logged design off the record, if that is allowed."""
-    # Unless the worker is ours to replace, the try would end each later call too.
-    has_crashed = (evaluation.error or "").startswith(CRASHED)
-    if has_crashed and not isinstance(bench.evaluator, Processes):
-        return None
-    return bench.repeat(evaluation.design) if call.definition.admits(evaluation.design) else None
+    def is_a_hard_start(self, evaluations: Sequence[Evaluation]) -> bool:
+        """Return whether to give up, given that no design has worked."""
+        failures = evaluations[len(evaluations) - self.length :]
+        enough = max((_BY_KIND.get(e.kind, HARD_START) for e in failures), default=1)
+        return self.length >= self._patience * enough
+
+    def rows(self, evaluations: Sequence[Evaluation]) -> list[int]:
+        """Return the places of the failures since the model last worked."""
+        since = range(self._worked_at, len(evaluations))
+        return [row for row in since if evaluations[row].is_blank(self._definition)]
+
+    def end(self, n_evaluations: int) -> None:
+        """Take note that a design has been tried, after so many evaluations."""
+        self.length, self._worked_at, self._enough = 0, n_evaluations, 2 * self._enough

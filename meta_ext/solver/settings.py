@@ -1,4 +1,4 @@
-"""One call of `solve`: its checked settings, and the search that they describe."""
+"""The arguments of `solve`, checked."""
 
 import warnings
 from collections import Counter
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from meta_ext.core.base import Core
 from meta_ext.core.options import Flag, Number
 from meta_ext.errors import StudyError, refusing
 from meta_ext.hosts.pymoo import ALGORITHMS
@@ -16,11 +17,8 @@ from meta_ext.hosts.pymoo.algorithm import CoreAlgorithm
 from meta_ext.limits import checked, worker_count
 from meta_ext.loading.algorithms import algorithm_entries
 from meta_ext.simulators.definition import Definition
-from meta_ext.solver.search.host import DirectHost
-from meta_ext.solver.search.known import known_evaluations
-from meta_ext.solver.search.scoreboard import why_unfit
-from meta_ext.solver.search.segment import Segment
-from meta_ext.solver.store.evaluation_log import Allowance, Evaluation, Plan, SegmentRecord
+from meta_ext.solver.known import known_evaluations
+from meta_ext.solver.records import Evaluation, Plan
 
 #: Every evaluation stays in memory.
 MOST_EVALS = 10_000_000
@@ -31,14 +29,16 @@ _MOST_DEFAULT_EVALS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Call:
-    """The arguments of `solve`, checked."""
+class Settings:
+    """All that a call has been given, with the defaults for the rest."""
 
     definition: Definition
     algorithm: CoreAlgorithm
     evals: int
     seed: int | None
     noisy: bool
+    #: Whether the call has said so itself, and so overrules its folder.
+    is_noisy_given: bool
     expensive: bool | None
     #: With None, as many as the cluster has threads.
     workers: int | None
@@ -50,6 +50,7 @@ class Call:
     max_time: float | None
     retries: int
     same_model: bool
+    confirm: bool
     callback: Callable[..., Any] | None
     #: The evaluations from elsewhere that fit this problem, and by cause how many do not.
     known: list[Evaluation]
@@ -60,8 +61,8 @@ class Call:
     @classmethod
     def checked(
         cls, definition: Definition, scheduler: str | None, callback: Any, words: str, **given: Any
-    ) -> "Call":
-        """Return the call, or raise a StudyError."""
+    ) -> "Settings":
+        """Return the settings, or raise a StudyError."""
         seed = given.get("seed")
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int.from_bytes(seed.bytes(4), "big")
@@ -79,24 +80,25 @@ class Call:
         with refusing():
             algorithm = _algorithm(given.get("algorithm", "AdaptiveSFA"))
             known = known_evaluations(given.get("known"), definition)
-            causes = [why_unfit(each, definition) for each in known]
+            causes = [each.why_unfit(definition) for each in known]
             fitting = [each for each, cause in zip(known, causes, strict=True) if not cause]
-            if known and not fitting:
+            if given.get("known") is not None and not any(each.outputs for each in fitting):
                 warnings.warn(
-                    "Every known design lies outside the bounds or the options, breaks a rule or "
-                    "lacks an output, so none is used.",
+                    "No known design has all outputs, lies within the bounds and the options, and "
+                    "keeps the rules, so no known value is used.",
                     stacklevel=2,
                 )
             evals = _EVALS.check("evals", given.get("evals", _default_evals(definition)))
             if definition.space.size <= len(fitting) + evals:
                 # A failure may have been the machine's, and the budget reaches for another try.
                 fitting = [each for each in fitting if each.outputs is not None]
-            call = cls(
+            settings = cls(
                 definition=definition,
                 algorithm=algorithm,
                 evals=evals,
                 seed=checked(seed=seed).get("seed"),
                 noisy=_noisy(given.get("noisy"), algorithm),
+                is_noisy_given="noisy" in given,
                 expensive=_expensive(given.get("expensive"), algorithm, definition),
                 workers=None if workers is None else worker_count("workers", workers),
                 executor=executor,
@@ -106,33 +108,28 @@ class Call:
                 max_time=checked(max_time=given.get("max_time")).get("max_time"),
                 retries=checked(retries=given.get("retries")).get("retries", 0),
                 same_model=Flag().check("same_model", given.get("same_model", False)),
+                confirm=Flag().check("confirm", given.get("confirm", True)),
                 callback=callback,
                 known=fitting,
                 unfit=Counter(filter(None, causes)),
                 words=words,
             )
             # The core may refuse its options, and should do so before anything is written.
-            allowance = Allowance(0, call.evals, call.workers or 1)
-            replace(call, known=[]).new_segment(SegmentRecord(call.plan, 0, [allowance]), [])
-        return call
+            settings.new_core(settings.workers or 1, np.random.default_rng(0))
+        return settings
+
+    def going_on_from(self, was_noisy: bool) -> "Settings":
+        """Return the settings for a folder, which remembers whether its model has noise."""
+        if self.is_noisy_given or not was_noisy:
+            return self
+        with refusing("The folder was made with noisy=True"):
+            return replace(self, noisy=_noisy(True, self.algorithm))
 
     @property
     def needs_workers(self) -> bool:
         """Whether designs cannot simply be evaluated in this process."""
         is_elsewhere = self.workers != 1 or self.executor or self.mapper
-        return bool(is_elsewhere or self.timeout or self.definition.model.needs_folder)
-
-    @property
-    def has_copies(self) -> bool:
-        """Whether several workers may get the function. A cluster spreads even single designs."""
-        size = 1 if self.executor is None else getattr(self.executor, "_max_workers", None)
-        return self.workers != 1 or size != 1
-
-    @property
-    def leaves_functions_running(self) -> bool:
-        """Whether an evaluation goes on after its timeout, as its worker is not ours to end."""
-        is_borrowed = bool(self.executor or self.mapper)
-        return is_borrowed and bool(self.timeout) and not self.definition.model.needs_folder
+        return bool(is_elsewhere or self.timeout or self.definition.model.is_external)
 
     @property
     def plan(self) -> Plan:
@@ -152,24 +149,19 @@ class Call:
             return replace(options, expensive=self.expensive)
         return options
 
-    def new_segment(self, record: SegmentRecord, earlier: list[Evaluation]) -> Segment:
-        """Return a fresh search that spends what `earlier` has left of the budget."""
-        definition, core_class = self.definition, self.algorithm.core_class
-        space, n_obj = definition.space, len(definition.objectives)
-        _, evals, workers = record.allowances[0]
+    def new_core(self, workers: int, rng: np.random.Generator) -> Core:
+        """Return a fresh search."""
+        space, core_class = self.definition.space, self.algorithm.core_class
         options = self._options()
         if core_class.uses_workers:
             options = replace(options, workers=workers)
         if core_class.handles_noise:
             options = replace(options, noisy=self.noisy)
-        rng = np.random.default_rng([record.seed, len(earlier), record.plan.attempt])
-        core = core_class.build(space.box, options, rng, n_obj)
+        core = core_class.build(space.box, options, rng, len(self.definition.objectives))
         if (start := space.start()) is not None:
             core.start_from(space.rows(start))
             core.expect_design()
-        host = DirectHost(core, space, evals - len(earlier), workers, self.noisy, definition.rules)
-        whole_batches = definition.model.vectorized and not self.needs_workers
-        return Segment(definition, host, None if whole_batches else workers, earlier, self.known)
+        return core
 
 
 def _size_of_pool(mapper: Any) -> int:
@@ -207,7 +199,7 @@ def _expensive(given: Any, algorithm: CoreAlgorithm, definition: Definition) -> 
         return None
     if expensive is None:
         expensive = vars(algorithm.read_options())["expensive"]
-    return True if expensive is None and definition.model.needs_folder else expensive
+    return True if expensive is None and definition.model.is_external else expensive
 
 
 def _algorithm(given: Any) -> CoreAlgorithm:

@@ -18,9 +18,9 @@ from meta_ext.loading.problems import problem_entries
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.solver import scipy_keywords
-from meta_ext.solver.execution import carry_out
+from meta_ext.solver.execution import execute
 from meta_ext.solver.report.facts import as_typed, name_of
-from meta_ext.solver.settings import MOST_EVALS, Call
+from meta_ext.solver.settings import MOST_EVALS, Settings
 from meta_ext.solver.store.evaluation_log import open_log
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def solve(
     max_time: float | None = None,
     retries: int | None = None,
     same_model: bool | None = None,
+    confirm: bool | None = None,
     out: Folder | None = None,
     start_from: Folder | None = None,
     verbose: bool = False,
@@ -82,7 +83,8 @@ def solve(
         variable of an array, and 100 for each named one.
     :param algorithm: One of our six, by name or as an object. By default `AdaptiveSFA`, a
         portfolio of CMA-ES, SQP, L-SHADE and others, to which SFA's moves add nothing measurable.
-    :param noisy: The same design gives different outputs. The result is then a mean.
+    :param noisy: The same design gives different outputs. The result is then a mean. A folder
+        remembers it.
     :param expensive: Evaluations are so slow that models of them are worth their time. By default
         true for a program, and else decided from the budget.
     :param seed: A whole number or a numpy generator. With one worker it repeats a run.
@@ -94,6 +96,7 @@ def solve(
     :param max_time: The seconds after which no further evaluation is begun.
     :param retries: How often a design that fails is tried again, up to 100. By default never.
     :param same_model: Trust the evaluations in `out`, without a check that the model is the same.
+    :param confirm: False leaves out the further evaluation that confirms the answer.
     :param out: A folder for the log and the report. The same call goes on from what it holds.
     :param start_from: The folder of another run, whose best design is the start.
     :param verbose: Show a progress bar, and then the design.
@@ -132,7 +135,7 @@ def solve(
             definition = starting_at(definition, x0)
         if allowed := scipy_keywords.budget_from(tuning, definition.space, evals is None):
             evals = min(allowed, MOST_EVALS)
-    settings = _given(
+    given = _given(
         evals=evals,
         algorithm=algorithm,
         noisy=noisy,
@@ -143,13 +146,16 @@ def solve(
         max_time=max_time,
         retries=retries,
         same_model=same_model,
+        confirm=confirm,
         known=known,
     )
-    words = as_typed(func, settings | _given(scheduler=scheduler, start_from=start_from, out=out))
+    words = as_typed(func, given | _given(scheduler=scheduler, start_from=start_from, out=out))
     definition = replace(definition, name=name_of(func))
-    call = Call.checked(definition, scheduler, callback, words, **definition.settings | settings)
+    settings = Settings.checked(
+        definition, scheduler, callback, words, **definition.settings | given
+    )
     # The function may change the working folder.
-    return carry_out(call, None if out is None else Path(out).absolute(), verbose)
+    return execute(settings, None if out is None else Path(out).absolute(), verbose)
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

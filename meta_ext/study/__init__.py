@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from meta_ext.errors import StudyError
-from meta_ext.former_names import former_module
 
 if TYPE_CHECKING:
     from meta_ext.study.commands.bias import bias
@@ -30,5 +29,5 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     # Every worker imports this package, and should not wait for pandas and matplotlib.
     if name not in _HOMES:
-        return former_module(__name__, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

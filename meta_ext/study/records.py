@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from meta_ext.former_names import find_former
 from meta_ext.loading.entry import Entry
+from meta_ext.own_modules import Snapshot
 
 #: The edition of a run that is to be made again.
 OUTDATED = "outdated"
@@ -32,6 +32,8 @@ class Task:
     x: list[Any] | None = None
     #: Rows of the box that are then evaluated once.
     probes: Sequence[list[float]] = ()
+    #: What the caller has set in the user's own modules.
+    modules: Snapshot | None = None
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,3 @@ class Outcome:
     #: `unused`, and the `cause` if nothing was feasible. The first run on a user's problem has
     #: `probes`: its first points, each with its values.
     notes: dict[str, Any] = field(default_factory=dict)
-
-
-def __getattr__(name: str) -> Any:
-    # Names that earlier releases had in this module.
-    return find_former(__name__, name)

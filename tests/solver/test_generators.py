@@ -14,12 +14,12 @@ from concurrent.futures import ThreadPoolExecutor
 import loky
 import numpy as np
 import pytest
-
-from meta_ext import solve
 from meta_ext.solver.agreement import FixedDraws, doubt_about_calls, doubt_about_workers
 from meta_ext.solver.evaluators.rewinding import state_names_in
+
+from meta_ext import solve
 from meta_ext.solver.evaluators.seeding import GeneratorWatch, seed_anew
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.records import Evaluation
 from tests.helpers import local_cluster, python
 
 

@@ -17,7 +17,8 @@ from scipy.optimize import NonlinearConstraint, rosen
 from meta_ext import solve
 from meta_ext.solver.evaluators.futures import CRASHED
 from meta_ext.solver.progress import Watcher
-from meta_ext.solver.store.evaluation_log import Evaluation, open_log
+from meta_ext.solver.records import Evaluation
+from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.study import StudyError
 
 BOX = [(-2, 2)] * 3

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from meta_ext import solve
-from meta_ext.solver.store.evaluation_log import Evaluation, open_log
+from meta_ext.solver.records import Evaluation
+from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.study import StudyError
 
 BOX = [(0, 5)]

@@ -30,7 +30,6 @@ from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.base import MAX_ENTRIES, Core, Results
 from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.box import Box
-from meta_ext.core.checkpoints import VERSION
 from meta_ext.core.known_rules import Excess
 from meta_ext.core.options import MAX_POP_SIZE, Number
 from meta_ext.core.points import Points, RankKey
@@ -158,7 +157,7 @@ class AdaptiveSearch(PortfolioCore):
 
     def _upgrade(self, version: int) -> None:
         super()._upgrade(version)
-        if version < VERSION:
+        if version < 3:
             had_design = vars(self).get("_has_design", False)
             self._drop_stages(n_obj=1)
             # The search starts anew, with its best point as the user's design.

@@ -1,7 +1,6 @@
 """Reads the commands of a TOML file, and the files that they need."""
 
 import os
-import re
 import shutil
 import stat
 from pathlib import Path, PurePosixPath
@@ -11,10 +10,6 @@ from meta_ext.simulators.programs.program import INPUT_FILE, CopiedFile
 from meta_ext.simulators.programs.templates import PLACEHOLDER
 from meta_ext.simulators.programs.toml_text import refuse_escapes
 
-#: How the name of a digest begins, if its file is named as in `--deck=/models/wing.inp`.
-FILE_OF_OPTION = "the file of the option "
-#: An option that is named so gives a file that the program writes.
-_WRITTEN = re.compile(r"(?<![a-z])(?:log|out|err|result|report|te?mp|cache|o$)", re.IGNORECASE)
 _MOST_BYTES, _MOST_STEPS = 500_000_000, 100
 
 
@@ -109,11 +104,7 @@ class Commands:
 
     def _word(self, word: str, is_program: bool) -> str:
         name, source = str(PurePosixPath(word)), self._home / word
-        option, _, value = word.partition("=")
         # pathlib would raise for a word that is too long for a path.
-        is_input = Path(value).is_absolute() and not _WRITTEN.search(option)
-        if is_input and os.path.isfile(value):  # noqa: PTH113
-            self.outside[f"{FILE_OF_OPTION}{word}"] = Path(value)
         if name in self._results or not os.path.isfile(source):  # noqa: PTH113
             return word
         if stays_inside(word):

@@ -6,11 +6,13 @@ A sign in the files only decides what is tried. Whether it matters is found by r
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from meta_ext.errors import SetupError
-from meta_ext.simulators.programs.program import Program
+from meta_ext.simulators.programs.commands import copied
+from meta_ext.simulators.programs.program import CopiedFile, Program
 from meta_ext.simulators.programs.templates import Template
 from meta_ext.simulators.rules.base import Rules
 
@@ -25,16 +27,19 @@ _N_SAMPLES = 50
 
 
 def check_delivery(
-    program: Program, names_input: bool, own_file: str, rules: Rules | None, timeout: float | None
+    program: Program, names_input: bool, own_file: Path, rules: Rules | None, timeout: float | None
 ) -> None:
     """Raise a SetupError for a forgotten template, or for a variable that changes no output.
 
     :param names_input: Whether the command or one of its files names the input file.
-    :param own_file: The name of the TOML file, which may be copied with its folder.
+    :param own_file: The TOML file, which may be copied with its folder.
     """
     space, sent = program.space, _names_in(program.all_templates)
     unsent = [] if names_input else [n for n in space.names if n not in sent]
-    forgotten = _forgotten_templates(program, own_file)
+    ours = {*program.templates, *program.held_back, own_file.name}
+    forgotten = _templates_among(
+        {n: f for n, f in program.files.items() if n not in ours}, space.names
+    )
     for name, template in forgotten.items():
         if template.names.intersection(unsent):
             raise _no_template(name, template)
@@ -55,6 +60,17 @@ def check_delivery(
         mended = replace(program, templates={**program.templates, **forgotten})
         if mended.read_outputs(design, timeout) not in (None, usual):
             raise _no_template(*next(iter(forgotten.items())))
+
+    def look_beside() -> None:
+        paths = (path for path in sorted(own_file.parent.iterdir()) if path.is_file())
+        small = [path for path in paths if path.stat().st_size < _LARGEST_TEXT]
+        beside = {path.name: copied(path) for path in small if path.suffix != ".toml"}
+        for name, template in _templates_among(beside, space.names).items():
+            if template.names.intersection(unsent):
+                raise _no_template(name, template)
+
+    if usual is None:
+        look_beside()
     for names, remedy in suspects if usual is not None else ():
         others = np.where(np.isin(space.names, names), space.designs(samples), design)
         allowed = (
@@ -63,6 +79,7 @@ def check_delivery(
             if other != design and (rules is None or rules.allow(other))
         )
         if (other := next(allowed, None)) and program.read_outputs(other, timeout) == usual:
+            look_beside()
             raise SetupError(
                 f"The program gives the same outputs for other values of {', '.join(names)}. "
                 f"{remedy}"
@@ -73,21 +90,19 @@ def _names_in(templates: list[Template]) -> set[str]:
     return {name for template in templates for name in template.names}
 
 
-def _forgotten_templates(program: Program, own_file: str) -> dict[str, Template]:
-    """Return the files that are copied as they are, although they have a variable in `{{ }}`."""
-    found = {}
-    for name, file in program.files.items():
-        is_text = len(file.data) < _LARGEST_TEXT and name not in program.held_back
-        if is_text and name not in program.templates and name != own_file:
-            template = Template(file.text, name, program.space.names, is_strict=False)
-            if template.names:
-                found[name] = template
-    return found
+def _templates_among(files: dict[str, CopiedFile], names: list[str]) -> dict[str, Template]:
+    """Return the files that have one of these variables in `{{ }}`."""
+    templates = (
+        Template(file.text, name, names, is_strict=False)
+        for name, file in files.items()
+        if len(file.data) < _LARGEST_TEXT
+    )
+    return {template.where: template for template in templates if template.names}
 
 
 def _no_template(name: str, template: Template) -> SetupError:
     return SetupError(
-        f"The file {name} has {template.placeholders[0]}, but is copied as it is. To have that "
+        f"The file {name} has {template.placeholders[0]}, but is no template. To have that "
         f'filled in, list it under templates in the TOML file:\n  templates = ["{name}"]'
     )
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import time
@@ -67,7 +68,7 @@ class Trace:
 class Program(Model):
     """Commands with their files, by their paths in the folder of an evaluation."""
 
-    needs_folder = True
+    is_external = True
 
     steps: Sequence[Sequence[Template]]
     files: Mapping[str, CopiedFile]
@@ -105,15 +106,23 @@ class Program(Model):
         after = self._stamps(folder)
         for name in (name for name in before if after.get(name, before[name]) != before[name]):
             self._refuse_an_old_copy(name, design, timeout, trace)
+        steps, readers = range(1, len(self.steps) + 1), self.entries.readers
         places = {
-            name: [
-                sum(p.printout.step_at(p.position) == n for p in trace.readings[name].places)
-                for n in range(1, len(self.steps) + 1)
-            ]
-            for name, reader in self.entries.readers.items()
-            if reader.take == "all" and name in trace.readings
+            name: [sum(p.printout.step_at(p.position) == n for p in reading.places) for n in steps]
+            for name, reading in trace.readings.items()
+            if (reader := readers.get(name) or readers.get(name.partition("[")[0]))
+            and reader.take == "all"
         }
         return outputs, places
+
+    def facts(self) -> dict[str, str]:
+        """Return its steps."""
+        steps = (shlex.join(word.text for word in step) for step in self.steps)
+        return {"Program": ", then ".join(steps)}
+
+    def expressions(self) -> list[str]:
+        """Return the expressions under `[outputs]`."""
+        return list(self.entries.derived.formulas)
 
     def read_outputs(self, design: Design, timeout: float | None) -> str | None:
         """Return a text of what the readers find for a design, or None if that fails."""

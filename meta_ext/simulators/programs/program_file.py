@@ -52,10 +52,13 @@ SETTINGS = (
     "retries",
     "max_time",
     "same_model",
+    "confirm",
     "known",
 )
 #: The name of the digest that a program has if any of its outputs takes all its places.
 TAKEN_WHOLE = 'take = "all"'
+#: How the names of the digests begin that only earlier releases stored.
+FORMER_DIGESTS = "the file of the option "
 _TABLES = ("variables", "limits", "outputs", "env")
 KEYS = (
     *("command", "templates", "files", "stdin", "fail_on", "output", "take"),
@@ -95,7 +98,7 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
     stdin = _stdin(given, home, files, len(commands.steps))
     scripts, wanted = _scripts(commands, files), wanted_names(objectives, limits)
 
-    def may_be_printed(name: str) -> bool:
+    def is_mentioned(name: str) -> bool:
         return name in wanted or bool(re.search(rf"(?<![a-z_]){name}\b", scripts, re.IGNORECASE))
 
     program = Program(
@@ -109,7 +112,7 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
         fail_on=_fail_on(given),
         output=str(PurePosixPath(given.get("output") or STDOUT_FILE)),
         entries=Entries(
-            given.get("outputs", {}), given.get("take"), wanted, space.names, may_be_printed
+            given.get("outputs", {}), given.get("take"), wanted, space.names, is_mentioned
         ),
         space=space,
         objectives=objectives,
@@ -129,7 +132,7 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
         limits,
         digests=_digests(given, commands, program),
         settings=settings,
-        check_setup=partial(check_delivery, program, INPUT_FILE in f"{scripts} {stdin}", file.name),
+        check_setup=partial(check_delivery, program, INPUT_FILE in f"{scripts} {stdin}", file),
     )
     return definition.with_rules(words_in(given, "rules"))
 

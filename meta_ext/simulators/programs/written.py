@@ -36,7 +36,9 @@ class _Version:
 
     @cached_property
     def printout(self) -> Printout:
-        return Printout(self.name, [*map(plain_text, self.parts)], self.is_cut)
+        # A step that has not ended its last line must not run into the next.
+        texts = (text and text.removesuffix("\n") + "\n" for text in map(plain_text, self.parts))
+        return Printout(self.name, [*texts], self.is_cut)
 
 
 @dataclass

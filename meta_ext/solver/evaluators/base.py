@@ -1,5 +1,6 @@
 """One evaluation, what every evaluator can do, and the evaluator that needs no worker."""
 
+import math
 import time
 import traceback
 from abc import ABC, abstractmethod
@@ -8,12 +9,18 @@ from pathlib import Path
 
 from meta_ext.errors import SetupError
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.outputs import EvaluationFailed, Misnamed
+from meta_ext.simulators.outputs import EvaluationFailed, Misnamed, NotANumber
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.records import Evaluation, Failure
 
 #: A finished evaluation, and the folder in which it was made.
 Finished = tuple[Evaluation, Path | None]
+_KINDS = {
+    StopIteration: Failure.STOP_ITERATION,
+    SetupError: Failure.SETUP,
+    Misnamed: Failure.MISNAMED,
+    NotANumber: Failure.NAN,
+}
 
 
 def evaluate(
@@ -29,25 +36,23 @@ def evaluate(
 
 
 def _failure(design: Design, error: BaseException, seconds: float) -> Evaluation:
-    if isinstance(error, StopIteration):
-        return Evaluation(
-            design, None, "The function raised StopIteration.", seconds, ends_run=True
-        )
-    message = str(error)
-    if not isinstance(error, EvaluationFailed | SetupError):
+    kind = next((kind for base, kind in _KINDS.items() if isinstance(error, base)), Failure.ERROR)
+    if kind is Failure.STOP_ITERATION:
+        message = "The function raised StopIteration."
+    elif isinstance(error, EvaluationFailed | SetupError):
+        message = str(error)
+    else:
         message = f"{type(error).__name__}: {error}\n{traceback.format_exc()}"
-    return Evaluation(
-        design,
-        None,
-        message,
-        seconds,
-        isinstance(error, SetupError),
-        kind=next((k for k in (SetupError, Misnamed) if isinstance(error, k)), None),
-    )
+    return Evaluation(design, None, message, seconds, kind)
 
 
 class Evaluator(ABC):
     """Takes designs, and gives their evaluations back as they end."""
+
+    #: Whether a crash costs only its own design.
+    survives_crashes = False
+    #: The time after which it no longer waits for a cluster to get a worker.
+    deadline = math.inf
 
     @abstractmethod
     def submit(self, design: Design, folder: Path | None) -> None:
@@ -65,7 +70,7 @@ class Evaluator(ABC):
         """End whatever is still running."""
 
 
-class Here(Evaluator):
+class InProcess(Evaluator):
     """Evaluates in this process; a vectorized function, all waiting designs at once."""
 
     def __init__(self, definition: Definition) -> None:
@@ -88,6 +93,10 @@ class Here(Evaluator):
         """Return the rest of the last batch."""
         ready, self._ready = self._ready, deque()
         return list(ready)
+
+    def close(self) -> None:
+        """Drop the designs that wait."""
+        self._waiting = []
 
     def _evaluate(self, waiting: list[tuple[Design, Path | None]]) -> None:
         designs = [design for design, _ in waiting]

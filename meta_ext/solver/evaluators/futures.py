@@ -11,7 +11,7 @@ from typing import Any
 from meta_ext.simulators.programs.program import timed_out
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import Evaluator, Finished
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.records import Evaluation, Failure
 from meta_ext.workers import has_died
 
 CRASHED = "The process crashed"
@@ -32,13 +32,13 @@ class Job:
         """Take note that the evaluation begins now."""
         self.began = time.monotonic()
 
-    def failed(self, error: str) -> Finished:
+    def failed(self, error: str, kind: Failure) -> Finished:
         """Return the evaluation as one that has failed now."""
         seconds = max(time.monotonic() - self.began, 0)
-        return Evaluation(self.design, None, error, seconds), self.folder
+        return Evaluation(self.design, None, error, seconds, kind), self.folder
 
 
-class Elsewhere(Evaluator):
+class OnFutures(Evaluator):
     """Gives a job up `patience` seconds after it has begun."""
 
     def __init__(self, timeout: float | None, patience: float | None) -> None:
@@ -53,7 +53,7 @@ class Elsewhere(Evaluator):
             left = self._jobs[oldest].began + self._patience - time.monotonic()
             wait(self._jobs, min(max(left, 0), self._patience, _LONGEST_WAIT), FIRST_COMPLETED)
             if left <= 0 and not oldest.done():
-                timeout = self._jobs.pop(oldest).failed(timed_out(self._timeout))
+                timeout = self._jobs.pop(oldest).failed(timed_out(self._timeout), Failure.TIMEOUT)
                 self._release(oldest, sound=False)
                 return timeout
             if done := next((future for future in self._jobs if future.done()), None):
@@ -69,7 +69,9 @@ class Elsewhere(Evaluator):
         self._release(future, sound=not future.cancelled() and future.exception() is None)
         if (error := future.exception()) is None:
             return future.result(), job.folder
-        return job.failed(f"{CRASHED}\n{error}" if has_died(error) else repr(error))
+        if has_died(error):
+            return job.failed(f"{CRASHED}\n{error}", Failure.CRASH)
+        return job.failed(repr(error), Failure.ERROR)
 
     def _review(self) -> None:
         """Look after the jobs that have not begun."""

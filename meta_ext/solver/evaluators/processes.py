@@ -10,22 +10,26 @@ from meta_ext.processes import end_families
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import evaluate
-from meta_ext.solver.evaluators.futures import Elsewhere, Job
-from meta_ext.solver.evaluators.pickling import Copies, Parcel
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.evaluators.futures import Job, OnFutures
+from meta_ext.solver.evaluators.pickling import PickledProblem
+from meta_ext.solver.records import Evaluation
 from meta_ext.workers import Worker
 
 #: In a worker process, the problem that it evaluates.
-_installed: list[Parcel] = []
+_installed: list[PickledProblem] = []
 
 
-class Processes(Elsewhere):
+class Processes(OnFutures):
     """A program ends itself at the timeout, and so can tell what it printed last."""
 
-    def __init__(self, definition: Definition, timeout: float | None, copies: Copies) -> None:
-        super().__init__(timeout, None if definition.model.needs_folder else timeout)
-        self._parcel = Parcel(definition, copies)
-        self._one_thread = copies.several
+    survives_crashes = True
+
+    def __init__(
+        self, definition: Definition, timeout: float | None, several: bool, noisy: bool
+    ) -> None:
+        super().__init__(timeout, None if definition.model.is_external else timeout)
+        self._problem = PickledProblem(definition)
+        self._several, self._noisy = several, noisy
         self._has_started_one = False
         self._idle: list[Worker] = []
         self._busy: dict[Future[Evaluation], Worker] = {}
@@ -38,10 +42,12 @@ class Processes(Elsewhere):
                 self._hand_over(Job(design, folder, began=time.monotonic()), worker)
                 return
             worker.stop()
-        worker, job = Worker(self._one_thread), Job(design, folder)
+        worker, job = Worker(self._several), Job(design, folder)
         # Asking for the default would fix it, and the user may yet want to choose.
         method = multiprocessing.get_start_method(allow_none=True)
-        installed = worker.submit(_install, self._parcel, method, self._has_started_one)
+        # The only worker draws what the caller would, so that a seed repeats a run.
+        own_noise = self._noisy and (self._several or self._has_started_one)
+        installed = worker.submit(_install, self._problem, method, own_noise)
         installed.add_done_callback(job.begin)
         self._has_started_one = True
         self._hand_over(job, worker)
@@ -67,13 +73,13 @@ class Processes(Elsewhere):
             worker.stop()
 
 
-def _install(parcel: Parcel, start_method: str | None, is_successor: bool) -> None:
+def _install(problem: PickledProblem, start_method: str | None, own_noise: bool) -> None:
     # A pool of the user's own must start its processes as it would have in the caller's.
     multiprocessing.set_start_method(start_method, force=True)
-    _installed.append(parcel)
-    parcel.unpack(as_script=True, is_successor=is_successor)
+    _installed.append(problem)
+    problem.load(own_noise, as_script=True)
 
 
 def _evaluate_installed(design: Design, folder: Path | None, timeout: float | None) -> Evaluation:
-    (parcel,) = _installed
-    return parcel.watched(lambda definition: evaluate(definition, design, folder, timeout))
+    (problem,) = _installed
+    return problem.evaluated(lambda definition: evaluate(definition, design, folder, timeout))

@@ -7,8 +7,7 @@ from typing import Any
 
 from meta_ext._version import __version__
 from meta_ext.display.text import one_line
-from meta_ext.simulators.programs.program import Program
-from meta_ext.solver.settings import Call
+from meta_ext.solver.settings import Settings
 
 
 def name_of(func: Any) -> str:
@@ -33,19 +32,18 @@ def as_typed(func: Any, arguments: dict[str, Any]) -> str:
         flag = name.replace("_", "-")
         if not isinstance(value, bool):
             words += [f"--{flag}", str(value)]
-        elif value or name == "expensive":
+        elif value or name in ("expensive", "noisy", "confirm"):
             words.append(f"--{flag}" if value else f"--no-{flag}")
     return shlex.join(words)
 
 
-def facts_of(call: Call, seed: int) -> dict[str, str]:
+def facts_of(settings: Settings, seed: int) -> dict[str, str]:
     """Return the facts of a call that begins now."""
-    facts = {"Problem": one_line(call.definition.name), "Command": call.words}
-    if isinstance(program := call.definition.model, Program):
-        steps = (shlex.join(word.text for word in step) for step in program.steps)
-        facts["Program"] = ", then ".join(steps)
-    return facts | {
-        "Search": f"{type(call.algorithm).__name__} of meta-ext {__version__}",
+    return {
+        "Problem": one_line(settings.definition.name),
+        "Command": settings.words,
+        **settings.definition.model.facts(),
+        "Search": f"{type(settings.algorithm).__name__} of meta-ext {__version__}",
         "Seed": str(seed),
         "Begun": datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
     }

@@ -15,14 +15,14 @@ from meta_ext.database import to_json
 from meta_ext.display import terminal
 from meta_ext.display.files import write
 from meta_ext.display.page import Block, build_page, grid, links, picture, text
-from meta_ext.display.table_formats import to_csv
+from meta_ext.display.table_formats import csv_lines, to_csv
 from meta_ext.solver.report import figures, tables
 from meta_ext.solver.report.solution import Solution
 from meta_ext.solver.store.evaluation_log import LOG_FILE
 from meta_ext.solver.store.ownership import BEST, FAILED, RESULTS, is_result, set_aside
 
 
-class Story(NamedTuple):
+class Summary(NamedTuple):
     """What a report says besides the evaluations. The log keeps it, to rebuild the report."""
 
     verdict: str
@@ -31,40 +31,46 @@ class Story(NamedTuple):
     rules: dict[str, float]
     #: The problem, the seed, the command and so on.
     facts: dict[str, str]
-    #: What speaks against trusting the verdict.
-    doubts: Sequence[str] = ()
+    #: What the user should check beside the verdict.
+    caveats: Sequence[str] = ()
 
 
-def show(solution: Solution, story: Story) -> None:
+def show(solution: Solution, summary: Summary) -> None:
     """Print the report, but for its figures."""
-    answer = tables.answer(solution, story.rules)
-    cuts = [table.note for table in answer if table.note.startswith(tables.CUT)]
-    terminal.show([], [story.verdict, *(f"Warning: {each}" for each in story.doubts), ""])
-    terminal.show(answer, [*cuts, story.outlook, ""])
+    answer = tables.answer(solution, summary.rules)
+    notes = [table.note for table in answer if table.note]
+    terminal.show([], [summary.verdict, *(f"Warning: {each}" for each in summary.caveats), ""])
+    terminal.show(answer, [*notes, summary.outlook, ""])
     for table in (tables.other_designs(solution), tables.failures(solution)):
         if len(table.frame):
             terminal.show([], [table.title])
             terminal.show([table], [])
 
 
-def write_files(solution: Solution, story: Story, variables: dict[str, Any], folder: Path) -> None:
+def write_files(
+    solution: Solution, summary: Summary, variables: dict[str, Any], folder: Path
+) -> None:
     """Write `evaluations.csv`, `best.json` and `report.html`; for a front, also `front.csv`."""
     for name in RESULTS:
         if not is_result(folder / name) and (solution.several or name != "front.csv"):
             set_aside(folder / name)
-    write(folder / "evaluations.csv", to_csv(_numbered(solution.history)))
+    write(folder / "evaluations.csv", csv_lines(_numbered(solution.history)))
     # Strict JSON has no NaN and no infinity.
     outputs = {
         k: None if isinstance(v, float) and not math.isfinite(v) else v
         for k, v in solution.outputs.items()
     }
-    best = {"variables": variables, "outputs": outputs, "feasible": solution.feasible}
+    best = {
+        "variables": variables,
+        "outputs": outputs,
+        "feasible": solution.feasible and solution.is_trusted,
+    }
     write(folder / "best.json", to_json(best, indent=2) + "\n")
     if solution.several:
         write(folder / "front.csv", to_csv(_numbered(solution.front)))
     elif is_result(folder / "front.csv"):
         (folder / "front.csv").unlink()
-    write(folder / "report.html", _page(solution, story, folder))
+    write(folder / "report.html", _page(solution, summary, folder))
 
 
 def _numbered(table: pd.DataFrame) -> pd.DataFrame:
@@ -72,8 +78,8 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table.index.to_frame(), table], axis=1)
 
 
-def _page(solution: Solution, story: Story, folder: Path) -> str:
-    lead = [grid(table) for table in tables.answer(solution, story.rules)]
+def _page(solution: Solution, summary: Summary, folder: Path) -> str:
+    lead = [grid(table) for table in tables.answer(solution, summary.rules)]
     if len(solution.front_rows):
         caption = (
             "The designs that no other beats in every objective. The star is the balanced one."
@@ -89,17 +95,17 @@ def _page(solution: Solution, story: Story, folder: Path) -> str:
         LOG_FILE.file_name,
     )
     sections = {
-        "Is more budget worth it?": [text(story.outlook, "answer")],
+        "Is more budget worth it?": [text(summary.outlook, "answer")],
         "What was tried?": _figures(solution),
         others.title: [grid(others)] if len(others.frame) else [],
         failures.title: [grid(failures)] if len(failures.frame) else [],
         "This run": [
-            *(text(f"{name}: {fact}", "fact") for name, fact in story.facts.items()),
+            *(text(f"{name}: {fact}", "fact") for name, fact in summary.facts.items()),
             links([name for name in names if (folder / name).exists()]),
         ],
     }
-    heading = ", ".join(filter(None, ("meta-ext solve", story.facts.get("Problem"))))
-    return build_page("meta-ext solve", story.verdict, story.doubts, lead, sections, heading)
+    heading = ", ".join(filter(None, ("meta-ext solve", summary.facts.get("Problem"))))
+    return build_page("meta-ext solve", summary.verdict, summary.caveats, lead, sections, heading)
 
 
 def _figures(solution: Solution) -> list[Block]:

@@ -18,30 +18,28 @@ _NO_OUTLOOK = "The run was cut off. The same command goes on with it."
 def rebuild_report(folder: Path) -> None:
     """Write and print the report of a run, finished or not, from its log alone."""
     with locked(folder, ProgressConsole(quiet=False).print), open_log(folder) as log:
-        definition, portrait = stored_definition(log), log.portrait or {}
-        board = Scoreboard(definition, log.evaluations(), portrait.get("excluded", ()))
+        definition, problem = stored_definition(log), log.problem
+        board = Scoreboard(definition, log.evaluations(), problem.get("excluded", ()))
         if board.best is None:
             raise StudyError(
                 f"No evaluation in {str(folder)!r} has outputs, so there is no report."
             )
         segment, ending = log.last_segment, log.ending
-        noisy = portrait.get("noisy", bool(segment and segment.plan.noisy))
+        noisy = log.was_noisy
         if ending is not None:
             repeated = tuple(ending["repeated"]) if ending["repeated"] else None
-            solution, story = (
-                Solution(definition, board, repeated, noisy),
-                output.Story(*ending["story"]),
+            solution, summary = (
+                Solution(definition, board, repeated, noisy, ending.get("is_trusted", True)),
+                output.Summary(*ending["story"]),
             )
         else:
             # The call was killed, or is of a release that stored no more than the evaluations.
             solution = Solution(definition, board, log.last_repeated_design, noisy)
-            facts = portrait.get("facts", {"Seed": str(segment.seed)} if segment else {})
+            facts = problem.get("facts", {"Seed": str(segment.seed)} if segment else {})
             # Without the rules, the models would expect gains beyond them.
-            prospect = (
-                outlook(solution, False, {}) if not portrait.get("has_rules") else _NO_OUTLOOK
-            )
-            story = output.Story(solution.verdict(), prospect, {}, facts, log.doubts)
-        # The portrait has only a text for an option that is an object.
+            prospect = outlook(solution, False, {}) if not problem.get("has_rules") else _NO_OUTLOOK
+            summary = output.Summary(solution.verdict(), prospect, {}, facts, log.doubts)
+        # The problem has only a text for an option that is an object.
         variables = (ending and log.best) or definition.space.values(solution.design)
-        output.write_files(solution, story, variables, folder)
-    output.show(solution, story)
+        output.write_files(solution, summary, variables, folder)
+    output.show(solution, summary)

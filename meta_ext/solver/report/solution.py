@@ -1,9 +1,9 @@
 """What the evaluations of `solve` have found: the answer, the limits that bind, the failures."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ import pandas as pd
 from meta_ext.core.points import constraint_rows
 from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.goals import Side, tightest
+from meta_ext.simulators.goals import Side
+from meta_ext.simulators.outputs import flat
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.report.contenders import front_and_best, values_of
-from meta_ext.solver.search.scoreboard import Scoreboard, cause_of
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.records import Evaluation
+from meta_ext.solver.search.contenders import front_and_best, values_of
+from meta_ext.solver.search.scoreboard import Scoreboard
 
 #: A limit binds if less than this share of its size is to spare, and nearly so at the second.
 BINDING, NEARLY_BINDING = 1e-3, 1e-2
@@ -28,17 +29,28 @@ _SAFE_DEVIATIONS = 4
 _SURE_ERRORS = 2
 #: Of at least so many repeats, one is an outlier if it is this many times as far off as most.
 _LEAST_FOR_OUTLIERS, _OUTLIER = 5, 15
+#: Errors that differ only in their paths and numbers have one cause.
+_PARTICULARS = re.compile(
+    r"(?<![^\s'\"(=])(?:\w:\\|/)[^\s'\"]+|(?<![\w'])(?<!status )[-+]?\d[\d.e+-]*"
+)
 
 
 class Solution:
     """The evaluations so far, with at least one that has outputs.
 
     :param repeated: Under noise, the design that the search has chosen by its mean.
+    :param is_trusted: False if the answer has given other outputs when it was evaluated again.
     """
 
     def __init__(
-        self, definition: Definition, board: Scoreboard, repeated: Design | None, noisy: bool
+        self,
+        definition: Definition,
+        board: Scoreboard,
+        repeated: Design | None,
+        noisy: bool,
+        is_trusted: bool = True,
     ) -> None:
+        self.is_trusted = is_trusted
         self.definition, self.judge = definition, board.judge
         self.evaluations, self.n_failed, self.noisy = board.evaluations, board.n_failed, noisy
         self.scores, self.counts = board.scores, board.counts
@@ -79,7 +91,7 @@ class Solution:
     def outputs(self) -> dict[str, Any]:
         """The answer's outputs; under noise, their means."""
         if len(self.repeats) == 1:
-            return dict(self.repeats[0].outputs or {})
+            return flat(self.repeats[0].outputs or {})
         return _means(self._repeated_outputs)
 
     @cached_property
@@ -94,7 +106,7 @@ class Solution:
 
     @cached_property
     def sides(self) -> list[Side]:
-        """Each side of each limit, on each number of the answer's outputs."""
+        """The side of each limit that the answer comes nearest to, or breaks."""
         return self.judge.sides_of(self.outputs)
 
     def excess(self, side: Side) -> float:
@@ -121,10 +133,6 @@ class Solution:
             < NEARLY_BINDING
         )
 
-    def tightest(self) -> list[Side]:
-        """Return the side of each limit that the answer comes nearest to, or breaks."""
-        return tightest(self.sides, self.outputs)
-
     def verdict(self, known: Sequence[Evaluation] = ()) -> str:
         """Return the result in a sentence or two. The start may be among the `known` designs."""
         spent = f"{len(self.evaluations):,} evaluations"
@@ -134,7 +142,7 @@ class Solution:
             broken = [
                 f"{side.limit.name} is {self._quantity(side.limit.name)} and must be {side.limit} "
                 f"(off by {abs(self.outputs[side.limit.name] - side.bound):.3g})"
-                for side in self.tightest()
+                for side in self.sides
                 if self.excess(side) > 0
             ]
             closest = f"In the closest design, {in_words(broken, _MOST_NAMED)}."
@@ -143,10 +151,11 @@ class Solution:
             return f"The front has {len(self.front_rows):,} designs, after {spent}."
         name, n = self.definition.objectives[0].name, len(self.repeats)
         found = f"The best design has {name} = {self._quantity(name)}, after {spent}."
-        found += " It keeps every limit." if self.sides else ""
+        found += " It keeps every limit." if self.sides and self.is_trusted else ""
         if n > 1:
             values = self._repeated_outputs[name]
-            error = values.std() / math.sqrt(n)
+            # A script that seeds its generator repeats its noise in each call and on each worker.
+            error = values.std() / math.sqrt(values.nunique())
             found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
             found += _about_outliers(values.to_numpy())
             if names := self._limits_in_doubt():
@@ -206,7 +215,7 @@ class Solution:
         errors = (self._repeated_outputs - pd.Series(self.outputs)).sem()
         return [
             side.limit.name
-            for side in self.tightest()
+            for side in self.sides
             if -self.excess(side) * side.scale < _SURE_ERRORS * errors[side.limit.name]
         ]
 
@@ -258,7 +267,7 @@ class Solution:
         for number, evaluation in enumerate(self.evaluations, 1):
             if evaluation.error is not None:
                 first = [one_line(evaluation.error), 0, number]
-                causes.setdefault(cause_of(evaluation), first)[1] += 1
+                causes.setdefault(_PARTICULARS.sub("#", evaluation.cause), first)[1] += 1
         rows = sorted(causes.values(), key=lambda row: -row[1])
         return pd.DataFrame(rows, columns=["cause", "evaluations", "first"])
 
@@ -271,7 +280,7 @@ def _change(before: float, now: float) -> str:
 
 
 def _numbers_of(evaluations: list[Evaluation]) -> pd.DataFrame:
-    return pd.DataFrame([each.outputs for each in evaluations]).select_dtypes("number")
+    return pd.DataFrame([flat(each.outputs or {}) for each in evaluations]).select_dtypes("number")
 
 
 def _means(table: pd.DataFrame) -> dict[str, Any]:
@@ -290,14 +299,29 @@ def _about_outliers(values: np.ndarray) -> str:
 
 
 def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Return rows as a table with one block of numbers, and a column for each name with text."""
-    names = list(dict.fromkeys(chain.from_iterable(rows)))
-    texts = {name for row in rows for name, value in row.items() if type(value) is not float}
-    numbers = [
-        [math.nan if name in texts else row.get(name, math.nan) for name in names] for row in rows
+    """Return outputs as a table with one block of numbers, and a column for each with text."""
+    shapes = [
+        tuple((name, getattr(value, "shape", ())) for name, value in row.items()) for row in rows
     ]
-    table = pd.DataFrame(np.array(numbers), columns=names)
-    return _with_columns(table, {name: [row.get(name, math.nan) for row in rows] for name in texts})
+    columns: dict[str, int] = {}
+    places = {
+        shape: np.array([columns.setdefault(name, len(columns)) for name in flat(row)], dtype=int)
+        for shape, row in dict(zip(shapes, rows, strict=True)).items()
+    }
+    texts = {
+        name
+        for row in rows
+        for name, value in row.items()
+        if not isinstance(value, float | np.ndarray)
+    }
+    numbers = np.full((len(rows), len(columns)), math.nan)
+    for line, shape, row in zip(numbers, shapes, rows, strict=True):
+        line[places[shape]] = [x if type(x) is float else math.nan for x in flat(row).values()]
+    table = pd.DataFrame(numbers, columns=list(columns), copy=False)
+    cells = {name: [row.get(name, math.nan) for row in rows] for name in texts}
+    for name, values in cells.items():
+        cells[name] = [math.nan if type(value) is np.ndarray else value for value in values]
+    return _with_columns(table, cells)
 
 
 def _with_columns(table: pd.DataFrame, columns: dict[str, list[Any]]) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The tables of `solve`: the design and what holds it back, other good designs, and failures."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,8 @@ from meta_ext.simulators.goals import Side
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable
 from meta_ext.solver.report.solution import BINDING, NEARLY_BINDING, Solution
 
-#: How the note of a table begins that has lost rows.
-CUT = "The table has only"
 _DIGITS = 6
 _MOST_CAUSES, _MOST_ROWS = 20, 200
-#: An array with more elements would bury the other limits.
-_LONGEST_ARRAY = 20
 _BAR_LENGTH = 11
 #: Another design differs from all better ones by this share of some variable's range.
 _DIFFERENT, _MOST_OTHERS, _MOST_COLUMNS = 0.05, 5, 12
@@ -37,7 +32,7 @@ def answer(solution: Solution, rules: Mapping[str, float]) -> list[Table]:
         )
         for name, sign in solution.definition.objectives
     ]
-    space, sides = solution.definition.space, solution.tightest()
+    space, sides = solution.definition.space, solution.sides
     return [
         design_table(space, solution.design),
         outputs_table(objectives, sides, solution.outputs, rules),
@@ -64,7 +59,12 @@ def outputs_table(
     def excess(side: Side) -> float:
         return side.excess(outputs[side.limit.name])
 
-    sides, folded = _with_long_arrays_folded(sides, excess)
+    counts = [
+        f"of the {side.n_elements:,} elements of {side.limit.name.partition('[')[0]}"
+        for side in sides
+        if side.n_elements > 1
+    ]
+    folded = f"The table has only the tightest {in_words(counts, _MOST_COLUMNS)}." if counts else ""
     if cut := _cut_note(len(rows) + len(sides)):
         sides = sorted(sides, key=excess, reverse=True)[: _MOST_ROWS - len(rows)]
     for side in sides:
@@ -92,27 +92,10 @@ def outputs_table(
     )
 
 
-def _with_long_arrays_folded(
-    sides: list[Side], excess: Callable[[Side], float]
-) -> tuple[list[Side], str]:
-    """Return the sides with only the tightest of each long array, and a note on those."""
-    by_output = defaultdict(list)
-    for side in sides:
-        by_output[side.limit.name.partition("[")[0]].append(side)
-    long = {name: own for name, own in by_output.items() if len(own) > _LONGEST_ARRAY}
-    if not long:
-        return sides, ""
-    counts = [f"of the {len(own):,} elements of {name}" for name, own in long.items()]
-    for name, own in long.items():
-        by_output[name] = [max(own, key=excess)]
-    shown = [side for own in by_output.values() for side in own]
-    return shown, f"{CUT} the tightest {in_words(counts, _MOST_COLUMNS)}."
-
-
 def _cut_note(n_rows: int) -> str:
     if n_rows <= _MOST_ROWS:
         return ""
-    return f"{CUT} {_MOST_ROWS} of {n_rows:,} rows. The result and its files have all."
+    return f"The table has only {_MOST_ROWS} of {n_rows:,} rows. The result and its files have all."
 
 
 def _value(variable: DesignVariable, number: float) -> str:

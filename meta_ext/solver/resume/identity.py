@@ -8,23 +8,17 @@ from typing import Any
 from meta_ext.database import differences
 from meta_ext.loading.settings import describe
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.programs.commands import FILE_OF_OPTION
 from meta_ext.simulators.programs.digests import digest
-from meta_ext.simulators.programs.program import Program
+from meta_ext.simulators.programs.program_file import FORMER_DIGESTS, TAKEN_WHOLE
 from meta_ext.simulators.variables import DesignVariable
 
 _ORDER = "the order of the variables"
 _STATES = "the states of"
 #: The outputs of a program that can be worked out again without an evaluation.
 EXPRESSIONS = "the expressions"
-_OF_A_PROGRAM = (
-    "the command",
-    "the output",
-    "the template ",
-    "the file ",
-    FILE_OF_OPTION,
-    "take = ",
-)
+_OF_A_PROGRAM = ("the command", "the output", "the template ", "the file ")
+#: A repeat shows whether a change in these matters.
+_MEASURED = (TAKEN_WHOLE, FORMER_DIGESTS)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
@@ -39,8 +33,8 @@ def identity_of(definition: Definition) -> dict[str, str]:
         if any(_ADDRESS.search(repr(option)) for option in v.options)
     }
     identity = {_ORDER: ", ".join(definition.space.names), **choices, **states}
-    if isinstance(definition.model, Program) and definition.model.entries.derived.formulas:
-        identity[EXPRESSIONS] = json.dumps(list(definition.model.entries.derived.formulas))
+    if expressions := definition.model.expressions():
+        identity[EXPRESSIONS] = json.dumps(expressions)
     return identity | definition.digests
 
 
@@ -84,10 +78,6 @@ def changes_in(
         # Further options at the end leave the stored ones their numbers.
         if new[name].startswith(f"{old[name][:-1]}, ") and old[name].startswith("one of "):
             old[name] = new[name]
-    for name in old.keys() ^ new.keys():
-        # The first format lacks these. Another option shows in the command.
-        if name.startswith(FILE_OF_OPTION):
-            (old if name in old else new).pop(name)
     for name in (EXPRESSIONS, *made_up_for):
         old.pop(name, None)
         new.pop(name, None)
@@ -96,6 +86,9 @@ def changes_in(
             {k: v for k, v in each.items() if not k.startswith(_OF_A_PROGRAM)}
             for each in (old, new)
         )
-    # Python writes these whenever the model is run by hand.
-    old, new = ({k: v for k, v in each.items() if "__pycache__" not in k} for each in (old, new))
+    # Python writes its cache whenever the model is run by hand.
+    old, new = (
+        {k: v for k, v in each.items() if "__pycache__" not in k and not k.startswith(_MEASURED)}
+        for each in (old, new)
+    )
     return differences(old, new)

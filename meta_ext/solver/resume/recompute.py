@@ -4,33 +4,37 @@ import json
 from typing import NamedTuple
 
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.outputs import EvaluationFailed, Outputs
 from meta_ext.simulators.programs.program import Program
+from meta_ext.solver.records import Evaluation
 from meta_ext.solver.resume.identity import EXPRESSIONS
-from meta_ext.solver.store.evaluation_log import Evaluation
 
 #: How the identity's name for an entry of `[outputs]` begins.
 _ENTRY = "the output "
 
 
-class Rework(NamedTuple):
+class Recomputed(NamedTuple):
     """What other expressions make of the stored evaluations."""
 
-    #: With today's values, if any expression differs.
-    evaluations: list[Evaluation] | None = None
+    #: By their rows, with today's values.
+    evaluations: dict[int, Evaluation]
     #: The entries of the identity whose change that has made up for.
     entries: frozenset[str] = frozenset()
     #: Or else, why there are no such values.
     obstacle: str = ""
+    #: The rows of the failures that an old expression may have caused.
+    lapsed: frozenset[int] = frozenset()
 
 
-def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluation]) -> Rework:
+def recompute(
+    stored: dict[str, str], definition: Definition, logged: list[Evaluation]
+) -> Recomputed:
     """Work out again the expressions that differ from those of a stored identity.
 
     An entry whose output no evaluation has may come, change or go, and leaves them as they are.
     """
     if not isinstance(program := definition.model, Program):
-        return Rework()
+        return Recomputed({})
     entries, former = program.entries, json.loads(stored.get(EXPRESSIONS, "[]"))
     removed = [name for name in former if name not in entries.names]
     differing = {
@@ -39,7 +43,7 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
         if entry.startswith(_ENTRY) and stored.get(entry) != definition.digests.get(entry)
     }
     if not differing:
-        return Rework()
+        return Recomputed({})
     ever_stored = {key.partition("[")[0] for each in logged for key in each.outputs or ()}
     changed = {
         name: entry
@@ -48,27 +52,31 @@ def rework(stored: dict[str, str], definition: Definition, logged: list[Evaluati
         or name.partition("[")[0] not in ever_stored
     }
     if not changed:
-        return Rework()
-    outdated, evaluations = entries.derived.with_dependents(changed), []
+        return Recomputed({})
+    outdated, evaluations = entries.derived.with_dependents(changed), {}
     for number, each in enumerate(logged, 1):
         if each.outputs is None:
-            evaluations.append(each)
             continue
         kept = {k: v for k, v in each.outputs.items() if k.partition("[")[0] not in outdated}
         replaced = {key.partition("[")[0] for key in each.outputs.keys() - kept.keys()}
         if paid_for := replaced.difference(former):
-            return Rework(obstacle=f"the output {min(paid_for)} is an expression, and was read")
+            return Recomputed(
+                {}, obstacle=f"the output {min(paid_for)} is an expression, and was read"
+            )
         try:
             values = program.space.values(each.design)
             new = entries.worked_out_again(outdated, kept, values, ever_stored)
         except EvaluationFailed as failure:
             why = f"the outputs of evaluation {number:,} cannot be worked out again ({failure})"
-            return Rework(obstacle=why)
+            return Recomputed({}, obstacle=why)
         if lost := replaced.difference(removed, (key.partition("[")[0] for key in new)):
-            return Rework(obstacle=f"evaluation {number:,} lacks an output that {min(lost)} needs")
-        evaluations.append(each._replace(outputs=kept | new))
-    # A design that an old expression has failed on may be the best by the new one. Below the first
-    # line of an error stands what the program has printed.
-    causes = "\n".join((each.error or "").partition("\n")[0] for each in logged)
-    is_blamed = any(f"outputs.{name}" in causes or repr(name) in causes for name in outdated)
-    return Rework(evaluations, frozenset(() if is_blamed else changed.values()))
+            return Recomputed(
+                {}, obstacle=f"evaluation {number:,} lacks an output that {min(lost)} needs"
+            )
+        evaluations[number - 1] = each._replace(outputs=Outputs(kept | new))
+    # A design that an old expression has failed on may be the best by the new one.
+    was_in_use = any(entry in stored for entry in changed.values())
+    lapsed = frozenset(
+        row for row, each in enumerate(logged) if each.error is not None and was_in_use
+    )
+    return Recomputed(evaluations, frozenset(changed.values()), lapsed=lapsed)

@@ -67,6 +67,11 @@ class DirectHost:
         return self._has_tried_all or (not self.repeats and n_known >= self._size)
 
     @property
+    def is_used_up(self) -> bool:
+        """Whether it has no new design to give, whatever the budget."""
+        return self.exhausted or self.found_none
+
+    @property
     def batch_is_out(self) -> bool:
         """Whether the next ask would get a spare point."""
         return self._dispatcher.batch_is_out
@@ -92,7 +97,7 @@ class DirectHost:
                 return self._to_confirm(self.confirmation)
             self._has_brought_known, trusted = True, self.confirmation.trusted()
             self.bring(list(trusted), list(trusted.values()))
-        if self.exhausted or self.found_none:
+        if self.is_used_up:
             return None
         progress = Progress.of_evaluations(self.n_asked, self.budget)
         for n_repeats in range(_MOST_REPEATS + 1):

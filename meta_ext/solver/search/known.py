@@ -1,83 +1,20 @@
-"""Designs that were evaluated elsewhere: where they come from, and how far they are trusted."""
+"""How far the designs that were evaluated elsewhere are trusted."""
 
 import math
-import os
-import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from meta_ext.core.fronts import front_of, spread_out
 from meta_ext.core.points import Score, rank, rank_key
 from meta_ext.database import SAME_VALUE
-from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.known import read_known, sheet_in, sheet_of
-from meta_ext.simulators.tables import Row, Sheet
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.store.evaluation_log import Evaluation, open_log
-from meta_ext.solver.store.stored_problem import stored_definition
 
 #: A design is confirmed if its objective and constraints are within this share of their sizes.
 #: A table may have few digits.
 _AGREEMENT = 0.02
 #: For one objective at most so many are evaluated, and after the second many misses none is used.
 _MOST_CONFIRMED, _MOST_MISSES = 3, 2
-
-
-def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
-    """Return the evaluations in a DataFrame, a CSV file or a run's folder."""
-    if given is None:
-        return []
-    is_a_log = False
-    if hasattr(given, "columns") and hasattr(given, "notna"):
-        sheet = sheet_of(given, "known")
-    elif not isinstance(given, str | os.PathLike) or not Path(given).exists():
-        shown = os.fspath(given) if isinstance(given, os.PathLike) else given
-        raise ValueError(
-            f"known={shown!r} is not allowed: it must be a DataFrame, a CSV file that exists, or "
-            "the folder of another run."
-        )
-    elif Path(given).is_dir():
-        sheet, is_a_log = _sheet_of_run(Path(given), definition), True
-    else:
-        sheet = sheet_in(Path(given), definition)
-    rows = read_known(sheet, definition, is_a_log)
-    if not any(outputs for _, outputs in rows):
-        warnings.warn(f"The table {sheet.name!r} has no known design with outputs.", stacklevel=2)
-    return [
-        Evaluation(design, outputs, None if outputs else "It failed", 0.0)
-        for design, outputs in rows
-    ]
-
-
-def _sheet_of_run(folder: Path, definition: Definition) -> Sheet:
-    """Return a run's log as a table. Unlike its CSV file, that is whole after a kill too."""
-    with open_log(folder) as log:
-        stored, evaluations = stored_definition(log), log.evaluations()
-    space = stored.space
-    keys = dict.fromkeys(key for each in evaluations for key in each.outputs or ())
-    outputs = [
-        key
-        for key in keys
-        if key.partition("[")[0] in definition.wanted or key in definition.wanted
-    ]
-    header = [
-        *(f"{name} (variable)" if name == "error" else name for name in space.names),
-        *(key if key.endswith("]") else f"{key} (output)" for key in outputs),
-        "error",
-    ]
-    rows = [
-        Row(number, [*space.values(design).values(), *map((values or {}).get, outputs), error])
-        for number, (design, values, error, *_) in enumerate(evaluations, 1)
-    ]
-    units = [
-        *(variable.unit for variable in space.variables),
-        *(stored.unit_of(key) or stored.unit_of(key.partition("[")[0]) for key in outputs),
-        "",
-    ]
-    return Sheet(str(folder), header, rows, units=units)
 
 
 class Confirmation:

@@ -5,40 +5,46 @@ logged results in their order, and pays only for what comes after them.
 """
 
 import math
+import secrets
 from collections.abc import Sequence
 
-from meta_ext.simulators.definition import Definition
+import numpy as np
+
 from meta_ext.simulators.variables import Design
+from meta_ext.solver.records import Allowance, Evaluation, SegmentRecord
 from meta_ext.solver.search.host import DirectHost
 from meta_ext.solver.search.known import Confirmation
-from meta_ext.solver.search.scoreboard import Scoreboard, still_counts
-from meta_ext.solver.store.evaluation_log import Allowance, Evaluation
+from meta_ext.solver.search.scoreboard import Scoreboard
+from meta_ext.solver.settings import Settings
 
 
 class Segment(Scoreboard):
-    """A search that begins after the evaluations `earlier`.
-
-    :param places: How many designs may be out at once; with None, all of the core's batch.
-    :param known: Evaluations from elsewhere. They feed the search, and are not among the run's.
-    """
+    """A search that spends what the evaluations `earlier` have left of the budget."""
 
     def __init__(
-        self,
-        definition: Definition,
-        host: DirectHost,
-        places: int | None,
-        earlier: Sequence[Evaluation],
-        known: Sequence[Evaluation],
+        self, settings: Settings, record: SegmentRecord, earlier: Sequence[Evaluation]
     ) -> None:
-        super().__init__(definition, earlier)
-        self.host, self._places, self._n_earlier = host, places, len(earlier)
+        super().__init__(definition := settings.definition, earlier)
+        _, evals, workers = record.allowances[0]
+        rng = np.random.default_rng([record.seed, len(earlier), record.plan.attempt])
+        core, budget = settings.new_core(workers, rng), evals - len(earlier)
+        self.host = host = DirectHost(
+            core, definition.space, budget, workers, settings.noisy, definition.rules
+        )
+        self._n_earlier = len(earlier)
+        #: How many designs may be out at once; with None, all of the core's batch.
+        self._places = (
+            None if definition.model.vectorized and not settings.needs_workers else workers
+        )
         #: The designs that wait for a result, and those of them that are yet to be submitted.
         self.out: list[Design] = []
         self._fresh: list[Design] = []
         if rows := [row for row, counts in enumerate(self.counts) if counts]:
             host.bring([earlier[row].design for row in rows], [self.scores[row] for row in rows])
         own = {evaluation.design for evaluation in earlier}
-        if claims := {each.design: self.score(each) for each in known if each.design not in own}:
+        if claims := {
+            each.design: self.score(each) for each in settings.known if each.design not in own
+        }:
             is_discrete = math.isfinite(definition.space.size)
             host.confirmation = Confirmation(
                 claims, self.scores, host.budget, host.repeats, self.judge.violation_of, is_discrete
@@ -56,7 +62,7 @@ class Segment(Scoreboard):
             if len(self.evaluations) in changes:
                 self.allow(changes[len(self.evaluations)])
             self.fill()
-            if evaluation.design not in self.out or not still_counts(evaluation, self.definition):
+            if evaluation.design not in self.out or evaluation.why_unfit(self.definition):
                 return False
             self.note(evaluation)
             self.tell()
@@ -86,3 +92,24 @@ class Segment(Scoreboard):
         if self._places is None:
             return not (self.out and self.host.batch_is_out)
         return len(self.out) < self._places
+
+
+def resume(
+    settings: Settings, last: SegmentRecord | None, logged: Sequence[Evaluation], n_attempts: int
+) -> tuple[Segment, SegmentRecord]:
+    """Return the last call's search where it stopped; or else a new one, from all that is known."""
+    seed, plan = settings.seed, settings.plan._replace(attempt=n_attempts)
+    if seed is None:
+        seed = secrets.randbits(32) if last is None else last.seed
+    now = Allowance(len(logged), settings.evals, settings.workers or 1)
+    is_the_same = last is not None and (last.plan, last.seed) == (plan, seed)
+    if last and is_the_same and now.since < now.evals:
+        allowances = [each for each in last.allowances if each.since < now.since]
+        if allowances:
+            allowances += [now] if allowances[-1][1:] != now[1:] else []
+            record, since = SegmentRecord(plan, seed, allowances), allowances[0].since
+            segment = Segment(settings, record, logged[:since])
+            if segment.replay(logged[since:], allowances[1:]):
+                return segment, record
+    record = SegmentRecord(plan, seed, [now])
+    return Segment(settings, record, logged), record

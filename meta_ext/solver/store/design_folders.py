@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from meta_ext.simulators.programs.digests import digest
-from meta_ext.simulators.programs.program import INPUT_FILE, Program
+from meta_ext.simulators.programs.program import INPUT_FILE
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.store.evaluation_log import Evaluation
+from meta_ext.solver.records import Evaluation
 from meta_ext.solver.store.ownership import (
     BEST,
     FAILED,
@@ -28,10 +29,11 @@ class DesignFolders:
 
     Running evaluations are in `.work`. Those that may yet become the answer are in `.kept`.
 
+    :param program: The model, which puts a design's inputs into a folder.
     :param logged: The evaluations so far, of which one has `best` if an earlier release made it.
     """
 
-    def __init__(self, out: Path, program: Program, logged: Sequence[Evaluation]) -> None:
+    def __init__(self, out: Path, program: Any, logged: Sequence[Evaluation]) -> None:
         self._work, self._kept = out / WORK, out / KEPT
         self._failed, self._best = out / FAILED, out / BEST
         self._program, self._numbers = program, count(1)
@@ -49,6 +51,9 @@ class DesignFolders:
         for folder in (self._work, self._kept):
             folder.mkdir(exist_ok=True)
             claim(folder, folder.name, with_files=False)
+        self._forget_after(len(logged))
+        # Failures that were given back have left their numbers to other evaluations.
+        self.forget_failed(n for n, each in enumerate(logged, 1) if each.error is None)
 
     def new_folder(self) -> Path:
         """Return a place for an evaluation."""
@@ -94,7 +99,7 @@ class DesignFolders:
         """Whether the program has run in `best`, so that it holds more than the inputs."""
         return looks_evaluated(self._best)
 
-    def forget_after(self, n_logged: int) -> None:
+    def _forget_after(self, n_logged: int) -> None:
         """Remove the folders of the evaluations that the log no longer has."""
         numbers = [int(each.name) for each in self._failed.glob("*") if each.name.isdecimal()]
         self.forget_failed(number for number in numbers if number > n_logged)

@@ -2,80 +2,36 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from meta_ext.database import Format, open_database, storable, to_json, version_of
+from meta_ext.simulators.outputs import outputs_of
 from meta_ext.simulators.places import PlaceCounts
 from meta_ext.simulators.variables import Design
+from meta_ext.solver.records import Allowance, Evaluation, Failure, Plan, SegmentRecord
 
 LOG_FILE = Format(
     "evaluations.sqlite",
     "log of evaluations",
     b"MEXE",
-    2,
+    3,
     """
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT /* JSON */);
 CREATE TABLE evaluations (
     number INTEGER PRIMARY KEY, design TEXT /* JSON */, outputs TEXT /* JSON */, error TEXT,
-    seconds REAL
+    seconds REAL, kind TEXT
 );
 """,
 )
 
 
-class Evaluation(NamedTuple):
-    """One evaluation of `solve`. One that failed has an `error` and no `outputs`."""
-
-    #: One number for each variable: its value, or the index of its option.
-    design: Design
-    outputs: dict[str, Any] | None
-    error: str | None
-    seconds: float
-    #: Whether its error says that the run must end. Such an evaluation is never logged.
-    ends_run: bool = False
-    #: Warnings about how the outputs came about. The log keeps each once.
-    doubts: tuple[str, ...] = ()
-    #: Which copy of a function in another process has made it, if any. The log does not keep it.
-    worker: int = 0
-    #: Nor the checksums of the generators from which that copy has drawn only at its start.
-    fixed_draws: tuple[int, ...] = ()
-    #: Nor in how many places a program has given its outputs.
-    places: PlaceCounts | None = None
-    #: Nor the class of its error.
-    kind: type | None = None
-
-
-class Plan(NamedTuple):
-    """What decides the course of a search, besides its seed, its allowances and its results."""
-
-    #: Its name and its edition.
-    algorithm: str
-    options: dict[str, Any]
-    start: list[float] | None
-    noisy: bool
-    #: How many calls before it have found no design that works.
-    attempt: int = 0
-
-
-class Allowance(NamedTuple):
-    """The budget and the workers that a search has, from some evaluation on."""
-
-    #: The evaluations that were in the log when it was given.
-    since: int
-    evals: int
-    workers: int
-
-
-class SegmentRecord(NamedTuple):
-    """All that it takes to build a segment's search again."""
-
-    plan: Plan
-    seed: int
-    #: The first is that with which it began.
-    allowances: list[Allowance]
+#: The earlier formats have no kinds of failure, but only their words.
+_KIND_FROM_WORDS = (
+    "CASE WHEN error LIKE 'The process crashed%' THEN 'crash' WHEN error NOTNULL THEN 'error' END"
+)
 
 
 @contextmanager
@@ -117,12 +73,36 @@ class EvaluationLog:
     def last_repeated_design(self) -> Design | None:
         """That design whatever the goals, if no later call has begun."""
         stored = self._setting("answer")
-        return tuple(stored) if stored and self.portrait is None else None
+        return tuple(stored) if stored and not self.problem else None
 
     @property
-    def portrait(self) -> dict[str, Any] | None:
+    def problem(self) -> dict[str, Any]:
         """The last call's problem without its model. The first format has none."""
-        return self._setting("portrait")
+        return self._setting("portrait") or {}
+
+    @property
+    def was_noisy(self) -> bool:
+        """Whether the last call took its evaluations for noisy."""
+        segment = self.last_segment
+        has_any = self._db.execute("SELECT 1 FROM evaluations WHERE error ISNULL").fetchone()
+        first_format = (self._setting("stretch") or {}).get("plan", {}).get("noisy", False)
+        return bool(has_any) and self.problem.get(
+            "noisy", segment.plan.noisy if segment else first_format
+        )
+
+    @property
+    def was_killed(self) -> bool:
+        """Whether the last call has not ended in an orderly way."""
+        return bool(self._setting("running"))
+
+    @property
+    def confirmation(self) -> tuple[Any, str]:
+        """Which answer was last evaluated again, and what then spoke against it."""
+        return self._setting("confirmation") or (None, "")
+
+    def note_confirmation(self, answer: Any, doubt: str) -> None:
+        """Store both."""
+        self._store(confirmation=(answer, doubt))
 
     @property
     def ending(self) -> dict[str, Any] | None:
@@ -146,16 +126,23 @@ class EvaluationLog:
     def note_kill(self, n_logged: int) -> int:
         """Store whether the last call was killed, and return how many were at this very count."""
         at, n_kills = self._setting("kills") or (None, 0)
-        n_kills = (n_kills if at == n_logged else 0) + 1 if self._setting("running") else 0
+        n_kills = (n_kills if at == n_logged else 0) + 1 if self.was_killed else 0
         self._store(kills=(n_logged, n_kills), running=False)
         return n_kills
 
     def evaluations(self) -> list[Evaluation]:
         """Return all evaluations, in the order in which they ended."""
-        query = "SELECT design, outputs, error, seconds FROM evaluations ORDER BY number"
+        column = "kind" if version_of(self._db) >= 3 else _KIND_FROM_WORDS
+        query = f"SELECT design, outputs, error, seconds, {column} FROM evaluations ORDER BY number"
         return [
-            Evaluation(tuple(json.loads(design)), json.loads(outputs), error, seconds)
-            for design, outputs, error, seconds in self._db.execute(query)
+            Evaluation(
+                tuple(json.loads(design)),
+                None if error is not None else outputs_of(json.loads(outputs)),
+                error,
+                seconds,
+                kind and Failure(kind),
+            )
+            for design, outputs, error, seconds, kind in self._db.execute(query)
         ]
 
     def begin(self, identity: Any, afresh: bool) -> None:
@@ -164,6 +151,11 @@ class EvaluationLog:
         self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         if version_of(self._db) == 1:
             self._migrate()
+        if version_of(self._db) == 2:
+            self._db.executescript(
+                "BEGIN; ALTER TABLE evaluations ADD kind TEXT; "
+                f"UPDATE evaluations SET kind = {_KIND_FROM_WORDS}; PRAGMA user_version = 3; COMMIT"
+            )
         if afresh:
             self._db.executescript(
                 "BEGIN; DELETE FROM evaluations; "
@@ -188,12 +180,12 @@ class EvaluationLog:
 
     @property
     def doubts(self) -> list[str]:
-        """The warnings that its evaluations have brought."""
+        """The warnings with which an earlier release stored its evaluations."""
         return self._setting("doubts") or []
 
-    def note_doubts(self, doubts: Sequence[str]) -> None:
-        """Store those warnings."""
-        self._store(doubts=doubts)
+    def vouch(self, is_edited: bool) -> None:
+        """Drop those, as the user trusts the evaluations; after an edit, also their places."""
+        self._store(doubts=[], places={} if is_edited else self.places)
 
     @property
     def places(self) -> PlaceCounts:
@@ -211,17 +203,12 @@ class EvaluationLog:
             rows = [numbers[index] for index in indices]
             self._db.executemany("DELETE FROM evaluations WHERE number = ?", rows)
 
-    def rewrite_outputs(self, evaluations: Sequence[Evaluation]) -> None:
-        """Store other outputs and errors for all evaluations."""
-        pairs = zip(evaluations, self._numbers(), strict=True)
+    def replace(self, by_index: Mapping[int, Evaluation]) -> None:
+        """Store other evaluations at these places."""
+        numbers = self._numbers()
         with self._db:
-            rows = [
-                (json.dumps(evaluation.outputs), evaluation.error, number)
-                for evaluation, (number,) in pairs
-            ]
-            self._db.executemany(
-                "UPDATE evaluations SET outputs = ?, error = ? WHERE number = ?", rows
-            )
+            rows = ((*numbers[index], *_row(each)) for index, each in by_index.items())
+            self._db.executemany("REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def begin_segment(self, record: SegmentRecord) -> None:
         """Store which search makes the next evaluations."""
@@ -231,9 +218,9 @@ class EvaluationLog:
         """Store that the search has ended in an orderly way."""
         self._store(running=False)
 
-    def note_call(self, portrait: dict[str, Any]) -> None:
+    def note_call(self, problem: dict[str, Any]) -> None:
         """Store the problem of a call that begins."""
-        self._store(portrait=portrait, ending=None)
+        self._store(portrait=problem, ending=None)
 
     def note_answer(self, best: dict[str, Any], ending: dict[str, Any]) -> None:
         """Store the answer of a call, and what its report says."""
@@ -245,10 +232,10 @@ class EvaluationLog:
 
     def add(self, evaluation: Evaluation, best: dict[str, Any] | None) -> None:
         """Store one evaluation; and its variables by name, if it is the best so far."""
-        design, outputs, error, seconds, *_ = evaluation
         with self._db:
-            row = (json.dumps(design), json.dumps(outputs), storable(error), seconds)
-            self._db.execute("INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?)", row)
+            self._db.execute(
+                "INSERT INTO evaluations VALUES (NULL, ?, ?, ?, ?, ?)", _row(evaluation)
+            )
             if best is not None:
                 self._db.execute(
                     "INSERT OR REPLACE INTO settings VALUES ('best', ?)", [to_json(best)]
@@ -265,3 +252,8 @@ class EvaluationLog:
         with self._db:
             rows = [(name, to_json(value)) for name, value in settings.items()]
             self._db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
+
+
+def _row(evaluation: Evaluation) -> tuple[Any, ...]:
+    design, outputs, error, seconds, kind, _ = evaluation
+    return json.dumps(design), to_json(outputs), storable(error), seconds, kind and kind.value

@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,14 +18,23 @@ from meta_ext.solver.store.evaluation_log import EvaluationLog
 _FIELDS = ("name", "low", "high", "log", "integer", "unit", "start", "digits")
 
 
-def portrait_of(definition: Definition) -> dict[str, Any]:
-    """Return the variables, objectives and limits as plain data. An object becomes its text."""
+def plain_problem(
+    definition: Definition, noisy: bool, has_known: bool, counts: Sequence[bool]
+) -> dict[str, Any]:
+    """Return a call's problem as plain data, in which an object becomes its text.
+
+    :param counts: Whether each stored evaluation fits that problem.
+    """
     return {
         "variables": [
             {key: getattr(variable, key) for key in _FIELDS}
             | {"options": [_plain(option) for option in variable.options]}
             for variable in definition.space.variables
         ],
+        "noisy": noisy,
+        "has_rules": definition.rules is not None,
+        "has_known": has_known,
+        "excluded": [row for row, fits in enumerate(counts) if not fits],
         "longest": definition.space.longest,
         "objectives": definition.objectives,
         "limits": [
@@ -45,16 +55,15 @@ def _plain(option: Any) -> Any:
 
 def stored_definition(log: EvaluationLog) -> Definition:
     """Return the problem of a folder's last call, with a model that cannot be called."""
-    if (portrait := log.portrait) is None:
-        portrait = _from_first_format(log.identity or {})
-    variables = [_stored_variable(each) for each in portrait["variables"]]
-    space = DesignSpace(variables, portrait.get("longest"))
+    problem = log.problem or _from_first_format(log.identity or {})
+    variables = [_stored_variable(each) for each in problem["variables"]]
+    space = DesignSpace(variables, problem.get("longest"))
     return Definition(
         space=space,
         model=Model(_no_model, space),
-        objectives=tuple(Objective(*each) for each in portrait["objectives"]),
+        objectives=tuple(Objective(*each) for each in problem["objectives"]),
         limits=tuple(
-            Limit(name, _end(low), _end(high), unit) for name, low, high, unit in portrait["limits"]
+            Limit(name, _end(low), _end(high), unit) for name, low, high, unit in problem["limits"]
         ),
     )
 
@@ -74,7 +83,7 @@ def _no_model(**_: Any) -> Any:
 
 
 def _from_first_format(identity: dict[str, str]) -> dict[str, Any]:
-    """Return the portrait from the sentences in which the first format says what a problem is."""
+    """Return the problem from the sentences in which the first format says what a problem is."""
     if "the objective" not in identity:
         raise StudyError("The folder does not say what its problem is: give its command again.")
 

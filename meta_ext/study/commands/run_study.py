@@ -1,8 +1,8 @@
 """Carries a study out: locks its folder, makes the runs that are missing, and reports."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,10 +18,11 @@ from meta_ext.display.progress import ProgressConsole
 from meta_ext.errors import StudyError, refusing
 from meta_ext.limits import MAX_PLANNED_RUNS, checked, worker_count
 from meta_ext.loading.entry import Entry
-from meta_ext.study.commands.same_code import Runner, SameCode
+from meta_ext.own_modules import Snapshot
+from meta_ext.study.commands.same_code import Runner, SameCode, confirm
 from meta_ext.study.records import Task
 from meta_ext.study.running.run import run_seed
-from meta_ext.study.running.workers import run_locally, run_on_cluster
+from meta_ext.study.running.workers import Finished, run_locally, run_on_cluster
 from meta_ext.study.storage.study_file import Store, open_store
 from meta_ext.workers import connect
 
@@ -70,11 +71,7 @@ def run_study(
         defaults = dict(plan.defaults)
         if "evals_per_var" in settings:
             defaults.pop("evals", None)
-        run = (
-            partial(run_locally, jobs=jobs)
-            if client is None
-            else partial(run_on_cluster, client=client)
-        )
+        run = partial(_run, Snapshot(), jobs, client)
         _try_programs(plan, store.finished())
         check = SameCode(store, plan.cells, plan.redo, partial(_cap, settings), run, runs)
         store.extend(
@@ -96,6 +93,14 @@ def known_label(argument: str, label: str, labels: Collection[str]) -> str:
     """Return the study's spelling of a label, or refuse it."""
     with refusing(f"{argument}={label!r} is not allowed"):
         return resolve("label", label, labels)
+
+
+def _run(modules: Snapshot, jobs: int | None, client: Any, tasks: Iterable[Task]) -> Finished:
+    tasks = (
+        replace(task, modules=modules) if task.algorithm.is_own or task.problem.is_own else task
+        for task in tasks
+    )
+    return run_locally(tasks, jobs) if client is None else run_on_cluster(tasks, client)
 
 
 def _try_programs(plan: Plan, finished: Collection[tuple[str, str, int]]) -> None:
@@ -139,12 +144,15 @@ def _make_missing_runs(store: Store, plan: Plan, runs: int, run: Runner, console
         )
         for algorithm, problem, number in missing()
     )
-    outcomes = run(tasks)
+    outcomes, confirmed = run(tasks), set()
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, refresh_per_second=2, disable=console.quiet)
     with closing(outcomes), bar:
         total = sum(counts)
         line = bar.add_task("Runs", total=total, completed=total - sum(1 for _ in missing()))
         for task, outcome in outcomes:
+            if task.problem.is_own and outcome.best and task.problem.label not in confirmed:
+                confirm(task, outcome)
+                confirmed.add(task.problem.label)
             store.add(task, outcome)
             bar.advance(line)

@@ -7,21 +7,25 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import closing, suppress
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from meta_ext.database import BEYOND_NOISE, SAME_NEAR_ZERO, SAME_VALUE
+from meta_ext.database import BEYOND_NOISE, LAST_DIGITS, SAME_NEAR_ZERO, SAME_VALUE
 from meta_ext.display.text import one_line
 from meta_ext.errors import StudyError
 from meta_ext.loading.entry import Entry
 from meta_ext.loading.problems import problem_entries
 from meta_ext.study.records import OUTDATED, Outcome, Task
+from meta_ext.study.running.run import values_here
 from meta_ext.study.running.workers import Finished
 from meta_ext.study.storage.study_file import Store
 
 Runner = Callable[[Iterable[Task]], Finished]
 Run = dict[str, Any]
+#: A point that has other values is evaluated so often, which shows any noise.
+_N_REPEATS = 4
 
 
 class SameCode:
@@ -147,6 +151,26 @@ class SameCode:
     def _outcome(self, task: Task) -> Outcome:
         ((_, outcome),) = self._run([task])
         return outcome
+
+
+def confirm(task: Task, outcome: Outcome) -> None:
+    """Evaluate a run's best point in this process, and refuse a study of another problem."""
+    run, repeats = outcome.best | {"notes": outcome.notes}, []
+    # A problem may be unable to run here, as without the cluster's hardware.
+    with suppress(Exception), closing(values_here(task, outcome.best["x"])) as values:
+        for new in islice(values, _N_REPEATS):
+            old = _stored_values(run, np.array(new))
+            if np.isnan(new).any() or np.allclose(new, old, LAST_DIGITS, SAME_VALUE):
+                return
+            repeats.append(new)
+    if len(repeats) == _N_REPEATS:
+        allowed = BEYOND_NOISE * np.ptp(repeats, axis=0) + LAST_DIGITS * np.abs(old) + SAME_VALUE
+        if (np.abs(np.mean(repeats, axis=0) - old) > allowed).any():
+            raise StudyError(
+                f"The problem {task.problem.label!r} is another one on the workers than in this "
+                f"process: {_change_at(run['x'], old, repeats[0])}. Build it from its arguments "
+                "alone, and let no two runs share a file."
+            )
 
 
 def _widest_probes(runs: list[Run]) -> list[Any]:

@@ -5,6 +5,7 @@ import sys
 import time
 import traceback
 import warnings
+from collections.abc import Generator
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -57,6 +58,8 @@ def execute(task: Task) -> Outcome:
             heard.append(warning)
 
     try:
+        if task.modules is not None:
+            task.modules.restore()
         with warnings.catch_warnings():
             warnings.showwarning = hear  # type: ignore[assignment]
             if task.x is not None:
@@ -106,19 +109,32 @@ def _repeats_of(task: Task, x: list[Any]) -> dict[str, Any]:
     """Return a stored point's `repeats`, or None if it cannot be rebuilt, and the `probes`."""
     _seed_globally(task.seed)
     budgeted = BudgetedProblem(_problem_of(task), np.inf)
-
-    def values_at(X: np.ndarray) -> list[float]:
-        return np.hstack(budgeted.evaluate(X, return_values_of=list(OUTPUTS)))[0].tolist()
-
     try:
         X = budgeted.rows_of(x)
     except (ValueError, TypeError, KeyError):
         # Options that are objects were stored as text.
         return {"repeats": None}
     return {
-        "repeats": [values_at(X) for _ in range(_N_REPEATS)],
-        "probes": [values_at(np.array([row])) for row in task.probes],
+        "repeats": [_values_at(budgeted, X) for _ in range(_N_REPEATS)],
+        "probes": [_values_at(budgeted, np.array([row])) for row in task.probes],
     }
+
+
+def values_here(task: Task, x: list[Any]) -> Generator[list[float], None, None]:
+    """Yield a point's values again and again, and leave the caller's generators as they were."""
+    states = np.random.get_state(), random.getstate()  # noqa: NPY002
+    try:
+        _seed_globally(task.seed)
+        budgeted = BudgetedProblem(_problem_of(task), np.inf)
+        while True:
+            yield _values_at(budgeted, budgeted.rows_of(x))
+    finally:
+        np.random.set_state(states[0])  # noqa: NPY002
+        random.setstate(states[1])
+
+
+def _values_at(budgeted: BudgetedProblem, X: np.ndarray) -> list[float]:
+    return np.hstack(budgeted.evaluate(X, return_values_of=list(OUTPUTS)))[0].tolist()
 
 
 def _spend_budget(task: Task, known: dict[str, Any]) -> Attempt:

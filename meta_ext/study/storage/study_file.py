@@ -18,6 +18,7 @@ from meta_ext.database import (
 )
 from meta_ext.errors import StudyError
 from meta_ext.loading.entry import Entry
+from meta_ext.simulators.programs.program_file import FORMER_DIGESTS
 from meta_ext.study.records import OUTDATED, VIEW_SETTINGS, Outcome, Task
 
 STUDY_FILE = Format(
@@ -240,7 +241,7 @@ class Store:
                 return False
             # Earlier releases stored digests of the user's code.
             return not (
-                key.startswith("best_known")
+                key.startswith(("best_known", FORMER_DIGESTS))
                 or (key == "code" and DIGEST.fullmatch(value))
                 or key.endswith(".code")
             )

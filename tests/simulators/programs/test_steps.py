@@ -219,3 +219,11 @@ def test_steps_that_write_one_file_are_several_places(tmp_path, second, expected
 def test_an_earlier_step_does_not_stand_in_for_one_that_has_overwritten_its_file(tmp_path):
     with pytest.raises(EvaluationFailed, match="'y' is missing"):
         run(tmp_path, "echo y = 1 > log", "echo failed > log", keys="output = 'log'")
+
+
+def test_a_step_does_not_run_into_the_next(tmp_path):
+    assert run(tmp_path, "printf 'y = 1'", "echo 5 nodes")["y"] == 1
+
+
+def test_an_earlier_version_of_a_file_need_not_have_the_output(tmp_path):
+    assert run(tmp_path, "echo mesh > log", "echo y = 1 > log", keys="output = 'log'") == {"y": 1}

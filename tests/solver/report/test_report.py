@@ -11,11 +11,11 @@ from meta_ext import solve
 from meta_ext.cli import main
 from meta_ext.loading.definitions import function_definition
 from meta_ext.simulators.variables import DesignSpace, Digits
+from meta_ext.solver.records import Evaluation
 from meta_ext.solver.report import figures, tables
 from meta_ext.solver.report.outlook import outlook
 from meta_ext.solver.report.solution import Solution
 from meta_ext.solver.search.scoreboard import Scoreboard
-from meta_ext.solver.store.evaluation_log import Evaluation
 from tests.helpers import DATA, query
 
 

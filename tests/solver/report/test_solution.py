@@ -10,9 +10,9 @@ from scipy import stats
 
 from meta_ext import solve
 from meta_ext.loading.definitions import function_definition
+from meta_ext.solver.records import Evaluation
 from meta_ext.solver.report.solution import Solution
 from meta_ext.solver.search.scoreboard import Scoreboard
-from meta_ext.solver.store.evaluation_log import Evaluation
 from meta_ext.study import StudyError
 from tests.helpers import bowl, for_most_seeds
 

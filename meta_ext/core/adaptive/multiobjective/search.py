@@ -20,7 +20,6 @@ from meta_ext.core.archive import Archive
 from meta_ext.core.base import Results
 from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.box import Box
-from meta_ext.core.checkpoints import VERSION
 from meta_ext.core.options import MAX_POP_SIZE
 from meta_ext.core.points import LAST, Points
 from meta_ext.core.progress import Progress
@@ -112,7 +111,7 @@ class FrontSearch(PortfolioCore):
             self.scheduler.forget_values()
 
     def _upgrade(self, version: int) -> None:
-        if version < VERSION:
+        if version < 3:
             self._moves = vars(self)["_shares"].moves
             self._drop_stages(n_obj=len(self._usual))
 

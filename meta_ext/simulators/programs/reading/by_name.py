@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -61,10 +61,10 @@ class Names:
             except (ValueError, RecursionError):
                 position, n_broken = start + 1, n_broken + 1
                 continue
-            is_nested = _GOES_ON.match(text, position)
-            if n_broken and (is_nested or _LEADS_IN.search(text, start - _LONGEST_LEAD, start)):
+            is_cut_out = n_broken and _LEADS_IN.search(text, start - _LONGEST_LEAD, start)
+            if is_cut_out or _GOES_ON.match(text, position):
                 continue
-            for name, value in thing.items() if isinstance(thing, dict) and not is_nested else ():
+            for name, value in thing.items() if isinstance(thing, dict) else ():
                 self.keys[name].append((max(text.find(f'"{name}"', start, position), start), value))
             parts += [text[done:start], "~" * (position - start)]
             done = position
@@ -121,6 +121,15 @@ class ByName(Reader):
                 Misnamed,
             )
         raise missing(self.name, [*names.keys, *names.pairs], self._others, printout.name)
+
+    def elements(self, versions: Sequence[Printout]) -> list[str]:
+        """Return the names of its elements, if each is printed as `name[index] = value`."""
+        pattern = rf"{_BEFORE_NAME}{re.escape(self.name)}(\[[^\s=,;|]*\])(?= *[=:])"
+        indices = dict.fromkeys(i for each in versions for i in re.findall(pattern, each.text))
+        # The one bracket of `stress[MPa]` holds a unit.
+        is_unit = len(indices) == 1 and next(iter(indices))[1].isalpha()
+        is_whole = is_unit or self.name in names_in(versions[-1]).pairs
+        return [] if is_whole else [self.name + index for index in indices]
 
     def _of_key(self, printout: Printout, position: int, value: Any) -> Any:
         return self._value(printout, value, position, 0) if isinstance(value, str) else value

@@ -70,10 +70,11 @@ class ByTable(Reader):
             if self._until and stop == len(lines):
                 raise self._absent(self._until, lines)
             if not (rows := self._rows(lines, range(first, stop))):
-                if heading != headings[-1]:
-                    continue
-                seen = f"but {lines.quote(first)}" if first < end else f"in {printout.name}"
-                raise self.failure(f"has no rows of numbers {seen}")
+                # A rule also stands above titles, and a heading may have several lines.
+                if heading == headings[-1] or (first < end and not _RULE.fullmatch(lines[heading])):
+                    tables.append([range(max(heading, 0), 0)])
+                    last_rows = []
+                continue
             title = _title(lines, heading) or last_title
             if title != last_title or not _counts_on([lines[n] for n in (*last_rows, rows[0])]):
                 tables.append([])
@@ -81,7 +82,7 @@ class ByTable(Reader):
             last_title, last_rows = title, rows[-2:]
         places = []
         for pages in tables:
-            first, last = pages[0].start, self._rows(lines, pages[-1])[-1]
+            first, last = pages[0].start, (self._rows(lines, pages[-1]) or [pages[0].start])[-1]
             read = partial(self._values, lines, pages)
             places.append(Place(printout, lines.starts[first], read, last - first + 1))
         return places
@@ -111,12 +112,14 @@ class ByTable(Reader):
         return is_as_wide or self._after is None
 
     def _values(self, lines: _Lines, pages: list[range]) -> list[float]:
+        if not pages[0]:
+            raise self.failure(f"has no rows of numbers below {lines.quote(pages[0].start)}")
         rows = []
         for page in pages:
             rows += self._rows(lines, page)
             later = (n for n in range(rows[-1] + 1, page.stop) if self._is_like(lines, n, page))
             if (n := next(later, None)) is not None:
-                raise self._unclear_end(lines, rows[-1], n)
+                raise self._unclear_end(lines, rows[-1], n, page.stop)
         if self._until is None and not _is_row(lines[rows[-1]]):
             raise self.ambiguity(
                 f"ends with a remark, or a row that has failed, in {lines.quote(rows[-1])}",
@@ -150,6 +153,13 @@ class ByTable(Reader):
                 f"may have a decimal comma, or two numbers, in {lines.quote(first)}",
                 "Have the program print a point, or give the title of the column as column.",
             )
+        for above, below in zip(table[first], table[max(table)], strict=False):
+            if above.isalpha() and read_number(above) is None and read_number(below) is not None:
+                raise self.ambiguity(
+                    f"may begin with titles, in {lines.quote(first)}",
+                    "If so, write under [outputs]:",
+                    self.entry_with(after=lines[first].strip()),
+                )
         # Spaces and tabs hide a blank cell, which moves the later ones to the left.
         spaced = {n: cells for n, cells in table.items() if not _separator(lines[n].strip())}
         is_even = (
@@ -169,14 +179,15 @@ class ByTable(Reader):
                 'Have the program print nan there, or give a pattern for a row, with take = "all".',
             )
 
-    def _unclear_end(self, lines: _Lines, last: int, later: int) -> Exception:
-        own = self._entry_until(lines, range(later + 1, len(lines)))
+    def _unclear_end(self, lines: _Lines, last: int, later: int, end: int) -> Exception:
+        own = self._entry_until(lines, range(later + 1, end))
         remedies = ["If they belong to it, say where it ends, under [outputs]:", own]
         if any(_A_WORD.search(line) for line in lines[last + 1 : later]):
             remedies += ["If they do not:", self._entry_until(lines, range(last + 1, later))]
         if self._after is None:
             remedies.append("If only they are meant, give the text above them as after.")
-        quotes = (f"  {lines.quote(n)}" for n in (last, later))
+        between = [n for n in range(last + 1, later) if lines[n].strip()]
+        quotes = (f"  {lines.quote(n)}" for n in (last, *between[:1], later))
         return self.ambiguity("has further rows after a gap in its table:", *quotes, *remedies)
 
     def _entry_until(self, lines: _Lines, among: range) -> str:

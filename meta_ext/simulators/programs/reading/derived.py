@@ -6,23 +6,30 @@ from typing import Any
 
 import numpy as np
 
+from meta_ext.core.names import describe_unknown
 from meta_ext.simulators.expressions import CONSTANTS, Expression, ExpressionFailed
 from meta_ext.simulators.goals import values_in
-from meta_ext.simulators.outputs import EvaluationFailed, flat, missing
+from meta_ext.simulators.outputs import (
+    EvaluationFailed,
+    Misnamed,
+    kind_of_lack,
+    missing,
+    outputs_of,
+)
 
 
 class Derived:
     """The expressions, in an order in which they can be worked out.
 
     :param known: The names of the variables, and of the outputs that have an entry.
-    :param may_be_printed: Says whether any other name may be one that the program prints.
+    :param is_mentioned: Says whether any other name stands in the program's files.
     """
 
     def __init__(
         self,
         given: Mapping[str, str],
         known: Collection[str],
-        may_be_printed: Callable[[str], bool],
+        is_mentioned: Callable[[str], bool],
     ) -> None:
         formulas = {name: Expression(text, f"outputs.{name}") for name, text in given.items()}
         #: All names that the expressions use.
@@ -30,13 +37,13 @@ class Derived:
         unknown = [name for name in self.used if name not in known]
         self.constants = [name for name in unknown if name in CONSTANTS]
         #: The outputs without an entry that they need.
-        self.printed = [name for name in unknown if name not in CONSTANTS and may_be_printed(name)]
-        for formula in formulas.values():
-            try:
-                formula.check_names("name", [*known, *self.printed])
-            except ValueError as error:
-                advice = 'If the program prints it, name it under [limits]: x = { unit = "" }'
-                raise ValueError(f"{error} {advice}") from None
+        self.printed = [name for name in unknown if name not in CONSTANTS]
+        for name in self.printed:
+            if kind_of_lack(name, known) is Misnamed and not is_mentioned(name):
+                raise ValueError(
+                    f"outputs: {describe_unknown('name', name, known)} If the program prints it, "
+                    f'write under [limits]: {name} = {{ unit = "" }}'
+                )
         try:
             order = TopologicalSorter({n: f.names for n, f in formulas.items()}).static_order()
             self.formulas = {name: formulas[name] for name in order if name in formulas}
@@ -64,16 +71,16 @@ class Derived:
         columns: Collection[str],
         unread: Collection[str],
     ) -> dict[str, Any]:
-        """Return these expressions from flat outputs, and flat; or raise `EvaluationFailed`.
+        """Return these expressions from stored outputs, or raise `EvaluationFailed`.
 
         :param columns: The outputs that are arrays of one dimension, even with one element.
         :param unread: The outputs that were not read then. What needs them is left out.
         """
         unread = self.with_dependents(unread)
-        # Flat outputs have lost their shapes, but a column has only one, and so has what follows.
+        # Stored outputs have lost their shapes, but a column has only one, and so has what follows.
         shaped, formulas = {*columns, *variables, *CONSTANTS}, {}
         # Any other single number is taken for no array, so an index on it alone fails.
-        of_numbers = set(stored)
+        of_numbers = {name for name, value in stored.items() if type(value) is not np.ndarray}
         for name, formula in self.formulas.items():
             if name in unread:
                 continue
@@ -91,7 +98,7 @@ class Derived:
             if name not in formulas and (values := values_in(name, stored)):
                 operands[name] = values if len(values) > 1 or name in columns else values[0]
         derived = _worked_out(formulas, operands, variables)
-        return flat({name: value for name, value in derived.items() if name in names})
+        return outputs_of({name: value for name, value in derived.items() if name in names})
 
 
 def _worked_out(

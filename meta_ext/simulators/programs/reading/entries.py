@@ -8,7 +8,7 @@ from typing import Any
 from meta_ext.core.options import Number
 from meta_ext.errors import SetupError
 from meta_ext.simulators.goals import values_in
-from meta_ext.simulators.outputs import EvaluationFailed
+from meta_ext.simulators.outputs import EvaluationFailed, Misnamed
 from meta_ext.simulators.programs.reading.by_csv import ByCSV
 from meta_ext.simulators.programs.reading.by_name import ByName, Unasked, names_in
 from meta_ext.simulators.programs.reading.by_pattern import ByPattern
@@ -25,7 +25,7 @@ class Entries:
     """All that is read or derived.
 
     :param wanted: The outputs that have an objective or a limit.
-    :param may_be_printed: Says whether a name without an entry may be one that the program prints.
+    :param is_mentioned: Says whether a name stands in the program's files or under `[limits]`.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Entries:
         take: Any,
         wanted: Sequence[str],
         variables: Collection[str],
-        may_be_printed: Callable[[str], bool],
+        is_mentioned: Callable[[str], bool],
     ) -> None:
         if not isinstance(given, Mapping):
             raise ValueError(f"outputs={given!r} is not allowed: it must be a table, [outputs].")
@@ -42,9 +42,11 @@ class Entries:
             raise ValueError(f"outputs.{twice[0]} is not allowed: a variable has that name.")
         self.names, self.take = list(given), _checked_take(take, "take")
         formulas = {name: entry for name, entry in given.items() if isinstance(entry, str)}
-        self.derived = Derived(formulas, [*given, *variables], may_be_printed)
+        self.derived = Derived(formulas, [*given, *variables], is_mentioned)
         printed = [name for name in (*wanted, *self.derived.printed) if name not in given]
-        self._taken = {*given, *printed, *variables}
+        self._taken, self._variables = {*given, *printed, *variables}, variables
+        #: If one of these is missing, the program may never print it.
+        self._unseen = [name for name in printed if name in variables or not is_mentioned(name)]
         #: By name, those without an entry first.
         self.readers: dict[str, Reader] = {
             name: ByName(name, {}, take, self._taken) for name in printed
@@ -52,15 +54,17 @@ class Entries:
 
     def read(self, reader: Reader, versions: Sequence[Printout]) -> dict[str, Reading]:
         """Return an output; or its elements, if each is printed as `name[index] = value`."""
-        if isinstance(reader, ByName):
-            pairs, start = names_in(versions[-1]).pairs, f"{reader.name}["
-            elements = [name for name in pairs if name.startswith(start)]
-            # The one bracket of `stress[MPa]` holds a unit.
-            is_unit = len(elements) == 1 and elements[0].removeprefix(start)[:1].isalpha()
-            if elements and not is_unit and reader.name not in pairs:
-                own = (ByName(name, reader.entry, reader.take, ()) for name in elements)
-                return {each.name: each.read(versions) for each in own}
-        return {reader.name: reader.read(versions)}
+        elements = reader.elements(versions) if isinstance(reader, ByName) else []
+        readers = [ByName(name, reader.entry, reader.take, ()) for name in elements] or [reader]
+        try:
+            return {each.name: each.read(versions) for each in readers}
+        except EvaluationFailed as failure:
+            if reader.name not in self._unseen:
+                raise
+            if reader.name in self._variables:
+                advice = f'To use the variable, write under [outputs]: size = "{reader.name}"'
+                raise Misnamed(f"{failure}. {advice}") from None
+            raise Misnamed(str(failure)) from None
 
     def unasked(self, versions: Sequence[Printout]) -> dict[str, Reading]:
         """Return the further outputs that are printed with one clear value."""

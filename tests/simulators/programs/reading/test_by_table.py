@@ -26,6 +26,11 @@ PAGE = "-----\nIndex f v\n-----\n{}\t1e1\t{}\t\n{}\t2e1\t{}\t\n\f\n"
         (POLAR, {"after": None}, FAILS),
         ("3 2\n\n1 5 6\n2 7 8", {"after": None}, STOPS),
         ("S\n" + POLAR + "0 0.4 0.006", {}, FAILS),
+        ("10 20 30 Hz\n1 2 3 4", {"after": None}, STOPS),
+        # A load case without its rows.
+        ("S\nwarning\n1 500\n\nS\n1 11", {"take": "all"}, FAILS),
+        ("S\ndiverged\nS\n1 11", {}, STOPS),
+        ("S\ndiverged\nS\n1 11", {"take": "last"}, [11]),
         # Pages.
         (
             PAGE.format(0, 9, 1, 8) + PAGE.format(2, 7, 3, 6),
@@ -76,6 +81,7 @@ def test_rows_of_numbers(text, keys, expected):
         ("S\n1 1\n\nforces (x)\n3 900\nall done", [[1, 900], [1]]),
         ("S\n1 1\n\n\n3 900", [[1, 900]]),
         ("S\n1 1\n3 steps done", [[1]]),
+        ("S\n1 1\n\n3 9\nS again\n1 1\n\n3 9", [[1, 9]]),
     ],
 )
 def test_each_remedy_for_an_unclear_end_works(text, columns):

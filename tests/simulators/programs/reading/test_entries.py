@@ -85,3 +85,8 @@ def test_e_is_eulers_number_unless_it_is_printed(tmp_path):
         run(tmp_path, "echo e = 3", tables="[outputs]\ny = 'e'")
     entry = str(stop.value).rpartition("\n")[2]
     assert run(tmp_path, "echo e = 3", tables=f"[outputs]\ny = 'e'\n{entry}")["y"] == 3
+
+
+def test_an_expression_may_use_names_that_the_program_makes_up(tmp_path):
+    script = "for i in 1 2; do echo s$i = $i; done"
+    assert run(tmp_path, script, tables="[outputs]\ny = 's1 + s2'")["y"] == 3
