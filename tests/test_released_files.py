@@ -38,7 +38,7 @@ def test_a_folder_of_solve_goes_on_where_it_stopped(out, tmp_path, monkeypatch):
         assert result.history.iloc[expected["nfev"]].tolist()[:2] == pytest.approx(expected["next"])
         # That release spent its last evaluations on a design with few digits, which was the best.
         assert result.fun == pytest.approx(expected["end"], rel=2e-4)
-    assert query(tmp_path / out, "PRAGMA user_version", "evaluations.sqlite") == [(2,)]
+    assert query(tmp_path / out, "PRAGMA user_version", "evaluations.sqlite") == [(3,)]
     if out == "program":
         assert json.loads((tmp_path / out / "best" / "input.json").read_text()) == result.x
 
@@ -65,6 +65,7 @@ def test_a_folder_of_format_2_goes_on_with_all_its_evaluations(out, tmp_path, fo
     result = format_2(out)
     assert result.success and result.nfev == expected["arguments"]["evals"] == 2 * len(logged)
     assert query(tmp_path / out, LOGGED, "evaluations.sqlite")[: len(logged)] == logged
+    assert ("several labels" in result.message) == (out == "tables")
     if out == "published":
         assert result.fun == pytest.approx(expected["end"], rel=1e-9)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import tracemalloc
 from functools import partial
 from tempfile import TemporaryDirectory
 
@@ -43,6 +44,22 @@ def in_solve(evals, **more):
     return solve(rugged, BOUNDS, evals=evals, seed=1, **more).nfev
 
 
+def bytes_per_number(n):
+    """Return the peak of memory in 40 evaluations of a limited array of `n` numbers, for each."""
+    field = np.linspace(0.5, 1, n)
+
+    def model(x):
+        return {"mass": x.sum(), "stress": field / (x[0] * x[1] + x[2])}
+
+    call = {"minimize": "mass", "limits": {"stress": (None, 1)}, "evals": 40, "seed": 1}
+    with TemporaryDirectory() as out:
+        tracemalloc.start()
+        solve(model, [(0.1, 2)] * 3, out=out, **call)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return peak / n / 40
+
+
 def main():
     """Print the costs."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -57,6 +74,10 @@ def main():
             bare, logged, again = (timed(in_solve, n, out=to)[0] for to in (None, out, out))
         print(f"{n} evaluations: the log adds {(logged - bare) / n * 1e3:.2f} ms to each,", end=" ")
         print(f"and reopening with the report takes {again:.1f} s")
+    each = bytes_per_number(4 * evals)
+    print(
+        f"an output of {4 * evals} numbers takes {each:.0f} bytes each, {each / 8:.1f} of numpy's"
+    )
     history = solve(slow, BOUNDS, minimize="value", evals=max(evals // 100, 16), workers=8).history
     span = history["ended"].max() - history["began"].nsmallest(8).max()
     busy = (history["ended"] - history["began"].clip(lower=history["ended"].max() - span)).clip(0)

@@ -20,6 +20,8 @@ EQUALITY_BAND = 1e-6
 _SMALLEST_SCALE = 1e-12
 #: Of an array with more elements, only the tightest is shown, or it would bury the other limits.
 LONGEST_SHOWN = 20
+#: The search gets a longer array as the extremes of so many stretches, as it copies what it gets.
+_MOST_STRETCHES = 1_000
 
 
 class Objective(NamedTuple):
@@ -142,6 +144,9 @@ class Judge:
         if self._sides is not None or outputs is None:
             return
         values = [values_in(limit.name, outputs) for limit in self._limits]
+        for limit, own in zip(self._limits, values, strict=True):
+            if limit.n_ends == 1 and len(own) > _MOST_STRETCHES:
+                own[:] = _ranges(own, _MOST_STRETCHES)[1]
         self._sides = [
             (len(v), _sides(lim, v)) for lim, v in zip(self._limits, values, strict=True)
         ]

@@ -1,5 +1,7 @@
 """A seed gives the same run with any number of BLAS threads, and the user keeps that number."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import nevergrad as ng
 import numpy as np
 import pytest
@@ -127,3 +129,13 @@ def test_the_last_to_leave_lifts_the_limit_even_on_an_error():
         assert n_threads() == {1}
         raise KeyboardInterrupt
     assert n_threads() == {2}
+
+
+def test_other_threads_can_set_the_limit_afterwards_and_the_last_of_them_lifts_it():
+    with ThreadPoolExecutor(1) as other:
+        # The fixture's thread has the say until its first search is over.
+        with one_blas_thread:
+            other.submit(one_blas_thread.__enter__).result()
+        assert other.submit(n_threads).result() == {1}
+        other.submit(one_blas_thread.__exit__).result()
+        assert n_threads() == {2} and other.submit(one_blas_thread(n_threads)).result() == {1}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from meta_ext import solve
 from tests.display.conftest import LABELS
 from tests.helpers import need_program
 from tests.study.support import made_up
@@ -65,3 +66,18 @@ def test_a_phone_breaks_no_number(browser, tmp_path):
     for width in range(320, 420, 10):
         page.set_viewport_size({"width": width, "height": 700})
         assert page.evaluate(BROKEN_NUMBERS) == []
+
+
+@pytest.mark.slow
+def test_on_a_phone_no_column_of_solve_covers_another(browser, tmp_path):
+    limits = {"offset_ss": {"min": 4e7, "unit": "V/us"}}
+    call = {"minimize": "power_tt", "limits": limits, "evals": 3, "out": tmp_path}
+    solve(lambda a: {"power_tt": a, "offset_ss": 1.234567e7 * a}, {"a": (1, 2)}, **call)
+    page = browser.new_page(viewport={"width": 320, "height": 700})
+    page.goto((tmp_path / "report.html").as_uri())
+    gaps = page.eval_on_selector_all(
+        "td + td",
+        "cells => cells.map(c => c.getBoundingClientRect().left"
+        " - c.previousElementSibling.getBoundingClientRect().right)",
+    )
+    assert min(gaps) > -1

@@ -1,6 +1,7 @@
 """Expressions agree with Python, work on arrays, and can do nothing but arithmetic."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -81,3 +82,14 @@ def test_anything_else_is_refused_beforehand(text, words):
 def test_what_cannot_be_worked_out_says_so(text):
     with pytest.raises(ExpressionFailed, match="cannot be worked out"):
         value(text)
+
+
+def test_an_expression_lets_python_remember_the_warnings_that_it_has_shown():
+    expression = Expression("a + 1", "here")
+    expression({"a": 0})
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("default")
+        for a in range(3):
+            warnings.warn("the mesh is coarse", stacklevel=1)
+            expression({"a": a})
+    assert len(heard) == 1

@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from meta_ext import solve
 from meta_ext.simulators.goals import Judge, Limit, Objective, read_limits, read_objectives
 
 
@@ -65,3 +67,15 @@ def test_an_inset_moves_what_the_search_aims_at_but_not_the_verdict():
     judge, outputs = Judge([Objective("f")], [Limit("g", high=4, inset=1)]), {"f": 0.0, "g": 3.5}
     judge.calibrate(outputs)
     assert judge(outputs) == (0, 0, [0.125])
+
+
+def test_each_element_of_a_very_long_array_counts():
+    stress = np.zeros(5_001)
+    stress[3_333] = 150
+    result = solve(
+        lambda t: {"m": t, "s": stress / t},
+        {"t": range(1, 4)},
+        minimize="m",
+        limits={"s": (None, 100)},
+    )
+    assert result.fun == 2 and result.outputs["s[3333]"] == result.history["s[3333]"].median() == 75

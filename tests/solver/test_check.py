@@ -6,7 +6,6 @@ import pytest
 
 from meta_ext import solve
 from meta_ext.cli import main
-from meta_ext.solver.store.evaluation_log import open_log
 from tests.simulators.programs.support import needs_a_shell, toml
 
 pytestmark = needs_a_shell
@@ -59,15 +58,6 @@ def test_the_end_of_a_long_output_is_quoted_in_whole_lines(tmp_path):
         solve(toml(tmp_path, "seq 100000 100999; exit {{x:.0f}}1"), evals=1)
 
 
-def test_an_error_that_names_its_folder_is_not_paid_for_again(tmp_path):
-    script = f"echo >> {tmp_path}/runs; [ {{{{x}}}} = 0 ] && echo y = 1 || echo no mesh in $PWD"
-    file = toml(tmp_path, script, x="choices = [0, 1, 2, 3, 4], start = 0")
-    for evals in (4, 4, 4):
-        solve(file, evals=evals, out=tmp_path / "run")
-    # Each call but the first tries one failure again.
-    assert (tmp_path / "runs").read_text().count("\n") == 4 + 2
-
-
 def test_the_report_sets_each_warning_apart(tmp_path, capsys):
     file = toml(tmp_path, "echo y = {{x}}, z = -9", keys="limits.z.max = 2")
     solve(file, evals=1, out=tmp_path / "out", verbose=True)
@@ -94,8 +84,7 @@ def test_the_report_sets_each_warning_apart(tmp_path, capsys):
 )
 def test_a_limit_that_only_a_minus_sign_keeps(tmp_path, capsys, z, limit, is_doubted):
     file = toml(tmp_path, f"echo y = {{{{x}}}}; echo 'z = {z}'", keys=f"limits.z = {{ {limit} }}")
-    for shown in (checked(capsys, file)[1], solve(file, evals=1).message):
-        assert ("z reaches -63" in shown) is is_doubted
+    assert ("z reaches -63" in checked(capsys, file)[1]) is is_doubted
 
 
 def test_a_program_that_reads_the_input_file_needs_no_template(tmp_path, capsys):
@@ -108,15 +97,6 @@ def test_a_program_that_reads_the_input_file_needs_no_template(tmp_path, capsys)
 def test_a_program_may_get_the_input_file_as_its_input(tmp_path, capsys):
     status, shown = checked(capsys, toml(tmp_path, "sed s/x/y/", keys='stdin = "input.json"'))
     assert status == 0 and "Warning" not in shown
-
-
-def test_a_folder_that_begins_afresh_drops_its_doubts(tmp_path):
-    with open_log(tmp_path, create=True) as log:
-        log.note_doubts(["A doubt."])
-        log.begin({}, afresh=False)
-        assert log.doubts == ["A doubt."]
-        log.begin({}, afresh=True)
-        assert log.doubts == []
 
 
 def test_lines_are_counted_as_an_editor_does_across_a_page_break(tmp_path, capsys):

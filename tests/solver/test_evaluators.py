@@ -278,6 +278,18 @@ def test_a_lost_dask_scheduler_leaves_the_results(tmp_path):
     assert (tmp_path / "best.json").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", [{"timeout": 2}, {"max_time": 5}])
+def test_a_cluster_without_workers_is_waited_for_only_so_long(limit):
+    with local_cluster() as cluster, pytest.raises(StudyError, match="no worker") as stop:
+        call = {"scheduler": cluster.scheduler_address, "callback": lambda x: cluster.scale(0)}
+        with pytest.warns(UserWarning, match="waits for one"):
+            solve(
+                lambda x: time.sleep(0.1) or x @ x, [(0, 1)] * 2, expensive=False, **call, **limit
+            )
+    assert stop.value.result.nfev
+
+
 def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
     state = {}
 
@@ -289,4 +301,3 @@ def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
     with loky.ProcessPoolExecutor(1) as executor:
         result = solve(model, {"n": range(2)}, x0={"n": 0}, workers=executor, timeout=1)
     assert result.history["fun"].fillna(-1).tolist() == [-1, 0]
-    assert "could not be ended" in result.message

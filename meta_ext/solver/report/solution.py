@@ -155,7 +155,7 @@ class Solution:
         if n > 1:
             values = self._repeated_outputs[name]
             # A script that seeds its generator repeats its noise in each call and on each worker.
-            error = values.std() / math.sqrt(values.nunique())
+            error = (values - values.iloc[0]).std() / math.sqrt(values.nunique())
             found += f" That is the mean of {n} evaluations, with a standard error of {error:.2g}."
             found += _about_outliers(values.to_numpy())
             if names := self._limits_in_doubt():

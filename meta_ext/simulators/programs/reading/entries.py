@@ -55,9 +55,9 @@ class Entries:
     def read(self, reader: Reader, versions: Sequence[Printout]) -> dict[str, Reading]:
         """Return an output; or its elements, if each is printed as `name[index] = value`."""
         elements = reader.elements(versions) if isinstance(reader, ByName) else []
-        readers = [ByName(name, reader.entry, reader.take, ()) for name in elements] or [reader]
+        readers: list[Reader] = [ByName(name, reader.entry, reader.take, ()) for name in elements]
         try:
-            return {each.name: each.read(versions) for each in readers}
+            return {each.name: each.read(versions) for each in readers or [reader]}
         except EvaluationFailed as failure:
             if reader.name not in self._unseen:
                 raise

@@ -1,9 +1,6 @@
 """Stored evaluations are used only for the model that gave them, judged by its behaviour."""
 
 import itertools
-import json
-import sys
-import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +10,9 @@ from meta_ext import solve
 from meta_ext.solver.records import Evaluation
 from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.study import StudyError
+from tests.simulators.programs.support import needs_a_shell, toml
 
+pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(0, 5)]
 
 
@@ -25,12 +24,10 @@ def test_a_changed_setting_is_refused_with_both_values_unless_the_user_vouches(t
         return {"y": x[0] + settings.load}
 
     call = {"minimize": "y", "x0": [0], "evals": 5, "out": tmp_path}
-    for n_calls in (5, 7):
+    for n_calls in (6, 8):
         assert solve(miss, BOX, **call).nfev == 5 and len(calls) == n_calls
     settings.load = 4
-    with pytest.raises(
-        StudyError, match=r"'y' .* was \S+, and is now \S+\..*start_from.*same_model"
-    ):
+    with pytest.raises(StudyError, match=r"y was \S+, and is now \S+\..*start_from.*same_model"):
         solve(miss, BOX, **call)
     calls.clear()
     assert solve(miss, BOX, **call, same_model=True).fun == 1 and not calls
@@ -58,24 +55,6 @@ def test_what_counts_as_a_change(tmp_path, after, is_refused):
         assert solve(after, **call).nfev == 4
 
 
-@pytest.mark.parametrize(
-    ("noisy", "shift", "outcome"),
-    [(True, 0, None), (True, 12, "warned"), (True, 500, "refused"), (False, 0, "warned")],
-)
-def test_under_noise_a_difference_is_compared_with_the_spread(tmp_path, noisy, shift, outcome):
-    call = {"evals": 6, "noisy": noisy, "seed": 1, "out": tmp_path}
-    solve(lambda x: x[0], BOX, **call)
-    noise = iter(np.repeat([0.5, -0.5, 0.25], 2))
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always")
-        try:
-            solve(lambda x: x[0] + shift + next(noise), BOX, **call)
-        except StudyError:
-            assert outcome == "refused"
-        else:
-            assert outcome == ("warned" if heard else None)
-
-
 class Material:
     def __init__(self, density):
         self.density = density
@@ -92,13 +71,6 @@ def test_options_may_be_any_objects_and_further_ones_may_follow(tmp_path):
         lightest(1.1, 2.7, 7.8)
     with pytest.raises(StudyError, match="and is now"):
         lightest(7.8, 2.7, 1.2)
-
-
-def test_a_change_in_an_output_without_a_goal_is_warned_of(tmp_path):
-    call = {"bounds": {"n": range(2)}, "minimize": "y", "out": tmp_path}
-    solve(lambda n: {"y": n, "cost": 1}, **call)
-    with pytest.warns(UserWarning, match="other values of cost"):
-        solve(lambda n: {"y": n, "cost": 100}, **call)
 
 
 @pytest.mark.parametrize(
@@ -130,8 +102,7 @@ def test_another_order_is_told_how_to_keep_its_evaluations(tmp_path, bounds):
 def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_again(tmp_path):
     call = {"evals": 4, "expensive": False, "out": tmp_path}
     solve(lambda x: x[0], [(0, 1)], **call)
-    with pytest.warns(UserWarning, match="cannot be compared.*within the bounds"):
-        solve(lambda x: -x[0], [(2, 3)], **call | {"evals": 8})
+    solve(lambda x: -x[0], [(2, 3)], **call | {"evals": 8})
     with pytest.raises(StudyError, match="another problem"):
         solve(lambda x: -x[0], [(0, 3)], **call | {"evals": 12})
 
@@ -146,7 +117,6 @@ def test_a_change_made_within_other_bounds_shows_once_the_old_designs_count_agai
         ({"minimize": "y", "limits": {"blank": (None, 9)}}, "y", "refused"),
         ({"minimize": "y", "limits": {"blank": (None, 9)}}, None, ""),
         ({"minimize": "new"}, None, ""),
-        ({"minimize": "new"}, "y", "other values of y"),
     ],
 )
 def test_with_a_new_output_those_that_are_stored_are_compared(
@@ -162,23 +132,11 @@ def test_with_a_new_output_those_that_are_stored_are_compared(
     call = {"expensive": False, "out": tmp_path, "seed": 1}
     solve(before, {"x": (0, 1)}, minimize="y", evals=4, **call)
     call |= goals | {"evals": 8, "noisy": noisy}
-    if noisy and "limits" not in goals:
-        outcome = "cannot be compared"
     if outcome == "refused":
-        with pytest.raises(StudyError, match=f"another problem: the output '{shifted}'"):
+        with pytest.raises(StudyError, match=f"another problem: .*, {shifted}"):
             solve(after, {"x": (0, 1)}, **call)
-        return
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always")
+    else:
         assert solve(after, {"x": (0, 1)}, **call).nfev == 8
-    assert [outcome in str(each.message) for each in heard] == [True] * bool(outcome)
-
-
-def test_a_model_that_shares_no_output_with_the_log_is_warned_of(tmp_path):
-    call = {"bounds": {"x": (0, 1)}, "expensive": False, "out": tmp_path}
-    solve(lambda x: {"y": x}, minimize="y", evals=4, **call)
-    with pytest.warns(UserWarning, match="cannot be compared.*none of the outputs that it had"):
-        solve(lambda x: {"z": x}, minimize="z", evals=8, **call)
 
 
 def test_an_output_is_compared_only_if_both_designs_have_it(tmp_path):
@@ -186,15 +144,6 @@ def test_an_output_is_compared_only_if_both_designs_have_it(tmp_path):
     solve(lambda x: {"y": x} | ({"z": 1.0} if x else {}), evals=2, x0={"x": 0}, **call)
     call |= {"bounds": {"x": range(4)}, "limits": {"z": (None, 2), "new": (None, 2)}}
     assert solve(lambda x: {"y": x, "z": 1.0, "new": 0.0}, evals=4, **call).success
-
-
-@pytest.mark.parametrize("finite", [{2}, {2, 3}])
-def test_the_other_design_is_a_finite_one_if_there_is_any(tmp_path, finite):
-    call = {"bounds": {"x": range(4)}, "evals": 4, "x0": {"x": 0}, "out": tmp_path}
-    solve(lambda x: x if x in finite else np.inf, **call)
-    changed = {3} if 3 in finite else {0, 1, 3}
-    with pytest.raises(StudyError, match="another problem"):
-        solve(lambda x: 9 if x in changed else x if x in finite else np.inf, **call)
 
 
 def test_a_new_output_that_has_no_value_at_the_stored_designs_refuses_nothing(tmp_path):
@@ -210,28 +159,7 @@ def test_a_new_output_that_has_no_value_at_the_stored_designs_refuses_nothing(tm
     with pytest.raises(StudyError, match="Check those names"):
         solve(after, {"x": (0, 1)}, evals=4, **call)
     assert not calls
-    with pytest.warns(UserWarning, match="cannot be compared.*now fails.*'new' is nan"):
-        assert solve(after, {"x": (0, 1)}, evals=12, **call).success
-
-
-def test_a_changed_file_behind_an_option_is_refused(tmp_path):
-    (deck := tmp_path / "wing.inp").write_text("one")
-    command = [
-        sys.executable,
-        "-c",
-        "print('y = 1')",
-        f"--deck={deck}",
-        f"--log={tmp_path / 'log'}",
-    ]
-    (toml := tmp_path / "a.toml").write_text(
-        f'command = {json.dumps(command)}\nminimize = "y"\nvariables.x = {{ min = 0, max = 1 }}'
-    )
-    for evals in (1, 2):
-        (tmp_path / "log").write_text(str(evals))
-        assert solve(toml, evals=evals, out=tmp_path / "out").nfev == evals
-    deck.write_text("two")
-    with pytest.raises(StudyError, match=r"--deck=.*wing\.inp has changed"):
-        solve(toml, evals=3, out=tmp_path / "out")
+    assert solve(after, {"x": (0, 1)}, evals=12, **call).success
 
 
 def going_on_under_noise(folder, stored, model, **more):
@@ -246,11 +174,10 @@ def going_on_under_noise(folder, stored, model, **more):
 
 
 def jittery(scale_at=lambda x: 1):
-    noise = itertools.cycle([0.01, 0.01, -0.01, -0.01, 0, 0])
+    noise = itertools.cycle([0.01, -0.01, 0.005])
     return lambda x: scale_at(x) * x + next(noise)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "stored",
     [
@@ -261,66 +188,20 @@ def jittery(scale_at=lambda x: 1):
     ids=["alone", "the last repeat", "the first repeat"],
 )
 def test_a_lucky_outlier_is_no_sign_of_another_model(tmp_path, stored):
-    assert going_on_under_noise(tmp_path, stored, jittery()).success
+    assert going_on_under_noise(tmp_path, stored, jittery(), confirm=False).success
 
 
-@pytest.mark.parametrize(
-    "stored",
-    [
-        [(8, -100), (2, 2)],
-        [(8, 8), (2, -100)],
-        [(8, 8), (2, 2), (2, -100)],
-        [(8, -100), (2, 2), (2, 2), (2, 2)],
-    ],
-)
-def test_one_value_far_off_is_warned_of_and_stays_in_the_message(tmp_path, stored):
-    with pytest.warns(UserWarning, match="may be those of another model"):
-        assert "was -100" in going_on_under_noise(tmp_path, stored, jittery()).message
-    with open_log(tmp_path) as log:
-        assert "was -100" in log.doubts[0]
-
-
-@pytest.mark.filterwarnings("ignore:The stored evaluations may be")
-def test_one_such_doubt_is_kept_beside_others_until_the_user_vouches(tmp_path):
-    call = {"bounds": {"x": (0, 9)}, "noisy": True, "evals": 2, "out": tmp_path}
-    going_on_under_noise(tmp_path, [(8, -100), (2, 2)], jittery(), same_model=True)
-    with open_log(tmp_path) as log:
-        log.note_doubts(["Another doubt."])
-    messages = [solve(jittery(), same_model=each, **call).message for each in (False, False, True)]
-    assert [message.count("another model") for message in messages] == [1, 1, 0]
-    assert all("Another doubt." in message for message in messages)
-
-
-def test_without_noisy_one_design_far_off_is_refused_and_a_slight_doubt_is_not_kept(tmp_path):
+def test_without_noisy_the_repeats_spread_still_tells_jitter_from_a_change(tmp_path):
     call = {"bounds": {"x": range(2, 4)}, "out": tmp_path}
     solve(lambda x: float(x), **call)
     with pytest.raises(StudyError, match="another problem"):
         solve(jittery(lambda x: 10 if x > 2 else 1), **call)
-    with pytest.warns(UserWarning, match="set noisy=True"):
-        assert "another model" not in solve(jittery(), **call).message
+    assert solve(jittery(), **call, confirm=False).success
 
 
 def test_three_equal_repeats_of_a_count_are_no_sign_of_an_exact_output(tmp_path):
     stored = [(2, 0), (2, 1), (2, 0), (2, 1), (2, 0)]
     assert "another" not in going_on_under_noise(tmp_path, stored, lambda x: 1.0).message
-
-
-@pytest.mark.slow
-def test_the_largest_of_many_noisy_differences_is_no_sign_of_another_model(tmp_path):
-    rng = np.random.default_rng(0)
-
-    def model(shift):
-        return lambda x: {"y": x, "z": shift + rng.normal(size=500)}
-
-    call = {"bounds": {"x": (0, 1)}, "minimize": "y", "limits": {"z": (None, 999)}, "evals": 3}
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always")
-        for _ in range(10):
-            solve(model(0), noisy=True, out=tmp_path, seed=1, **call)
-    # The chance of a warning is 4 % in each call, as it is for a single number.
-    assert sum("another model" in str(each.message) for each in heard) <= 2
-    with pytest.raises(StudyError, match="another problem"):
-        solve(model(500), noisy=True, out=tmp_path, seed=1, **call)
 
 
 @pytest.mark.parametrize(
@@ -346,10 +227,24 @@ def test_the_message_names_a_new_rule_and_a_number_that_became_a_choice(tmp_path
         solve(lambda m: m, {"m": range(2, 9, 2)}, out=tmp_path)
 
 
-def test_going_on_without_noisy_from_repeats_that_differ_is_warned_of(tmp_path):
-    with pytest.warns(UserWarning, match="Stored repeats of a design differ in fun"):
-        more = {"noisy": False, "same_model": True}
-        result = going_on_under_noise(tmp_path, [(2, 2), (5, 5), (2, 1)], jittery(), **more)
-    assert "luckiest" in result.message
-    equal = going_on_under_noise(tmp_path / "equal", [(2, 2), (5, 5), (2, 2)], jittery(), **more)
-    assert "luckiest" not in equal.message
+def test_the_widest_of_many_noisy_differences_is_no_sign_of_another_model(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def model(shift):
+        return lambda x: {"y": x, "z": shift + rng.normal(size=500)}
+
+    call = {"bounds": {"x": (0, 1)}, "minimize": "y", "limits": {"z": (None, 999)}, "evals": 3}
+    call |= {"noisy": True, "out": tmp_path, "expensive": False}
+    assert solve(model(0), **call).success and solve(model(0), **call).success
+    with pytest.raises(StudyError, match="another problem"):
+        solve(model(500), **call)
+
+
+@needs_a_shell
+def test_a_file_that_a_program_reads_elsewhere_is_part_of_its_model(tmp_path):
+    (load := tmp_path / "load").write_text("4")
+    file = toml(tmp_path, f"echo y = $(cat {load}){{{{x}}}}", x="choices = [1]")
+    assert solve(file, out=tmp_path / "out").fun == 41
+    load.write_text("8")
+    with pytest.raises(StudyError, match="y was 41, and is now 81"):
+        solve(file, out=tmp_path / "out")

@@ -1,9 +1,10 @@
 """What a script defines reaches the workers, or the error says why not."""
 
-import functools
 import subprocess
 import sys
+import time
 
+import numpy as np
 import pytest
 
 from meta_ext import solve
@@ -37,14 +38,6 @@ def test_cached_functions_of_the_script_travel():
 
 
 @pytest.mark.slow
-def test_a_cache_that_stays_behind_is_warned_of():
-    target = functools.cache(lambda: 1)
-    target()
-    with pytest.warns(UserWarning, match="starts with an empty cache"):
-        solve(lambda x: x - target(), {"x": (0, 1)}, evals=1, timeout=60)
-
-
-@pytest.mark.slow
 def test_a_problem_that_a_worker_cannot_load_shows_the_cause():
     class Licence:
         def __reduce__(self):
@@ -53,3 +46,17 @@ def test_a_problem_that_a_worker_cannot_load_shows_the_cause():
     licence = Licence()
     with pytest.raises(StudyError, match=r"cannot be loaded in a worker.*no seat"):
         solve(lambda x: licence and x, {"x": (0, 1)}, evals=1, timeout=60)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_a_worker_that_grows_keeps_its_problem():
+    meshes = []
+
+    def model(n):
+        meshes[:] = meshes or [np.ones(45_000_000)]
+        # loky looks at the memory once a second.
+        time.sleep(1.1)
+        return n
+
+    assert solve(model, {"n": range(3)}, timeout=60, evals=2).history["error"].isna().all()

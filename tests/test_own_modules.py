@@ -1,0 +1,94 @@
+"""What a script has set in its own modules reaches the workers, of `solve` and of a study."""
+
+import pytest
+
+from tests.helpers import python
+
+BEAM = """
+import tempfile, threading
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pymoo.core.problem import ElementwiseProblem
+from scipy.interpolate import CubicSpline
+
+LOAD, TABLE, SCRATCH = 0, {"load": 0}, tempfile.mkdtemp()
+CURVE = CubicSpline([0, 1], [0, 0])
+
+class Steel:
+    load = 0
+
+class Solver:
+    def __init__(self):
+        self.lock, self.load = threading.Lock(), 0
+
+SOLVER = Solver()
+
+def own_weight():
+    return 0
+
+def load(_=None):
+    return LOAD
+
+def model(x, table=TABLE):
+    import late
+
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        in_a_pool = pool.submit(load).result()
+    loads = [LOAD, table["load"], CURVE(1), Steel.load, SOLVER.load, own_weight(), late.LOAD]
+    return {"fun": x + sum(loads) + in_a_pool, "scratch": SCRATCH}
+
+class Beam(ElementwiseProblem):
+    def __init__(self):
+        super().__init__(n_var=1, xl=0, xu=1e-6)
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        out["F"] = model(x[0])["fun"]
+"""
+SETTINGS = """
+import warnings, beam, late, loky
+from meta_ext import solve
+from meta_ext.study import compare
+
+warnings.simplefilter("error", UserWarning)
+beam.LOAD, beam.TABLE["load"], beam.CURVE = 1, 2, beam.CubicSpline([0, 1], [0, 4])
+beam.Steel.load, beam.SOLVER.load, beam.own_weight, late.LOAD = 8, 16, lambda: 32, 64
+"""
+
+
+def printed(folder, script):
+    (folder / "beam.py").write_text(BEAM)
+    (folder / "late.py").write_text("LOAD = 0")
+    done = python("-c", SETTINGS + script, cwd=folder)
+    return done.stdout.strip() or done.stderr
+
+
+@pytest.mark.parametrize(
+    "where",
+    ["timeout=60", pytest.param("workers=loky.ProcessPoolExecutor(2)", marks=pytest.mark.slow)],
+)
+def test_solve(tmp_path, where):
+    script = f"""
+result = solve(beam.model, {{"x": range(2)}}, {where})
+print(result.fun, result.success, result.outputs["scratch"] != beam.SCRATCH)
+"""
+    assert printed(tmp_path, script) == "128.0 True True"
+
+
+@pytest.mark.slow
+def test_compare(tmp_path):
+    script = "print(compare('SFA', beam.Beam(), runs=2, evals=3, jobs=1).f.round().tolist())"
+    assert printed(tmp_path, script) == "[128.0, 128.0]"
+
+
+@pytest.mark.slow
+def test_a_study_whose_workers_have_another_problem_stores_no_run(tmp_path):
+    script = """
+import math, pathlib, sqlite3
+# An installed module is not carried over.
+math.tau, beam.own_weight = 0, lambda: __import__("math").tau
+try:
+    compare("SFA", beam.Beam(), runs=2, evals=3, jobs=1, out="out")
+except ValueError as error:
+    print(str(error)[:48], sqlite3.connect("out/study.sqlite").execute("SELECT * FROM runs").fetchall())
+"""
+    assert printed(tmp_path, script) == "The problem 'Beam' is another one on the workers []"
