@@ -89,6 +89,7 @@ math.tau, beam.own_weight = 0, lambda: __import__("math").tau
 try:
     compare("SFA", beam.Beam(), runs=2, evals=3, jobs=1, out="out")
 except ValueError as error:
-    print(str(error)[:48], sqlite3.connect("out/study.sqlite").execute("SELECT * FROM runs").fetchall())
+    runs = sqlite3.connect("out/study.sqlite").execute("SELECT * FROM runs")
+    print(str(error)[:48], runs.fetchall())
 """
     assert printed(tmp_path, script) == "The problem 'Beam' is another one on the workers []"

@@ -69,7 +69,7 @@ def outputs_of(result: Any) -> Outputs:
             outputs[str(name)] = float(value)
         elif (numbers := _numbers_in(value)) is None:
             outputs[str(name)] = None if value is None else str(value)
-        elif (n_numbers := n_numbers + len(numbers)) > MAX_OUTPUTS:
+        elif len(outputs) + (n_numbers := n_numbers + len(numbers)) > MAX_OUTPUTS:
             raise SetupError(
                 f"The output {name!r} has {len(numbers):,} numbers, and all outputs together may "
                 f"have {MAX_OUTPUTS:,}: return only what the objectives and limits need."

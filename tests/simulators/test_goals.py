@@ -1,3 +1,5 @@
+from array import array
+
 import numpy as np
 import pytest
 
@@ -66,7 +68,7 @@ def test_an_equality_at_zero_has_one_tolerance_whatever_came_first(first, value,
 def test_an_inset_moves_what_the_search_aims_at_but_not_the_verdict():
     judge, outputs = Judge([Objective("f")], [Limit("g", high=4, inset=1)]), {"f": 0.0, "g": 3.5}
     judge.calibrate(outputs)
-    assert judge(outputs) == (0, 0, [0.125])
+    assert judge(outputs) == (0, 0, array("d", [0.125]))
 
 
 def test_each_element_of_a_very_long_array_counts():

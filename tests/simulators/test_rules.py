@@ -30,7 +30,7 @@ def test_the_optimum_on_the_edge_is_found_without_a_forbidden_design(low, option
 
     rule = LinearConstraint([1, 1, 1], low, 1)
     result = solve(miss, [(0, 1)] * 3, constraints=rule, seed=1, **options)
-    assert len(sums) == result.nfev == options["evals"]
+    assert len(sums) - 1 == result.nfev == options["evals"]
     assert low - 1e-6 <= min(sums) and max(sums) <= 1 + (1e-6 if low == 1 else 1e-15)
     # The target is 0.2 over, so each variable gives up a third of that.
     assert result.success and result.fun == pytest.approx(3 * (0.2 / 3) ** 2, abs=gap)

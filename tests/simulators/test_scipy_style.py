@@ -21,7 +21,7 @@ def test_scipys_other_arguments():
     result = solve(cost, [(-5, 5)] * 2, (1.7,), constraints=limit, evals=300, **options)
     assert result.x == pytest.approx([2, 1]) and result.history.iloc[0, :2].tolist() == [3, 0]
     assert {shape[0] for shape in shapes} == {2} and len(shapes) < 150
-    assert sum(shape[1] for shape in shapes) == result.nfev == 300
+    assert sum(shape[1] for shape in shapes) - 1 == result.nfev == 300
 
 
 def test_the_objective_need_not_work_outside_scipys_constraints():

@@ -107,7 +107,8 @@ def test_a_stopped_command_leaves_no_process_and_goes_on(toml, tmp_path, stop):
     if stop != "SIGKILL":
         return
     resumed = solve(toml, evals=12, expensive=False, out=out).history["x"].tolist()
-    assert len((tmp_path / "calls").read_text().split()) == 13
+    # Two stored designs and the answer are evaluated again.
+    assert len((tmp_path / "calls").read_text().split()) == 13 + 3
     assert resumed == solve(toml, evals=12, expensive=False, seed=1).history["x"].tolist()
 
 
@@ -208,7 +209,7 @@ wait
 def test_a_timeout_warns_first_and_then_ends_all_that_was_started(tmp_path, as_program):
     need_program("setsid")
     (tmp_path / "launch.sh").write_text(LAUNCHER)
-    command = ["sh", str(tmp_path / "launch.sh"), str(tmp_path)]
+    command = ["sh", str(tmp_path / "launch.sh"), str(tmp_path), "{{x}}"]
     toml = f'command = {json.dumps(command)}\nminimize = "y"\nvariables.x = {{ min = 0, max = 1 }}'
     (tmp_path / "a.toml").write_text(toml)
     problem = [tmp_path / "a.toml"] if as_program else [lambda x: subprocess.run(command), [(0, 1)]]

@@ -7,11 +7,13 @@ import pytest
 from meta_ext import solve
 from meta_ext.core.points import Score
 from meta_ext.loading.definitions import function_definition
-from meta_ext.solver.search.known import Confirmation, known_evaluations
+from meta_ext.solver.known import known_evaluations
+from meta_ext.solver.search.known import Confirmation
 from meta_ext.study import StudyError
 from tests.core.adaptive.bayes.test_run import GOAL, SIZES, beam
 from tests.helpers import for_most_seeds, need_program
 from tests.simulators.programs.support import toml
+from tests.solver.support import unconfirmed
 
 VARIABLES = {"width": {"min": 0, "max": 5000, "unit": "mm"}, "n": range(9), "kind": ["a", "=b"]}
 CALL = {"minimize": "mass", "limits": {"stress": (None, 9)}}
@@ -110,7 +112,7 @@ def line(calls):
 def test_an_answer_from_the_table_is_evaluated_once_also_over_two_calls(tmp_path):
     calls, known = [], pd.DataFrame({"x": [1, 3, 8, 99], "fun": [2, 0, 5, -7]})
     for evals in (2, 20):
-        result = solve(
+        result = unconfirmed(
             line(calls), {"x": range(9)}, known=known, evals=evals, out=tmp_path, same_model=True
         )
         assert (
@@ -124,7 +126,7 @@ def test_an_answer_from_the_table_is_evaluated_once_also_over_two_calls(tmp_path
 def test_values_that_are_not_confirmed_never_make_the_answer(values, n_calls):
     calls, known = [], pd.DataFrame({"x": [8, 4, 5], "fun": values})
     with pytest.warns(UserWarning, match="now gives other values"):
-        result = solve(line(calls), {"x": range(9)}, known=known, evals=20)
+        result = unconfirmed(line(calls), {"x": range(9)}, known=known, evals=20)
     assert (result.x, result.fun) == ({"x": 3}, 0)
     # The next best is confirmed too. After two misses, even the third is evaluated anew.
     assert calls[:2] == [8, 4] and len(calls) == n_calls
@@ -255,12 +257,12 @@ def test_a_known_design_that_only_ties_with_the_best_is_kept():
 def test_a_table_that_no_longer_fits_is_not_taken_for_a_forgotten_one(tmp_path):
     call = {"known": pd.DataFrame({"x": [0.5], "fun": [0.5]}), "out": tmp_path, "same_model": True}
     solve(lambda x: x, {"x": (0, 1)}, evals=1, **call)
-    with pytest.warns(UserWarning, match="Every known design"):
+    with pytest.warns(UserWarning, match="No known design"):
         assert "given none" not in solve(lambda x: x, {"x": (1, 2)}, evals=2, **call).message
 
 
 def test_a_table_of_which_nothing_fits_is_warned_of():
-    with pytest.warns(UserWarning, match="Every known design lies outside"):
+    with pytest.warns(UserWarning, match="No known design"):
         with_known([20, 30])
 
 
@@ -318,10 +320,10 @@ def test_a_known_design_is_rounded_for_its_program_before_the_rules_judge_it(tmp
     assert "left aside: 1 beyond a rule." in result.message
 
 
-@pytest.mark.parametrize("rows", ["", "1,2,a,,,no mesh"])
+@pytest.mark.parametrize("rows", ["", "1,,no mesh"])
 def test_a_table_without_results_is_warned_of(tmp_path, rows):
-    with pytest.warns(UserWarning, match="'k.csv' has no known design with outputs"):
-        read(saved(tmp_path, f"width,n,kind,mass,stress,error\n{rows}"))
+    with pytest.warns(UserWarning, match="No known design has all outputs"):
+        solve(lambda x: x, {"x": (0, 1)}, known=saved(tmp_path, f"x,fun,error\n{rows}"), evals=1)
 
 
 @pytest.mark.parametrize("least, words", [(0.5, "Nothing points to"), (0.9, "models expect about")])

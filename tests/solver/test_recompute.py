@@ -77,14 +77,14 @@ def test_an_unchanged_expression_keeps_its_values(tmp_path, y, least):
 )
 def test_what_cannot_be_worked_out_is_refused_and_changes_nothing(tmp_path, entries):
     solved(tmp_path, "y = 'x'")
-    before = stored_in(tmp_path)
+    before = repr(stored_in(tmp_path))
     for same_model in (False, True):
         with pytest.raises(
             StudyError, match=r"cannot be worked out again|was read|lacks an"
         ) as refusal:
             solved(tmp_path, entries, same_model=same_model)
         assert "same_model" not in str(refusal.value)
-    assert stored_in(tmp_path) == before
+    assert repr(stored_in(tmp_path)) == before
 
 
 def test_an_expression_cannot_become_an_output_that_is_read(tmp_path):
@@ -103,13 +103,13 @@ def test_an_expression_of_a_new_column_leaves_the_old_evaluations_as_they_are(tm
 def test_an_entry_that_has_never_given_a_value_may_be_mended_or_removed(tmp_path):
     solved(tmp_path, "y = 'x'")
     for entry in ("u = { pattern = 'typo' }", "u = { pattern = '[0-9]+' }", ""):
-        assert solved(tmp_path, f"y = 'x'\n{entry}").fun == 1
+        assert solved(tmp_path, f"y = 'x'\n{entry}", same_model=True).fun == 1
 
 
 def test_an_expression_of_a_printed_output_that_was_never_stored_refuses_nothing(tmp_path):
     solved(tmp_path, "y = 'x'")
     # The program's text has that name, and so it may be printed.
-    assert "u" not in solved(tmp_path, "y = 'x'\nu = 'table / 2'").outputs
+    assert "u" not in solved(tmp_path, "y = 'x'\nu = 'table / 2'", same_model=True).outputs
 
 
 @pytest.mark.parametrize("name", ["u", "'u [kg]'", "'u[1]'"])

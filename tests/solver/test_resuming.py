@@ -16,6 +16,7 @@ from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.study import StudyError
 from tests.core.adaptive.bayes.test_run import LIGHTEST, by_solve
 from tests.helpers import for_most_seeds, new_core, query, step
+from tests.solver.support import unconfirmed
 
 BOX = [(-2, 2)] * 3
 
@@ -41,10 +42,10 @@ def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(tmp_path, options):
     function, calls = counted([30, 80, 201])
     for _ in range(3):
         with pytest.raises(KeyboardInterrupt):
-            solve(function, BOX, **call, out=tmp_path)
+            unconfirmed(function, BOX, **call, out=tmp_path)
     result, unbroken = (
-        solve(function, BOX, **call, out=tmp_path),
-        solve(counted([])[0], BOX, **call),
+        unconfirmed(function, BOX, **call, out=tmp_path),
+        unconfirmed(counted([])[0], BOX, **call),
     )
     assert len(calls) == 203 and result.x.tolist() == unbroken.x.tolist()
     assert result.history.drop(columns="seconds").equals(unbroken.history.drop(columns="seconds"))
@@ -79,12 +80,13 @@ def test_ctrl_c_without_a_folder_still_hands_over_the_result():
 
 def test_a_larger_budget_or_another_edition_goes_on_from_all(tmp_path, monkeypatch):
     function, calls = counted([])
-    first = solve(function, BOX, minimize="y", evals=40, out=tmp_path)
+    first = unconfirmed(function, BOX, minimize="y", evals=40, out=tmp_path)
     assert (
-        solve(function, BOX, minimize="y", evals=30, out=tmp_path, same_model=True).fun == first.fun
+        unconfirmed(function, BOX, minimize="y", evals=30, out=tmp_path, same_model=True).fun
+        == first.fun
     )
     monkeypatch.setattr("meta_ext.core.adaptive.search.AdaptiveSearch.edition", 99)
-    second = solve(function, BOX, minimize="y", evals=500, out=tmp_path, same_model=True)
+    second = unconfirmed(function, BOX, minimize="y", evals=500, out=tmp_path, same_model=True)
     assert len(calls) == len(set(map(tuple, calls))) == second.nfev == 500
     assert second.fun < 1e-6 and query(tmp_path, "PRAGMA user_version", "evaluations.sqlite") == [
         (2,)
@@ -94,11 +96,11 @@ def test_a_larger_budget_or_another_edition_goes_on_from_all(tmp_path, monkeypat
 def test_a_log_that_the_search_no_longer_follows_is_kept_all_the_same(tmp_path):
     function, calls = counted([50])
     with pytest.raises(KeyboardInterrupt):
-        solve(function, BOX, minimize="y", evals=80, out=tmp_path)
+        unconfirmed(function, BOX, minimize="y", evals=80, out=tmp_path)
     change = "UPDATE evaluations SET design = '[1.0, 1.0, 1.0]',"
     change += " outputs = '{\"y\": 0.0}' WHERE number = 9"
     query(tmp_path, change, "evaluations.sqlite")
-    result = solve(function, BOX, minimize="y", evals=80, out=tmp_path, same_model=True)
+    result = unconfirmed(function, BOX, minimize="y", evals=80, out=tmp_path, same_model=True)
     assert (result.fun, result.nfev, len(calls)) == (0, 80, 81)
 
 
@@ -237,13 +239,13 @@ def test_designs_that_were_running_at_a_stop_are_submitted_again(tmp_path):
     call = {"evals": 60, "seed": 1, "out": tmp_path, "same_model": True}
     with ThreadPoolExecutor(3) as workers:
         hold_up_two(workers)
-        before = logged(solve(function, BOX, **call, workers=workers, callback=stop))
+        before = logged(unconfirmed(function, BOX, **call, workers=workers, callback=stop))
         stopped.set()
     running = set(calls) - set(before)
     assert len(running) == 2
     calls.clear()
     with ThreadPoolExecutor(3) as workers:
-        after = logged(solve(function, BOX, **call, workers=workers))
+        after = logged(unconfirmed(function, BOX, **call, workers=workers))
     assert len(after) == 60 and after[: len(before)] == before
     assert running <= set(calls) and sorted(calls) == sorted(after[len(before) :])
 

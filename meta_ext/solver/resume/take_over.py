@@ -35,7 +35,9 @@ def take_over(
             for each in current
         ]
     if not (changes or settings.same_model):
-        changes = repeats.change_since(Scoreboard(definition, current))
+        board = Scoreboard(definition, current)
+        if board.best is not None or len(current) < settings.evals:
+            changes = repeats.change_since(board)
     if changes:
         remedy = ""
         if not (obstacle or of_variables):
