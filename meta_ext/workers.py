@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from multiprocessing import Pipe
 from typing import Any
@@ -79,9 +80,19 @@ def _follow_parent(lifeline: Any, mark: dict[str, str]) -> None:
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def has_died(error: BaseException) -> bool:
+def has_died(error: BaseException | None) -> bool:
     """Return whether a future's error says that its process has died."""
     return type(error).__name__ in _DEATHS
+
+
+def lost(cause: Any) -> StudyError:
+    """Return the error for an executor that takes no more work."""
+    if isinstance(cause, BrokenExecutor):
+        return StudyError(
+            "A crash has broken the executor that was given as workers. Give a number "
+            "instead: those processes are replaced when they crash."
+        )
+    return StudyError(f"The executor or the Dask scheduler was lost: {cause}.")
 
 
 def connect(address: str) -> Any:

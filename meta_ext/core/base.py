@@ -9,6 +9,7 @@ import numpy as np
 from meta_ext.core import checkpoints
 from meta_ext.core.box import Box
 from meta_ext.core.known_rules import Excess
+from meta_ext.core.moves import Moves
 from meta_ext.core.options import MAX_OBJECTIVES, Options
 from meta_ext.core.points import LAST, Points, leader, rank
 from meta_ext.core.progress import Progress
@@ -52,6 +53,9 @@ class Core(ABC):
     uses_models: ClassVar[bool] = False
     #: Under noise, the repeated evaluations of the point that is the answer in place of `best`.
     repeats: Points | None = None
+    #: The formulas that it calls, and the share of the run that had passed at the last batch.
+    moves: Any = Moves()
+    share = 0.0
 
     def __init__(self, box: Box, options: Any, rng: np.random.Generator) -> None:
         self.box = box
@@ -124,7 +128,7 @@ class Core(ABC):
 
     def ask(self, progress: Progress) -> np.ndarray:
         """Return the next batch: at least one row, all finite and inside the box."""
-        self._asked = True
+        self._asked, self.share = True, progress.share
         # Extreme boxes and values overflow in the papers' equations; the clip mends that.
         with np.errstate(all="ignore"):
             propose = self._propose if self.generation else self._first_batch
@@ -266,9 +270,13 @@ class Core(ABC):
     def _first_batch(self, progress: Progress) -> np.ndarray:
         # One new point at the least, even if offers have filled the population already.
         missing = max(self.pop_size - len(self._waiting), 1) - len(self._starts)
-        if missing > 0:
-            self._starts = np.vstack([self._starts, self.box.sample(missing, self.rng)])
+        self._starts = np.vstack([self._starts, self._first_points(max(missing, 0))])
         return np.vstack([self._starts, self._companions(self._starts, progress)])
+
+    def _first_points(self, n: int) -> np.ndarray:
+        """Return at least `n` points for the first members."""
+        X = self.box.sample(n, self.rng)
+        return self.box.clip(self.moves.first_population(X)) if n else X
 
     def _settle(self, results: Results) -> None:
         n_starts = len(self._starts)

@@ -5,7 +5,9 @@ long one into blocks of rows, between which the page can break. A matrix of a fe
 whole, for a wider page.
 """
 
-from meta_ext.display.latex_matrix import MOST_COLUMNS, matrix_to_latex
+import math
+
+from meta_ext.display.latex_matrix import FITTED, MOST_COLUMNS, matrix_to_latex
 from meta_ext.display.latex_text import CHARACTER, escape, width_of
 from meta_ext.display.table import Table
 from meta_ext.display.text import wrapped
@@ -17,6 +19,7 @@ _PADDING = 6
 _WIDEST_COLUMN = 30
 _WIDEST_KEY = 22
 _NARROWEST_KEY = 14
+_WHOLE_KEY = 18
 #: The columns that name a row.
 _KEY_COLUMNS = ("problem", "algorithm", "rival", "row")
 _LINES_PER_BLOCK = 45
@@ -28,12 +31,17 @@ def to_latex(table: Table) -> str:
     rules = "".join(
         rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top", "mid", "bottom")
     )
-    is_whole = table.is_matrix and len(table.header) <= 1 + MOST_COLUMNS
+    body = "\\par\\medskip\n".join(
+        matrix_to_latex(part)
+        if part.is_matrix and len(part.header) <= 1 + MOST_COLUMNS
+        else _blocks(part)
+        for part in table.parts or [table]
+    )
     note = f"% {escape(' '.join(table.note.split()))}\n" if table.note else ""
     return (
         f"{note}% Use with the package booktabs.\n{{{rules}\n"
         "\\footnotesize\\setlength{\\tabcolsep}{3pt}\n"
-        f"{matrix_to_latex(table) if is_whole else _blocks(table)}\\par}}\n"
+        f"{body}\\par}}\n"
     )
 
 
@@ -41,6 +49,7 @@ def _blocks(table: Table) -> str:
     """Return one `tabular` for each block. The columns that name a row stand in every block."""
     n_keys = _count_keys(table)
     key_limit = max(_WIDEST_KEY * 2 // (n_keys + 1), _NARROWEST_KEY)
+    key_limit = _WHOLE_KEY if table.whole else key_limit
     limits = [key_limit if j < n_keys else _WIDEST_COLUMN for j in range(len(table.header))]
     # By row and column, the lines of each cell.
     lines = [
@@ -52,9 +61,10 @@ def _blocks(table: Table) -> str:
         for column in zip(*lines, strict=True)
     ]
     heights = [max(map(len, row)) for row in lines[1:]]
+    room = math.inf if table.whole else _LINE - sum(widths[:n_keys])
     blocks = [
         _tabular(table, lines, rows, [*range(n_keys), *columns])
-        for columns in _pack(widths[n_keys:], _LINE - sum(widths[:n_keys]), first=n_keys)
+        for columns in _pack(widths[n_keys:], room, first=n_keys)
         for rows in _pack(heights, _LINES_PER_BLOCK, first=1)
     ]
     return "\\par\\medskip\n".join(blocks)
@@ -91,6 +101,8 @@ def _tabular(
     sides = ["r" if numeric else "l" for numeric in table.numeric]
 
     def cell(row: int, column: int) -> str:
+        if table.whole and column == 0 and row > rows[0] and lines[row][0] == lines[row - 1][0]:
+            return ""
         parts = list(map(escape, lines[row][column]))
         if table.is_bold(row - 1, column):
             parts = [rf"\textbf{{{part}}}" for part in parts]
@@ -102,7 +114,10 @@ def _tabular(
         rule = "\\midrule\n" if table.begins_totals(row - 1) else ""
         return rule + " & ".join(cell(row, column) for column in columns) + " \\\\\n"
 
+    tabular = (
+        f"\\begin{{tabular}}{{{''.join(sides[c] for c in columns)}}}\n\\toprule\n"
+        f"{line(0)}\\midrule\n{''.join(map(line, rows))}\\bottomrule\n\\end{{tabular}}"
+    )
     return (
-        f"\\noindent\\begin{{tabular}}{{{''.join(sides[c] for c in columns)}}}\n\\toprule\n"
-        f"{line(0)}\\midrule\n{''.join(map(line, rows))}\\bottomrule\n\\end{{tabular}}\n"
+        f"\\def\\metaexttable{{{tabular}}}\n{FITTED}" if table.whole else f"\\noindent{tabular}\n"
     )

@@ -21,7 +21,7 @@ _HEAD = r"""% For the full width of a page: in two columns, put it into a table*
 % If it is too wide it gets a smaller font, and with the package graphicx it is scaled to fit.
 """
 # TeX measures the table itself, as only it knows the page and the font.
-_FITTED = r"""\sbox0{\footnotesize\metaexttable}%
+FITTED = r"""\sbox0{\footnotesize\metaexttable}%
 \ifdim\wd0>\linewidth\sbox0{\scriptsize\metaexttable}\fi
 \ifdim\wd0>\linewidth
 \ifdefined\resizebox\sbox2{\resizebox{\linewidth}{!}{\usebox0}}\sbox0{\usebox2}%
@@ -46,7 +46,7 @@ def matrix_to_latex(table: Table) -> str:
     blocks = [
         f"\\def\\metaexttable{{\\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}\n\\toprule\n"
         f"{_row(table, -1, header)}\\midrule\n{''.join(texts[start : start + n_rows])}"
-        f"\\bottomrule\n\\end{{tabular}}}}\n{_FITTED}"
+        f"\\bottomrule\n\\end{{tabular}}}}\n{FITTED}"
         for start in range(0, max(len(rows), 1), n_rows)
     ]
     return _HEAD + "\\medskip\n% The page is full: give what follows a table* of its own.\n".join(

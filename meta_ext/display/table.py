@@ -34,6 +34,10 @@ class Table:
     n_totals: int = 0
     #: Whether the columns have the user's names, which are shown as they are.
     has_labels: bool = False
+    #: Whether its columns must stand side by side in print, if need be in a smaller font.
+    whole: bool = False
+    #: The tables that people read in its place, if `frame` is only for a CSV file.
+    parts: tuple["Table", ...] = ()
 
     @cached_property
     def _shown(self) -> pd.DataFrame:

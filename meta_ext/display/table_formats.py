@@ -46,6 +46,8 @@ def csv_lines(frame: pd.DataFrame) -> Iterator[str]:
 
 def to_markdown(table: Table) -> str:
     """Return a pipe table."""
+    if table.parts:
+        return "\n".join(map(to_markdown, table.parts))
 
     def line(number: int, cells: list[str]) -> str:
         plain = [re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in cells]

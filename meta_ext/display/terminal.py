@@ -1,9 +1,6 @@
 """Prints tables and sentences. Users' text is never read as markup."""
 
-import io
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 from rich import box
 from rich.cells import cell_len
@@ -25,34 +22,22 @@ def show(tables: Iterable[Table], sentences: Iterable[str]) -> None:
     room = screen.width if screen.is_terminal else _WIDTH_OF_A_FILE
     # Wider than any table: rich would otherwise break numbers to fit a narrow terminal.
     console = PatientConsole(highlight=False, width=10_000)
-    with _any_character():
-        _print(console, tables, sentences, room)
-
-
-@contextmanager
-def _any_character() -> Iterator[None]:
-    """Let a stream that is not Unicode write what it lacks as an escape."""
-    stream = sys.stdout
-    if not isinstance(stream, io.TextIOWrapper) or stream.errors == "backslashreplace":
-        yield
-        return
-    errors = stream.errors
-    stream.reconfigure(errors="backslashreplace")
-    try:
-        yield
-    finally:
-        stream.reconfigure(errors=errors)
-
-
-def _print(console: Console, tables: Iterable[Table], sentences: Iterable[str], room: int) -> None:
     for table in tables:
         for columns in _blocks(table, room):
-            console.print(_grid(table, columns))
+            console.print(_grid(table, columns, console))
             console.print()
         if table.is_matrix:
-            console.print(Text(table.note.replace("is in bold", f"has a {_BEST}")), soft_wrap=True)
+            note = table.note.replace("is in bold", f"has a {_BEST}")
+            console.print(_text(note, console), soft_wrap=True)
     for sentence in sentences:
-        console.print(Text(sentence, style="bold"), soft_wrap=True)
+        console.print(_text(sentence, console, "bold"), soft_wrap=True)
+
+
+def _text(words: str, console: Console, style: str = "") -> Text:
+    """Return text that the stream can write, so that its width is known before it is aligned."""
+    if not console.encoding.startswith("utf"):
+        words = words.replace("≈", "~")
+    return Text(words.encode(console.encoding, "backslashreplace").decode(console.encoding), style)
 
 
 def _blocks(table: Table, room: int) -> list[list[int]]:
@@ -73,7 +58,7 @@ def _blocks(table: Table, room: int) -> list[list[int]]:
     return blocks
 
 
-def _grid(table: Table, columns: list[int]) -> TerminalTable:
+def _grid(table: Table, columns: list[int], console: Console) -> TerminalTable:
     grid = TerminalTable(
         box=box.SIMPLE_HEAD,
         show_edge=False,
@@ -82,13 +67,15 @@ def _grid(table: Table, columns: list[int]) -> TerminalTable:
     )
     header, numeric = table.header, table.numeric
     for column in columns:
-        grid.add_column(Text(header[column]), justify="right" if numeric[column] else "left")
+        grid.add_column(
+            _text(header[column], console), justify="right" if numeric[column] else "left"
+        )
     for number, row in enumerate(table.rows):
         cells = []
         for column in columns:
             if table.is_bold(number, column):
-                cells.append(Text(f"{row[column]} {_BEST}", "bold"))
+                cells.append(_text(f"{row[column]} {_BEST}", console, "bold"))
             else:
-                cells.append(Text(row[column]))
+                cells.append(_text(row[column], console))
         grid.add_row(*cells)
     return grid

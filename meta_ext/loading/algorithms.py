@@ -82,7 +82,7 @@ def algorithm_entries(given: Any) -> list[Entry]:
         if getattr(algorithm, "problem", None) is not None:
             raise StudyError(f"The algorithm {entry.label!r} has been set up: pass an unused one.")
         if isinstance(algorithm, ConfigurableAlgorithm):
-            entry.facts["options"] = vars(algorithm.read_options())
+            entry.facts["options"] = vars(algorithm.read_options()) | algorithm.own_values()
         entry.facts["edition"] = _edition_of(algorithm)
         entry.facts["several_objectives"] = _takes_several_objectives(algorithm)
     return entries

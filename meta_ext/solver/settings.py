@@ -1,5 +1,6 @@
 """The arguments of `solve`, checked."""
 
+import copy
 import warnings
 from collections import Counter
 from collections.abc import Callable
@@ -137,7 +138,7 @@ class Settings:
         algorithm, start = self.algorithm, self.definition.space.start()
         return Plan(
             algorithm=f"{type(algorithm).__name__} {algorithm.core_class.edition}",
-            options=vars(self._options()),
+            options=vars(self._options()) | algorithm.own_values(),
             start=None if start is None else list(start),
             noisy=self.noisy,
         )
@@ -158,6 +159,7 @@ class Settings:
         if core_class.handles_noise:
             options = replace(options, noisy=self.noisy)
         core = core_class.build(space.box, options, rng, len(self.definition.objectives))
+        copy.deepcopy(self.algorithm).steer(core)
         if (start := space.start()) is not None:
             core.start_from(space.rows(start))
             core.expect_design()
@@ -205,13 +207,10 @@ def _expensive(given: Any, algorithm: CoreAlgorithm, definition: Definition) -> 
 def _algorithm(given: Any) -> CoreAlgorithm:
     (entry,) = algorithm_entries(given)
     algorithm = entry.build()
-    if (
-        not isinstance(algorithm, CoreAlgorithm)
-        or algorithm.sampling is not None
-        or algorithm.repair
-    ):
+    if not isinstance(algorithm, CoreAlgorithm):
         raise ValueError(
-            f"algorithm={given!r} is not allowed: it must be one of {', '.join(ALGORITHMS)}, "
-            "without a sampling or a repair."
+            f"algorithm={given!r} is not allowed: it must be one of {', '.join(ALGORITHMS)}, or a "
+            "variant of one."
         )
+    algorithm.refuse_own_hooks("solve")
     return algorithm

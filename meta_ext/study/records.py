@@ -48,7 +48,7 @@ class Outcome:
     error: str | None = None
     #: The algorithm's edition, and after a plus sign each change of its set-up on this problem.
     edition: str = "1"
-    #: The `setup` in words, any `warnings`, the evaluations that were `failures` or stayed
-    #: `unused`, and the `cause` if nothing was feasible. The first run on a user's problem has
-    #: `probes`: its first points, each with its values.
+    #: The `settings`, the `setup` in words, any `warnings`, the evaluations that were `failures`
+    #: or stayed `unused`, and the `cause` if nothing was feasible. The first run on a user's
+    #: problem has `probes`: its first points, each with its values.
     notes: dict[str, Any] = field(default_factory=dict)

@@ -20,7 +20,7 @@ from meta_ext.core.adaptive.stage import Stage, Tactic
 from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.points import LAST, rank, rank_key
-from meta_ext.core.published.sfa import raid
+from meta_ext.core.published.sfa import SFAMoves
 
 #: The first population is this factor times the root of evaluations × variables, or the least.
 _SIZE_FACTOR, _LEAST_FIRST_SIZE = 0.2, 20
@@ -91,7 +91,7 @@ class LSHADE(Stage):
         r1 = rng.integers(n, size=n_rows)
         r2 = (r1 + rng.integers(1, len(pool), n_rows)) % len(pool)
         # The step towards one of the best is the same as SFA's raid.
-        mutant = raid(current, pbest, self._F, _scheduled(_P_BEST_PULL, done))
+        mutant = SFAMoves().raid(current, pbest, self._F, _scheduled(_P_BEST_PULL, done))
         mutant = mutant + self._F[:, None] * (U[r1] - pool[r2])
         crossed = rng.random(current.shape) < self._CR[:, None]
         crossed[np.arange(n_rows), rng.integers(cube.n_var, size=n_rows)] = True

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from meta_ext.core.published import dfa, sfa, sfo
 
+_SFA, _SFO, _DFA = sfa.SFAMoves(), sfo.SFOMoves(), dfa.DFAMoves()
 #: Takes the ranked members, the best point, how many steps to return, and the generator.
 Move = Callable[[np.ndarray, np.ndarray, int, Generator], np.ndarray]
 
@@ -43,23 +44,23 @@ def wide_search(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -
 def raid(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return SFA's raid of a good member on one of the best (Eq. 5 and 6)."""
     aims = _pick(members, n, rng, high=_BEST)
-    return sfa.raid(_pick(members, n, rng, high=_HALF), aims, rng.random(n), _RAID_WEIGHT)
+    return _SFA.raid(_pick(members, n, rng, high=_HALF), aims, rng.random(n), _RAID_WEIGHT)
 
 
 def arrest(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return SFA's closing in on the best point (Eq. 9)."""
-    return sfa.arrest(members, best, rng.uniform(-1, 1, (n, len(best))))
+    return _SFA.arrest(members, best, rng.uniform(-1, 1, (n, len(best))))
 
 
 def attack(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return SFO's attack around the best point (Eq. 6)."""
-    lam = sfo.attack_coefficient(_PREY_DENSITY, rng.random((n, 1)))
-    return sfo.attack(_pick(members, n, rng), best, members[0], lam, rng.random((n, 1)))
+    lam = _SFO.attack_coefficient(_PREY_DENSITY, rng.random((n, 1)))
+    return _SFO.attack(_pick(members, n, rng), best, members[0], lam, rng.random((n, 1)))
 
 
 def flee(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return SFO's flight of the worse half's sardines (Eq. 9)."""
-    return sfo.flee(_pick(members, n, rng, low=_HALF), best, _ATTACK_POWER, rng.random((n, 1)))
+    return _SFO.flee(_pick(members, n, rng, low=_HALF), best, _ATTACK_POWER, rng.random((n, 1)))
 
 
 def flee_in_part(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
@@ -70,19 +71,19 @@ def flee_in_part(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) 
 
 def crossover(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return DFA's crossover of the best point with an advanced member (Eq. 7)."""
-    return dfa.crossover(best, _pick(members, n, rng, high=_ADVANCED), rng.random((n, len(best))))
+    return _DFA.crossover(best, _pick(members, n, rng, high=_ADVANCED), rng.random((n, len(best))))
 
 
 def spiral(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return DFA's spiral of an advanced member about the best point (Eq. 9)."""
     advanced = _pick(members, n, rng, high=_ADVANCED)
-    return dfa.spiral(advanced, best, _SPIRAL_SHAPE, rng.uniform(-1, 1, (n, 1)))
+    return _DFA.spiral(advanced, best, _SPIRAL_SHAPE, rng.uniform(-1, 1, (n, 1)))
 
 
 def reflect(members: np.ndarray, best: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """Return DFA's mapping of a low member through the leaders' centroid (Eq. 14)."""
     leaders = members[: dfa.class_limits(len(members))[0]]
-    return dfa.reflect(_pick(members, n, rng, low=_LOW), leaders, _REFLECTION, _REFLECTION_STEP)
+    return _DFA.reflect(_pick(members, n, rng, low=_LOW), leaders, _REFLECTION, _REFLECTION_STEP)
 
 
 SFA_MOVES = (wide_search, raid, arrest)

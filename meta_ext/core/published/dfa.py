@@ -7,11 +7,13 @@ Optimization Problems", 2023. Equation numbers are that paper's, and `u` is its 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from meta_ext.core.base import Core, Results
 from meta_ext.core.box import Box
+from meta_ext.core.moves import Moves
 from meta_ext.core.options import POP_SIZE, POSITIVE, SHARE, Number, Options, option
 from meta_ext.core.progress import Progress
 
@@ -39,32 +41,6 @@ class DFAOptions(Options):
 def class_limits(n: int) -> tuple[int, int]:
     """Return the ranks at which the normal and the low civilizations begin."""
     return max(2, round(_FIRST_NORMAL * n)), round(_FIRST_LOW * n)
-
-
-def step_size(u: float) -> float:
-    """Return the step, which falls from one to zero (Eq. 8)."""
-    return (1 - u) ** (2 * u)
-
-
-def wander(x: np.ndarray, step: float, r: float, U: np.ndarray) -> np.ndarray:
-    """Return the highest civilization's random move (Eq. 6)."""
-    return x + r * step * U
-
-
-def crossover(X: np.ndarray, partners: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return each coordinate from `X` where `p` is below a half, else the partner's (Eq. 7, 10)."""
-    return np.where(p < 0.5, X, partners)
-
-
-def spiral(X: np.ndarray, reference: np.ndarray, b: float, turn: np.ndarray) -> np.ndarray:
-    """Return the spiral move; `turn` is the paper's l, one per member (Eq. 9 and 11 to 13)."""
-    return X + np.abs(reference - X) * (np.exp(b * turn) * np.cos(2 * np.pi * turn))
-
-
-def reflect(X: np.ndarray, leaders: np.ndarray, delta: float, step: float) -> np.ndarray:
-    """Return the low civilizations mapped through the leaders' centroid (Eq. 14 and 15)."""
-    centroid = np.add.reduce(leaders) / len(leaders)
-    return centroid + delta * (centroid - X) * step
 
 
 def linear_rank(n: int, rand: np.ndarray) -> np.ndarray:
@@ -107,12 +83,6 @@ class RefinedSearch:
         """The coordinate whose turn it is."""
         return int(self.coordinates[self.n_probes % len(self.coordinates)])
 
-    def probe(self, x: np.ndarray) -> np.ndarray:
-        """Return `x` with the step added to the coordinate whose turn it is."""
-        j, probe = self.coordinate, x.copy()
-        probe[j] += self.strides[j]
-        return probe
-
     def learn(self, success: bool) -> None:
         """Keep the step on success, turn it on failure, and halve it on every second one."""
         j = self.coordinate
@@ -123,10 +93,48 @@ class RefinedSearch:
         self.n_probes += 1
 
 
+class DFAMoves(Moves):
+    """The equations of DFA. `X` has a row for each civilization."""
+
+    def wander(self, x: np.ndarray, step: float, r: float, U: np.ndarray) -> np.ndarray:
+        """Return the highest civilization's random move (Eq. 6)."""
+        return x + r * step * U
+
+    def crossover(self, X: np.ndarray, partners: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Return `X` where `p` is below a half, and else the partner's coordinate (Eq. 7, 10)."""
+        return np.where(p < 0.5, X, partners)
+
+    def step_size(self, u: float) -> float:
+        """Return the step, which falls from one to zero (Eq. 8)."""
+        return (1 - u) ** (2 * u)
+
+    def spiral(
+        self, X: np.ndarray, reference: np.ndarray, b: float, turn: np.ndarray
+    ) -> np.ndarray:
+        """Return the spiral move; `turn` is the paper's l, one per member (Eq. 9 and 11 to 13)."""
+        return X + np.abs(reference - X) * (np.exp(b * turn) * np.cos(2 * np.pi * turn))
+
+    def reflect(self, X: np.ndarray, leaders: np.ndarray, delta: float, step: float) -> np.ndarray:
+        """Return the low civilizations mapped through the leaders' centroid (Eq. 14 and 15)."""
+        centroid = np.add.reduce(leaders) / len(leaders)
+        return centroid + delta * (centroid - X) * step
+
+    def restart(self, X: np.ndarray) -> np.ndarray:
+        """Return the points from which to start afresh, given uniform ones."""
+        return X
+
+    def refine(self, x: np.ndarray, j: int, stride: float) -> np.ndarray:
+        """Return the best point with a step in one coordinate (Eq. 16)."""
+        probe = x.copy()
+        probe[j] += stride
+        return probe
+
+
 class DarkForest(Core):
     """DFA's state: a population in four classes, then a refined search on the best point."""
 
     options_class = DFAOptions
+    moves: Any = DFAMoves()
     options: DFAOptions
     refinement: RefinedSearch | None = None
     _last_share = 0.0
@@ -152,9 +160,10 @@ class DarkForest(Core):
         if due or going_on:
             self.phase = "refined search"
             self.refinement = self.refinement or RefinedSearch(self.box, self.options.beta)
-            return self.refinement.probe(self.best.X[0])[None]
+            j = self.refinement.coordinate
+            return self.moves.refine(self.best.X[0], j, self.refinement.strides[j])[None]
         self.phase, self.refinement, self.mid_generation = "civilizations", None, False
-        batch = self._move(step_size(progress.share))
+        batch = self._move(self.moves.step_size(progress.share))
         return batch[: int(room)] if 1 <= room < len(batch) else batch
 
     def _move(self, step: float) -> np.ndarray:
@@ -173,23 +182,27 @@ class DarkForest(Core):
         references[normal] = choose_leaders(
             X[normal], leaders, ranks, choice[normal] < _BY_NEARNESS
         )
-        moved = spiral(X, X.take(references, axis=0), self.options.b, 2 * rand[:, None] - 1)
+        moved = self.moves.spiral(
+            X, X.take(references, axis=0), self.options.b, 2 * rand[:, None] - 1
+        )
 
         if choice[0] < _HIGHEST_CROSSES:
             mate = X[advanced][int(partner[0] * (first_normal - 1))]
-            moved[0] = crossover(X[0], mate, rng.random(self.box.n_var))
+            moved[0] = self.moves.crossover(X[0], mate, rng.random(self.box.n_var))
         else:
-            moved[0] = wander(X[0], step, rand[0], 2 * rng.random(self.box.n_var) - 1)
+            moved[0] = self.moves.wander(X[0], step, rand[0], 2 * rng.random(self.box.n_var) - 1)
 
         crossing = 1 + (choice[advanced] < _ADVANCED_CROSSES).nonzero()[0]
         mates = X[normal].take((partner[crossing] * (first_low - first_normal)).astype(int), axis=0)
-        moved[crossing] = crossover(X.take(crossing, axis=0), mates, rng.random(mates.shape))
+        moved[crossing] = self.moves.crossover(
+            X.take(crossing, axis=0), mates, rng.random(mates.shape)
+        )
 
-        moved[low] = reflect(X[low], leaders, self.options.delta, step)
+        moved[low] = self.moves.reflect(X[low], leaders, self.options.delta, step)
         # Half of the low class starts afresh, as does any coordinate that has left the box.
         kept = (moved >= self.box.floor) & (moved <= self.box.ceiling)
         kept[low][choice[low] < _LOW_RESTARTS] = False
-        return np.where(kept, moved, self.box.sample(len(X), rng))
+        return np.where(kept, moved, self.moves.restart(self.box.sample(len(X), rng)))
 
     def _absorb(self, results: Results) -> None:
         points, rows = results.points, results.rows

@@ -6,11 +6,13 @@ that paper's, and `u` is the share of the run that has passed.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from meta_ext.core.base import Core, Results
 from meta_ext.core.box import Box
+from meta_ext.core.moves import Moves
 from meta_ext.core.options import POP_SIZE, POSITIVE, Flag, Number, Options, option
 from meta_ext.core.points import Points, leader
 from meta_ext.core.progress import Progress
@@ -30,42 +32,50 @@ class SFOOptions(Options):
     per_coordinate: bool = option(True, Flag())
 
 
-def prey_density(n_sailfish: int, n_sardines: int) -> float:
-    """Return the sardines' share of all fish (Eq. 8)."""
-    return 1 - n_sailfish / (n_sailfish + n_sardines)
+class SFOMoves(Moves):
+    """The equations of SFO. `X` has a row for each sailfish, and `S` for each sardine."""
 
+    def attack(
+        self,
+        X: np.ndarray,
+        elite: np.ndarray,
+        injured: np.ndarray,
+        lam: np.ndarray,
+        rand: np.ndarray,
+    ) -> np.ndarray:
+        """Return the sailfish's new places around the elite (Eq. 6)."""
+        return elite - lam * (rand * (elite + injured) / 2 - X)
 
-def attack_coefficient(density: float, rand: np.ndarray) -> np.ndarray:
-    """Return λ, which lies within plus or minus the prey density (Eq. 7)."""
-    return (2 * rand - 1) * density
+    def attack_coefficient(self, density: float, rand: np.ndarray) -> np.ndarray:
+        """Return λ, which lies within plus or minus the prey density (Eq. 7)."""
+        return (2 * rand - 1) * density
 
+    def prey_density(self, n_sailfish: int, n_sardines: int) -> float:
+        """Return the sardines' share of all fish (Eq. 8)."""
+        return 1 - n_sailfish / (n_sailfish + n_sardines)
 
-def attack(
-    X: np.ndarray, elite: np.ndarray, injured: np.ndarray, lam: np.ndarray, rand: np.ndarray
-) -> np.ndarray:
-    """Return the sailfish's new places around the elite (Eq. 6)."""
-    return elite - lam * (rand * (elite + injured) / 2 - X)
+    def flee(self, S: np.ndarray, elite: np.ndarray, power: float, r: np.ndarray) -> np.ndarray:
+        """Return the sardines' new places, with one `r` per sardine (Eq. 9)."""
+        return r * (elite - S + power)
 
+    def fading_power(self, initial: float, u: float, t: int, epsilon: float | None) -> float:
+        """Return the attack power at step `t`; without `epsilon` it fades over the run (Eq. 10)."""
+        return initial * (1 - u if epsilon is None else max(1 - 2 * t * epsilon, 0.0))
 
-def flee(S: np.ndarray, elite: np.ndarray, power: float, r: np.ndarray) -> np.ndarray:
-    """Return the sardines' new places, with one `r` per sardine (Eq. 9)."""
-    return r * (elite - S + power)
+    def partial_update(self, n_sardines: int, n_var: int, power: float) -> tuple[int, int]:
+        """Return how many sardines flee a weak attack, and in how many coordinates (Eq. 11, 12)."""
+        return int(n_sardines * power), max(1, int(n_var * power))
 
-
-def attack_power(initial: float, u: float, t: int, epsilon: float | None) -> float:
-    """Return the attack power at step `t`; without `epsilon` it fades over the run (Eq. 10)."""
-    return initial * (1 - u if epsilon is None else max(1 - 2 * t * epsilon, 0.0))
-
-
-def partial_update(n_sardines: int, n_var: int, power: float) -> tuple[int, int]:
-    """Return how many sardines flee a weak attack, and in how many coordinates (Eq. 11, 12)."""
-    return int(n_sardines * power), max(1, int(n_var * power))
+    def catch(self, ranking: np.ndarray) -> int:
+        """Return the sailfish that takes a sardine's place, of all from best to worst (Eq. 13)."""
+        return int(ranking[-1])
 
 
 class Sailfish(Core):
     """SFO's state. The members are the sailfish, and the best point is the elite."""
 
     options_class = SFOOptions
+    moves: Any = SFOMoves()
     options: SFOOptions
 
     def __init__(self, box: Box, options: SFOOptions, rng: np.random.Generator) -> None:
@@ -84,10 +94,23 @@ class Sailfish(Core):
     def _groups(self) -> list[Points]:
         return [self.members, self.sardines]
 
-    def _companions(self, starts: np.ndarray, progress: Progress) -> np.ndarray:
-        school = self.box.sample(self.extra_members(self.options), self.rng)
+    def _first_points(self, n: int) -> np.ndarray:
+        n_sardines = self.extra_members(self.options)
+        X = super()._first_points(n + n_sardines)
+        # Of more points than fish, it is their values that decide which are the sardines.
+        school = X[n:] if len(X) == n + n_sardines else X[:0]
         self.sardines = Points.of(school, np.nan)
-        return school
+        return X[: len(X) - len(school)]
+
+    def _companions(self, starts: np.ndarray, progress: Progress) -> np.ndarray:
+        return self.sardines.X
+
+    def _settle(self, results: Results) -> None:
+        if not len(self.sardines):
+            n_sardines = self.extra_members(self.options)
+            others = results.points[results.points.order()[self.pop_size :][:n_sardines]]
+            self.sardines = self._filled_up(others, n_sardines)
+        super()._settle(results)
 
     def _begin(self, companions: Points, rows: np.ndarray) -> None:
         self.sardines[rows] = companions
@@ -97,11 +120,13 @@ class Sailfish(Core):
 
     def _propose(self, progress: Progress) -> np.ndarray:
         X, rng, options = self.members.X, self.rng, self.options
-        density = prey_density(len(X), len(self.sardines))
-        lam = attack_coefficient(density, rng.random((len(X), 1)))
+        density = self.moves.prey_density(len(X), len(self.sardines))
+        lam = self.moves.attack_coefficient(density, rng.random((len(X), 1)))
         rand = rng.random(X.shape if options.per_coordinate else lam.shape)
-        sailfish = attack(X, self.best.X[0], self.injured.X[0], lam, rand)
-        power = attack_power(options.attack_power, progress.share, self.generation, options.epsilon)
+        sailfish = self.moves.attack(X, self.best.X[0], self.injured.X[0], lam, rand)
+        power = self.moves.fading_power(
+            options.attack_power, progress.share, self.generation, options.epsilon
+        )
         return np.vstack([sailfish, self._flee(power)])
 
     def _flee(self, power: float) -> np.ndarray:
@@ -109,13 +134,13 @@ class Sailfish(Core):
         if power >= _FULL_ATTACK:
             self.phase = "full attack"
             self._fleeing = np.arange(len(S))
-            return flee(S, elite, power, rng.random((len(S), 1)))
+            return self.moves.flee(S, elite, power, rng.random((len(S), 1)))
         self.phase = "partial attack"
-        n_fleeing, n_coordinates = partial_update(len(S), self.box.n_var, power)
+        n_fleeing, n_coordinates = self.moves.partial_update(len(S), self.box.n_var, power)
         self._fleeing = rng.permutation(len(S))[:n_fleeing]
         S = S[self._fleeing]
         chosen = np.broadcast_to(np.arange(self.box.n_var) < n_coordinates, S.shape)
-        fled = flee(S, elite, power, rng.random((n_fleeing, 1)))
+        fled = self.moves.flee(S, elite, power, rng.random((n_fleeing, 1)))
         return np.where(rng.permuted(chosen, axis=1), fled, S)
 
     def _absorb(self, results: Results) -> None:
@@ -133,8 +158,8 @@ class Sailfish(Core):
             self._catch(int(places[index]))
 
     def _catch(self, sardine: int) -> None:
-        """Let the worst sailfish take the place of a sardine that beat the elite (Eq. 13)."""
-        self.members[self.members.order()[-1:]] = self.sardines.row(sardine)
+        """Let a sailfish take the place of a sardine that beat the elite (Eq. 13)."""
+        self.members[[self.moves.catch(self.members.order())]] = self.sardines.row(sardine)
         # An empty school would make the prey density zero and freeze the search.
         if len(self.sardines) > 1:
             self.sardines = self.sardines[np.arange(len(self.sardines)) != sardine]

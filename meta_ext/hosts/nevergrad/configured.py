@@ -1,9 +1,11 @@
 """A set of options that nevergrad can name, register and call like an optimizer class."""
 
-from inspect import Signature
+import copy
+from contextlib import suppress
+from inspect import Signature, signature
 from typing import Any, ClassVar
 
-from nevergrad.optimization.base import ConfiguredOptimizer
+from nevergrad.optimization.base import ConfiguredOptimizer, registry
 
 from meta_ext.core.base import Core
 from meta_ext.core.options import COUNT, POSITIVE
@@ -45,7 +47,8 @@ class ConfiguredCore(ConfiguredOptimizer):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         given = bind(type(self).__name__, self.__signature__, args, kwargs)
         # nevergrad wants a config that mirrors the parameters of __init__.
-        super().__init__(CoreOptimizer, {"args": args, "kwargs": kwargs}, as_config=True)
+        config = dict.fromkeys(list(signature(type(self).__init__).parameters)[1:])
+        super().__init__(CoreOptimizer, config, as_config=True)
         self._config = dict(given)
         changed = [
             f"{name}={value!r}"
@@ -58,4 +61,40 @@ class ConfiguredCore(ConfiguredOptimizer):
         self.fits_population = given["pop_size"] is None
         if self.fits_population:
             del given["pop_size"]
-        self.options = self.core_class.options_class(**given)
+        papers = self.core_class.options_class.defaults()
+        self.options = self.core_class.options_class(**{k: given[k] for k in given if k in papers})
+
+    def steer(self, core: Core) -> Core:
+        """Return a new run's core, with any moves of a variant."""
+        return core
+
+
+class ConfiguredVariant(ConfiguredCore):
+    """A user's variant: an unused pymoo algorithm, and any options that are to differ from its."""
+
+    def __init__(self, variant: Any, **kwargs: Any) -> None:
+        variant.refuse_own_hooks("nevergrad")
+        options = vars(variant.read_options()) | variant.own_values()
+        is_usual = options["pop_size"] == variant.core_class.options_class.defaults()["pop_size"]
+        options |= {"pop_size": None} if is_usual else {}
+        own = signature_of(options, {"radius": _DEFAULT_RADIUS, "horizon": variant.horizon})
+        self.__dict__ |= {"core_class": variant.core_class, "__signature__": own}
+        super().__init__(**kwargs)
+        self._config["variant"] = self._variant = copy.deepcopy(variant)
+        vars(self._variant).update({name: self._config[name] for name in variant.own_values()})
+        self._variant.own_values()
+        self.name = self.name.replace(type(self).__name__, type(variant).__name__)
+
+    def steer(self, core: Core) -> Core:
+        """Let a copy of the variant make the moves."""
+        return copy.deepcopy(self._variant).steer(core)
+
+
+def register(variant: type) -> None:
+    """Put a class into nevergrad's registry under its name, unless another optimizer has that."""
+    if isinstance(registry.get(name := variant.__name__), ConfiguredVariant):
+        registry.unregister(name)
+    # A class that needs arguments, or has operators of pymoo's, has no default to register.
+    with suppress(TypeError, ValueError):
+        if name not in registry:
+            ConfiguredVariant(variant()).set_name(name, register=True)

@@ -43,7 +43,8 @@ class CoreOptimizer(Optimizer):
         self._horizon = config.horizon
         self._space = Space(self.parametrization, config.radius)
         # The generator is replaced at first use: users seed the parametrization after this call.
-        self.core = config.core_class(self._space.box, self._fit(config), np.random.default_rng(0))
+        core = config.core_class(self._space.box, self._fit(config), np.random.default_rng(0))
+        self.core = config.steer(core)
         self._seeded = False
         self._dispatcher = Dispatcher(self.core, PATIENCE_PER_WORKER * self.num_workers)
         self._n_spent = 0

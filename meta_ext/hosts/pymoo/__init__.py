@@ -1,13 +1,13 @@
 """The algorithms as pymoo `Algorithm` classes."""
 
 from meta_ext.core.adaptive import AdaptiveDarkForest, AdaptiveSailfish, AdaptiveSpecialForces
-from meta_ext.core.published.dfa import DarkForest
-from meta_ext.core.published.sfa import SpecialForces
-from meta_ext.core.published.sfo import Sailfish
+from meta_ext.core.published.dfa import DarkForest, DFAMoves
+from meta_ext.core.published.sfa import SFAMoves, SpecialForces
+from meta_ext.core.published.sfo import Sailfish, SFOMoves
 from meta_ext.hosts.pymoo.algorithm import CoreAlgorithm
 
 
-class SFA(CoreAlgorithm, core=SpecialForces):
+class SFA(CoreAlgorithm, SFAMoves, core=SpecialForces):
     """The Special Forces Algorithm, as published by Zhang, Pan, Li and Wang (2023).
 
     :param pop_size: Members of the team.
@@ -26,7 +26,7 @@ class SFA(CoreAlgorithm, core=SpecialForces):
     """
 
 
-class SFO(CoreAlgorithm, core=Sailfish):
+class SFO(CoreAlgorithm, SFOMoves, core=Sailfish):
     """The Sailfish Optimizer, as published by Shadravan, Naji and Bardsiri (2019).
 
     :param pop_size: Sailfish. There are `round(pop_size / pp)` sardines as well.
@@ -43,7 +43,7 @@ class SFO(CoreAlgorithm, core=Sailfish):
     """
 
 
-class DFA(CoreAlgorithm, core=DarkForest):
+class DFA(CoreAlgorithm, DFAMoves, core=DarkForest):
     """The Dark Forest Algorithm, as published by Li, Du, Zhang and Zhao (2023).
 
     :param pop_size: Civilizations.

@@ -22,12 +22,15 @@ from meta_ext.hosts.pymoo import individuals
 from meta_ext.hosts.pymoo.front_output import FrontOutput
 from meta_ext.hosts.pymoo.ledger import Told
 from meta_ext.hosts.pymoo.population import PopulationAlgorithm
+from meta_ext.hosts.pymoo.recall import Recall
 from meta_ext.hosts.pymoo.sampling import contradicts, read_sampling
 from meta_ext.hosts.pymoo.schedule import Reading, Spent, read_caps
 from meta_ext.hosts.pymoo.space import ArraySpace, space_of
 
 #: A point that went into the cube and back differs by less than this share of the box.
 _SAME_PLACE = 1e-15
+#: After so many batches in a row of which a repair has left nothing new, one is handed out anyway.
+_MOST_FREE_BATCHES = 100
 
 
 class CoreAlgorithm(PopulationAlgorithm):
@@ -123,8 +126,19 @@ class CoreAlgorithm(PopulationAlgorithm):
                 self._initialize()
             self._take_changes()
             # pymoo's own method would only add the generation tags, which the batch has already.
-            return self._infill() if self.is_initialized else self._initialize_infill()
+            batch = self._infill() if self.is_initialized else self._initialize_infill()
+            if self._is_extended:
+                self._adopt(batch)
         return self._ledger.open
+
+    def _adopt(self, batch: Population) -> None:
+        """Open what a subclass has returned, which may be a new population."""
+        if self._ledger.open is None and not self.is_initialized:
+            self._start(batch, is_design=False)
+            return
+        if self._ledger.open is None:
+            CoreAlgorithm._infill(self)
+        self._ledger.adopt(batch)
 
     def advance(self, infills: Any = None, **kwargs: Any) -> Any:
         """Take evaluated members of the batch, in any order. A partial tell closes it too."""
@@ -141,17 +155,21 @@ class CoreAlgorithm(PopulationAlgorithm):
         return super().advance(infills=infills, **kwargs)
 
     def _initialize_infill(self) -> Population:
+        return self._start(self.sampling, is_design=not callable(self.sampling))
+
+    def _start(self, sampling: Any, is_design: bool) -> Population:
         # Not in _setup, which the adaptive constraint wrappers never pass on.
         self._space = space_of(self.problem)
-        self._core = self._build_core(self._space)
+        self._core = self.steer(self._build_core(self._space))
+        self._recall = None if self.repair is None or not self.core.uses_models else Recall()
         self._sizes = individuals.sizes_of(self.problem)
         self._n_counted = 0
         self._n_charged = self.evaluator.n_eval
         evaluated: dict[int, Individual] = {}
-        sampling = self.sampling
         if callable(sampling):
-            sampling = sampling(self.problem, self.core.pop_size, random_state=self.random_state)
-        elif sampling is not None:
+            size, rng = self.core.pop_size, self.random_state
+            sampling = sampling(self.problem, size, random_state=rng, algorithm=self)
+        elif sampling is not None and is_design:
             self.core.expect_design()
         if sampling is not None:
             starts, evaluated = read_sampling(sampling, self._space, self.problem)
@@ -166,7 +184,7 @@ class CoreAlgorithm(PopulationAlgorithm):
         self._n_counted = self.n_iter - 1
         return self._issue({})
 
-    def _issue(self, evaluated: dict[int, Individual]) -> Population:
+    def _issue(self, evaluated: dict[int, Individual], n_free: int = 0) -> Population:
         """Open the next batch. `evaluated` holds members, by row, that cost nothing."""
         progress, permitted = self._read_caps()
         self._catching_up = len(self._unevaluated) > 0
@@ -181,6 +199,16 @@ class CoreAlgorithm(PopulationAlgorithm):
             rows = rows[: int(permitted)]
         if self.repair is not None and len(rows):
             self._repair(pop[rows])
+            if self._recall and not (self._is_noisy or self._catching_up):
+                new = self._recall.unknown(self._space.encode([m.X for m in pop[rows]]), rows)
+                if len(new) or evaluated:
+                    rows = new
+                elif n_free < _MOST_FREE_BATCHES:
+                    self._ledger.X = X
+                    self._tell_batch(Told([], new, []))
+                    return self._issue({}, n_free + 1)
+                else:
+                    self._recall.release()
         for row, member in evaluated.items():
             member.data.update(pop[row].data)
             # The penalty wrapper leaves out G and H, and the evaluator would then start over.
@@ -192,7 +220,7 @@ class CoreAlgorithm(PopulationAlgorithm):
         return self._ledger.open
 
     def _repair(self, pop: Population) -> None:
-        repaired = self.repair(self.problem, pop, random_state=self.random_state)
+        repaired = self.repair(self.problem, pop, random_state=self.random_state, algorithm=self)
         legal = self._space.decode(self._space.encode([member.X for member in repaired]))
         for member, x in zip(pop, legal, strict=True):
             member.X = x
@@ -246,12 +274,9 @@ class CoreAlgorithm(PopulationAlgorithm):
 
     def _tell_core(self, told: Told) -> None:
         if told.late:
-            self.core.offer(self._points(told.late))
+            self.core.offer(self._points(told.late), self._constraints_of(told.late))
         if told.current and not self._catching_up:
-            points = self._points(told.current, self._places(told))
-            wanted = self.core.reads_constraints and self.problem.has_constraints()
-            constraints = individuals.constraint_values(told.current) if wanted else None
-            self.core.tell(points, told.rows, constraints)
+            self._tell_batch(told)
         self._ledger.settle(told)
         # A user's own evaluator, or the epsilon wrapper, leaves this count behind.
         self._n_charged += len(told.current) + len(told.late)
@@ -260,6 +285,17 @@ class CoreAlgorithm(PopulationAlgorithm):
         if self._is_extended:
             # Its own `_advance` may go on to work with the new population.
             self._show(self.core.best.tag)
+
+    def _tell_batch(self, told: Told) -> None:
+        if self._recall:
+            X = self._space.encode([member.X for member in told.current]) if told.current else ()
+            told = self._recall.completed(told, np.asarray(X))
+        points = self._points(told.current, self._places(told))
+        self.core.tell(points, told.rows, self._constraints_of(told.current))
+
+    def _constraints_of(self, members: list[Individual]) -> np.ndarray | None:
+        wanted = self.core.reads_constraints and self.problem.has_constraints()
+        return individuals.constraint_values(members) if wanted else None
 
     def _places(self, told: Told) -> np.ndarray:
         """Return where the batch was evaluated, with the fractions that only rounding took away."""

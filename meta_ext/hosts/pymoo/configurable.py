@@ -14,6 +14,7 @@ from meta_ext.core.names import describe_unknown, nearest
 from meta_ext.core.options import COUNT, Options
 from meta_ext.core.progress import DEFAULT_GENERATIONS
 from meta_ext.hosts.pymoo.individuals import BatchEvaluator
+from meta_ext.hosts.pymoo.variants import Variant
 from meta_ext.hosts.signature import bind, signature_of
 
 _OWN_KEYWORDS = {"sampling": None, "repair": None, "horizon": DEFAULT_GENERATIONS}
@@ -28,18 +29,23 @@ _PYMOO_KEYWORDS = {
 }
 
 
-class ConfigurableAlgorithm(Algorithm):
+class ConfigurableAlgorithm(Variant, Algorithm):
     """Takes, checks and reads the options. It is the first part of `CoreAlgorithm`."""
 
-    core_class: ClassVar[type[Core]]
     __signature__: ClassVar[Signature]
 
     def __init_subclass__(cls, core: type[Core] | None = None, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if core is not None:
             cls.core_class = core
-            keywords = _OWN_KEYWORDS | _PYMOO_KEYWORDS
-            cls.__signature__ = signature_of(core.options_class.defaults(), keywords)
+        elif not hasattr(cls, "core_class"):
+            return
+        cls._declare()
+        own = {name: getattr(cls, name) for name in cls.own_options}
+        options = cls.core_class.options_class.defaults() | own
+        keywords = {k: v for k, v in (_OWN_KEYWORDS | _PYMOO_KEYWORDS).items() if k not in own}
+        cls.__signature__ = signature_of(options, keywords)
+        cls._register()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         given = bind(type(self).__name__, self.__signature__, args, kwargs)
@@ -54,11 +60,14 @@ class ConfigurableAlgorithm(Algorithm):
                 # pymoo's hyperparameter search sees only attributes that are Variables.
                 value = (Integer if spec.metadata["rule"].whole else Real)(value, bounds=tune)
             setattr(self, spec.name, value)
+        for name in self.own_values():
+            setattr(self, name, given[name])
         self.read_options()
 
     def read_options(self) -> Options:
         """Return the core's options as they are set now, or raise a ValueError."""
         COUNT.check("horizon", self.horizon)
+        self.own_values()
         if self.repair is not None and not callable(self.repair):
             raise ValueError(f"repair={self.repair!r} is not allowed: it must be a Repair or None.")
         declared = self.core_class.options_class
@@ -68,7 +77,7 @@ class ConfigurableAlgorithm(Algorithm):
 
     def _refuse_misspelt(self, keywords: dict[str, Any]) -> None:
         """pymoo stores any keyword as an attribute, so a misspelt option would go unseen."""
-        options = self.core_class.options_class.defaults()
+        options = [*self.core_class.options_class.defaults(), *self.own_options]
         for name in keywords:
             if not hasattr(self, name) and nearest(name, options, cutoff=_MISSPELT):
                 raise TypeError(describe_unknown("keyword", name, options))

@@ -1,12 +1,13 @@
 """Keeps track of the individuals that are out for evaluation."""
 
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from meta_ext.hosts.pymoo.individuals import check_shapes, ticket_of
+from meta_ext.hosts.pymoo.individuals import TICKET, check_shapes, ticket_of
 
 
 class Told(NamedTuple):
@@ -41,6 +42,24 @@ class Ledger:
         """Open a batch of these rows of `X`. A member's ticket is `first_ticket` plus its row."""
         self.X, self._rows, self.open = X, rows, population
         self._tickets = (rows + self.first_ticket).tolist()
+
+    def adopt(self, population: Population) -> None:
+        """Let a subclass's population be the open batch.
+
+        Its new members take the rows that it has dropped, in turn. Further ones count as late.
+        """
+        free, new = dict.fromkeys(self._tickets), []
+        for member in population:
+            if (ticket := ticket_of(member)) in free:
+                del free[ticket]
+            else:
+                new.append(member)
+        further = count(min([0, *self._left_out]) - 1, -1)
+        for member, ticket in zip(new, chain(free, further), strict=False):
+            member.data[TICKET] = ticket
+            if ticket < 0:
+                self._left_out.add(ticket)
+        self.open = population
 
     def whole(self) -> Told:
         """Return the open batch as told in full, without a check."""

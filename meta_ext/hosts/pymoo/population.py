@@ -14,6 +14,7 @@ from meta_ext.hosts.pymoo import individuals
 from meta_ext.hosts.pymoo.configurable import ConfigurableAlgorithm
 from meta_ext.hosts.pymoo.edits import Edits, Snapshot
 from meta_ext.hosts.pymoo.ledger import Ledger
+from meta_ext.hosts.pymoo.recall import Recall
 from meta_ext.hosts.pymoo.space import ArraySpace
 
 
@@ -34,11 +35,12 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
     _outgoing: Sequence[Individual] = ()
     #: How many values of each kind the problem gave at the start, unless the checkpoint is older.
     _sizes: dict[str, int] | None = None
+    #: For an adaptive variant with a repair.
+    _recall: Recall | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._ledger = Ledger()
-        self._core: Core | None = None
 
     @property
     def core(self) -> Core:
@@ -156,6 +158,7 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
             )
         elif edits.revalued:
             self.opt, self._contenders = None, edits.kept + edits.arrived
+            self._recall = self._recall and Recall()
             core.revalue(self._points(self._contenders))
         self._set_optimum()
         self._show(self.opt)

@@ -12,7 +12,7 @@ from meta_ext.core.options import MAX_POP_SIZE
 from meta_ext.hosts.pymoo.individuals import VALUE_NAMES, has_values_for
 from meta_ext.hosts.pymoo.space import ArraySpace
 
-#: A penalised objective that was computed from the same values differs by less than this share.
+#: Rounding moves a start beyond a bound, or a penalised objective, by less than this share.
 _ROUNDING = 1e-12
 #: Two evaluations of one point contradict each other beyond this, absolute and relative.
 _AGREEMENT = 1e-6
@@ -36,7 +36,8 @@ def read_sampling(
     shape, X = X.shape, np.atleast_2d(X)
     if X.ndim != 2 or X.shape[1] != box.n_var or not 1 <= len(X) <= most:
         raise ValueError(f"sampling has shape {shape}: {allowed}.")
-    inside = (box.lower <= X) & (box.upper >= X)
+    slack = _ROUNDING * np.maximum(np.abs(box.lower), np.abs(box.upper))
+    inside = (box.lower - slack <= X) & (box.upper + slack >= X)
     if not inside.all():
         row, column = np.argwhere(~inside)[0]
         raise ValueError(
@@ -45,8 +46,8 @@ def read_sampling(
         )
     members = sampling if is_population else []
     # A member with a fraction in an integer variable is rounded, so its value no longer holds.
-    legal = (space.snap(X) == X).all(axis=1)
-    return X, {
+    legal = (space.snap(clipped := np.clip(X, box.lower, box.upper)) == X).all(axis=1)
+    return clipped, {
         row: _judged_anew(member)
         for row, member in enumerate(members)
         if member.evaluated and legal[row] and _fits(member, problem)

@@ -21,6 +21,7 @@ from meta_ext.solver.evaluators.base import InProcess, evaluate
 from meta_ext.solver.evaluators.futures import Job, OnFutures
 from meta_ext.solver.evaluators.pickling import PickledProblem
 from meta_ext.solver.records import Evaluation, Failure
+from meta_ext.workers import lost
 
 #: Compiled code may keep a worker from looking at its clock. It is given up after so many timeouts
 #: and so many seconds more, since a pool calls a job running a while before it begins.
@@ -38,28 +39,19 @@ class _Borrowed(OnFutures):
         try:
             self._jobs[self._executor.submit(function, *args)] = job
         except Exception as error:
-            raise _lost(error) from error
+            raise lost(error) from error
 
     def _release(self, future: Future[Evaluation], sound: bool) -> None:
         if future.cancelled():
-            raise _lost("its work was cancelled")
+            raise lost("its work was cancelled")
         if future.done() and isinstance(error := future.exception(), BrokenExecutor):
-            raise _lost(error)
+            raise lost(error)
 
     def close(self) -> None:
         """Withdraw the designs that have not begun."""
         for future in self._jobs:
             future.cancel()
         self._jobs = {}
-
-
-def _lost(cause: Any) -> StudyError:
-    if isinstance(cause, BrokenExecutor):
-        return StudyError(
-            "A crash has broken the executor that was given as workers. Give a number "
-            "instead: those processes are replaced when they crash."
-        )
-    return StudyError(f"The executor or the Dask scheduler was lost: {cause}.")
 
 
 class OnThreads(_Borrowed):
@@ -121,7 +113,7 @@ class OnExecutor(_Borrowed):
             try:
                 has_workers = bool(self._client.nthreads())
             except Exception as error:
-                raise _lost(error) from error
+                raise lost(error) from error
             # A cluster in a batch queue may take any time to get its first worker.
             if has_workers:
                 self._staffed_at = now

@@ -8,12 +8,18 @@ import pandas as pd
 
 from meta_ext.display.table import Table
 from meta_ext.display.text import in_words
-from meta_ext.study.analysis import matrices, statistics
+from meta_ext.study.analysis import matrices, paper_tables, statistics
 from meta_ext.study.analysis.bias import bias_tables, bias_verdict
 from meta_ext.study.analysis.caveats import failure_sentence
 from meta_ext.study.analysis.ranking import ALL_EQUAL, Ranking, pairwise_tests, rank_algorithms
 from meta_ext.study.analysis.reproduction import reproduction_tables, reproduction_verdict
-from meta_ext.study.analysis.significance import ALPHA, fewest_runs, friedman
+from meta_ext.study.analysis.significance import (
+    ALPHA,
+    MANY_PROBLEMS,
+    fewest_runs,
+    friedman,
+    friedman_statistic,
+)
 from meta_ext.study.analysis.stored_runs import Results
 
 
@@ -76,7 +82,8 @@ def _of_comparison(results: Results) -> Findings:
     tests_note = (
         "Two-sided Mann-Whitney tests with Holm's correction over each problem's pairs, at the "
         f"level {ALPHA}. The effect is the chance that a run of the algorithm beats one "
-        "of the rival (Vargha and Delaney's A). The t-test is Welch's, uncorrected."
+        "of the rival (Vargha and Delaney's A). The t-test is Welch's, uncorrected. The table for "
+        "a paper corrects the same p over the tests against its reference alone."
     )
     return Findings(
         verdict=_with_failures(verdict, results),
@@ -85,6 +92,8 @@ def _of_comparison(results: Results) -> Findings:
             summary,
             Table("tests", "Pairwise tests", tests, tests_note),
             matrices.for_paper(results, summary.frame, tests),
+            paper_tables.spread(summary.frame),
+            paper_tables.best_designs(results),
         ],
         matrix=matrices.glance(results, summary.frame, tests, ranking),
         ranking=ranking,
@@ -98,13 +107,15 @@ def _friedman(ranking: Ranking) -> str:
     if np.ptp(ranks) == 0:
         return "The algorithms are equal on every problem, so there is nothing for Friedman's test."
     p = friedman(ranks)
+    source = "from permutations" if len(ranks) < MANY_PROBLEMS else "from that distribution"
+    figures = f"χ²({ranks.shape[1] - 1}) = {friedman_statistic(ranks):.3g}, p = {p:.2g} {source}"
     if p < ALPHA and not ranking.overall.wins:
         return (
-            f"Friedman's test gives p = {p:.2g}, but that may be the luck of seeds that all "
+            f"Friedman's test gives {figures}, but that may be the luck of seeds that all "
             "problems share, as the runs show no difference even on these problems."
         )
     differ = "differ" if p < ALPHA else "do not differ"
-    return f"Over {len(ranks)} problems the ranks {differ} significantly (Friedman, p = {p:.2g})."
+    return f"Over {len(ranks)} problems the ranks {differ} significantly (Friedman, {figures})."
 
 
 def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) -> str:
@@ -147,13 +158,16 @@ def _comparison_verdict(ranking: Ranking, tests: pd.DataFrame, n_problems: int) 
 def _of_reproduction(results: Results) -> Findings:
     tables = reproduction_tables(results)
     return Findings(
-        _with_failures(reproduction_verdict(tables), results), [*tables, _summary(results)]
+        _with_failures(reproduction_verdict(tables), results),
+        [*tables, _summary(results), paper_tables.best_designs(results)],
     )
 
 
 def _of_bias(results: Results) -> Findings:
     tables = bias_tables(results)
-    return Findings(bias_verdict(tables[0]), [*tables, _summary(results)])
+    return Findings(
+        bias_verdict(tables[0]), [*tables, _summary(results), paper_tables.best_designs(results)]
+    )
 
 
 #: By the command that made the study.

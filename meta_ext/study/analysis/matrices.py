@@ -9,7 +9,8 @@ import pandas as pd
 
 from meta_ext.display.table import Table, digits_to_tell_apart, is_missing
 from meta_ext.study.analysis.caveats import failure_sentence
-from meta_ext.study.analysis.ranking import TOO_FEW, Ranking, outcomes, places
+from meta_ext.study.analysis.ranking import TOO_FEW, Ranking, against, outcomes, places
+from meta_ext.study.analysis.significance import ALPHA
 from meta_ext.study.analysis.statistics import FAILED, INFEASIBLE
 from meta_ext.study.analysis.stored_runs import Results, Yardstick
 
@@ -116,6 +117,7 @@ def glance(results: Results, summary: pd.DataFrame, tests: pd.DataFrame, ranking
 
 def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> Table:
     """Return mean ± deviation, with each algorithm's test against the reference, and totals."""
+    tests = against(str(results.reference), tests, results)
     names, cells, verdicts = results.contenders, _cells(summary), outcomes(tests)
     reference, counts = str(results.reference), {name: Counter[str]() for name in names}
     rows, bold = list[list[str]](), set[tuple[int, int]]()
@@ -151,7 +153,9 @@ def for_paper(results: Results, summary: pd.DataFrame, tests: pd.DataFrame) -> T
     rows += [*_failed_runs(results, names), totals]
     note = (
         f"Mean ± standard deviation of the {_what_is_shown(results)} with the best mean in bold. "
-        f"An algorithm is significantly better (+) or worse (−) than {reference}, or neither (=)."
+        f"An algorithm is significantly better (+) or worse (−) than {reference}, or neither (=), "
+        f"by a two-sided Wilcoxon rank-sum test at the level {ALPHA}, with Holm's correction over "
+        f"each problem's tests against {reference}."
         f"{_lack_of_runs(tests)}"
     )
     if (summary["feasible"] < 1).any():

@@ -1,11 +1,12 @@
 """A study's method in one paragraph, and the command that repeats it."""
 
 import shlex
+from collections.abc import Collection
 from typing import Any
 
 from meta_ext.display.text import in_words
 from meta_ext.study.analysis.caveats import failure_sentence, unused_budgets
-from meta_ext.study.analysis.significance import ALPHA
+from meta_ext.study.analysis.significance import ALPHA, MANY_PROBLEMS
 from meta_ext.study.analysis.stored_runs import TIED_GAP, Results
 
 _RESULT_OF_ONE_OBJECTIVE = (
@@ -86,10 +87,13 @@ def method_paragraph(results: Results) -> str:
             "On each problem, all pairs of algorithms were compared by two-sided Mann-Whitney "
             "(Wilcoxon rank-sum) tests, exact for small samples, with Holm's correction at the "
             f"level {ALPHA}; results within a gap of {min(TIED_GAP, results.tolerance):g} counted "
-            "as equal. Over all problems, each pair was compared by the same test on the runs' "
+            f"as equal. The marks against {results.reference} were corrected over each problem's "
+            "tests against it alone. "
+            "Over all problems, each pair was compared by the same test on the runs' "
             "rank sums (O'Brien, 1984), again with Holm's correction: the runs with one seed "
             "counted as one observation, as far as they were made on every problem. For other "
-            "problems like these, the medians' ranks were compared by Friedman's test and "
+            "problems like these, the medians' ranks were compared by Friedman's test, with a "
+            f"p-value from permutations below {MANY_PROBLEMS} problems, and by "
             "Nemenyi's critical difference, which counted only where the rank sums differed too."
         )
     versions = [f"{package} {' and '.join(found)}" for package, found in results.versions.items()]
@@ -99,30 +103,50 @@ def method_paragraph(results: Results) -> str:
 
 
 def repeat_command(results: Results) -> str:
-    """Return the command that makes the study again, without what only Python can name."""
-    kind = results.settings["command"]
+    """Return the command that makes the study again, or several if it was extended unevenly."""
+    cells: dict[tuple[str, int], list[str]] = {}
+    for (algorithm, problem), runs in results.plan.items():
+        key = algorithm if results.settings["command"] == "compare" else ""
+        cells.setdefault((key, runs), []).append(problem)
+    groups: dict[tuple[int, tuple[str, ...]], list[str]] = {}
+    for (algorithm, runs), problems in cells.items():
+        own = tuple(problem for problem in results.problems if problem in problems)
+        groups.setdefault((runs, own), []).append(algorithm)
+    lines = [_command(results, *key, names) for key, names in groups.items()]
+    entries = (*results.algorithms.items(), *results.problems.items())
+    if objects := [label for label, facts in entries if not facts["typed"]]:
+        lines.insert(0, f"# Python objects, which must be given so again: {', '.join(objects)}")
+    return "\n".join(lines)
+
+
+def _command(results: Results, runs: int, problems: tuple[str, ...], algorithms: list[str]) -> str:
+    kind, settings = results.settings["command"], results.settings
     words: list[Any] = ["meta-ext", kind]
     if kind == "reproduce":
-        words += dict.fromkeys(problem.partition("/")[0] for problem in results.problems)
-    listed = {
-        "compare": (("-a", results.algorithms), ("-p", results.problems)),
-        "bias": (("-a", results.algorithms),),
-    }
-    for flag, entries in listed.get(kind, ()):
-        for typed in _shortest(list(entries.values())):
+        words += dict.fromkeys(problem.partition("/")[0] for problem in problems)
+    if kind == "bias":
+        algorithms = [label for (label, _), own in results.plan.items() if own == runs]
+    listed = {"-a": _typed(results.algorithms, algorithms)} if kind != "reproduce" else {}
+    listed |= {"-p": _typed(results.problems, problems)} if kind == "compare" else {}
+    for flag, names in listed.items():
+        for typed in names:
             # A value that begins with a dash must be joined to its flag.
             words += [flag + typed] if typed.startswith("-") else [flag, typed]
-    words += ["--runs", max(results.plan.values())]
+    words += ["--runs", runs]
     for name in ("evals", "evals_per_var", "n_var", "seed", "tolerance"):
-        if name in results.settings:
-            words += ["--" + name.replace("_", "-"), results.settings[name]]
-    if "reference" in results.settings:
+        if name in settings:
+            words += ["--" + name.replace("_", "-"), settings[name]]
+    if "reference" in settings and results.reference in algorithms:
         words.append(f"--reference={results.reference}")
     return shlex.join(map(str, words))
 
 
-def _shortest(entries: list[dict[str, Any]]) -> list[str]:
-    """Return what to type for these entries: a whole suite by its name, the others one by one."""
-    return list(
-        dict.fromkeys(facts.get("suite") or facts["typed"] for facts in entries if facts["typed"])
+def _typed(entries: dict[str, dict[str, Any]], labels: Collection[str]) -> list[str]:
+    """Return what to type for these labels: a whole suite by its name, the others one by one."""
+    partial = {None} | {facts.get("suite") for k, facts in entries.items() if k not in labels}
+    names = (
+        facts["suite"] if facts.get("suite") not in partial else facts["typed"] or f"<{label}>"
+        for label, facts in entries.items()
+        if label in labels
     )
+    return list(dict.fromkeys(names))

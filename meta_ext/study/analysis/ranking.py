@@ -110,10 +110,28 @@ def _tests_on(case: Case) -> list[dict[str, Any]]:
                 "p_t_test": _welch_t_test(values[own[algorithm]], values[own[rival]]),
             }
         )
+    return _corrected(tests)
+
+
+def _corrected(tests: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give each test of one family its corrected p-value and its outcome."""
     for test, p_holm in zip(tests, holm(np.array([test["p"] for test in tests])), strict=True):
         side = "win" if test["effect"] > 0.5 else "loss"
         test.update(p_holm=float(p_holm), outcome=side if p_holm < ALPHA else "tie")
     return tests
+
+
+def against(reference: str, tests: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """Return the tests against one algorithm, with each problem's as a family of their own."""
+    own, rows = tests[(tests["algorithm"] == reference) | (tests["rival"] == reference)], []
+    for case in results.cases:
+        family = own[own["problem"] == case.problem].to_dict("records")
+        for test in family:
+            n, m = (len(case.samples[test[side]]) for side in ("algorithm", "rival"))
+            if test["note"] == TOO_FEW and not are_too_few(n, m, len(family)):
+                test["note"] = ""
+        rows += _corrected(family)
+    return pd.DataFrame(rows, columns=tests.columns, dtype=object)
 
 
 def _welch_t_test(a: np.ndarray, b: np.ndarray) -> float | str:

@@ -26,7 +26,7 @@ _N_DRAWS = 20_000
 #: Friedman's test goes through all permutations if there are at most this many.
 _MOST_PERMUTATIONS = 200_000
 #: From this many problems on, Friedman's statistic follows the chi-squared curve closely.
-_MANY_PROBLEMS = 50
+MANY_PROBLEMS = 50
 
 
 def mann_whitney(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
@@ -97,13 +97,19 @@ def fewest_runs(n_algorithms: int) -> int:
     return next(n for n in count(1) if not are_too_few(n, n, math.comb(n_algorithms, 2)))
 
 
+def friedman_statistic(ranks: np.ndarray) -> float:
+    """Return Friedman's chi-squared, corrected for ties."""
+    centred = ranks - (ranks.shape[1] + 1) / 2
+    return float((ranks.shape[1] - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum())
+
+
 def friedman(ranks: np.ndarray) -> float:
     """Return the p-value for equal mean ranks of the columns, by permuting within each row."""
     n, k = ranks.shape
     centred = ranks - (k + 1) / 2
     observed = (centred.sum(axis=0) ** 2).sum() - 1e-9  # so that rounding loses no equal statistic
-    if n >= _MANY_PROBLEMS:
-        return float(stats.chi2.sf((k - 1) * observed / (centred**2).sum(), k - 1))
+    if n >= MANY_PROBLEMS:
+        return float(stats.chi2.sf(friedman_statistic(ranks), k - 1))
     sums = centred[:1]
     if math.factorial(k) ** (n - 1) <= _MOST_PERMUTATIONS:
         for row in centred[1:]:

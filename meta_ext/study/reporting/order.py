@@ -17,9 +17,11 @@ def case_in_order(case: Case, order: list[str]) -> Case:
 def table_in_order(table: Table, order: list[str]) -> Table:
     """Return a table with the algorithms' columns in this order, or their rows for each problem."""
     frame = table.frame
+    if table.parts:
+        return replace(table, parts=tuple(table_in_order(part, order) for part in table.parts))
     if table.bold is not None:
         names = list(frame.columns[1:])
-        columns = [0, *(1 + names.index(name) for name in order)]
+        columns = [0, *(1 + names.index(name) for name in order if name in names)]
         bold = frozenset((row, columns.index(column)) for row, column in table.bold)
         return replace(table, frame=frame.iloc[:, columns], bold=bold)
     if "algorithm" not in frame:

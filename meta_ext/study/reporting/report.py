@@ -18,6 +18,7 @@ from meta_ext.errors import StudyError
 from meta_ext.study.analysis.caveats import caveats_of, failure_sentence, failures, setups
 from meta_ext.study.analysis.findings import FINDINGS, Findings
 from meta_ext.study.analysis.method import method_paragraph, repeat_command
+from meta_ext.study.analysis.paper_tables import settings
 from meta_ext.study.analysis.stored_runs import RUN_COLUMNS, Results
 from meta_ext.study.reporting.iohanalyzer import export_to_iohanalyzer
 from meta_ext.study.reporting.study_page import study_page
@@ -38,7 +39,7 @@ class Report:
         if not results.plan:
             raise StudyError(f"The study in {str(store.folder)!r} is empty: run its command again.")
         findings = FINDINGS[results.settings["command"]](results)
-        findings.tables.append(setups(results))
+        findings.tables.extend([settings(results), setups(results)])
         if len(results.failed):
             findings.tables.append(failures(results))
         return cls(results, findings)
@@ -93,7 +94,9 @@ class Report:
             if export:
                 write(folder / "figures" / f"{file_stem(name)}.pdf", render(figure, "pdf"))
 
-        write(folder / "runs.csv", to_csv(self.runs))
+        # Not in `runs`, which a seed repeats.
+        seconds = self.results.finished["seconds"]
+        write(folder / "runs.csv", to_csv(self.runs.assign(seconds=seconds)))
         for stale in ("failures.csv", "tables/failures.md", "tables/failures.tex"):
             (folder / stale).unlink(missing_ok=True)
         for table in self.findings.all_tables:

@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import pandas as pd
 from matplotlib.figure import Figure
 
-from meta_ext.core.points import rank
 from meta_ext.display.page import Block, build_page, folded, grid, picture, text
-from meta_ext.display.table import Table, cell_text
+from meta_ext.display.table import Table
 from meta_ext.study.analysis.bias import BIASED_ABOVE
 from meta_ext.study.analysis.caveats import notes_of
 from meta_ext.study.analysis.findings import Findings
@@ -24,7 +22,6 @@ from meta_ext.study.reporting.order import case_in_order, table_in_order
 FigureSink = Callable[[str, Figure], None]
 #: Takes a figure's name, the figure and its caption, and returns its block of the page.
 Draw = Callable[[str, Figure, str], Block]
-_DESIGN_DIGITS = 6
 
 
 def study_page(results: Results, findings: Findings, caveats: list[str], keep: FigureSink) -> str:
@@ -40,32 +37,42 @@ def study_page(results: Results, findings: Findings, caveats: list[str], keep: F
     lead = findings.matrix or findings.tables[0]
     # Tables with rows for each problem are shown under that problem.
     detailed = [table for table in findings.tables if table.name in ("summary", "tests")]
-    others = [t for t in findings.tables if not any(t is shown for shown in (lead, *detailed))]
-    setup = [grid(table) for table in others if table.name == "setup"]
+    tables = {table.name: table for table in findings.tables}
+    designs = tables.pop("best_designs")
+    setup = [grid(tables.pop(name)) for name in ("settings", "setup")]
     sections = {
-        table.title: [grid(table)] for table in others if table.name != "setup" and len(table.frame)
+        table.title: _grids(table)
+        for table in tables.values()
+        if len(table.frame) and not any(table is shown for shown in (lead, *detailed))
     }
     sections["Figures"] = _overall_figures(results, findings, draw)
     sections["By problem"] = [
-        *(_problem(n, case, results, detailed, draw) for n, case in enumerate(cases, 1)),
-        *(text(table.note) for table in detailed),
+        *(
+            _problem(n, case, results, [*detailed, part], draw)
+            for n, (case, part) in enumerate(zip(cases, designs.parts, strict=True), 1)
+        ),
+        *(text(table.note) for table in (*detailed, designs)),
     ]
     sections["Method"] = [text(method_paragraph(results), "quote"), *setup]
     sections["How to repeat this study"] = [text(repeat_command(results), "code")]
-    entries = (*results.algorithms.items(), *results.problems.items())
-    objects = [label for label, facts in entries if not facts["typed"]]
-    if objects:
-        given = (
-            f"These were given as Python objects, and must be given so again: {', '.join(objects)}."
-        )
-        sections["How to repeat this study"].append(text(given))
     sections["Notes"] = [text(note) for note in notes_of(results)]
     runs, budget = runs_and_budget(results)
     title = (
         f"meta-ext {results.settings['command']}: {runs} {'run' if runs == '1' else 'runs'} of "
         f"{budget} for each algorithm and problem, {len(results.runs):,} in all"
     )
-    return build_page(title, findings.verdict, caveats, [grid(lead)], sections)
+    return build_page(title, findings.verdict, caveats, _grids(lead), sections)
+
+
+def _grids(table: Table) -> list[Block]:
+    """Return a table. What would not fit the screen is folded."""
+    if table.whole:
+        return [folded(f"{len(table.frame):,} rows", [grid(table)])]
+    others = tuple(name for name in table.frame.columns if name not in table.brief)
+    if not (table.brief and others):
+        return [grid(table)]
+    rest = replace(table, hidden=table.brief[1:], note="")
+    return [grid(replace(table, hidden=others)), folded("Further columns", [grid(rest)])]
 
 
 def _overall_figures(results: Results, findings: Findings, draw: Draw) -> list[Block]:
@@ -129,6 +136,7 @@ def _nemenyi_figure(ranking: Ranking, draw: Draw) -> Block:
 
 def _problem(number: int, case: Case, results: Results, tables: list[Table], draw: Draw) -> Block:
     algorithms, stem = list(results.algorithms), f"{number}_{case.problem}"
+    *tables, designs = tables
     own = []
     for table in tables:
         rows = table.frame[table.frame["problem"] == case.problem]
@@ -141,10 +149,9 @@ def _problem(number: int, case: Case, results: Results, tables: list[Table], dra
     blocks.append(_course(stem, case, results, draw))
     caption = "The feasible final results: their range, their quartiles and their median."
     blocks.append(draw(f"{stem}_boxes", figures.box_plot(case, algorithms), caption))
-    variables = results.problems[case.problem]["variables"]
-    if len(finished := case.runs[case.runs["error"].isna()]):
-        blocks.append(_best_design(finished, variables, results.has_fronts))
-    blocks += [folded(table.title, [grid(table)]) for table in tests if len(table.frame)]
+    blocks += [
+        folded(table.title, [grid(table)]) for table in (designs, *tests) if len(table.frame)
+    ]
     return folded(case.problem, blocks)
 
 
@@ -156,23 +163,3 @@ def _course(stem: str, case: Case, results: Results, draw: Draw) -> Block:
         return draw(f"{stem}_fronts", figure, "The front of each algorithm's median run.")
     caption = "The median of the runs, in a band from the lower to the upper quartile."
     return draw(f"{stem}_convergence", figures.convergence(case, algorithms), caption)
-
-
-def _best_design(runs: pd.DataFrame, variables: list[list[str]], of_front: bool) -> Block:
-    run = runs.iloc[int(rank(runs["f"].to_numpy(), runs["cv"].to_numpy())[0])]
-    rows = [
-        (name, cell_text(x, digits=_DESIGN_DIGITS), unit)
-        for (name, unit), x in zip(variables, run["x"], strict=True)
-    ]
-    rows += [
-        (f"g{i}", cell_text(g, "g"), "met" if g <= 0 else "violated")
-        for i, g in enumerate(run["g"], 1)
-    ]
-    rows += [(f"h{i}", cell_text(h, "h"), "equality") for i, h in enumerate(run["h"], 1)]
-    state = "Best design" if run["feasible"] else "Nothing feasible; least infeasible point"
-    title = f"{state}: {cell_text(float(run['f']))}, by {run['algorithm']} in run {run['run']}"
-    if of_front and run["feasible"]:
-        title = f"The balanced design of the best front, by {run['algorithm']} in run {run['run']}"
-    note = "Rounded for reading. A design on a constraint needs all its digits, from runs.csv."
-    frame = pd.DataFrame(rows, columns=["name", "value", "unit or state"])
-    return folded(title, [grid(Table("design", title, frame, note))])

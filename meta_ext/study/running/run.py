@@ -73,6 +73,7 @@ def execute(task: Task) -> Outcome:
         return Outcome(error=error_text, versions=_versions(), notes=known)
     budgeted, seconds = attempt.budgeted, time.perf_counter() - start
     notes = {"setup": "; ".join(attempt.setup), "warnings": list(heard), **budgeted.notes()}
+    notes |= {"settings": attempt.settings}
     notes |= {"unused": attempt.unused} if attempt.unused else {}
     edition = "+".join([str(task.algorithm.facts.get("edition", 1)), *attempt.novelties])
     return Outcome(

@@ -1,8 +1,8 @@
 """Makes a study's runs in local processes or on a Dask cluster, and yields each as it ends."""
 
 import threading
-from collections.abc import Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from itertools import islice
 from typing import Any
 
@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from meta_ext.errors import SetupError
 from meta_ext.study.records import Outcome, Task
 from meta_ext.study.running.run import execute
-from meta_ext.workers import Worker, has_died, threads_of
+from meta_ext.workers import Worker, has_died, lost, threads_of
 
 Finished = Generator[tuple[Task, Outcome], None, None]
 
@@ -53,6 +53,8 @@ def run_locally(tasks: Iterable[Task], jobs: int | None) -> Finished:
 def _outcome_of(future: Any) -> Outcome:
     try:
         return future.result()
+    except CancelledError:
+        raise lost("its work was cancelled") from None
     except SetupError as error:
         raise error from None
     except Exception as error:
@@ -68,19 +70,28 @@ def run_on_cluster(tasks: Iterable[Task], client: Any) -> Finished:
     """
     executor, waiting = client.get_executor(pure=False), iter(tasks)
     running, suspects = dict[Future[Outcome], Task](), list[Task]()
+
+    def ask(question: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return question(*arguments)
+        except Exception as error:
+            raise lost(error) from error
+
     while True:
-        for task in islice(waiting, max(threads_of(client) - len(running), 0)):
-            running[executor.submit(_execute_alone, task)] = task
+        for task in islice(waiting, max(ask(threads_of, client) - len(running), 0)):
+            running[ask(executor.submit, _execute_alone, task)] = task
         if not running:
             break
-        for future in wait(running, timeout=_POLL_INTERVAL, return_when=FIRST_COMPLETED).done:
-            task, error = running.pop(future), future.exception()
-            if error and has_died(error):
+        done = wait(running, timeout=_POLL_INTERVAL, return_when=FIRST_COMPLETED).done
+        # What has finished is kept, even if the rest was cancelled.
+        for future in sorted(done, key=Future.cancelled):
+            task = running.pop(future)
+            if not future.cancelled() and has_died(future.exception()):
                 suspects.append(task)
             else:
                 yield task, _outcome_of(future)
     for task in suspects:
-        yield task, _outcome_of(executor.submit(_execute_alone, task))
+        yield task, _outcome_of(ask(executor.submit, _execute_alone, task))
 
 
 def _execute_alone(task: Task) -> Outcome:

@@ -8,6 +8,7 @@ from meta_ext.core.published import dfa
 from tests.helpers import new_core, step
 
 X = np.array([[1.0, 2.0], [3.0, -2.0]])
+DFA = dfa.DFAMoves()
 HIGHEST = np.array([4.0, 1.0])
 
 
@@ -17,27 +18,27 @@ def test_classes(n, limits):
 
 
 def test_step_size():
-    assert_allclose([dfa.step_size(u) for u in (0, 0.5, 0.75, 1)], [1, 0.5, 0.125, 0])
+    assert_allclose([DFA.step_size(u) for u in (0, 0.5, 0.75, 1)], [1, 0.5, 0.125, 0])
 
 
 def test_wander():
-    assert_allclose(dfa.wander(HIGHEST, 0.5, 0.4, np.array([1, -0.5])), [4.2, 0.9])
+    assert_allclose(DFA.wander(HIGHEST, 0.5, 0.4, np.array([1, -0.5])), [4.2, 0.9])
 
 
 def test_crossover():
     assert_allclose(
-        dfa.crossover(X, HIGHEST, np.array([[0.1, 0.9], [0.5, 0.4]])), [[1, 1], [4, -2]]
+        DFA.crossover(X, HIGHEST, np.array([[0.1, 0.9], [0.5, 0.4]])), [[1, 1], [4, -2]]
     )
 
 
 def test_spiral():
     # With b = ln 4, the factors are cos 0 = 1 and 2 cos π = -2.
-    moved = dfa.spiral(X, HIGHEST, np.log(4), np.array([[0], [0.5]]))
+    moved = DFA.spiral(X, HIGHEST, np.log(4), np.array([[0], [0.5]]))
     assert_allclose(moved, [[4, 3], [1, -8]])
 
 
 def test_reflect():
-    assert_allclose(dfa.reflect(HIGHEST[None], X, delta=0.5, step=0.5), [[1.5, -0.25]])
+    assert_allclose(DFA.reflect(HIGHEST[None], X, delta=0.5, step=0.5), [[1.5, -0.25]])
 
 
 def test_roulette_has_linear_weights():
@@ -55,7 +56,7 @@ def test_strides_turn_on_failure_and_halve_on_the_second():
     search, strides = dfa.RefinedSearch(Box([0], [9]), beta=1.0), []
     for success in (True, False, True, False, False, False, False, True):
         search.learn(success)
-        strides.append(search.probe(np.zeros(1))[0])
+        strides.append(DFA.refine(np.zeros(1), 0, search.strides[0])[0])
     assert strides == [1, -1, -1, 1, -0.5, 0.5, -0.25, -0.25]
 
 

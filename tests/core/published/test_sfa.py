@@ -2,32 +2,32 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from meta_ext.core.box import Box
 from meta_ext.core.points import Points
 from meta_ext.core.progress import Progress
 from meta_ext.core.published import sfa
 from tests.helpers import bowl, new_core, step
 
 X = np.array([[1.0, 2.0], [3.0, -2.0]])
+SFA = sfa.SFAMoves()
 BEST = np.array([4.0, 1.0])
 
 
 def test_schedules():
-    assert sfa.instruction(u=0.2, rand=0.5) == pytest.approx(0.925 * 0.8)
-    assert sfa.loss_probability(u=2 / 3, p0=0.25) == pytest.approx(0.125)
-    assert sfa.raid_weight(0, 0.75) == 0.75
-    assert sfa.raid_weight(1, 0.75) == pytest.approx(0.75 - 0.55 * np.pi / 4)
-    assert sfa.raid_weight(0.5, 0.75) == pytest.approx(0.75 - 0.55 * 0.012839, abs=1e-6)
+    assert SFA.instruction(u=0.2, rand=0.5) == pytest.approx(0.925 * 0.8)
+    assert SFA.loss_probability(u=2 / 3, p0=0.25) == pytest.approx(0.125)
+    assert SFA.raid_weight(0, 0.75) == 0.75
+    assert SFA.raid_weight(1, 0.75) == pytest.approx(0.75 - 0.55 * np.pi / 4)
+    assert SFA.raid_weight(0.5, 0.75) == pytest.approx(0.75 - 0.55 * 0.012839, abs=1e-6)
 
 
 def test_wide_search():
     r, sign = np.array([[0.5], [0.75]]), np.array([[1], [-1]])
-    moved = sfa.wide_search(X, BEST, np.array([10, 20]), r, sign)
+    moved = SFA.wide_search(X, BEST, np.array([10, 20]), r, sign)
     assert_allclose(moved, [[6.5, 9.5], [-1.75, -2.75]])
 
 
 def test_raid():
-    assert_allclose(sfa.raid(X, BEST, np.array([0.5, 1]), 0.5), [[1.75, 1.75], [3.5, -0.5]])
+    assert_allclose(SFA.raid(X, BEST, np.array([0.5, 1]), 0.5), [[1.75, 1.75], [3.5, -0.5]])
 
 
 @pytest.mark.parametrize(
@@ -56,16 +56,18 @@ def test_the_aim_is_the_best_in_contact_and_never_worse_than_the_member():
 
 
 def test_transition():
-    assert_allclose(sfa.transition(X, BEST, 0.4), [[1.3, -0.2], [0.7, 1.0]])
+    assert_allclose(SFA.transition(X, BEST, 0.4), [[1.3, -0.2], [0.7, 1.0]])
 
 
 def test_arrest():
-    assert_allclose(sfa.arrest(X, BEST, np.array([[0.5, -1], [-1, 0]])), [[5, 0], [2, 1]])
+    assert_allclose(SFA.arrest(X, BEST, np.array([[0.5, -1], [-1, 0]])), [[5, 0], [2, 1]])
 
 
 def test_probe():
     # The radii are 0.25 (0 + 0.5 × 8) = 1 and 0.25 (2 + 0.5 × 20) = 3.
-    probes = sfa.probe(X, Box([0, 2], [8, 22]), 0.5, 0.25, np.array([[3.0, 4.0], [0.0, -2.0]]))
+    probes = SFA.probe(
+        X, np.array([0, 2]), np.array([8, 20]), 0.5, 0.25, np.array([[3.0, 4.0], [0.0, -2.0]])
+    )
     assert_allclose(probes, [[1.6, 4.4], [3, -5]])
 
 

@@ -8,31 +8,32 @@ from meta_ext.core.published import sfo
 from tests.helpers import new_core, step
 
 X = np.array([[1.0, 2.0], [3.0, -2.0]])
+SFO = sfo.SFOMoves()
 ELITE = np.array([4.0, 1.0])
 
 
 def test_attack():
-    assert sfo.prey_density(30, 90) == 0.75
-    lam = sfo.attack_coefficient(0.75, np.array([[1.0], [1 / 6]]))
+    assert SFO.prey_density(30, 90) == 0.75
+    lam = SFO.attack_coefficient(0.75, np.array([[1.0], [1 / 6]]))
     assert_allclose(lam, [[0.75], [-0.5]])
     # Halfway between the elite and the injured sardine lies (2, 2).
-    moved = sfo.attack(X, ELITE, np.array([0, 3]), lam, np.array([[1, 0.5], [0, 1]]))
+    moved = SFO.attack(X, ELITE, np.array([0, 3]), lam, np.array([[1, 0.5], [0, 1]]))
     assert_allclose(moved, [[3.25, 1.75], [2.5, 3]])
 
 
 def test_flee():
-    assert_allclose(sfo.flee(X, ELITE, 2, np.array([[0.5], [0.1]])), [[2.5, 0.5], [0.3, 0.5]])
+    assert_allclose(SFO.flee(X, ELITE, 2, np.array([[0.5], [0.1]])), [[2.5, 0.5], [0.3, 0.5]])
 
 
 def test_attack_power():
-    assert sfo.attack_power(4, u=0.25, t=999, epsilon=None) == 3
-    assert sfo.attack_power(4, u=0.9, t=125, epsilon=0.001) == 3
-    assert sfo.attack_power(4, u=0.1, t=600, epsilon=0.001) == 0
+    assert SFO.fading_power(4, u=0.25, t=999, epsilon=None) == 3
+    assert SFO.fading_power(4, u=0.9, t=125, epsilon=0.001) == 3
+    assert SFO.fading_power(4, u=0.1, t=600, epsilon=0.001) == 0
 
 
 def test_partial_update_counts():
-    assert sfo.partial_update(100, 30, 0.25) == (25, 7)
-    assert sfo.partial_update(3, 2, 0.25) == (0, 1)
+    assert SFO.partial_update(100, 30, 0.25) == (25, 7)
+    assert SFO.partial_update(3, 2, 0.25) == (0, 1)
 
 
 def test_a_weak_attack_moves_few_sardines_in_few_coordinates():

@@ -1,8 +1,11 @@
 """What an adapter is given: the problem as plain arrays, a seed, and room for its notes."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +38,8 @@ class Attempt:
     by_name: bool = False
     #: How the algorithm was given the box and the constraints, in phrases.
     setup: list[str] = field(default_factory=list)
+    #: Its `pop_size` and other settings, as far as it tells them.
+    settings: dict[str, Any] = field(default_factory=dict)
     #: How it is given a failed evaluation, which joins `setup` if there was one.
     failures: str = _AS_WORST
     #: Whether it got one otherwise before meta_ext 0.2.
@@ -114,3 +119,21 @@ def ranked_loss(f: np.ndarray, cv: np.ndarray) -> np.ndarray:
         # The logarithm of a float lies within ±750, so the factor is between 1.5 and 16.5.
         infeasible = _INFEASIBLE * (9 + np.log(np.minimum(cv, 1e308)) / 100)
     return np.where(np.isnan(f) | np.isnan(cv), _FAILED, np.where(cv > 0, infeasible, feasible))
+
+
+@contextmanager
+def past_compiled_code(function: Callable, stand_in: Callable) -> Iterator[Callable]:
+    """Hold a callback's exception until the solver has returned. Meanwhile `stand_in` answers."""
+    stops: list[BaseException] = []
+
+    def guarded(x: Any) -> Any:
+        try:
+            if not stops:
+                return function(x)
+        except BaseException as stop:
+            stops.append(stop)
+        return stand_in(x)
+
+    yield guarded
+    if stops:
+        raise stops[0]

@@ -4,7 +4,8 @@ import numpy as np
 
 from meta_ext.loading.outside_rivals import OutsideRival
 from meta_ext.problems.extras import require
-from meta_ext.study.running.rivals.attempt import RANKED, Attempt
+from meta_ext.study.running.rivals import settings
+from meta_ext.study.running.rivals.attempt import RANKED, Attempt, past_compiled_code
 
 #: What the algorithm is told after the run has ended.
 _LOSS_AFTER_THE_END = 1e30
@@ -15,26 +16,20 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
     attempt.setup.append("the box as its bounds")
     if attempt.constrained:
         attempt.setup.append(RANKED)
-    stops: list[BaseException] = []
+    attempt.settings = settings.plain(rival.options)
 
     def losses(X: list[list[float]]) -> list[float]:
-        # No exception may pass through the C++ code, so it waits until that has returned.
-        try:
-            if not stops:
-                return attempt.losses(np.array(X)).tolist()
-        except BaseException as stop:
-            stops.append(stop)
-        return [_LOSS_AFTER_THE_END] * len(X)
+        attempt.settings.setdefault("pop_size", len(X))
+        return attempt.losses(np.array(X)).tolist()
 
     lower, upper = attempt.fair_box
     minionpy = require("minionpy", "suites", f"minion:{rival.name}")
-    minionpy.Minimizer(
-        losses,
-        list(zip(lower.tolist(), upper.tolist(), strict=True)),
-        algo=rival.name,
-        maxevals=attempt.budget,
-        seed=attempt.seed,
-        options={"x_tol": 0.0, "f_tol": 0.0} | rival.options,
-    ).optimize()
-    if stops:
-        raise stops[0]
+    with past_compiled_code(losses, lambda X: [_LOSS_AFTER_THE_END] * len(X)) as guarded:
+        minionpy.Minimizer(
+            guarded,
+            list(zip(lower.tolist(), upper.tolist(), strict=True)),
+            algo=rival.name,
+            maxevals=attempt.budget,
+            seed=attempt.seed,
+            options={"x_tol": 0.0, "f_tol": 0.0} | rival.options,
+        ).optimize()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from meta_ext.loading.algorithms import core_class_of
+from meta_ext.study.running.rivals import settings
 from meta_ext.study.running.rivals.attempt import AS_NAN, EACH_CONSTRAINT, RANKED, Attempt
 
 #: A standard normal draw spans the box if this many units of it do.
@@ -36,6 +37,9 @@ def run(maker: Any, attempt: Attempt) -> None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ng.errors.NevergradWarning)
         optimizer = maker(parametrization=array, budget=attempt.budget)
+        size = optimizer.core.pop_size if ours else getattr(optimizer, "llambda", None)
+        config = {} if isinstance(maker, type) else maker.config()
+        attempt.settings = settings.plain(config | {"pop_size": size})
         for _ in range(attempt.budget):
             candidate = optimizer.ask()
             x = _fold(candidate.value, *attempt.fair_box) if folded else candidate.value

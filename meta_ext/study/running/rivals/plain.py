@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from meta_ext.study.running.rivals import settings
 from meta_ext.study.running.rivals.attempt import RANKED, Attempt, ranked_loss
 
 
@@ -11,6 +12,7 @@ def run(algorithm: Any, attempt: Attempt) -> None:
     """Call the function. Its `f` ends the run by raising, once the budget is used."""
     lower, upper = attempt.lower, attempt.upper
     attempt.setup.append("the box as lower and upper, outside which a point is infeasible")
+    attempt.settings = settings.plain(settings.defaults_of(algorithm))
     if attempt.constrained:
         attempt.setup.append(RANKED)
 

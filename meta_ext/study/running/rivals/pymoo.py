@@ -12,6 +12,7 @@ from pymoo.optimize import minimize
 
 from meta_ext.loading.algorithms import PymooRival, core_class_of, pymoo_rival_of
 from meta_ext.study.running.budgeted_problem import OUTPUTS
+from meta_ext.study.running.rivals import settings
 from meta_ext.study.running.rivals.attempt import AS_NAN, EACH_CONSTRAINT, RANKED, Attempt
 
 #: The distribution index of crossover and mutation that pymoo's manual gives for integers.
@@ -79,6 +80,7 @@ def run(algorithm: Any, attempt: Attempt) -> None:
         attempt.budgeted.stand_in, attempt.failures_are_novel = _FAILED, True
         attempt.failures = "a failed evaluation as 1e100 in the objective and in every constraint"
     problem = attempt.budgeted if rival is None else _set_up(algorithm, rival, attempt, ranked)
+    attempt.settings = settings.of_pymoo(algorithm, len(attempt.lower))
     minimize(problem, algorithm, attempt.cap, seed=attempt.seed, copy_algorithm=False)
 
 

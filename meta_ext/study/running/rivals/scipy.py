@@ -1,12 +1,20 @@
 """Runs SciPy's optimizers, in the unit cube and with the constraints where they take them."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from meta_ext.loading.outside_rivals import SCIPY_CONSTRAINED, SCIPY_LOCAL, OutsideRival
-from meta_ext.study.running.rivals.attempt import EACH_CONSTRAINT, RANKED, Attempt, ranked_loss
+from meta_ext.study.running.rivals import settings
+from meta_ext.study.running.rivals.attempt import (
+    EACH_CONSTRAINT,
+    RANKED,
+    Attempt,
+    past_compiled_code,
+    ranked_loss,
+)
 
 #: The local methods end on a constraint, so they aim this far inside it.
 _MARGIN = 1e-10
@@ -37,19 +45,28 @@ class _Moderated:
 
 def run(rival: OutsideRival, attempt: Attempt) -> None:
     """Run it to its own end. A local method starts near the middle, and then from anywhere."""
+    import scipy
+
+    # Up to SciPy 1.15, COBYLA is Fortran code, which prints a complaint about any exception.
+    if rival.name != "COBYLA" or np.lib.NumpyVersion(scipy.__version__) >= "1.16.0":
+        return _run(rival, attempt, attempt.values)
+    n_limits = attempt.budgeted.n_ieq_constr + 2 * attempt.budgeted.n_eq_constr
+    flat = np.zeros(1), -np.ones((1, n_limits))
+    with past_compiled_code(attempt.values, lambda _: flat) as evaluate:
+        return _run(rival, attempt, evaluate)
+
+
+def _run(rival: OutsideRival, attempt: Attempt, evaluate: Callable) -> None:
     from scipy import optimize
 
     lower, upper = attempt.fair_box
     rng, cube = np.random.default_rng(attempt.seed), [(0.0, 1.0)] * len(lower)
-
     moderated = _Moderated()
 
     # SciPy asks for the objective and the constraints apart. Together they cost one evaluation.
     @lru_cache(_N_REMEMBERED)
     def values_at(key: bytes) -> tuple[np.ndarray, np.ndarray]:
-        return attempt.values(
-            lower + np.clip(np.nan_to_num(np.frombuffer(key)), 0, 1) * (upper - lower)
-        )
+        return evaluate(lower + np.clip(np.nan_to_num(np.frombuffer(key)), 0, 1) * (upper - lower))
 
     def values(u: Any) -> tuple[np.ndarray, np.ndarray]:
         return values_at(np.asarray(u, dtype=float).tobytes())
@@ -83,11 +100,18 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
     if rival.name == "differential_evolution":
         # Its option `polish` would act after the budget, so it goes on to the end instead.
         options = {"tol": _DE_TOL, "polish": False, "maxiter": attempt.budget} | rival.options
+        given = dict(settings.defaults_of(optimize.differential_evolution), **options)
+        attempt.settings = {"pop_size": given["popsize"] * len(cube)} | {
+            name: str(given[name])
+            for name in ("strategy", "mutation", "recombination", *rival.options)
+        }
         optimize.differential_evolution(objective, cube, constraints=limits(0), seed=rng, **options)
     elif rival.name == "dual_annealing":
+        attempt.settings = settings.plain(rival.options)
         optimize.dual_annealing(loss, cube, seed=rng, **rival.options)
     else:
         attempt.setup.append("restarts from random points")
+        attempt.settings = SCIPY_LOCAL[rival.name] | rival.options
         low, high = (0.0, 1.0) if attempt.budgeted.n_eval else _FIRST_START
         start = rng.uniform(low, high, len(cube))
         # SLSQP takes its first step as long as the slope, so the objective should be about one.
@@ -98,5 +122,5 @@ def run(rival: OutsideRival, attempt: Attempt) -> None:
             method=rival.name,
             bounds=cube,
             constraints=limits(_MARGIN) if takes_constraints else (),
-            options=SCIPY_LOCAL[rival.name] | rival.options,
+            options=dict(attempt.settings),
         )
