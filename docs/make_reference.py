@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from meta_ext.cli import _parser
+from meta_ext.core.moves import Moves, names_of
 from meta_ext.hosts.pymoo import ALGORITHMS
 from meta_ext.simulators.programs.program_file import KEYS
 from meta_ext.solver.store.evaluation_log import LOG_FILE
@@ -61,6 +62,19 @@ def options(name: str) -> list[str]:
         allowed = str(rule)
         rows.append([f"`{option.name}`", f"`{option.default}`", allowed, meanings[option.name]])
     return [table(["option", "default", "allowed", "meaning"], rows)]
+
+
+def moves(name: str) -> list[str]:
+    """Return the table of a published algorithm's equations, by the methods that make them."""
+    paper = type(ALGORITHMS[name].core_class.moves)
+    methods = {**vars(Moves), **vars(paper)}
+    rows = [
+        [f"`{key}{signature(method)}`", method.__doc__]
+        for key, method in methods.items()
+        if key in names_of(paper)
+    ]
+    link = "A [variant](pymoo.md#write-a-variant) may override any of these methods."
+    return ["## Equations", f"{paper.__doc__} {link}", table(["method", "what it does"], rows)]
 
 
 def page_of(name: str) -> str:
@@ -135,7 +149,7 @@ def main() -> None:
     faults = [f"program.md lacks {key}" for key in KEYS if f"`{key}`" not in keys_page]
     generated = {"commands.md": commands(), "api.md": api(), "formats.md": formats()}
     for name in ("SFA", "SFO", "DFA", "AdaptiveSFA"):
-        generated[page_of(name)] = options(name)
+        generated[page_of(name)] = options(name) + ([] if "Adaptive" in name else moves(name))
     for file_name, parts in generated.items():
         page = DOCS / file_name
         old = page.read_text("utf-8")

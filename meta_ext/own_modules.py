@@ -5,8 +5,10 @@ would fail for one with a lock or a compiled library, and for a process pool in 
 """
 
 import io
+import os
 import pickle
 import random
+import re
 import sys
 import sysconfig
 import tempfile
@@ -119,10 +121,14 @@ def _updated(old: Any, new: Any) -> Any:
 
 
 def _belongs_to_this_process(value: Any) -> bool:
-    """Return whether a value is a random generator, or a scratch folder that the import made."""
-    if issubclass(type(value), str | PurePath) and Path(value).parent == Path(
-        tempfile.gettempdir()
-    ):
+    """Return whether a value is a random generator, or a scratch path that the import made."""
+    if issubclass(type(value), str | PurePath):
         with suppress(OSError, ValueError):
-            return Path(value).stat().st_ctime >= psutil.Process().create_time()
+            if str(os.getpid()) in re.findall(r"\d+", str(value)):
+                return True
+            top, *_ = Path(value).relative_to(scratch := Path(tempfile.gettempdir())).parts
+            # The user's project may lie there too.
+            is_own_tree = any(Path(path).is_relative_to(scratch / top) for path in sys.path)
+            made_at = (scratch / top).stat().st_ctime
+            return made_at >= psutil.Process().create_time() and not is_own_tree
     return issubclass(type(value), (*GENERATORS, tempfile.TemporaryDirectory))

@@ -5,13 +5,15 @@ import pytest
 from tests.helpers import python
 
 BEAM = """
-import tempfile, threading
+import os, tempfile, threading
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pymoo.core.problem import ElementwiseProblem
 from scipy.interpolate import CubicSpline
 
 LOAD, TABLE, SCRATCH = 0, {"load": 0}, tempfile.mkdtemp()
+DECK, JOB = os.path.join(SCRATCH, "in.txt"), f"job_{os.getpid()}"
+LOADS, FILES = [0], {"deck": DECK, "load": 0}
 CURVE = CubicSpline([0, 1], [0, 0])
 
 class Steel:
@@ -29,13 +31,13 @@ def own_weight():
 def load(_=None):
     return LOAD
 
-def model(x, table=TABLE):
+def model(x, table=TABLE, more=LOADS):
     import late
 
     with ProcessPoolExecutor(1, get_context("fork")) as pool:
         in_a_pool = pool.submit(load).result()
     loads = [LOAD, table["load"], CURVE(1), Steel.load, SOLVER.load, own_weight(), late.LOAD]
-    return {"fun": x + sum(loads) + in_a_pool, "scratch": SCRATCH}
+    return {"fun": x + sum(loads + more) + in_a_pool, "own": f"{SCRATCH} {DECK} {JOB} {FILES}"}
 
 class Beam(ElementwiseProblem):
     def __init__(self):
@@ -52,6 +54,7 @@ from meta_ext.study import compare
 warnings.simplefilter("error", UserWarning)
 beam.LOAD, beam.TABLE["load"], beam.CURVE = 1, 2, beam.CubicSpline([0, 1], [0, 4])
 beam.Steel.load, beam.SOLVER.load, beam.own_weight, late.LOAD = 8, 16, lambda: 32, 64
+beam.LOADS[0] = beam.FILES["load"] = 128
 """
 
 
@@ -69,15 +72,16 @@ def printed(folder, script):
 def test_solve(tmp_path, where):
     script = f"""
 result = solve(beam.model, {{"x": range(2)}}, {where})
-print(result.fun, result.success, result.outputs["scratch"] != beam.SCRATCH)
+own = result.outputs["own"]
+print(result.fun, result.success, beam.SCRATCH not in own and beam.JOB not in own)
 """
-    assert printed(tmp_path, script) == "128.0 True True"
+    assert printed(tmp_path, script) == "256.0 True True"
 
 
 @pytest.mark.slow
 def test_compare(tmp_path):
     script = "print(compare('SFA', beam.Beam(), runs=2, evals=3, jobs=1).f.round().tolist())"
-    assert printed(tmp_path, script) == "[128.0, 128.0]"
+    assert printed(tmp_path, script) == "[256.0, 256.0]"
 
 
 @pytest.mark.slow

@@ -19,7 +19,6 @@ _PADDING = 6
 _WIDEST_COLUMN = 30
 _WIDEST_KEY = 22
 _NARROWEST_KEY = 14
-_WHOLE_KEY = 18
 #: The columns that name a row.
 _KEY_COLUMNS = ("problem", "algorithm", "rival", "row")
 _LINES_PER_BLOCK = 45
@@ -49,8 +48,9 @@ def _blocks(table: Table) -> str:
     """Return one `tabular` for each block. The columns that name a row stand in every block."""
     n_keys = _count_keys(table)
     key_limit = max(_WIDEST_KEY * 2 // (n_keys + 1), _NARROWEST_KEY)
-    key_limit = _WHOLE_KEY if table.whole else key_limit
     limits = [key_limit if j < n_keys else _WIDEST_COLUMN for j in range(len(table.header))]
+    if table.whole:
+        limits[:2] = _WIDEST_COLUMN, _WIDEST_KEY
     # By row and column, the lines of each cell.
     lines = [
         [_wrap(cell, limit) for cell, limit in zip(row, limits, strict=False)]

@@ -63,8 +63,9 @@ def execute(settings: Settings, out: Path | None, verbose: bool) -> "OptimizeRes
             stack.enter_context(closing(evaluator_for(settings))), settings.retries
         )
         # A model that has taken the last call down with it must not take this one too.
-        here = [] if log and log.was_killed else in_the_caller(settings)
-        repeats = Repeats(definition, settings.noisy, *here, evaluator.repeat)
+        here = None if log and log.was_killed else in_the_caller(settings)
+        repeats = Repeats(definition, settings.noisy, evaluator.repeat, here)
+        evaluator.evaluator.deadline = time.monotonic() + (settings.max_time or math.inf)
         if log and out:
             logged = take_over(log, settings, repeats, out)
             n_kills = log.note_kill(len(logged))

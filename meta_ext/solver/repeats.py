@@ -21,12 +21,13 @@ from meta_ext.solver.records import Evaluation, Failure
 from meta_ext.solver.search.contenders import front_and_best
 from meta_ext.solver.search.scoreboard import Scoreboard
 
+Evaluate = Callable[[Design], Evaluation]
 #: A design that has worked is tried so often before it counts as failing.
 _N_TRIES = 3
 #: A difference is put down to noise or not after at most so many repeats.
 _MOST_REPEATS, _MOST_IF_NOISY = 3, 6
-#: The chance with which noise is taken for a difference.
-_LEVEL = 1e-4
+#: The chances with which noise is taken for a difference, and with which it takes a further repeat.
+_LEVEL, _GOING_ON = 1e-4, 0.1
 #: Near zero, an output's size is this share of its usual one in so many first evaluations.
 _NEAR_ZERO, _N_USUAL = 1e-3, 11
 
@@ -39,12 +40,12 @@ class Unrepeatable(Exception):
 
 
 def tries_of(
-    design: Design, definition: Definition, *evaluators: Callable[[Design], Evaluation]
+    design: Design, definition: Definition, evaluate: Evaluate, first: Evaluate | None = None
 ) -> list[Evaluation]:
-    """Evaluate a design until it works: with each of the evaluators, and then with the last."""
+    """Evaluate a design until it works. The first try may be made in another way."""
     tries: list[Evaluation] = []
     while len(tries) < _N_TRIES:
-        tries.append(again := evaluators[min(len(tries), len(evaluators) - 1)](design))
+        tries.append(again := (first if first and not tries else evaluate)(design))
         if again.kind is Failure.SETUP:
             raise SetupError(again.error)
         if again.ends_run or not again.is_blank(definition):
@@ -55,13 +56,13 @@ def tries_of(
 class Repeats:
     """Makes them outside the budget, and each only once for all that asks.
 
-    :param evaluators: The one that has the caller's own model, and any that stands in for it.
+    :param here: Evaluates the caller's own model, if `evaluate` has only a copy of it.
     """
 
     def __init__(
-        self, definition: Definition, noisy: bool, *evaluators: Callable[[Design], Evaluation]
+        self, definition: Definition, noisy: bool, evaluate: Evaluate, here: Evaluate | None
     ) -> None:
-        self._definition, self._noisy, self._evaluators = definition, noisy, evaluators
+        self._definition, self._noisy, self._evaluators = definition, noisy, (evaluate, here)
         self._made: dict[Design, list[Outputs]] = defaultdict(list)
 
     def forget(self) -> None:
@@ -126,16 +127,22 @@ class Repeats:
                     raise Unrepeatable(tries)
                 made.append(outputs)
             old = [each.outputs for each in own if each.outputs]
-            if not (
-                gaps := [g for name in names if (g := _gap(name, old, made[:n], first, share))]
-            ):
+            # With few repeats, the strict test would let nearly anything pass.
+            level = _LEVEL if n == most else _GOING_ON
+            gaps = [_gap(name, old, made[:n], first, share, level) for name in names]
+            if not any(gaps):
                 break
-        return gaps[0] if gaps else ""
+        return next(filter(None, gaps), "")
 
 
 @np.errstate(all="ignore")
 def _gap(
-    name: str, old: Sequence[dict], new: Sequence[dict], usual: Sequence[dict], share: float
+    name: str,
+    old: Sequence[dict],
+    new: Sequence[dict],
+    usual: Sequence[dict],
+    share: float,
+    level: float,
 ) -> str:
     """Return the words for a difference in an output that neither rounding nor noise explains."""
     if not (before := [values for each in old if (values := values_in(name, each))]):
@@ -153,7 +160,7 @@ def _gap(
         # Student's test of two samples, with Bonferroni's correction for an array.
         variance = (len(then) * then.var(axis=0) + len(now) * now.var(axis=0)) / df
         error = np.sqrt(variance * (1 / len(then) + 1 / len(now)))
-        allowed = np.fmax(allowed, t.isf(_LEVEL / 2 / len(allowed), df) * error)
+        allowed = np.fmax(allowed, t.isf(level / 2 / len(allowed), df) * error)
     was, is_now = then.mean(axis=0), now.mean(axis=0)
     excess = np.where(was == is_now, 0, np.abs(is_now - was) - allowed)
     if not excess[k := int(excess.argmax())] > 0:

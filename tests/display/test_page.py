@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from meta_ext import solve
+from meta_ext.problems.published_designs import published_designs
 from tests.display.conftest import LABELS
 from tests.helpers import need_program
 from tests.study.support import made_up
@@ -37,6 +38,16 @@ def test_the_page_in_a_browser(browser, folder, width):
     assert all(
         words in page.inner_text("body") for words in (*LABELS, "Best design", "How to repeat")
     )
+
+
+@pytest.mark.slow
+def test_the_verdicts_of_a_reproduction_need_no_scrolling(browser, tmp_path):
+    values = {name: {"a": [1234.56789]} for name in [*published_designs(), "sfa2023/F10"]}
+    made_up(tmp_path, values, command="reproduce").write(tmp_path)
+    page = browser.new_page(viewport={"width": 1300, "height": 900})
+    page.goto((tmp_path / "report.html").as_uri())
+    boxes = [each.bounding_box() for each in page.get_by_role("columnheader", name="verdict").all()]
+    assert len(boxes) == 2 and all(box["x"] + box["width"] < 1260 for box in boxes)
 
 
 BROKEN_NUMBERS = r"""() => {

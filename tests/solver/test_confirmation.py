@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
@@ -74,10 +75,11 @@ def test_of_a_front_it_is_the_balanced_design():
     assert calls[5:] == [2] == [result.x["t"]]
 
 
-def test_an_answer_that_fails_again_and_again_is_no_success():
+def test_an_answer_that_fails_again_and_again_is_no_success(tmp_path):
     beam, calls = changing_after(4, lambda old: 1 / 0)
-    result = solve(beam, **BEAM)
+    result = solve(beam, **BEAM, out=tmp_path)
     assert not result.success and "division by zero" in result.message and len(calls) == 7
+    assert not json.loads((tmp_path / "best.json").read_text())["feasible"]
 
 
 def test_one_that_fails_by_chance_is_tried_again():
@@ -95,6 +97,35 @@ def test_under_noise_it_is_judged_by_the_spread(shift, holds):
 
         call = {"noisy": True, "evals": 100, "seed": seed, "expensive": False}
         assert solve(measure, {"x": (-2, 2)}, **call).success == holds
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_that_grows_with_a_changed_load_does_not_hide_it(seed):
+    rng, numbers = np.random.default_rng(seed), count(1)
+
+    def beam(t):
+        load = 12 if next(numbers) > 20 else 1
+        return {"mass": t, "stress": load * 400 / t * (1 + 0.05 * rng.normal())}
+
+    call = BEAM | {"bounds": {"t": (1, 8)}, "noisy": True, "evals": 20, "seed": seed}
+    assert not solve(beam, **call, expensive=False).success
+
+
+def test_a_repeat_from_before_the_search_confirms_nothing(tmp_path):
+    solve(changing_after(9, dict)[0], **BEAM, out=tmp_path)
+    beam, _ = changing_after(3, lambda old: {"mass": 3})
+    assert not solve(beam, **BEAM | {"bounds": {"t": [1, 2, 4, 8, 16]}}, out=tmp_path).success
+
+
+def test_a_model_that_is_bound_to_the_calling_thread_is_confirmed_there():
+    caller = os.getpid()
+
+    def model(t):
+        if os.getpid() != caller:
+            return t
+        return 12 / (threading.current_thread() is threading.main_thread())
+
+    assert "is now 12" in solve(model, {"t": [1]}, timeout=60).message
 
 
 def test_a_folder_remembers_its_noise_unless_the_call_denies_it(tmp_path):

@@ -41,6 +41,7 @@ class PopulationAlgorithm(ConfigurableAlgorithm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._ledger = Ledger()
+        self._core = None
 
     @property
     def core(self) -> Core:

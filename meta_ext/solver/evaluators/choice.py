@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 from meta_ext.simulators.variables import Design
 from meta_ext.solver.evaluators.base import Evaluator, InProcess
 from meta_ext.solver.evaluators.executors import Mapped, OnExecutor, OnThreads, evaluate_in_time
 from meta_ext.solver.evaluators.processes import Processes
-from meta_ext.solver.records import Evaluation
+from meta_ext.solver.records import Evaluation, Failure
 from meta_ext.solver.settings import Settings
 
 
@@ -26,8 +25,15 @@ def evaluator_for(settings: Settings) -> Evaluator:
     return InProcess(definition)
 
 
-def in_the_caller(settings: Settings) -> list[Callable[[Design], Evaluation]]:
+def in_the_caller(settings: Settings) -> Callable[[Design], Evaluation] | None:
     """Return a way to evaluate the caller's own function, if the workers have only copies of it."""
-    if settings.definition.model.is_external or not settings.needs_workers:
-        return []
-    return [partial(evaluate_in_time, settings.definition, settings.timeout, folder=None)]
+    definition, timeout = settings.definition, settings.timeout
+
+    def evaluate(design: Design) -> Evaluation:
+        again = evaluate_in_time(definition, timeout, design, None)
+        # A timeout needs another thread, in which a database or a COM object may refuse to work.
+        if timeout and again.kind is Failure.ERROR:
+            return evaluate_in_time(definition, None, design, None)
+        return again
+
+    return evaluate if settings.needs_workers and not definition.model.is_external else None

@@ -50,7 +50,7 @@ def _design_rows(case: Case, results: Results) -> list[list[Any]]:
             run = runs.iloc[int(rank(runs["f"].to_numpy(), runs["cv"].to_numpy())[0])]
             value = "hypervolume" if results.has_fronts else "objective"
             columns[name] = {
-                **{(0, label): x for label, x in zip(labels, run["x"], strict=True)},
+                **{(0, label): x for label, x in zip(labels, run["x"], strict=False)},
                 **{(1, f"{k}{i}"): v for k in "gh" for i, v in enumerate(run[k], 1)},
                 (2, value): case.yardstick.sign * float(run["f"]),
                 (2, "feasible"): "yes" if run["feasible"] else "no",

@@ -144,7 +144,8 @@ def _make_missing_runs(store: Store, plan: Plan, runs: int, run: Runner, console
         )
         for algorithm, problem, number in missing()
     )
-    outcomes, confirmed = run(tasks), set()
+    outcomes = run(tasks)
+    confirmed = {problem.label for _, problem in plan.cells if plan.same_model}
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, refresh_per_second=2, disable=console.quiet)
     with closing(outcomes), bar:

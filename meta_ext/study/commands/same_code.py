@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from meta_ext.database import BEYOND_NOISE, LAST_DIGITS, SAME_NEAR_ZERO, SAME_VALUE
 from meta_ext.display.text import one_line
@@ -24,8 +25,8 @@ from meta_ext.study.storage.study_file import Store
 
 Runner = Callable[[Iterable[Task]], Finished]
 Run = dict[str, Any]
-#: A point that has other values is evaluated so often, which shows any noise.
-_N_REPEATS = 4
+#: A point that has other values is evaluated up to so often, which shows even rare noise.
+_MOST_REPEATS = 40
 
 
 class SameCode:
@@ -78,6 +79,9 @@ class SameCode:
                 own = [each for each in runs if each["algorithm"] in self._algorithms]
                 return self._by_runs(problem, own[:1])
             repeats = np.array(outcome.notes["repeats"])
+            # An evaluation may fail by chance.
+            if (worked := ~np.isnan(repeats).any(axis=1)).any() and run["f"] is not None:
+                repeats = repeats[worked]
             old, new = _stored_values(run, repeats[0]), repeats[0]
             if len(old) != len(new):
                 return _change_at(run["x"], old, new)
@@ -88,7 +92,6 @@ class SameCode:
                 _warn(problem, "its values have noise")
                 return ""
         for (row, old), new in zip(probes, outcome.notes["probes"], strict=True):
-            # An evaluation may fail by chance.
             if not (np.isnan([*old, *new]).any() or _agree(old, new).all()):
                 return _change_at(row, old, new)
         return ""
@@ -157,20 +160,21 @@ def confirm(task: Task, outcome: Outcome) -> None:
     """Evaluate a run's best point in this process, and refuse a study of another problem."""
     run, repeats = outcome.best | {"notes": outcome.notes}, []
     # A problem may be unable to run here, as without the cluster's hardware.
-    with suppress(Exception), closing(values_here(task, outcome.best["x"])) as values:
-        for new in islice(values, _N_REPEATS):
+    values = values_here(task, outcome.best["x"])
+    with suppress(Exception), threadpool_limits(1), closing(values):
+        for new in islice(values, _MOST_REPEATS):
             old = _stored_values(run, np.array(new))
-            if np.isnan(new).any() or np.allclose(new, old, LAST_DIGITS, SAME_VALUE):
-                return
             repeats.append(new)
-    if len(repeats) == _N_REPEATS:
-        allowed = BEYOND_NOISE * np.ptp(repeats, axis=0) + LAST_DIGITS * np.abs(old) + SAME_VALUE
-        if (np.abs(np.mean(repeats, axis=0) - old) > allowed).any():
-            raise StudyError(
-                f"The problem {task.problem.label!r} is another one on the workers than in this "
-                f"process: {_change_at(run['x'], old, repeats[0])}. Build it from its arguments "
-                "alone, and let no two runs share a file."
-            )
+            noise = BEYOND_NOISE * np.ptp(repeats, axis=0)
+            gap = np.abs(np.mean(repeats, axis=0) - old)
+            if not (gap > noise + LAST_DIGITS * np.abs(old) + SAME_VALUE).any():
+                return
+    if len(repeats) == _MOST_REPEATS:
+        raise StudyError(
+            f"The problem {task.problem.label!r} is another one on the workers than in this "
+            f"process: {_change_at(run['x'], old, repeats[0])}. Build it from its arguments "
+            "alone, and let no two runs share a file. same_model=True skips this check."
+        )
 
 
 def _widest_probes(runs: list[Run]) -> list[Any]:

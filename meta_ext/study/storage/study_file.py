@@ -83,8 +83,10 @@ class Store:
 
     def finished(self) -> set[tuple[str, str, int]]:
         """Return the algorithm, problem and number of each run that needs no further try."""
-        query = "SELECT algorithm, problem, run FROM runs WHERE error IS NULL AND edition IS NOT ?"
-        return set(self._db.execute(query, (OUTDATED,)))
+        query = "SELECT algorithm, problem, run FROM runs WHERE error IS NULL"
+        if version_of(self._db) == 1:
+            return set(self._db.execute(query))
+        return set(self._db.execute(f"{query} AND edition IS NOT ?", (OUTDATED,)))
 
     def count_failures(self) -> int:
         """Return how many runs ended in an error."""

@@ -25,7 +25,10 @@ def test_tests_and_ranks_by_hand(tmp_path):
         ["c", 3, 0, 0, 6, 1 / 3],
     ]
     # Two more problems agree with the first in one of 6 × 6 ways.
-    assert "differ significantly (Friedman, p = 0.028)" in result.findings.tables[0].note
+    assert (
+        "differ significantly (Friedman, χ²(2) = 6, p = 0.028 from permutations)"
+        in result.findings.tables[0].note
+    )
     assert result.verdict.startswith("a ranks first")
 
 

@@ -19,12 +19,12 @@ def test_the_page_names_runs_and_budget_first_and_keeps_the_order_of_the_ranking
     assert re.search("<h1>.*5 runs of 2,500 evaluations", page)
     tables = [re.findall(">(last|first|second)</t[dh]>", t) for t in page.split("<table")[1:]]
     orders = [list(dict.fromkeys(names)) for names in tables if names]
-    # At a glance, ranks, for a paper, set-up, and for each problem its summary and its tests.
-    assert orders == [["first", "second", "last"]] * 8
+    # Six tables of the study, and for each problem its summary, its designs and its tests.
+    assert orders == [["first", "second", "last"]] * 12
 
 
 def test_a_table_in_another_order_says_the_same(tmp_path):
-    _, _, tests, paper, _ = made_up(tmp_path, {"p": SAMPLES}).findings.tables
+    _, _, tests, paper, *_ = made_up(tmp_path, {"p": SAMPLES}).findings.tables
     order = ["first", "second", "last"]
     turned = table_in_order(tests, order).frame[["algorithm", "rival", "outcome", "effect"]]
     assert turned.to_numpy().tolist() == [

@@ -1,5 +1,7 @@
 import json
 import sys
+import threading
+import time
 import warnings
 from contextlib import ExitStack
 from fractions import Fraction
@@ -178,3 +180,22 @@ def test_what_runs_in_pymoo_runs_here_and_oddities_are_named(tmp_path, capfd):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert page.count("mind the gap") == 1 and "mind the gap" not in capfd.readouterr().err
     assert "an unbounded array, folded into the box" in page
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_ends_a_study_and_its_runs_stay(tmp_path):
+    def slow(f, lower, upper, budget, rng):
+        time.sleep(0.2)
+        f(lower)
+
+    def lose():
+        wait_until(lambda: (tmp_path / "study.sqlite").exists() and time.sleep(0.5) is None)
+        wait_until(lambda: stored(tmp_path))
+        cluster.close()
+
+    with local_cluster() as cluster, pytest.raises(StudyError, match="was lost"):
+        threading.Thread(target=lose).start()
+        compare(
+            slow, "spring", runs=999, evals=1, out=tmp_path, scheduler=cluster.scheduler_address
+        )
+    assert report(tmp_path, write=False).runs["error"].isna().all()
