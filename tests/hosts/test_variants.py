@@ -110,7 +110,28 @@ def test_a_move_may_write_to_its_arguments():
     assert np.array_equal(seen_by(InPlace()), seen_by(SFO()))
 
 
+def test_parents_and_mixins_bring_their_options_and_a_move_reads_the_papers():
+    class Fading:
+        share: float = 0.5
+        pp = 0.5
+
+        def fading_power(self, *arguments):
+            return self.share * self.attack_power + 0 * self.fitness.sum()
+
+    class Both(Fading, PulledSFO):
+        pass
+
+    search = Both(share=0.25, target=2)
+    assert search.own_values() == {"target": 2, "share": 0.25} and search.read_options().pp == 0.5
+    assert [2, 2, 2] in seen_by(search).tolist()
+    assert search.for_nevergrad()(bounded(), budget=100).core.pop_size == 30
+
+
 def test_mistakes_are_named():
+    with pytest.raises(TypeError, match="has a beta already"):
+        type("Levy", (DFA,), {"__annotations__": {"beta": float}, "beta": 1.5})
+    with pytest.raises(TypeError, match="call it raid_weight"):
+        type("Typo", (SFA,), {"raid_wieght": lambda self: 1})
     with pytest.raises(ValueError, match="target='far' is not allowed"):
         PulledSFO(target="far")
     with pytest.raises(TypeError, match=r"targt.*target"):

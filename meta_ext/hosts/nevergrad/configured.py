@@ -75,8 +75,6 @@ class ConfiguredVariant(ConfiguredCore):
     def __init__(self, variant: Any, **kwargs: Any) -> None:
         variant.refuse_own_hooks("nevergrad")
         options = vars(variant.read_options()) | variant.own_values()
-        is_usual = options["pop_size"] == variant.core_class.options_class.defaults()["pop_size"]
-        options |= {"pop_size": None} if is_usual else {}
         own = signature_of(options, {"radius": _DEFAULT_RADIUS, "horizon": variant.horizon})
         self.__dict__ |= {"core_class": variant.core_class, "__signature__": own}
         super().__init__(**kwargs)
@@ -97,4 +95,5 @@ def register(variant: type) -> None:
     # A class that needs arguments, or has operators of pymoo's, has no default to register.
     with suppress(TypeError, ValueError):
         if name not in registry:
-            ConfiguredVariant(variant()).set_name(name, register=True)
+            size = {} if hasattr(variant, "pop_size") else {"pop_size": None}
+            ConfiguredVariant(variant(), **size).set_name(name, register=True)

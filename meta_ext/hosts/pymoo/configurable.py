@@ -14,14 +14,12 @@ from meta_ext.core.names import describe_unknown, nearest
 from meta_ext.core.options import COUNT, Options
 from meta_ext.core.progress import DEFAULT_GENERATIONS
 from meta_ext.hosts.pymoo.individuals import BatchEvaluator
-from meta_ext.hosts.pymoo.variants import Variant
+from meta_ext.hosts.pymoo.variants import MISSPELT, Variant
 from meta_ext.hosts.signature import bind, signature_of
 
 _OWN_KEYWORDS = {"sampling": None, "repair": None, "horizon": DEFAULT_GENERATIONS}
 #: What users set on pymoo's GA and DE, and what nothing reads here.
 _FOREIGN_SETTINGS = ("n_offsprings", "mating", "survival", "eliminate_duplicates")
-#: A keyword that resembles an option this much is taken for a slip.
-_MISSPELT = 0.8
 _PYMOO_KEYWORDS = {
     name: parameter.default
     for name, parameter in signature(Algorithm).parameters.items()
@@ -40,10 +38,11 @@ class ConfigurableAlgorithm(Variant, Algorithm):
             cls.core_class = core
         elif not hasattr(cls, "core_class"):
             return
-        cls._declare()
-        own = {name: getattr(cls, name) for name in cls.own_options}
-        options = cls.core_class.options_class.defaults() | own
-        keywords = {k: v for k, v in (_OWN_KEYWORDS | _PYMOO_KEYWORDS).items() if k not in own}
+        options, keywords = cls.core_class.options_class.defaults(), _OWN_KEYWORDS | _PYMOO_KEYWORDS
+        cls._declare(taken=[*options, *keywords])
+        options |= {
+            name: cls._own[name] for name in [*options, *cls.own_options] if name in cls._own
+        }
         cls.__signature__ = signature_of(options, keywords)
         cls._register()
 
@@ -56,8 +55,8 @@ class ConfigurableAlgorithm(Variant, Algorithm):
         self.horizon = given["horizon"]
         for spec in fields(self.core_class.options_class):
             value, tune = given[spec.name], spec.metadata["tune"]
-            if tune and not isinstance(value, Variable):
-                # pymoo's hyperparameter search sees only attributes that are Variables.
+            if tune and not (isinstance(value, Variable) or self.replaced_moves()):
+                # pymoo's hyperparameter search sees only Variables. A move must read numbers.
                 value = (Integer if spec.metadata["rule"].whole else Real)(value, bounds=tune)
             setattr(self, spec.name, value)
         for name in self.own_values():
@@ -79,7 +78,7 @@ class ConfigurableAlgorithm(Variant, Algorithm):
         """pymoo stores any keyword as an attribute, so a misspelt option would go unseen."""
         options = [*self.core_class.options_class.defaults(), *self.own_options]
         for name in keywords:
-            if not hasattr(self, name) and nearest(name, options, cutoff=_MISSPELT):
+            if not hasattr(self, name) and nearest(name, options, cutoff=MISSPELT):
                 raise TypeError(describe_unknown("keyword", name, options))
 
     def _warn_of_foreign_settings(self) -> None:

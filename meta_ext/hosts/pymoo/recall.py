@@ -3,6 +3,7 @@
 import numpy as np
 from pymoo.core.individual import Individual
 
+from meta_ext.core.adaptive.history import keys_of
 from meta_ext.hosts.pymoo.ledger import Told
 
 _MOST_REMEMBERED = 100_000
@@ -18,7 +19,7 @@ class Recall:
 
     def unknown(self, X: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return those of the rows whose points `X` are new, each once."""
-        keys = dict(zip(rows.tolist(), (x.tobytes() for x in X), strict=True))
+        keys = dict(zip(rows.tolist(), keys_of(X), strict=True))
         first = {key: row for row, key in reversed(keys.items()) if key not in self._known}
         self._held = {row: key for row, key in keys.items() if first.get(key) != row}
         return np.array(sorted(first.values()), dtype=int)
@@ -31,7 +32,7 @@ class Recall:
         """Remember the told members, whose points are `X`, and return them with those held back."""
         if len(self._known) > _MOST_REMEMBERED:
             self._known.clear()
-        self._known |= zip((x.tobytes() for x in X), told.current, strict=True)
+        self._known |= zip(keys_of(X), told.current, strict=True)
         members = dict(zip(told.rows.tolist(), told.current, strict=True))
         members |= {
             r: self._known[key].copy() for r, key in self._held.items() if key in self._known

@@ -1,7 +1,7 @@
 """What makes a subclass of `SFA`, `SFO` or `DFA` a variant: its own moves and its own options."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -9,6 +9,7 @@ from wrapt import register_post_import_hook
 
 from meta_ext.core.base import Core
 from meta_ext.core.moves import Replaced, names_of
+from meta_ext.core.names import nearest
 from meta_ext.core.options import Flag, Number
 from meta_ext.core.published.dfa import DFAMoves
 from meta_ext.core.published.sfa import SFAMoves
@@ -16,6 +17,9 @@ from meta_ext.core.published.sfo import SFOMoves
 
 _RULES: dict[str, Number | Flag] = {"float": Number(), "int": Number(whole=True), "bool": Flag()}
 _MOVES = {name for moves in (SFAMoves, SFOMoves, DFAMoves) for name in names_of(moves)}
+_NOT_THE_USERS = ("meta_ext.", "pymoo.")
+#: A name that resembles one of ours this much is taken for a misspelling.
+MISSPELT = 0.8
 #: Only pymoo calls these, so a subclass that has one of its own would be another in other hosts.
 _HOOKS = ("_setup", "_initialize_infill", "_initialize_advance", "_infill", "_advance")
 
@@ -30,38 +34,62 @@ class _OfTheRun:
         return self if variant is None else self._read(variant._core)
 
 
+def _best_of(core: Core) -> Any:
+    if not len(core.best):
+        raise ValueError("There is no best point before the first population has been evaluated.")
+    return core.best.X[0].copy()
+
+
 class Variant:
-    """A move can read `rng`, `lower`, `upper`, `best`, `progress` and the variant's own options."""
+    """A move can read the options, `rng`, `lower`, `upper`, `best`, `fitness` and `progress`."""
 
     core_class: ClassVar[type[Core]]
     _core: Core | None = None
-    #: By the name of each annotated attribute with a default, the name of its type.
-    own_options: ClassVar[dict[str, str]] = {}
+    #: The rule of each annotated attribute with a default, if its type has one.
+    own_options: ClassVar[dict[str, Number | Flag | None]] = {}
+    #: All that the user's classes among its parents define.
+    _own: ClassVar[dict[str, Any]] = {}
     rng = _OfTheRun(lambda core: core.rng)
     lower = _OfTheRun(lambda core: core.box.lower.copy())
     upper = _OfTheRun(lambda core: core.box.upper.copy())
-    best = _OfTheRun(lambda core: core.best.X[0].copy())
+    best = _OfTheRun(_best_of)
+    fitness = _OfTheRun(lambda core: core.members.f.copy())
     progress = _OfTheRun(lambda core: core.share)
 
     @classmethod
-    def _declare(cls) -> None:
-        """Take note of a new subclass's options."""
-        own = inspect.get_annotations(cls)
-        cls.own_options = cls.own_options | {
-            name: getattr(kind, "__name__", str(kind))
-            for name, kind in own.items()
-            if name in vars(cls) and not name.startswith("_")
+    def _declare(cls, taken: Collection[str]) -> None:
+        """Take note of a new subclass's options, and refuse what would have no effect."""
+        users = [c for c in cls.__mro__[-2::-1] if not c.__module__.startswith(_NOT_THE_USERS)]
+        cls._own = {name: value for each in users for name, value in vars(each).items()}
+        cls.own_options = {
+            name: _RULES.get(getattr(kind, "__name__", str(kind)))
+            for each in users
+            for name, kind in inspect.get_annotations(each).items()
+            if name in vars(each) and not name.startswith("_")
         }
-        if not issubclass(cls, type(cls.core_class.moves)) and (idle := _MOVES & set(vars(cls))):
+        if clash := cls.own_options.keys() & {*taken, *vars(Variant)}:
             raise TypeError(
-                f"{cls.__name__}.{min(idle)} would never be called: only a subclass of SFA, SFO or "
-                "DFA can replace a move."
+                f"{cls.__name__} has a {min(clash)} already: give your own option another name. To "
+                "change the default of one of the paper's, leave out the annotation."
             )
+        is_published = issubclass(cls, paper := type(cls.core_class.moves))
+        unused = set(names_of(paper)) - cls._own.keys() if is_published else set()
+        for name, value in cls._own.items():
+            if name in _MOVES and not is_published:
+                why = "only a subclass of SFA, SFO or DFA can replace a move"
+            elif name[0] == "_" or hasattr(paper, name) or not inspect.isfunction(value):
+                continue
+            elif near := nearest(name, unused, cutoff=MISSPELT):
+                why = f"to replace that move, call it {near[0]}; else, begin its name with _"
+            else:
+                continue
+            raise TypeError(f"{cls.__name__}.{name} would never be called: {why}.")
 
     @classmethod
     def _register(cls) -> None:
         """Give a new variant its name in nevergrad, once that is imported."""
-        if cls.replaced_moves() and not cls.own_hooks():
+        has_defaults = cls._own.keys() & cls.core_class.options_class.defaults()
+        if (cls.replaced_moves() or has_defaults) and not cls.own_hooks():
             register_post_import_hook(lambda _: _nevergrad().register(cls), "nevergrad")
 
     @classmethod
@@ -74,10 +102,7 @@ class Variant:
     @classmethod
     def own_hooks(cls) -> list[str]:
         """Return the names of pymoo's hooks that this class overrides."""
-        own = [
-            each for each in cls.__mro__ if not each.__module__.startswith(("meta_ext.", "pymoo."))
-        ]
-        return [name for name in _HOOKS if any(name in vars(each) for each in own)]
+        return [name for name in _HOOKS if name in cls._own]
 
     def refuse_own_hooks(self, host: str) -> None:
         """Raise a ValueError if it has anything that only pymoo would call."""
@@ -90,11 +115,9 @@ class Variant:
 
     def own_values(self) -> dict[str, Any]:
         """Return the options that it has beyond the paper's, or raise a ValueError."""
-        papers = self.core_class.options_class.defaults()
-        values = {name: getattr(self, name) for name in self.own_options if name not in papers}
         return {
-            name: rule.check(name, value) if (rule := _RULES.get(self.own_options[name])) else value
-            for name, value in values.items()
+            name: rule.check(name, getattr(self, name)) if rule else getattr(self, name)
+            for name, rule in self.own_options.items()
         }
 
     def steer(self, core: Core) -> Core:

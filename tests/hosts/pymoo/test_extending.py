@@ -48,6 +48,18 @@ def test_a_subclass_may_return_new_offspring(contender):
     assert (bowl(result.pop.get("X") - 0.5) == result.pop.get("F")[:, 0]).all()
 
 
+def test_new_offspring_that_are_the_same_give_the_same_run(contender):
+    class Copied(contender):
+        def _infill(self):
+            off = super()._infill()
+            return Population.new(X=off.get("X"), index=off.get("index"))
+
+    problems = Recorded(), Recorded()
+    for problem, search in zip(problems, (contender, Copied), strict=True):
+        minimize(problem, search(pop_size=12), ("n_eval", 300), seed=1)
+    assert np.array_equal(problems[0].seen, problems[1].seen)
+
+
 def test_operators_get_the_algorithm(contender):
     given = {}
 
@@ -77,15 +89,15 @@ def test_a_start_that_rounding_has_put_outside_runs(contender):
 
 class Whole(Repair):
     def _do(self, problem, X, **kwargs):
-        return X.round() + 0.0
+        return X.round()
 
 
 def test_an_adaptive_variant_pays_for_a_repaired_point_once():
-    problem = Recorded(lambda X: bowl(X - 0.5))
+    problem = Recorded(lambda X: bowl(X + 1.5), n_var=6)
     result = minimize(problem, AdaptiveSFA(repair=Whole()), ("n_eval", 300), seed=1)
     assert len(problem.seen) == 300
-    assert len(np.unique(problem.seen, axis=0)) > 270
-    assert result.X.tolist() == [2, 2, 2]
+    assert len(np.unique(problem.seen, axis=0)) == 300
+    assert result.X.tolist() == [0] * 6
 
 
 @pytest.mark.parametrize("search", [AdaptiveSFA, SFA])

@@ -19,7 +19,7 @@ def table(study, name):
 
 def test_best_mean_worst_and_deviation_stand_in_one_tabular(tmp_path):
     samples = {"a rather long label(option=1)": [1.0, 2.0, 6.0], "b": [1.0, 3.0, (0, 1)]}
-    spread = table(made_up(tmp_path, {"p": samples}), "statistics")
+    spread = table(made_up(tmp_path, {"p" * 30: samples}), "statistics")
     first, second = spread.frame.drop(columns=["problem", "algorithm"]).to_numpy().tolist()
     assert first == pytest.approx([1, 3, 6, 7**0.5, 1])
     assert second == pytest.approx([1, 2, "infeasible", 2**0.5, 2 / 3])
@@ -47,6 +47,9 @@ def test_the_marks_are_corrected_for_the_tests_against_the_reference(tmp_path):
     assert [cell[-1] for cell in paper.rows[0][2:]] == ["−"] * 6
     assert "Holm's correction over each problem's tests against a." in paper.note
     assert "too few" not in paper.note
+    # Against seven rivals, the same p is too large.
+    values = {"p": {name: np.arange(5) + 10 * n for n, name in enumerate("abcdefgh")}}
+    assert table(made_up(tmp_path / "more", values), "paper").rows[0][2].endswith("=")
 
 
 def test_a_study_writes_them_all(tmp_path):

@@ -29,7 +29,8 @@ def of_pymoo(algorithm: Any, n_var: int) -> dict[str, Any]:
     if isinstance(algorithm, ConfigurableAlgorithm):
         options = algorithm.read_options()
         size = algorithm.core_class.population_for(options, n_var)
-        return plain(vars(options) | algorithm.own_values() | {"pop_size": size})
+        own = {name: repr(value) for name, value in algorithm.own_values().items()}
+        return plain(vars(options) | own | {"pop_size": size})
     mating = getattr(algorithm, "mating", None)
     settings = _arguments(algorithm) | _arguments(mating)
     for role in ("crossover", "mutation"):
