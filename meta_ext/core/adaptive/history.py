@@ -23,7 +23,7 @@ class History:
     """
 
     def __init__(self, n_var: int, n_obj: int, capacity: int) -> None:
-        self._n_var, self._n_obj, self._capacity = n_var, n_obj, capacity
+        self._n_var, self.n_obj, self._capacity = n_var, n_obj, capacity
         #: How many evaluations it has been told, which is also the number of the next.
         self.n_told = 0
         #: The points that are being evaluated.
@@ -63,7 +63,7 @@ class History:
 
     def add(self, trial: Trial) -> np.ndarray:
         """Take evaluations, and return their numbers."""
-        n, n_fixed = len(trial.U), self._n_var + self._n_obj + 1
+        n, n_fixed = len(trial.U), self._n_var + self.n_obj + 1
         constraints = trial.constraints
         if constraints is not None and self._table.shape[1] == n_fixed:
             unknown = np.full((len(self._table), constraints.shape[1]), np.nan)
@@ -72,7 +72,7 @@ class History:
         rows = slice(self._n_rows, self._n_rows + n)
         block = self._table[rows]
         block[:, : self._n_var] = trial.U
-        block[:, self._n_var : n_fixed - 1] = trial.f.reshape(n, self._n_obj)
+        block[:, self._n_var : n_fixed - 1] = trial.f.reshape(n, self.n_obj)
         block[:, n_fixed - 1] = trial.cv
         fits = constraints is not None and n_fixed + constraints.shape[1] == block.shape[1]
         block[:, n_fixed:] = constraints if fits else np.nan
@@ -109,14 +109,14 @@ class History:
         rows = np.flatnonzero((held.cv == 0) & (strict > 0))
         if len(rows):
             self._table = self._table.copy()
-            self._table[rows, self._n_var + self._n_obj] = strict[rows]
+            self._table[rows, self._n_var + self.n_obj] = strict[rows]
 
     def _trial(self, rows: slice | np.ndarray) -> Trial:
         table, n_var = self._table[rows], self._n_var
-        n_fixed = n_var + self._n_obj + 1
+        n_fixed = n_var + self.n_obj + 1
         return Trial(
             U=table[:, :n_var],
-            f=table[:, n_var] if self._n_obj == 1 else table[:, n_var : n_fixed - 1],
+            f=table[:, n_var] if self.n_obj == 1 else table[:, n_var : n_fixed - 1],
             cv=table[:, n_fixed - 1],
             constraints=table[:, n_fixed:] if table.shape[1] > n_fixed else None,
             numbers=self._numbers[rows],
@@ -133,7 +133,7 @@ class History:
 
     def _thin(self, capacity: int) -> None:
         held = self.all()
-        f = held.f if self._n_obj == 1 else held.f.sum(axis=1)
+        f = held.f if self.n_obj == 1 else held.f.sum(axis=1)
         best = rank(f, held.cv)[: int(_BEST_SHARE * capacity)]
         rows = np.arange(self._n_rows)
         first, newest = rows[: int(_FIRST_SHARE * capacity)], rows[-int(_NEWEST_SHARE * capacity) :]

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
+from meta_ext.core.adaptive.bayes.lead import BayesianTactic, modelled_evaluations
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
-from meta_ext.core.adaptive.bayes.run import BayesianTactic, modelled_evaluations
 from meta_ext.core.adaptive.cmaes import restarts
 from meta_ext.core.adaptive.cmaes.distribution import selection_weights
 from meta_ext.core.adaptive.coordinate_search import CoordinateSearchTactic

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.evidence import Evidence
+from meta_ext.core.adaptive.bayes.goals import Minimum
+from meta_ext.core.adaptive.bayes.lead import MAX_VARIABLES
 from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
-from meta_ext.core.adaptive.bayes.run import MAX_VARIABLES
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
@@ -216,9 +217,9 @@ def _expected_gain(solution: Solution, results: list[tuple[Design, Score]]) -> f
         return None
     gains = [0.0]
     for radius in _RADII:
-        u, gain = proposer.likely_gain(
-            evidence, Request(int(evidence.order[0]), 0, radius, _MARGIN)
-        )
+        goal = Minimum(evidence, int(evidence.order[0]))
+        u, _, limits = proposer.solve(Request(goal, radius, _MARGIN))
+        gain = 0.0 if limits.violations(u[None])[0] else goal.gain(u, _MARGIN)
         if np.isfinite(gain) and _is_news(solution, cube.to_box(u[None])[0]):
             gains.append(gain)
     return max(gains) / _size(solution)

@@ -1,9 +1,7 @@
 """What a point is worth to the search, and a sample of points that are worth much.
 
-The worth is the expected improvement (Jones, Schonlau and Welch, "Efficient Global Optimization of
-Expensive Black-Box Functions", 1998) times the chance of feasibility (Gardner and others, "Bayesian
-Optimization with Inequality Constraints", 2014), as a logarithm (Ament and others, "Unexpected
-Improvements to Expected Improvement for Bayesian Optimization", 2023).
+The goal's worth counts times the chance of feasibility, as in Gardner and others, "Bayesian
+Optimization with Inequality Constraints", 2014.
 """
 
 import math
@@ -12,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.bayes.models import Models, log_chance_within
+from meta_ext.core.adaptive.bayes.goals import Goal
+from meta_ext.core.adaptive.bayes.models import Models
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.known_rules import NEAR_RULE
 
@@ -22,8 +21,6 @@ _N_UNIFORM, _N_NEAR = 100, 100
 _CHANGED_SHARE, _STEP_DECADES = 0.6, 2
 #: Then the best few have further samples around them, at these shares of the region.
 _N_PARENTS, _N_CHILDREN, _SPREADS = 4, 12, (0.1, 0.03, 0.01)
-#: From this many deviations on, the expected improvement is taken from its asymptote.
-_FAR_TAIL = 6.0
 #: Points that differ by less than this in every variable are the same.
 _SAME_POINT = 1e-10
 #: Within this distance of a point that failed, the worth falls to zero.
@@ -50,58 +47,27 @@ class Region(NamedTuple):
         return cls(centre, low, high)
 
 
-def log_expected_improvement(gain: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """Return the logarithm of the mean of `max(g, 0)`, where `g` is normal around `gain`."""
-    from scipy.special import ndtr
-
-    z = gain / deviation
-    near = np.maximum(z, -_FAR_TAIL)
-    at_near = np.exp(-(near**2) / 2) / math.sqrt(2 * math.pi) + near * ndtr(near)
-    beyond = (z**2 - near**2) / 2 + 2 * np.log(np.minimum(z, -_FAR_TAIL) / -_FAR_TAIL)
-    return np.log(at_near * deviation) - beyond
-
-
 class Acquisition:
-    """Judges points by the models. The first output is the objective.
+    """Judges points by the goal, the limits, the failures and the rules.
 
     :param viability: The model of failures, if there have been any.
-    :param target: The value to get below, in the models' units. With None, as before any point is
-        feasible, only the limits count.
     :param tried: All points that have been evaluated or are pending.
-    :param failed: Those that have failed.
     """
 
     def __init__(
-        self,
-        cube: Cube,
-        models: Models,
-        viability: Models | None,
-        target: float | None,
-        tried: np.ndarray,
-        failed: np.ndarray,
+        self, cube: Cube, goal: Goal, limits: Models, viability: Models | None, tried: np.ndarray
     ) -> None:
-        self.cube, self.models, self.viability = cube, models, viability
-        self._target, self._tried, self._failed = target, tried, failed
+        self.cube, self.goal, self.limits, self.viability = cube, goal, limits, viability
+        self._tried = tried
 
     def worth(self, U: np.ndarray) -> np.ndarray:
         """Return the logarithm of each point's worth."""
         from scipy.spatial.distance import cdist
 
-        models = self.models
-        means, deviations = models.predict(U)
-        seen = np.hypot(deviations, models.noise)[:, 1:]
-        chances = log_chance_within(means[:, 1:], seen, models.low[1:], models.high[1:])
-        own, sharing = np.split(chances, [models.n_own - 1], axis=1)
-        # The values of an array rise and fall together, so their chances must not be multiplied.
-        worth = own.sum(axis=1) + sharing.min(axis=1, initial=0.0)
-        if self._target is not None:
-            worth += log_expected_improvement(self._target - means[:, 0], deviations[:, 0])
-        if (viability := self.viability) is not None:
-            means, deviations = viability.predict(U)
-            seen = np.hypot(deviations, viability.noise)
-            chance = log_chance_within(means, seen, viability.low, viability.high)[:, 0]
-            worth += _FAILURE_AVERSION * chance
-            gaps = cdist(U, self._failed, "chebyshev").min(axis=1)
+        worth = self.limits.log_chance(U) + self.goal.log_worth(U)
+        if self.viability is not None:
+            worth += _FAILURE_AVERSION * self.viability.log_chance(U)
+            gaps = cdist(U, self.goal.evidence.failed, "chebyshev").min(axis=1)
             worth += np.log(np.minimum(gaps / _SHUNNED, 1) + 1e-300)
         excess = self.cube.rules.excess(U).max(axis=1, initial=0.0)
         worth -= _RULE_PENALTY * np.maximum(excess - NEAR_RULE, 0)
@@ -110,12 +76,13 @@ class Acquisition:
 
     def best_sample(self, region: Region, rng: Generator) -> np.ndarray:
         """Return the worthiest of some hundred points of the region."""
-        cube, (centre, low, high) = self.cube, region
+        cube, (_, low, high) = self.cube, region
         shape = (_N_NEAR, cube.n_var)
         lengths = (high - low) / 2 * 10 ** rng.uniform(-_STEP_DECADES, 0, (_N_NEAR, 1))
         steps = np.maximum(lengths, cube.cell) * rng.standard_normal(shape)
         steps[:, cube.choices] = rng.uniform(-1, 1, (_N_NEAR, len(cube.choices)))
-        near = np.where(rng.random(shape) < _CHANGED_SHARE, centre + steps, centre)
+        near = self.goal.parents(_N_NEAR, rng)
+        near = np.where(rng.random(shape) < _CHANGED_SHARE, near + steps, near)
         U = np.vstack([rng.uniform(low, high, (_N_UNIFORM, cube.n_var)), near])
         U = self._placed(U, region)
         for spread in _SPREADS:

@@ -3,10 +3,18 @@
 import numpy as np
 from numpy.random import Generator
 
+from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.stage import log_uniform
+from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.known_rules import NEAR_RULE
 
+#: The models need so many evaluations that have not failed.
+LEAST_POINTS = 3
+#: With so many failures, and no more points that work, the first design stays near the best one.
+_FAILURES_OF_AN_ISLAND = 3
+#: While nothing works, not even the user's design, one point in so many lies far from that.
+_FAR_EVERY = 3
 #: The first point lies at most this far from the middle.
 _OFF_MIDDLE = 0.1
 #: Each further point is the best of so many. More would crowd them into the corners.
@@ -23,6 +31,22 @@ _SHARE_OF_GAP, _LONGEST_STEP = 0.5, (0.03, 0.15)
 def n_first_points(cube: Cube) -> int:
     """Return how many points the first models need: one more than a plane does."""
     return cube.n_var + 2
+
+
+def before_models(
+    state: SearchState, evidence: Evidence, tried: np.ndarray, rng: Generator
+) -> np.ndarray | None:
+    """Return a point of the first design, or None once the models have enough to go on."""
+    cube, n_working, n_failed = state.cube, len(evidence.f), len(evidence.failed)
+    if n_failed >= max(_FAILURES_OF_AN_ISLAND, n_working) and n_working < n_first_points(cube):
+        if n_working:
+            return beside(evidence.U[evidence.order[0]], evidence.failed, tried, cube, rng)
+        # A user's design that fails is likely to lie near some that work.
+        if state.start.given and len(tried) % _FAR_EVERY:
+            return beside(state.start.u, evidence.failed[:0], tried, cube, rng)
+    if len(tried) < n_first_points(cube) or n_working < LEAST_POINTS:
+        return spread_out(1, tried, cube, rng)[0]
+    return None
 
 
 def spread_out(n: int, taken: np.ndarray, cube: Cube, rng: Generator) -> np.ndarray:

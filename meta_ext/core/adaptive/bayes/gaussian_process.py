@@ -24,6 +24,7 @@ class GaussianProcesses:
     :param pending: Inputs that are being evaluated. They are believed to give the mean, as by
         Ginsbourger, Le Riche and Carraro, "Kriging Is Well-Suited to Parallelize Optimization",
         2010, so they change only the deviations.
+    :param counts: Of how many evaluations each row of `Z` is the mean.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class GaussianProcesses:
         Z: np.ndarray,
         parameters: Sequence[Hyperparameters],
         pending: np.ndarray,
+        counts: np.ndarray,
     ) -> None:
         # Arrays run over the outputs, then over points, then over inputs.
         stacked = Hyperparameters.of(np.array([np.hstack(each) for each in parameters]))
@@ -42,7 +44,8 @@ class GaussianProcesses:
         self._W, _ = warp_inputs(np.vstack([X, pending]), self._bends)
         self._S = self._W / self._lengths
         nuggets = np.exp(stacked.log_nugget)
-        K = self._covariances(self._W) + nuggets[:, None, None] * np.eye(n + len(pending))
+        shares = np.diag(np.append(1 / counts, np.ones(len(pending))))
+        K = self._covariances(self._W) + nuggets[:, None, None] * shares
         self._roots = np.array([inverse_root(each) for each in K])
         # The leading block of a triangular factor is the factor of the leading block.
         roots = self._roots[:, :n, :n]

@@ -95,10 +95,15 @@ def inverse_root(K: np.ndarray) -> np.ndarray:
 
 
 class Likelihood:
-    """The posterior of the hyperparameters, given one output `y` at the inputs `X` in [-1, 1]."""
+    """The posterior of the hyperparameters, given one output `y` at the inputs `X` in [-1, 1].
 
-    def __init__(self, X: np.ndarray, y: np.ndarray, warps: OutputWarps) -> None:
-        self._X = X
+    :param counts: Of how many evaluations each value is the mean.
+    """
+
+    def __init__(
+        self, X: np.ndarray, y: np.ndarray, warps: OutputWarps, counts: np.ndarray
+    ) -> None:
+        self._X, self._counts = X, counts
         Z = warps(y[:, None])
         scales = Z.std(axis=0) + 1e-300
         self._Z = (Z - Z.mean(axis=0)) / scales
@@ -132,7 +137,7 @@ class Likelihood:
         kernel, kernel_slope = matern(squared_distances(S, S))
         products = W @ W.T
         trend = (quadratic * products + linear) * products + (linear + 1)
-        root = inverse_root(kernel + trend + nugget * np.eye(n))
+        root = inverse_root(kernel + trend + np.diag(nugget / self._counts))
         whitened = root @ self._Z
         amplitudes = (whitened * whitened).sum(axis=0) / n + 1e-300
         costs = n / 2 * np.log(amplitudes) - self._log_jacobians
@@ -154,6 +159,6 @@ class Likelihood:
             bends / _BEND_VARIANCE + (by_W * change_with_bend(self._X, W, bends)).sum(axis=0),
             linear * ((A * products).sum() + A.sum()) / 2,
             quadratic * (A * products**2).sum() / 2,
-            nugget * A.trace() / 2 + _NUGGET_COST,
+            nugget * (A.diagonal() / self._counts).sum() / 2 + _NUGGET_COST,
         ]
         return float(cost), np.hstack(gradient)

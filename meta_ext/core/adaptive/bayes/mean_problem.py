@@ -11,6 +11,7 @@ _PENALTY = 100.0
 _SLSQP_OPTIONS = {"maxiter": 20, "ftol": 1e-7}
 #: The least margin to a limit, and the least slope of an output, in the models' units.
 _LEAST_MARGIN, _LEAST_SLOPE = 1e-10, 1e-3
+_NO_SLOPE = 1e-14
 #: SLSQP may stop this share of the region short of a bound that it means to be on.
 _ON_BOUND = 1e-9
 
@@ -20,6 +21,8 @@ class MeanProblem:
 
     The deviations are those at the start. SLSQP's variables `z` are shares of the region, and a
     last one says how far the limits may be broken, so that there is always a solution.
+
+    :param from_values: Whether to shift the means to the values at the start, the data's first row.
     """
 
     def __init__(
@@ -29,34 +32,24 @@ class MeanProblem:
         columns: np.ndarray,
         region: Region,
         margin: float,
+        from_values: bool = False,
     ) -> None:
-        self._models = models = acquisition.models
+        self._limits = limits = acquisition.limits
+        self._objective = acquisition.goal.of_means(start)
         self._viability, self._rules = acquisition.viability, acquisition.cube.rules
         self._start, self._columns = start, columns
         self._low, self._span = region.low[columns], (region.high - region.low)[columns]
-        deviations = np.hypot(models.predict(start[None])[1][0], models.noise)
-        margins = np.minimum(margin * deviations + _LEAST_MARGIN, (models.high - models.low) / 2)
-        self._lowest, self._highest = (models.low + margins)[1:], (models.high - margins)[1:]
+        (means,), (deviations,) = limits.predict(start[None])
+        margins = margin * np.hypot(deviations, limits.noise) + _LEAST_MARGIN
+        margins = np.minimum(margins, (limits.high - limits.low) / 2)
+        bias = limits.first - means if from_values else 0.0
+        self._lowest, self._highest = limits.low + margins - bias, limits.high - margins - bias
         self._ranged = np.flatnonzero(self._lowest > -math.inf)
-        #: What is added to the means.
-        self._bias = np.zeros(len(deviations))
         # SLSQP asks four times about each point.
         self._at = self._values = self._gradients = np.empty(0)
 
     def solve(self) -> np.ndarray:
         """Return the solution in the cube."""
-        return self._minimize(projects=False)
-
-    def project(self, observed: np.ndarray) -> np.ndarray:
-        """Return the nearest point that keeps the limits, given the outputs at the start.
-
-        Means that smooth the data may be off by more than an equality allows, so they are shifted
-        to what was observed. Near the limits this is Newton's step with the models' slopes.
-        """
-        self._bias = observed - self._models.predict(self._start[None])[0][0]
-        return self._minimize(projects=True)
-
-    def _minimize(self, projects: bool) -> np.ndarray:
         from scipy.optimize import minimize
 
         if not len(self._columns):
@@ -65,18 +58,15 @@ class MeanProblem:
         first, gradients = self._tangent(z)
         # In a small region the outputs hardly vary, and SLSQP's first steps would be as small.
         scales = np.linalg.norm(gradients, axis=1) + _LEAST_SLOPE * self._span.max()
+        if np.abs(gradients[0]).max() < _NO_SLOPE:
+            # A distance from the start has no slope there.
+            scales[0] = self._span.max() ** 2
         z[-1] = (first / scales)[1:].max(initial=0.0)
 
-        origin = z[:-1].copy()
-
         def objective(z: np.ndarray) -> float:
-            if projects:
-                return ((z[:-1] - origin) ** 2).sum() / 2 + _PENALTY * z[-1]
             return (self._tangent(z)[0][0] - first[0]) / scales[0] + _PENALTY * z[-1]
 
         def gradient(z: np.ndarray) -> np.ndarray:
-            if projects:
-                return np.append(z[:-1] - origin, _PENALTY)
             return np.append(self._tangent(z)[1][0] / scales[0], _PENALTY)
 
         def slack(z: np.ndarray) -> np.ndarray:
@@ -108,10 +98,10 @@ class MeanProblem:
         """Return the objective and the excess of each limit, and their gradients."""
         if not np.array_equal(z, self._at):
             u, ranged = self._point(z), self._ranged
-            means, slopes = self._models.tangent(u)
-            means += self._bias
-            values = [means[:1], means[1:] - self._highest, (self._lowest - means[1:])[ranged]]
-            gradients = [slopes, -slopes[1 + ranged]]
+            value, gradient = self._objective(u)
+            means, slopes = self._limits.tangent(u)
+            values = [np.array([value]), means - self._highest, (self._lowest - means)[ranged]]
+            gradients = [gradient, slopes, -slopes[ranged]]
             excess, normals = self._rules.tangent(u)
             values.append(excess)
             gradients.append(normals)

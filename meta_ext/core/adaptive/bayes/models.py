@@ -1,6 +1,7 @@
 """The models of one step: a Gaussian process for each output, and one for failures."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,8 +19,6 @@ _MOST_INDICATORS = 12
 _FIRST_STEPS, _LATER_STEPS = 25, 8
 #: An output is fitted again once the evaluations have grown by this factor.
 _REFIT_GROWTH = 1.1
-#: The name of the fit that further constraints share.
-_SHARED = -1
 
 
 class Inputs:
@@ -64,62 +63,72 @@ class Fit:
 
 
 class Data(NamedTuple):
-    """What the models are fitted to."""
+    """The points to which the models of one step are fitted."""
 
+    inputs: Inputs
     U: np.ndarray
-    outputs: list[Output]
-    #: Further constraints, as columns. They are not warped, and have the covariance of the first.
-    sharing: np.ndarray
+    #: Of how many evaluations each value is the mean.
+    counts: np.ndarray
     pending: np.ndarray
     #: Those of the whole run so far.
     n_evaluations: int
     #: Whether the user has said that the outputs have noise.
-    noisy: bool = False
+    noisy: bool
+    #: By the name of an output, its last fit. They are brought up to date.
+    fits: dict[Hashable, Fit]
 
 
 class Models:
     """Predicts outputs in warped units, in which they have mean 0 and deviation 1 over the data.
 
-    :param fits: By the name of an output, its last fit. They are brought up to date.
+    :param sharing: Further outputs, as columns that are wanted below zero. They are not warped, and
+        have the covariance of the first.
     """
 
-    def __init__(self, inputs: Inputs, data: Data, fits: dict[int, Fit], warped: bool) -> None:
-        self._inputs = inputs
-        X, pending = inputs(data.U), inputs(data.pending)
+    def __init__(
+        self,
+        data: Data,
+        outputs: list[Output],
+        sharing: np.ndarray | None = None,
+        warped: bool = True,
+    ) -> None:
+        self._inputs, self._n_own = data.inputs, len(outputs)
+        X, pending = data.inputs(data.U), data.inputs(data.pending)
+        sharing = np.empty((len(X), 0)) if sharing is None else sharing
 
-        def fitted(name: int, y: np.ndarray, warps: OutputWarps) -> list[float]:
-            likelihood = Likelihood(X, y, warps)
-            fit = fits.setdefault(name, Fit(Hyperparameters.usual(X.shape[1])))
+        def fitted(name: Hashable, y: np.ndarray, warps: OutputWarps) -> list[float]:
+            likelihood = Likelihood(X, y, warps, data.counts)
+            fit = data.fits.setdefault(name, Fit(Hyperparameters.usual(X.shape[1])))
             fit.update(likelihood, data.n_evaluations, data.noisy)
             return [field[likelihood.warp] for field in warps]
 
         chosen = [
             fitted(name, y, OutputWarps.candidates(y, high) if warped else OutputWarps.straight(y))
-            for name, y, _, high in data.outputs
+            for name, y, _, high in outputs
         ]
-        #: How many outputs have a fit of their own. They come first.
-        self.n_own = n_own = len(chosen)
         self._warps = OutputWarps(
-            *np.hstack([np.transpose(chosen), OutputWarps.straight(data.sharing)])
+            *np.hstack([np.reshape(chosen, (-1, 3)).T, OutputWarps.straight(sharing)])
         )
-        Z = self._warps(np.column_stack([*(output.y for output in data.outputs), data.sharing]))
+        Z = self._warps(np.column_stack([*(output.y for output in outputs), sharing]))
         self._mean, self._deviation = Z.mean(axis=0), Z.std(axis=0)
         self._deviation[self._deviation == 0] = 1.0
-        #: The outputs at the first point.
-        self.first = (Z[0] - self._mean) / self._deviation
-        parameters = [fits[output.name].parameters for output in data.outputs]
         Z = (Z - self._mean) / self._deviation
-        self._processes = [GaussianProcesses(X, Z[:, :n_own], parameters, pending)]
-        if n_sharing := data.sharing.shape[1]:
-            fitted(_SHARED, data.sharing[:, 0], OutputWarps.straight(data.sharing[:, 0]))
-            shared = [fits[_SHARED].parameters]
-            self._processes.append(GaussianProcesses(X, Z[:, n_own:], shared, pending))
+        #: The outputs at the first point.
+        self.first = Z[0]
+        groups = [(Z[:, : len(outputs)], [output.name for output in outputs])] * bool(outputs)
+        if n_sharing := sharing.shape[1]:
+            fitted("shared", sharing[:, 0], OutputWarps.straight(sharing[:, 0]))
+            groups.append((Z[:, len(outputs) :], ["shared"]))
+        self._processes = [
+            GaussianProcesses(
+                X, own, [data.fits[k].parameters for k in names], pending, data.counts
+            )
+            for own, names in groups
+        ]
         #: The range in which each output is wanted, and the deviation of its noise.
-        self.low = self.warp(
-            np.array([each.low for each in data.outputs] + [-math.inf] * n_sharing)
-        )
-        self.high = self.warp(np.array([each.high for each in data.outputs] + [0.0] * n_sharing))
-        self.noise = np.concatenate([each.noise for each in self._processes])
+        self.low = self.warp(np.array([each.low for each in outputs] + [-math.inf] * n_sharing))
+        self.high = self.warp(np.array([each.high for each in outputs] + [0.0] * n_sharing))
+        self.noise = np.concatenate([[], *(each.noise for each in self._processes)])
 
     def warp(self, y: np.ndarray) -> np.ndarray:
         """Return one value of each output in the models' units."""
@@ -132,18 +141,33 @@ class Models:
     def predict(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and the deviations at points of the cube, by point and output."""
         X = self._inputs(U)
-        means, deviations = zip(*(each.predict(X) for each in self._processes), strict=True)
+        parts = [each.predict(X) for each in self._processes] or [(U[:, :0], U[:, :0])]
+        means, deviations = zip(*parts, strict=True)
         return np.hstack(means), np.hstack(deviations)
 
     def tangent(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means at one point of the cube, and their gradients as rows."""
-        inputs = self._inputs
+        inputs, gradients = self._inputs, np.zeros((len(self.high), len(u)))
+        if not self._processes:
+            return u[:0], gradients
         x = inputs(u[None])[0]
         parts = zip(*(each.tangent(x) for each in self._processes), strict=True)
         means, by_input = map(np.concatenate, parts)
-        gradients = np.zeros((len(means), len(u)))
         gradients[:, inputs.ordered] = by_input[:, : len(inputs.ordered)] / inputs.half_width
         return means, gradients
+
+    def log_chance(self, U: np.ndarray) -> np.ndarray:
+        """Return the logarithm of the chance that all outputs lie in their ranges at each point."""
+        means, deviations = self.predict(U)
+        chances = log_chance_within(means, np.hypot(deviations, self.noise), self.low, self.high)
+        own, sharing = np.split(chances, [self._n_own], axis=1)
+        # The values of an array rise and fall together, so their chances must not be multiplied.
+        return own.sum(axis=1) + sharing.min(axis=1, initial=0.0)
+
+    def violations(self, U: np.ndarray) -> np.ndarray:
+        """Return by how much the means lie outside their ranges at each point."""
+        means, _ = self.predict(U)
+        return np.maximum(np.maximum(means - self.high, self.low - means), 0).sum(axis=1)
 
 
 def log_chance_within(

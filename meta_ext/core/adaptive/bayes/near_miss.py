@@ -7,9 +7,11 @@ point that keeps the limits, ever further inside them.
 import numpy as np
 from numpy.random import Generator
 
+from meta_ext.core.adaptive.bayes.design import LEAST_POINTS
 from meta_ext.core.adaptive.bayes.evidence import Evidence
+from meta_ext.core.adaptive.bayes.goals import Feasibility, Minimum
+from meta_ext.core.adaptive.bayes.lead import MAX_VARIABLES
 from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
-from meta_ext.core.adaptive.bayes.run import LEAST_POINTS, MAX_VARIABLES
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.adaptive.trial import Trial
@@ -56,14 +58,16 @@ class NearMissRepair(Stage):
         evidence = Evidence(state.history)
         rows = np.flatnonzero(np.isin(evidence.numbers, self._line))
         if len(rows) > 1 and len(state.cube.real):
-            request = Request(int(rows[evidence.cv[rows].argmin()]), 0.0, _RADIUS, self._margin)
-            return self._proposer.project(evidence, request)[None]
+            goal = Feasibility(evidence, int(rows[evidence.cv[rows].argmin()]))
+            return self._proposer.solve(Request(goal, _RADIUS, self._margin), True).u[None]
         centre = near_miss(evidence)
         if centre is None:
             return evidence.U[:0]
         self._line = [evidence.numbers[centre]]
-        request = Request(centre, 0.0, _RADIUS, self._margin, from_centre=True, exploits=True)
-        return self._proposer.propose(evidence, request, evidence.U[:0], rng).u[None]
+        request = Request(
+            Minimum(evidence, centre), _RADIUS, self._margin, from_centre=True, exploits=True
+        )
+        return self._proposer.propose(request, evidence.U[:0], rng).u[None]
 
     def absorb(self, state: SearchState, trial: Trial) -> None:
         """Stay further inside after a try that has missed too."""

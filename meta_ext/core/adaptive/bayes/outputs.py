@@ -1,6 +1,7 @@
 """Which outputs get a model, so that a limit on 1,000 values does not take 1,000 models."""
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ _SAME_SUM = 1e-9
 class Output(NamedTuple):
     """Values to model, and the range in which they are wanted."""
 
-    #: Its column among the objective and the constraints.
-    name: int
+    #: By which its fit is kept from step to step.
+    name: Hashable
     y: np.ndarray
     low: float = -math.inf
     high: float = 0.0
@@ -54,5 +55,5 @@ def _with_ranges_joined(G: np.ndarray, columns: np.ndarray) -> list[Output]:
             if other > index and edge <= 0:
                 low = max(low, edge)
                 joined.add(other)
-        outputs.append(Output(1 + column, G[:, column], low))
+        outputs.append(Output(column, G[:, column], low))
     return outputs
