@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from meta_ext.core.adaptive.batch import Batch, new_points
+from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
+from meta_ext.core.adaptive.bayes.lead import planned_lead
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History, keys_of
 from meta_ext.core.adaptive.options import AdaptiveOptions
@@ -51,6 +53,8 @@ class PortfolioCore(Core):
         self.scheduler: Scheduler | None = None
         self._progress = Progress(0.0)
         self._n_this_generation = 0
+        #: Up to how many evaluations the models lead. The first ask decides it.
+        self._modelled_until: float | None = None
         #: The open batch, if it is the scheduler's.
         self._batch: Batch | None = None
         #: The rows of the open batch that are out, as the history holds them.
@@ -96,7 +100,33 @@ class PortfolioCore(Core):
         """Take note of the points that the other core has handed out."""
         assert isinstance(other, PortfolioCore)
         self._out, self._progress = other._out, other._progress
+        self._modelled_until = None
         self.history.send(other.history.pending)
+
+    def _note_progress(self, progress: Progress) -> None:
+        before, self._progress = self._progress.evaluations_total, progress
+        total = progress.evaluations_total
+        if self._modelled_until is None:
+            self._modelled_until = planned_lead(self._cube, self.options, total, self._n_obj)
+        elif self.scheduler and total > before and self.scheduler.state.spent <= self.scheduler.state.modelled_until:
+            # With a larger budget, the run may no longer be a short one.
+            until = planned_lead(self._cube, self.options, total, self._n_obj)
+            self.scheduler.update(modelled_until=max(until, self.scheduler.state.spent))
+
+    def _first_design(self, starts: np.ndarray) -> np.ndarray:
+        """Return the points that go with the starts into the models' first batch."""
+        cube, n_starts = self._cube, len(starts)
+        n = max(n_first_points(cube) - len(self.history), n_starts, 1)
+        # A batch keeps its results back until all are in.
+        is_late = self._progress.asynchronous
+        n = max(n_starts, 1) if is_late else whole_rounds(n, self.options.workers)
+        taken = np.vstack([self.history.all().U, cube.from_box(starts)])
+        return self._made_new(cube.to_box(spread_out(n - n_starts, taken, cube, self.rng)), starts)
+
+    def _spread_spare(self) -> np.ndarray:
+        """Return one more point of that design."""
+        taken = np.vstack([self.history.all().U, self.history.pending])
+        return self._cube.to_box(spread_out(1, taken, self._cube, self.rng))[0]
 
     def _record(self, points: Points, constraints: np.ndarray | None) -> Trial:
         """Put evaluated points into the history, and return them in the cube."""

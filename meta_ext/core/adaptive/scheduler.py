@@ -236,7 +236,8 @@ class Scheduler:
         lane = self.population
         if self._displaced is not None and not self.state.closing:
             (lane.tactic, lane.stage), self._displaced = self._displaced, None
-        if lane.stage is not None and not lane.stage.gives_way(self.state):
+        is_interrupted = self.state.models_lead and not lane.tactic.interrupts
+        if lane.stage is not None and not (is_interrupted or lane.stage.gives_way(self.state)):
             self._note(lane.stage.go_on(self.state))
             return lane.stage
         if lane.stage is not None and self.state.closing and self._displaced is None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
-from meta_ext.core.adaptive.bayes.lead import BayesianTactic, modelled_evaluations
+from meta_ext.core.adaptive.bayes.lead import BayesianTactic, lead_on_evidence
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
 from meta_ext.core.adaptive.cmaes import restarts
 from meta_ext.core.adaptive.cmaes.distribution import selection_weights
@@ -86,8 +86,6 @@ class AdaptiveSearch(PortfolioCore):
         self._last_design_at = 0
         self._last_change_at = -math.inf
         self._designs = np.empty((0, self.box.n_var))
-        #: Up to how many evaluations the models lead. The first ask decides it.
-        self._modelled_until: float | None = None
 
     @classmethod
     def build(cls, box: Box, options: Any, rng: np.random.Generator, n_obj: int = 1) -> Core:
@@ -201,36 +199,13 @@ class AdaptiveSearch(PortfolioCore):
         self._note_progress(progress)
         self._designs = np.vstack([self._waiting.X, self._starts])
         if self._modelled_until:
-            X = self._first_design(progress)
+            X = self._first_design(self._starts)
         else:
             n = max(self.pop_size - len(self._waiting), self.pop_size // 2, len(self._starts))
             n = whole_rounds(n, self.options.workers) - len(self._starts)
             X = self._sample(n, self._designs)
         self._starts = np.vstack([self._starts, X])
         return self._sent_sample(self._starts)
-
-    def _note_progress(self, progress: Progress) -> None:
-        before, self._progress = self._progress, progress
-        if self._modelled_until is None:
-            self._modelled_until = modelled_evaluations(self._cube, self.options, progress)
-        elif self.scheduler and progress.evaluations_total > before.evaluations_total:
-            # With a larger budget, the run may no longer be a short one.
-            state, until = (
-                self.scheduler.state,
-                modelled_evaluations(self._cube, self.options, progress),
-            )
-            if state.models_lead:
-                self.scheduler.update(modelled_until=max(until, state.spent))
-
-    def _first_design(self, progress: Progress) -> np.ndarray:
-        """Return the points that go with the starts into the models' first batch."""
-        cube, n_starts = self._cube, len(self._starts)
-        n = max(n_first_points(cube) - len(self.history), n_starts, 1)
-        # A batch keeps its results back until all are in.
-        n = max(n_starts, 1) if progress.asynchronous else whole_rounds(n, self.options.workers)
-        taken = np.vstack([self.history.all().U, cube.from_box(self._starts)])
-        X = cube.to_box(spread_out(n - n_starts, taken, cube, self.rng))
-        return self._made_new(X, self._starts)
 
     def _settle(self, results: Results) -> None:
         self._receive(results)
@@ -283,6 +258,7 @@ class AdaptiveSearch(PortfolioCore):
             n = whole_rounds(self.pop_size, self.options.workers)
             return self._sent_sample(self._sample(n, found))
         self.scheduler.update(progress=progress)
+        self.scheduler.update(modelled_until=lead_on_evidence(self.scheduler.state))
         if self._best_key != self.scheduler.state.best.key:
             self.scheduler.update(best=self._best_found())
         return self._scheduled_batch(self.scheduler)
@@ -334,11 +310,7 @@ class AdaptiveSearch(PortfolioCore):
         """Return one more point. Before the models have any result, it goes into their design."""
         if self.scheduler is not None:
             return super().spare()
-        if not self._modelled_until:
-            return self._sampled_spare(super().spare())
-        cube, history = self._cube, self.history
-        taken = np.vstack([history.all().U, history.pending])
-        return self._sampled_spare(cube.to_box(spread_out(1, taken, cube, self.rng))[0])
+        return self._sampled_spare(self._spread_spare() if self._modelled_until else super().spare())
 
     def _spare(self) -> np.ndarray:
         if self.scheduler is None:

@@ -72,7 +72,7 @@ class Tactic(ABC):
 
     #: Whether its stages are local searches. Whether to heed the option `scouts` is its own affair.
     is_scout: ClassVar[bool]
-    #: Whether, once it applies, it ends the local search that is running.
+    #: Whether, once it applies, it ends the stage of its kind that is running.
     interrupts: ClassVar[bool] = False
     #: Evaluations that its stages have used.
     spent = 0

@@ -51,6 +51,7 @@ class Findings(NamedTuple):
     paused: Any = None
     coarse: bool | None = None
     rough: bool | None = None
+    stalled_at: int | None = None
     noise: float | None = None
     noise_level: float | None = None
     guesser: Any = None
@@ -90,6 +91,8 @@ class SearchState:
     coarse: bool = False
     #: Whether slopes have proved to be a poor guide.
     rough: bool = False
+    #: After how many evaluations SQP first met jitter or failures.
+    stalled_at: int | None = None
     #: The multiplications that quadratic models have used so far.
     model_work: float = 0.0
     #: Under noise: its deviation and the value at which that was measured, the run that guesses the
@@ -117,6 +120,11 @@ class SearchState:
     def models_lead(self) -> bool:
         """Whether Bayesian optimization has the turn, so that no other search begins by itself."""
         return self.spent < self.modelled_until
+
+    @property
+    def models_finish(self) -> bool:
+        """Whether it keeps the turn to the end of the run."""
+        return self.models_lead and self.modelled_until >= self.total
 
     @property
     def constrained(self) -> bool:

@@ -52,7 +52,8 @@ class Evidence:
         self.unmeasured = _leader_among(known._replace(f=F[:, 0]), is_partial)
         self.U, self.F, self.G, cv = known.U[usable], F[usable], G[usable], known.cv[usable]
         #: Each row's first number in the history, and how many evaluations it stands for.
-        self.numbers, self.counts = known.numbers[usable], np.ones(len(cv))
+        self.numbers = known.numbers[usable]
+        self.counts: np.ndarray = np.ones(len(cv))
         self._all_numbers, self._rows = self.numbers, np.arange(len(cv))
         if noisy and len(cv):
             cv = self._merge_repeats(cv)
@@ -86,6 +87,12 @@ class Evidence:
     def scale(self) -> float:
         """How far the first points usually lie above the best. There must be one."""
         return float(np.median(np.abs(self.f[self._first] - self.f[self.order[0]])))
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """How far the first points usually lie from the best value of each objective."""
+        gaps = np.abs(self.F[: self.U.shape[1] + 2] - self.F[self.front].min(axis=0))
+        return np.median(gaps, axis=0) + 1e-3 * gaps.max(axis=0) + 1e-300
 
     @cached_property
     def front(self) -> np.ndarray:

@@ -74,6 +74,8 @@ class Data(NamedTuple):
     n_evaluations: int
     #: Whether the user has said that the outputs have noise.
     noisy: bool
+    #: Of how many evaluations the next value will be the mean.
+    n_repeats: int
     #: By the name of an output, its last fit. They are brought up to date.
     fits: dict[Hashable, Fit]
 
@@ -129,6 +131,7 @@ class Models:
         self.low = self.warp(np.array([each.low for each in outputs] + [-math.inf] * n_sharing))
         self.high = self.warp(np.array([each.high for each in outputs] + [0.0] * n_sharing))
         self.noise = np.concatenate([[], *(each.noise for each in self._processes)])
+        self.noise /= math.sqrt(data.n_repeats)
 
     def warp(self, y: np.ndarray) -> np.ndarray:
         """Return one value of each output in the models' units."""

@@ -34,6 +34,8 @@ class Request(NamedTuple):
     #: Whether to solve the means' problem from the centre too, and whether to favour the solutions.
     from_centre: bool = False
     exploits: bool = False
+    #: Under noise, how often the point will be evaluated.
+    n_repeats: int = 1
 
 
 class Proposal(NamedTuple):
@@ -105,6 +107,7 @@ class Proposer:
             pending=pending[-self._n_points :],
             n_evaluations=evidence.n_evaluations,
             noisy=self._noisy,
+            n_repeats=request.n_repeats,
             fits=self._fits,
         )
         limits = Models(data, *evidence.limits(rows, len(cube.rules)))
@@ -119,7 +122,7 @@ class Proposer:
         failed = evidence.failed[distances.argsort(kind="stable")[: self._n_points // 2]]
         y = np.append(-np.ones(len(data.U)), np.ones(len(failed)))
         U = np.vstack([data.U, failed])
-        data = data._replace(U=U, counts=np.ones(len(U)), pending=U[:0], noisy=False)
+        data = data._replace(U=U, counts=np.ones(len(U)), pending=U[:0], noisy=False, n_repeats=1)
         return Models(data, [Output("failure", y)], warped=False)
 
     def _neighbours(

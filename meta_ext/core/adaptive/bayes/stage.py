@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.bayes.design import before_models
+from meta_ext.core.adaptive.bayes.design import before_models, spread_out
 from meta_ext.core.adaptive.bayes.evidence import Evidence
-from meta_ext.core.adaptive.bayes.goals import Goal, Minimum
+from meta_ext.core.adaptive.bayes.goals import Feasibility, Goal, Minimum
+from meta_ext.core.tune import T
 from meta_ext.core.adaptive.bayes.proposal import Proposal, Proposer, Request
 from meta_ext.core.adaptive.bayes.trust_region import Basins, TrustRegion
 from meta_ext.core.adaptive.stage import Stage, log_uniform
@@ -78,10 +79,14 @@ class ModelledStage(Stage):
         if (u := before_models(state, evidence, tried, rng)) is not None:
             return u
         self._n_steps += 1
+        if self._region.is_lost(state, self._n_steps):
+            u = spread_out(1, tried, state.cube, rng)[0]
+            self._steps.append(_Step(u, evidence.numbers[evidence.order[0]], leads=False))
+            return u
         del self._steps[: -_ROUNDS_AWAITED * state.options.workers]
         is_first = not (len(pending) and any(step.leads for step in self._steps))
         request = self._request(state, evidence, is_first, rng)
-        proposal = self._proposer.propose(request, pending, rng)
+        proposal = self._choose(request, pending, rng)
         self._review(state, request, proposal)
         centre = evidence.numbers[request.goal.centre]
         self._steps.append(_Step(proposal.u, centre, request.from_centre))
@@ -110,7 +115,12 @@ class ModelledStage(Stage):
         return int(evidence.order[0]), self._basins.centre(evidence)
 
     def _goal(self, evidence: Evidence, centre: int, least_gain: float, rng: Generator) -> Goal:
+        if T('feas1', 1) and evidence.cv.min() > 0 and not self._proposer._noisy:
+            return Feasibility(evidence, centre)
         return Minimum(evidence, centre, least_gain)
+
+    def _choose(self, request: Request, pending: np.ndarray, rng: Generator) -> Proposal:
+        return self._proposer.propose(request, pending, rng)
 
     def _review(self, state: SearchState, request: Request, proposal: Proposal) -> None:
         """Turn to another basin if the means promise nothing more in this one."""

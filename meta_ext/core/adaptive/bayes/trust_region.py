@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.evidence import Evidence, Key
+from meta_ext.core.tune import T
 from meta_ext.core.adaptive.state import SearchState
 
 #: The radius at the start, at a later centre, and at least after a jump of two radii.
@@ -63,6 +64,11 @@ class TrustRegion:
         if not is_at_best and n_steps % _GLOBAL_EVERY_LATER == 0:
             return True
         return n_steps % _GLOBAL_EVERY == 0 and state.progress.share < _GLOBAL_UNTIL
+
+    def is_lost(self, state: SearchState, n_steps: int) -> bool:
+        """Return whether the models have led nowhere for so long that this step should ignore them."""
+        n_barren = T("lost", 3) * (state.cube.n_var + 1) * state.options.workers
+        return self.n_barren > n_barren and n_steps % 2 == 1
 
     def move_to(self, centre: np.ndarray) -> None:
         """Take note of the next step's centre."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from meta_ext.core.adaptive.bayes.lead import BayesianTactic
 from meta_ext.core.adaptive.multiobjective.infill import InfillTactic
 from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
 from meta_ext.core.adaptive.multiobjective.subproblems import SUBPROBLEMS
@@ -59,7 +60,7 @@ class FrontSearch(PortfolioCore):
     @one_blas_thread
     def ask(self, progress: Progress) -> np.ndarray:
         """Return the next batch: a whole number of rounds."""
-        self._progress = progress
+        self._note_progress(progress)
         with np.errstate(all="ignore"):
             return self.box.clip(self._propose(progress))
 
@@ -88,7 +89,8 @@ class FrontSearch(PortfolioCore):
     def spare(self) -> np.ndarray:
         """Return one more point of infill."""
         if self.scheduler is None:
-            return self._sampled_spare(self.box.sample(1, self.rng)[0])
+            is_early = self._modelled_until
+            return self._sampled_spare(self._spread_spare() if is_early else self.box.sample(1, self.rng)[0])
         with np.errstate(all="ignore"):
             return self.box.clip(self._scheduled_spare(self.scheduler))
 
@@ -130,6 +132,8 @@ class FrontSearch(PortfolioCore):
     def _propose(self, progress: Progress) -> np.ndarray:
         if self.scheduler is None:
             starts, self._starts = self._starts, self._starts[:0]
+            if self._modelled_until:
+                return self._sent_sample(np.vstack([starts, self._first_design(starts)]))
             n = whole_rounds(max(self.pop_size, len(starts)), self.options.workers)
             sample = self.box.sample(n - len(starts), self.rng)
             return self._sent_sample(np.vstack([starts, self._made_new(sample, starts)]))
@@ -145,21 +149,28 @@ class FrontSearch(PortfolioCore):
         assert self._batch is not None
         self._n_this_generation += len(self._batch.out)
         self.scheduler.absorb(self._close_batch(results))
+        if self.scheduler.state.models_lead and len(self.history) <= _FIRST_BATCH:
+            self._note_usual(self.history.all().f)
         is_slow = self._progress.impatient and self.scheduler.local.stage is not None
         enough = self.pop_size * (_IMPATIENT_FACTOR if is_slow else 1)
         self.mid_generation = self._n_this_generation < enough
         if not self.mid_generation:
             self._n_this_generation = 0
 
+    def _note_usual(self, F: np.ndarray) -> bool:
+        """Take note of how much each objective varies, and return whether these rows show it."""
+        if len(known := F[np.isfinite(F).all(axis=1)]):
+            usual = np.median(np.abs(known - np.median(known, axis=0)), axis=0)
+            self._usual = np.where(usual > 0, usual, np.abs(known).max(axis=0) + 1e-300)
+        return len(known) > 0
+
     def _settle(self, results: Results) -> None:
         """Start the scheduler, once there is a point of which every objective is a number."""
         cube, points = self._cube, results.points
         first = self._record(points, results.constraints)
-        known = points.f[np.isfinite(points.f).all(axis=1)]
-        if not (len(known) and cube.n_var):
+        first = self.history.all() if self._modelled_until else first
+        if not (cube.n_var and self._note_usual(first.f)):
             return
-        usual = np.median(np.abs(known - np.median(known, axis=0)), axis=0)
-        self._usual = np.where(usual > 0, usual, np.abs(known).max(axis=0) + 1e-300)
         # Each subproblem puts its own start and best point in the place of these.
         middle = np.full(cube.n_var, 0.5)
         state = SearchState(
@@ -170,11 +181,12 @@ class FrontSearch(PortfolioCore):
             size=self._size,
             most=MAX_POP_SIZE,
             first=first,
-            start=Start(middle, np.full(cube.n_var, self.options.sigma), given=True),
+            start=Start(middle, np.full(cube.n_var, self.options.sigma), given=False),
             best=Found(middle, LAST),
             progress=self._progress,
             spent=self.history.n_told,
             front=self._front(),
+            modelled_until=self._modelled_until or 0.0,
         )
-        tactics = [*map(SubproblemTactic, SUBPROBLEMS), InfillTactic(self.pop_size)]
+        tactics = [*map(SubproblemTactic, SUBPROBLEMS), BayesianTactic(), InfillTactic(self.pop_size)]
         self.scheduler = Scheduler(state, tactics)

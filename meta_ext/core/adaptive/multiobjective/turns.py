@@ -87,7 +87,7 @@ class Turn(Stage):
 
     def _view(self, state: SearchState) -> SearchState:
         """Return the state of a search for the one objective."""
-        return replace(state, first=self._first, best=self._best)
+        return replace(state, first=self._first, best=self._best, start=state.start._replace(given=True))
 
 
 class SubproblemTactic(Tactic):
@@ -103,7 +103,7 @@ class SubproblemTactic(Tactic):
     def weight(self, state: SearchState) -> float:
         """Return `URGENT` for an early turn, and else its share once it can afford a turn."""
         subproblem, front, n_var = self._subproblem, state.front, state.cube.n_var
-        if state.spent < state.infill_until and front.feasible:
+        if state.models_lead or (state.spent < state.infill_until and front.feasible):
             return 0
         if self._n_turns < subproblem.n_early(front.F.shape[1]):
             return URGENT

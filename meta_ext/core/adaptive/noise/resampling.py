@@ -52,7 +52,7 @@ class Resampling(Stage):
             inside = filter(None, (retreat(state, part) for part in parts))
             self._candidates = min(inside, key=lambda found: found.key, default=state.best).u[None]
             self._n_rows, self._n_later = self._n_later, 0
-        estimates = [estimate for part in parts if (estimate := _estimate(part))]
+        estimates = [estimate for part in parts if (estimate := estimate_of(part))]
         if not estimates:
             return None
         noise, level = state.noise, estimates[0].f
@@ -70,7 +70,8 @@ class Resampling(Stage):
         return Findings(noise=noise, noise_level=level, answer=answer)
 
 
-def _estimate(trial: Trial) -> Estimate | None:
+def estimate_of(trial: Trial) -> Estimate | None:
+    """Return the means of one point's evaluations, if any has worked."""
     trial = trial.part(~np.isnan(trial.f + trial.cv))
     n = len(trial.f)
     if not n:
@@ -92,7 +93,7 @@ class ResamplingTactic(Tactic):
 
     def weight(self, state: SearchState) -> float:
         """Return a small share, and `URGENT` when just enough of the budget is left."""
-        if not state.options.noisy:
+        if not state.options.noisy or state.models_finish:
             return 0
         wanted = min(max(_LAST_SHARE * state.total, _LEAST_LAST_REPEATS), _MOST_REPEATS)
         if state.constrained and not state.models_lead:

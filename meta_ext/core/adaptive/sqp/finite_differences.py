@@ -26,6 +26,9 @@ _FAILED_BEND = 2.0
 _ROUNDING, _ROUNDINGS_PER_CHANGE = 4e-16, 30
 #: Values that jump by this share of their range over a tiny step are not smooth.
 _JITTER = 1e-4
+#: Nor are those that change by the second share of their size, and by under so many times as much
+#: over the first careful step, which is 67 times as long.
+_LEAST_RISE, _FINE_JITTER = 5, 1e-6
 #: So many values are looked at to see whether they were printed with few digits.
 _N_INSPECTED = 5
 #: A stencil comes in batches of at most this many rows, or one round, to keep memory linear.
@@ -93,6 +96,8 @@ class FiniteDifferences:
         #: The smallest change that each value has shown: a bound on its resolution.
         self.grain: np.ndarray | float = np.inf
         self._jitter: np.ndarray | float = 0.0
+        #: The changes of the values over the last steps, if those were tiny.
+        self._tiny: np.ndarray | None = None
 
     @property
     def met_jitter(self) -> bool:
@@ -141,7 +146,12 @@ class FiniteDifferences:
         rises = (values - centre).reshape(len(steps), -1, len(centre))
         secants = rises / steps[..., None]
         if not self.two_sided:
+            self._tiny = rises[0]
             return secants[0].T
+        if self._tiny is not None:
+            tiny, careful = np.median(np.abs([self._tiny, rises[0]]), axis=1)
+            is_jitter = (careful < _LEAST_RISE * tiny) & (tiny > _FINE_JITTER * np.abs(centre))
+            self._jitter, self._tiny = np.where(is_jitter, tiny, 0.0), None
         a, b = steps[..., None]
         curvature = (secants[0] - secants[1]) / (a - b)
         slopes = secants[0] - curvature * a

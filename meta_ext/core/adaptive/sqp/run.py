@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
+from meta_ext.core.adaptive.bayes.lead import lead_on_evidence
 from meta_ext.core.adaptive.sqp.finite_differences import FiniteDifferences, Stencil
 from meta_ext.core.adaptive.sqp.line_search import LineSearch
 from meta_ext.core.adaptive.sqp.local_model import MARGIN, MAX_DENSE_SIZE, LocalModel
@@ -157,9 +158,18 @@ class SQP(Stage):
     def conclusion(self, state: SearchState) -> Findings:
         """Report jitter to the models; and as rough, kinks that no constraint makes."""
         return Findings(
-            coarse=(state.models_lead and self._differences.met_jitter) or None,
+            coarse=(self._differences.met_jitter and self._gives_way(state)) or None,
+            stalled_at=state.stalled_at or (state.spent if self._has_stalled() else None),
             rough=(self._met_kinks and not state.constrained) or None,
         )
+
+    def _has_stalled(self) -> bool:
+        return self._differences.met_jitter or not np.isfinite(self._model.values).all()
+
+    def _gives_way(self, state: SearchState) -> bool:
+        """Return whether the models would take over from a run that stalls."""
+        stalled = state.changed({"stalled_at": state.stalled_at or state.spent})
+        return state.front is None and state.spent < lead_on_evidence(stalled)
 
     def _review_first_gradients(self, state: SearchState) -> None:
         """Set `finished` if the first gradients are not worth following."""
@@ -182,7 +192,7 @@ class SQP(Stage):
             self._differences.coarsen(centre, values, state.first)
             self._task = self._gradient_stencil()
             # The models average over jitter, for far fewer evaluations than long steps take.
-            self.finished = state.models_lead and self._differences.met_jitter
+            self.finished = self._differences.met_jitter and self._gives_way(state)
         else:
             self._take_gradients(state, stencil, values)
 
@@ -190,6 +200,9 @@ class SQP(Stage):
         model = self._model
         gradients = self._differences.take(model.values, stencil.steps, values, model.steering)
         model.take_gradients(np.where(np.isfinite(gradients), gradients, 0.0), self._reach)
+        if self._differences.met_jitter and self._gives_way(state):
+            self.finished = True
+            return
         if self._gains or self._n_failures:
             self._plan_step()
             return
