@@ -1,5 +1,6 @@
 """Every evaluation that the search has been told, and the points that are still out."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,35 @@ _MOST_ENTRIES, _LEAST_ROWS = 1_000_000, 250
 _NEWEST_SHARE, _BEST_SHARE, _FIRST_SHARE = 0.5, 0.1, 0.03
 #: A point that never comes back is forgotten once this many later ones are out.
 _MOST_PENDING = 256
+_PENALTY_FACTOR = 1_000
+
+
+class Penalty:
+    """Finds the number with which a model says that it has failed, such as 1e12.
+
+    It comes again to the last digit, and is far larger than any other value.
+    """
+
+    def __init__(self) -> None:
+        self._top = self._second = 0.0
+        self._has_recurred = False
+
+    def note(self, f: np.ndarray) -> None:
+        """Take further values of the objectives."""
+        sizes = np.abs(f)
+        for size in sizes[(sizes > self._second) & (sizes < np.inf)].tolist():
+            if size >= self._top:
+                self._has_recurred = size == self._top
+                self._second = self._second if self._has_recurred else self._top
+                self._top = size
+            else:
+                self._second = max(self._second, size)
+
+    def removed(self, trial: Trial) -> Trial:
+        """Return the trial with NaN in its place."""
+        if self._has_recurred and self._top > _PENALTY_FACTOR * self._second > 0:
+            return trial._replace(f=np.where(trial.f == self._top, np.nan, trial.f))
+        return trial
 
 
 class History:
@@ -28,6 +58,7 @@ class History:
         self.n_told = 0
         #: The points that are being evaluated.
         self.pending = np.empty((0, n_var))
+        self.penalty = Penalty()
         # Columns: the point, the objectives, the violation, the constraints. Rows beyond `_n_rows`
         # are room to grow, and the others are never written again, so copies can share them.
         self._table = np.empty((0, n_var + n_obj + 1))
@@ -69,6 +100,7 @@ class History:
             unknown = np.full((len(self._table), constraints.shape[1]), np.nan)
             self._table = np.hstack([self._table, unknown])
         self._make_room(n)
+        self.penalty.note(trial.f)
         rows = slice(self._n_rows, self._n_rows + n)
         block = self._table[rows]
         block[:, : self._n_var] = trial.U
@@ -114,13 +146,14 @@ class History:
     def _trial(self, rows: slice | np.ndarray) -> Trial:
         table, n_var = self._table[rows], self._n_var
         n_fixed = n_var + self.n_obj + 1
-        return Trial(
+        trial = Trial(
             U=table[:, :n_var],
             f=table[:, n_var] if self.n_obj == 1 else table[:, n_var : n_fixed - 1],
             cv=table[:, n_fixed - 1],
             constraints=table[:, n_fixed:] if table.shape[1] > n_fixed else None,
             numbers=self._numbers[rows],
         )
+        return self.penalty.removed(trial)
 
     def _make_room(self, n: int) -> None:
         capacity = max(min(self._capacity, _MOST_ENTRIES // self._table.shape[1]), _LEAST_ROWS)
@@ -154,7 +187,7 @@ class History:
     def __deepcopy__(self, memo: dict[int, Any]) -> "History":
         # pymoo's `save_history` copies the algorithm in every generation.
         twin = object.__new__(History)
-        vars(twin).update(self.__getstate__())
+        vars(twin).update(self.__getstate__(), penalty=copy(self.penalty))
         return twin
 
 

@@ -1,5 +1,6 @@
 """What the cores for one objective and for several share: the way from scheduler to host."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -108,10 +109,13 @@ class PortfolioCore(Core):
         total = progress.evaluations_total
         if self._modelled_until is None:
             self._modelled_until = planned_lead(self._cube, self.options, total, self._n_obj)
-        elif self.scheduler and total > before and self.scheduler.state.spent <= self.scheduler.state.modelled_until:
-            # With a larger budget, the run may no longer be a short one.
-            until = planned_lead(self._cube, self.options, total, self._n_obj)
-            self.scheduler.update(modelled_until=max(until, self.scheduler.state.spent))
+        elif self.scheduler and total > before:
+            state = self.scheduler.state
+            self.scheduler.go_on(raised_at=before / total if total < math.inf else 0.0)
+            if state.spent <= state.modelled_until:
+                # With a larger budget, the run may no longer be a short one.
+                until = planned_lead(self._cube, self.options, total, self._n_obj)
+                self.scheduler.update(modelled_until=max(until, state.spent))
 
     def _first_design(self, starts: np.ndarray) -> np.ndarray:
         """Return the points that go with the starts into the models' first batch."""
@@ -236,4 +240,5 @@ class PortfolioCore(Core):
         moved = cube.to_box(asked[results.rows]) != points.X
         if moved.any():
             seen = np.where(moved[:, self.box.free], cube.from_box(points.X), asked[results.rows])
-        return batch.completed(Trial.padded(asked, seen, results, numbers))
+        trial = Trial.padded(asked, seen, results, numbers)
+        return batch.completed(self.history.penalty.removed(trial))

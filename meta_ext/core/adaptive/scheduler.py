@@ -41,7 +41,7 @@ class Lane:
         self.tactics = tactics
         self.tactic = tactics[0]
         self.stage: Stage | None = None
-        self.urgent = False
+        self.urgent = self.is_closing = False
         #: Its rows in the open batch.
         self.rows = slice(0)
 
@@ -83,6 +83,12 @@ class Scheduler:
     def update(self, **changes: Any) -> None:
         """Give fields of the state new values."""
         self.state = self.state.changed(changes)
+
+    def go_on(self, raised_at: float) -> None:
+        """Take note that the budget has grown, and end a local search that was to close the run."""
+        if self.local.stage is not None and self.local.is_closing:
+            self._end(self.local)
+        self.update(raised_at=raised_at)
 
     def propose(self, rng: Generator) -> np.ndarray:
         """Return the next rows of the cube: a whole number of rounds, if the host has rounds."""
@@ -199,6 +205,7 @@ class Scheduler:
 
     def _begin(self, lane: Lane, tactic: Tactic, rng: Generator) -> Stage:
         lane.tactic, lane.urgent = tactic, tactic.weight(self.state) == URGENT
+        lane.is_closing = self.state.closing
         # Even a stage with nothing to propose must let the others come first in time.
         tactic.spent += self.state.size
         lane.stage = tactic.begin(self.state, rng)

@@ -198,6 +198,13 @@ class AdaptiveSearch(PortfolioCore):
     def _first_batch(self, progress: Progress) -> np.ndarray:
         self._note_progress(progress)
         self._designs = np.vstack([self._waiting.X, self._starts])
+        is_known = len(self.history) >= n_first_points(self._cube) and not len(self._starts)
+        if self._modelled_until and is_known and not self._doubts_best:
+            # What the user has brought takes the place of a first batch.
+            super()._settle(Results(self._waiting[:0], np.empty(0, int), None, None))
+            self._schedule(self.history.all(), spent=0)
+            self.generation = 1
+            return self._propose(progress)
         if self._modelled_until:
             X = self._first_design(self._starts)
         else:
@@ -218,18 +225,21 @@ class AdaptiveSearch(PortfolioCore):
         blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
         if not cube.n_var or not len(points) or (blind and not self._modelled_until):
             return
+        self._schedule(Trial(cube.from_box(points.X), points.f, points.cv, results.constraints), len(points))
+
+    def _schedule(self, first: Trial, spent: int) -> None:
         state = SearchState(
-            cube=cube,
+            cube=self._cube,
             options=self.options,
             history=self.history,
             shares=MoveShares(self.paper_moves if self.options.moves else (), self.options.frame),
             size=self.pop_size,
             most=min(MAX_POP_SIZE, MAX_ENTRIES // self.box.n_var),
-            first=Trial(cube.from_box(points.X), points.f, points.cv, results.constraints),
+            first=first,
             start=self._start(),
             best=self._best_found(),
             progress=self._progress,
-            spent=len(points),
+            spent=spent,
             modelled_until=self._modelled_until or 0.0,
         )
         self.scheduler = Scheduler(state, [tactic() for tactic in self.tactics])

@@ -15,8 +15,8 @@ from meta_ext.core.progress import Progress
 
 #: A point that moves less than this, in the cube, stays in its basin.
 NUDGE = 1e-3
-#: The rest of the run, from this share on, goes into the best point's last digits.
-_CLOSING_SHARE = 0.92
+#: The last so much of the run goes into the best point's last digits.
+_CLOSING_SHARE = 0.08
 #: The evaluations per variable from which the shares of SQP fall, without and with constraints.
 _THRIFT_FROM, _THRIFT_FROM_IF_CONSTRAINED = 1000, 200
 #: Under constraints, they fall further by this power of the factor without constraints.
@@ -81,6 +81,8 @@ class SearchState:
     best: Found
     progress: Progress
     spent: int
+    #: The share of the budget that it had before it was last raised. That part has been closed.
+    raised_at: float = 0.0
     #: How many starts there have been. The user may bring a better design at any time.
     n_starts: int = 1
     #: The last point that a stage has offered for SQP to start from.
@@ -153,7 +155,8 @@ class SearchState:
 
         A run that has outlived its schedule goes on as before.
         """
-        return self.front is None and _CLOSING_SHARE < self.progress.share < 1
+        share = _CLOSING_SHARE * (1 - self.raised_at)
+        return self.front is None and 1 - share < self.progress.share < 1
 
     @property
     def thrift(self) -> float:
@@ -161,7 +164,7 @@ class SearchState:
 
         SQP has tiny batches, and under constraints much arithmetic between them.
         """
-        per_variable = self.spent / self.cube.n_var
+        per_variable = max(self.spent, 1) / self.cube.n_var
         thrift = min(math.sqrt(_THRIFT_FROM / per_variable), 1)
         if not self.constrained:
             return thrift

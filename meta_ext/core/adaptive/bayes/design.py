@@ -7,6 +7,7 @@ from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.stage import log_uniform
 from meta_ext.core.adaptive.state import SearchState
+from meta_ext.core.tune import T
 from meta_ext.core.known_rules import NEAR_RULE
 
 #: The models need so many evaluations that have not failed.
@@ -29,8 +30,8 @@ _SHARE_OF_GAP, _LONGEST_STEP = 0.5, (0.03, 0.15)
 
 
 def n_first_points(cube: Cube) -> int:
-    """Return how many points the first models need: one more than a plane does."""
-    return cube.n_var + 2
+    """Return how many points the first models need: one more than a plane does, up to a limit."""
+    return min(cube.n_var + 2, int(T("first", 30)))
 
 
 def before_models(

@@ -15,20 +15,24 @@ from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
-from meta_ext.core.tune import T
 
-#: The most variables that they take.
-MAX_VARIABLES = 200
+#: The most variables that they take. Beyond the second many a point takes ever longer, and so they
+#: choose ever fewer.
+MAX_VARIABLES, _MANY_VARIABLES = 200, 50
 #: Up to this budget they lead a whole run, and of a longer one the second.
 _SHORT_BUDGET, _SHORT_ROUNDS = 30, 15
-_LEAD_BUDGET, _LEAD_ROUNDS = T("lead", 20), 10
-#: Without a word from the user, they lead only up to a budget at which the other stages draw level:
-#: for one objective, under noise, and for a front.
-_MIDDLE_BUDGET, _MIDDLE_IF_NOISY, _MIDDLE_FOR_A_FRONT = T("mid", 70), T("midn", 150), T("midf", 150)
-#: Nor do they then choose more points than this.
-_MOST_IF_UNSAID = 1_000
-#: Beyond so many variables a point takes ever longer, and so they choose ever fewer.
-_MANY_VARIABLES = 50
+_LEAD_BUDGET, _LEAD_ROUNDS = 20, 10
+#: Where SQP has stalled, they get this budget, in a run of up to the second.
+_STALLED_BUDGET, _LONG_BUDGET = 40, 1_500
+# Without a word from the user, their time has to be worth it.
+#: They then lead a short run of up to so many evaluations, or of the second many for a front.
+_MOST_IF_SHORT, _MOST_IF_SHORT_FRONT = 1_000, 200
+#: In other runs they take only so many variables, and only until the other stages draw level: at so
+#: many evaluations, or for one objective at the middle budget, which is larger under noise.
+_FEW_VARIABLES, _MOST_IF_MIDDLE = 20, 1_500
+_MIDDLE_BUDGET, _MIDDLE_IF_NOISY = 80, 150
+#: For one objective they then lead for this budget.
+_BRIEF_LEAD = 12
 
 
 def planned_lead(cube: Cube, options: AdaptiveOptions, total: float, n_obj: int = 1) -> float:
@@ -37,14 +41,18 @@ def planned_lead(cube: Cube, options: AdaptiveOptions, total: float, n_obj: int 
     if options.expensive is False or not 0 < cube.n_var <= MAX_VARIABLES:
         return 0
     short = max(_SHORT_BUDGET * n, _SHORT_ROUNDS * workers)
-    lead = short if total <= short else max(_LEAD_BUDGET * n, _LEAD_ROUNDS * workers)
+    most = _SHORT_BUDGET * _MANY_VARIABLES**3 / n**2 if cube.n_var > _MANY_VARIABLES else math.inf
+    most_if_unsaid = min(most, _MOST_IF_SHORT if n_obj == 1 else _MOST_IF_SHORT_FRONT)
+    if total <= short and (options.expensive or total <= most_if_unsaid):
+        return min(short, most)
     middle = _MIDDLE_IF_NOISY if options.noisy else _MIDDLE_BUDGET
-    is_middle = total <= max(short, n * (_MIDDLE_FOR_A_FRONT if n_obj > 1 else middle))
-    if not (options.expensive or (is_middle and min(lead, total) <= _MOST_IF_UNSAID)):
+    is_middle = total <= _MOST_IF_MIDDLE and (n_obj > 1 or total <= middle * n)
+    if not (options.expensive or (is_middle and cube.n_var <= _FEW_VARIABLES)):
         return 0
-    if cube.n_var > _MANY_VARIABLES:
-        return min(lead, _SHORT_BUDGET * _MANY_VARIABLES**3 / n**2)
-    return total if options.noisy and n_obj == 1 and is_middle else lead
+    if options.noisy and n_obj == 1 and is_middle:
+        return min(total, most)
+    budget = _LEAD_BUDGET if options.expensive or n_obj > 1 else _BRIEF_LEAD
+    return min(max(budget * n, _LEAD_ROUNDS * workers), most)
 
 
 def lead_on_evidence(state: SearchState) -> float:
@@ -54,14 +62,14 @@ def lead_on_evidence(state: SearchState) -> float:
     and CMA-ES does on a noisy limit.
     """
     options, n = state.options, state.cube.n_var + 1
-    lead = planned_lead(state.cube, options, _SHORT_BUDGET * n)
-    if not lead or n > _MANY_VARIABLES + 1:
+    most_variables = _MANY_VARIABLES if options.expensive else _FEW_VARIABLES
+    if options.expensive is False or state.cube.n_var > most_variables:
         return state.modelled_until
     if options.noisy:
         return math.inf if state.constrained else state.modelled_until
-    if state.stalled_at is None or (state.total > T("long", 2000) * n and not options.expensive):
+    if state.stalled_at is None or (state.total > _LONG_BUDGET * n and not options.expensive):
         return state.modelled_until
-    return max(state.modelled_until, state.stalled_at + T("called", 40) * n)
+    return max(state.modelled_until, state.stalled_at + _STALLED_BUDGET * n)
 
 
 class BayesianTactic(Tactic):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from meta_ext.core.adaptive.bayes.design import n_first_points
 from meta_ext.core.adaptive.bayes.lead import BayesianTactic
 from meta_ext.core.adaptive.multiobjective.infill import InfillTactic
 from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
@@ -16,7 +17,7 @@ from meta_ext.core.adaptive.portfolio import PortfolioCore
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.adaptive.stage import whole_rounds
 from meta_ext.core.adaptive.state import SearchState, Start
-from meta_ext.core.adaptive.trial import Found
+from meta_ext.core.adaptive.trial import Found, Trial
 from meta_ext.core.archive import Archive
 from meta_ext.core.base import Results
 from meta_ext.core.blas import one_blas_thread
@@ -130,6 +131,9 @@ class FrontSearch(PortfolioCore):
         return NormalizedFront(self.archive, self._cube, self._usual)
 
     def _propose(self, progress: Progress) -> np.ndarray:
+        is_known = len(self.history) >= n_first_points(self._cube) and not len(self._starts)
+        if self.scheduler is None and self._modelled_until and is_known:
+            self._schedule(self.history.all(), spent=0)
         if self.scheduler is None:
             starts, self._starts = self._starts, self._starts[:0]
             if self._modelled_until:
@@ -165,10 +169,12 @@ class FrontSearch(PortfolioCore):
         return len(known) > 0
 
     def _settle(self, results: Results) -> None:
+        first = self._record(results.points, results.constraints)
+        self._schedule(self.history.all() if self._modelled_until else first, len(first.U))
+
+    def _schedule(self, first: Trial, spent: int) -> None:
         """Start the scheduler, once there is a point of which every objective is a number."""
-        cube, points = self._cube, results.points
-        first = self._record(points, results.constraints)
-        first = self.history.all() if self._modelled_until else first
+        cube = self._cube
         if not (cube.n_var and self._note_usual(first.f)):
             return
         # Each subproblem puts its own start and best point in the place of these.
@@ -184,7 +190,7 @@ class FrontSearch(PortfolioCore):
             start=Start(middle, np.full(cube.n_var, self.options.sigma), given=False),
             best=Found(middle, LAST),
             progress=self._progress,
-            spent=self.history.n_told,
+            spent=spent if self._modelled_until else self.history.n_told,
             front=self._front(),
             modelled_until=self._modelled_until or 0.0,
         )
