@@ -43,7 +43,7 @@ class Referee(Problem):
         """Return F, G and H of the nearest legal points, and F again where they are feasible."""
         X = np.clip(np.where(self.integrality, np.rint(X), X), self.xl, self.xu)
         F, G, H = self.bout.problem.evaluate(X, return_values_of=["F", "G", "H"])
-        feasible = (G <= 0).all(axis=1) & (np.abs(H) <= EQUALITY_BAND).all(axis=1)
+        feasible = (self.bout.slack >= G).all(axis=1) & (np.abs(H) <= EQUALITY_BAND).all(axis=1)
         return F, G, H, np.where(feasible, np.fmin(F[:, 0], np.inf), np.inf)
 
     def _evaluate(self, X, out, *args, **kwargs):
@@ -91,6 +91,7 @@ def main():
     add("--instances", type=int, nargs="+", default=[1, 2, 3])
     add("--n-var", type=int, help="another size, for the suites of test functions")
     add("--budget", type=int, help="other evaluations per run; with workers, rounds")
+    add("--per-variable", type=int, help="or so many for each variable and one more")
     add("--each", action="store_true", help="also print each problem's median error")
     given = parser.parse_args()
     for solver in given.solvers:
@@ -98,11 +99,13 @@ def main():
             solver_for(solver)
         except ValueError as error:
             parser.error(str(error))
-    names = [bout.name for bout in bouts_of(given.suite, given.instances[0], given.n_var)]
+    bouts = bouts_of(given.suite, given.instances[0], given.n_var)
+    names = [bout.name for bout in bouts]
+    budgets = [given.budget or (given.per_variable or 0) * (b.problem.n_var + 1) for b in bouts]
     with Pool() as pool:
         for solver in given.solvers:
             runs = [
-                (given.suite, solver, instance, given.n_var, given.budget, index)
+                (given.suite, solver, instance, given.n_var, budgets[index], index)
                 for instance in given.instances
                 for index in range(len(names))
             ]

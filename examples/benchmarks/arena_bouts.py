@@ -25,6 +25,8 @@ class Bout:
     blur: Callable | None = None
     #: Whether the point that the solver returns is judged, and not the best that it tried.
     noisy: bool = False
+    #: By how much that point may break each constraint.
+    slack: np.ndarray | float = 0.0
     #: The best known value, if the problem does not say it, and the distance that is an error of 1.
     best: float | None = None
     scale: float = 1.0

@@ -91,7 +91,7 @@ class Meshed(Problem):
         rng, self._inner = np.random.default_rng(instance), inner
         self._waves = rng.standard_normal((self.n_var, 2))
         self._phases = rng.uniform(0, 2 * np.pi, 2)
-        _, G = _sample(inner, rng)
+        _, G = sample(inner, rng)
         self._jitter = JITTER * np.append(scale, np.minimum(np.median(np.abs(G), axis=0), 1))
 
     def _evaluate(self, X, out, *args, **kwargs):
@@ -103,7 +103,8 @@ class Meshed(Problem):
         out["F"], out["G"] = values[:, 0], values[:, 1:]
 
 
-def _sample(problem, rng):
+def sample(problem, rng):
+    """Return F and G of random points."""
     X = rng.uniform(problem.xl, problem.xu, (N_SAMPLES, problem.n_var))
     return problem.evaluate(X, return_values_of=["F", "G"])
 
@@ -135,7 +136,7 @@ def _known(*names):
 
 def _from_median(name, problem, budget):
     """Return a bout in which the median of random points has the error 1."""
-    F, _ = _sample(problem, np.random.default_rng(0))
+    F, _ = sample(problem, np.random.default_rng(0))
     return Bout(name, problem, budget, LADDER, scale=np.median(F) - problem.best_known)
 
 
@@ -145,9 +146,14 @@ def limits(instance):
     return _known(*designs, "g6", "g8", "g9", "g18", "g24")
 
 
+def designs():
+    """Return eight of those."""
+    return _known("reducer", "weld", "spring", "column", "piston", "bulkhead", "g9", "g24")
+
+
 def meshed(instance):
-    """Return eight of those with jitter and failures, and a decade less to reach."""
-    bouts = _known("reducer", "weld", "spring", "column", "piston", "bulkhead", "g9", "g24")
+    """Return the eight with jitter and failures, and a decade less to reach."""
+    bouts = designs()
     return [replace(b, problem=Meshed(b.problem, b.scale, instance), ladder=(0, -3)) for b in bouts]
 
 

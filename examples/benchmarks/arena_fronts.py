@@ -40,6 +40,15 @@ FRONTS = {
     "f8_f14": ([149.15, -179.54], [471078.9, -34.44404], 1.191536),
     "f10_f13": ([-54.94, -51.71], [8259465, 2085.567], 1.056007),
 }
+LONG = list(FRONTS)
+#: Three designs from the package enoppy, whose fronts are from long runs too.
+FRONTS |= {
+    "SpeedReducer": ([2992.847, 694.803], [5606.411, 1101.0], 1.179902),
+    "BulkCarriers": ([-18250.3, 4880.114, 2176.833], [-3995.919, 15738.48, 4925.961], 0.813081),
+    "VibratingPlatform": ([-247.2296, 315.0], [-37.58041, 1489.972], 0.812809),
+}
+#: The problems for up to 200 evaluations. After a slash stands another number of variables.
+SHORT = ["tnk", "osy", "welded_beam", "zdt1/6", "zdt3/6", "dtlz2/6", "f1_f10", *list(FRONTS)[-3:]]
 #: Where, in the unit cube, the variables that set the distance from the front are best. That is a
 #: bound or the centre, which clipping or a bias would find for nothing, so the arena moves it.
 PUBLISHED_BEST = {"zdt1": 0, "zdt2": 0, "zdt3": 0, "zdt4": 0.5, "zdt6": 0}
@@ -60,12 +69,30 @@ class BbobPair(Problem):
         out["F"] = np.transpose([objective(X.tolist()) for objective in self._pair])
 
 
+class Design(Problem):
+    """One of enoppy's designs with several objectives."""
+
+    def __init__(self, name):
+        from enoppy.paper_based import moeosma_2023
+
+        self._model = model = getattr(moeosma_2023, f"{name}Problem")()
+        n_obj, n_limits = len(FRONTS[name][0]), len(model.get_cons((model.lb + model.ub) / 2))
+        super().__init__(len(model.lb), n_obj, n_limits, xl=model.lb, xu=model.ub)
+
+    def _evaluate(self, X, out, *args, **kwargs):
+        out["F"] = np.array([self._model.get_objs(x) for x in X], dtype=float)
+        out["G"] = np.array([self._model.get_cons(x) for x in X], dtype=float)
+
+
 class FrontReferee(Problem):
     """Shows a solver a problem whose optimum is moved, and keeps what it has evaluated."""
 
     def __init__(self, name, instance):
+        name, _, n_var = name.partition("/")
         sizes = {"n_var": 10, "n_obj": 3} if len(FRONTS[name][0]) == 3 else {}
-        inner = BbobPair(name) if name[0] == "f" else get_problem(name, **sizes)
+        sizes |= {"n_var": int(n_var)} if n_var else {}
+        maker = Design if name[0].isupper() else BbobPair if name[0] == "f" else None
+        inner = maker(name) if maker else get_problem(name, **sizes)
         shape = {key: getattr(inner, key) for key in ("n_var", "n_obj", "n_ieq_constr", "xl", "xu")}
         super().__init__(**shape)
         self._inner, self._name, self.seen = inner, name, []
@@ -109,13 +136,14 @@ def main():
     parser.add_argument("--budget", type=int, default=2000)
     parser.add_argument("--instances", type=int, nargs="+", default=[1, 2, 3])
     given = parser.parse_args()
+    names = SHORT if given.budget <= 200 else LONG
     with Pool() as pool:
         for solver in given.solvers:
-            runs = product([solver], [given.budget], given.instances, FRONTS)
-            scores = np.reshape(pool.starmap(play, runs, 1), (-1, len(FRONTS), 2))
+            runs = product([solver], [given.budget], given.instances, names)
+            scores = np.reshape(pool.starmap(play, runs, 1), (-1, len(names), 2))
             evaluated, returned = scores.mean(axis=0).T
             print(f"{solver:22} {evaluated.mean():.3f}  returned {returned.mean():.3f}")
-            each = zip(FRONTS, evaluated, strict=True)
+            each = zip(names, evaluated, strict=True)
             print("   ", *(f"{name}:{score:.3f}" for name, score in each), flush=True)
 
 

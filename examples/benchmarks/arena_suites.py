@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import arena_expensive
+import arena_narrow
 import numpy as np
 from arena_bouts import Bout, CocoProblem
 from pymoo.problems import get_problem as pymoo_problem
@@ -100,6 +101,8 @@ SUITES = {
     "g": g_problems,
     "dear_limits": arena_expensive.limits,
     "dear_meshed": arena_expensive.meshed,
+    "dear_narrow": arena_narrow.narrow,
+    "noisy_limits": arena_narrow.noisy,
     "dear_mixed": arena_expensive.mixed,
     "dear_wavy": arena_expensive.wavy,
     "dear_workers": arena_expensive.on_workers,

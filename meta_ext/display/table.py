@@ -36,6 +36,8 @@ class Table:
     has_labels: bool = False
     #: Whether its columns must stand side by side in print, if need be in a smaller font.
     whole: bool = False
+    #: By row and column, a share that the page draws before the cell's text, as a dot on a line.
+    places: dict[tuple[int, int], float] | None = None
     #: The tables that people read in its place, if `frame` is only for a CSV file.
     parts: tuple["Table", ...] = ()
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
+from meta_ext.core.adaptive.bayes.design import n_first_points
 from meta_ext.core.adaptive.bayes.lead import BayesianTactic, lead_on_evidence
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
 from meta_ext.core.adaptive.cmaes import restarts
@@ -225,7 +225,9 @@ class AdaptiveSearch(PortfolioCore):
         blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
         if not cube.n_var or not len(points) or (blind and not self._modelled_until):
             return
-        self._schedule(Trial(cube.from_box(points.X), points.f, points.cv, results.constraints), len(points))
+        self._schedule(
+            Trial(cube.from_box(points.X), points.f, points.cv, results.constraints), len(points)
+        )
 
     def _schedule(self, first: Trial, spent: int) -> None:
         state = SearchState(
@@ -320,7 +322,9 @@ class AdaptiveSearch(PortfolioCore):
         """Return one more point. Before the models have any result, it goes into their design."""
         if self.scheduler is not None:
             return super().spare()
-        return self._sampled_spare(self._spread_spare() if self._modelled_until else super().spare())
+        return self._sampled_spare(
+            self._spread_spare() if self._modelled_until else super().spare()
+        )
 
     def _spare(self) -> np.ndarray:
         if self.scheduler is None:

@@ -42,11 +42,17 @@ def _label(solution: Solution, name: str) -> str:
 
 
 class _Dots:
-    """The first objective of every evaluation, on one scale for all panels."""
+    """One objective of every evaluation, or with None its violation, on one scale."""
 
-    def __init__(self, solution: Solution) -> None:
-        name, self.sign = solution.definition.objectives[0]
-        self.label, self._y = _label(solution, name), self.sign * solution.F[:, 0]
+    def __init__(self, solution: Solution, column: int | None = 0) -> None:
+        if column is None:
+            self.label, self.sign, self._y = "violation", 1.0, solution.cv
+            #: Lower is better, and infinity does not count.
+            self.counted = np.fmin(solution.cv, np.inf)
+        else:
+            name, self.sign = solution.definition.objectives[column]
+            self.label, self._y = _label(solution, name), self.sign * solution.F[:, column]
+            self.counted = np.where(solution.cv == 0, solution.F[:, column], np.inf)
         failed = np.array([each.error is not None for each in solution.evaluations])
         self._kinds = {
             "feasible": solution.cv == 0,
@@ -59,7 +65,8 @@ class _Dots:
         self.low, self.high = y.min(), y.max()
         lower, upper = np.percentile(y, [25, 75])
         if not self._is_log and lower < upper:
-            answer = np.clip(self.sign * solution.f, self.low, self.high)
+            answer = solution.f if column == 0 and not solution.several else self.counted.min()
+            answer = np.clip(self.sign * answer, self.low, self.high)
             self.low = min(max(self.low, lower - _REACH * (upper - lower)), answer)
             self.high = max(min(self.high, upper + _REACH * (upper - lower)), answer)
 
@@ -88,10 +95,10 @@ class _Dots:
         return handles
 
 
-def course(solution: Solution) -> Figure:
-    """Draw every evaluation in turn, and the best feasible value so far."""
-    dots, numbers = _Dots(solution), np.arange(1, len(solution.cv) + 1)
-    best = np.minimum.accumulate(np.where(solution.cv == 0, solution.F[:, 0], np.inf))
+def course(solution: Solution, column: int | None) -> Figure:
+    """Draw every evaluation in turn, and the best value so far that counts."""
+    dots, numbers = _Dots(solution, column), np.arange(1, len(solution.cv) + 1)
+    best = np.minimum.accumulate(dots.counted)
     is_step = np.append(True, best[1:] < best[:-1]) | (numbers == len(best))
     steps = np.flatnonzero(is_step & (np.abs(best) < _LARGEST_DRAWN))
     with house_style():

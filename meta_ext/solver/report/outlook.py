@@ -13,18 +13,17 @@ from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.blas import one_blas_thread
+from meta_ext.core.fronts import front_of, hypervolume
 from meta_ext.core.points import Score, constraint_rows
 from meta_ext.simulators.variables import Design, DesignVariable
 from meta_ext.solver.report.solution import Solution
 
 #: A smaller share of the objective is no gain worth a sentence.
 _WORTHWHILE = 0.005
-#: A larger gain that the models expect is not put into a figure.
-_MOST_QUOTED = 0.9
 #: The last so many of the evaluations are the recent ones.
 _RECENT_SHARE = 0.25
-#: A near miss breaks no limit by more than this share, and gains so many times as much.
-_NEAR, _GAIN_PER_MISS = 0.02, 3
+#: A violation that falls by less than this share has come no closer.
+_CLOSER = 0.02
 #: With fewer results for each variable and one more, nothing speaks for having converged.
 _FEWEST = 5
 #: The models are asked on runs up to so many evaluations for each variable and one more.
@@ -41,7 +40,7 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     if not solution.feasible:
         return _while_infeasible(solution, known)
     if solution.several:
-        return _of_a_front(solution)
+        return _of_a_front(solution, known)
     if not np.isfinite(solution.f):
         return "The objective is not finite, so nothing says whether more budget would pay."
     if solution.noisy:
@@ -54,34 +53,17 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     n_results, n = sum(not math.isnan(score.cv) for _, score in results), len(solution.design) + 1
     is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= MAX_VARIABLES + 1
     expected = _expected_gain(solution, results) if is_modelled else None
-    recent = _recent_gain(solution, known)
-    reasons = list(filter(None, [recent, _near_miss(solution)]))
-    if expected is not None and expected > _WORTHWHILE:
-        # So far from what they have seen, the figure itself says nothing.
-        amount = "much" if expected > _MOST_QUOTED else f"about {_per_cent(expected)}"
-        hope = f"the models expect {amount} better near this design"
-        n_half = len(solution.cv) - len(solution.cv) // 2
-        if not reasons and len(solution.cv) >= _FEWEST * n and _has_stalled(solution, n_half):
-            return (
-                f"More budget may pay: {hope}, but the last half of the evaluations gained less "
-                "than 0.5 %."
-            )
-        reasons.insert(0, hope)
-    elif expected is not None and reasons == [recent] and _has_stalled(solution, n):
-        return (
-            f"More budget may pay: {recent}. But the last {n} gained less than 0.5 %, and the "
-            "models expect no more than that nearby."
-        )
-    if reasons:
-        return f"More budget is likely to pay: {'; and '.join(reasons)}."
+    recent, is_hopeful = _recent_gain(solution, known), (expected or 0) > _WORTHWHILE
+    # The models' word has held only where the run bore it out.
+    if recent and is_hopeful:
+        return f"More budget is likely to pay: {recent}, and the models expect more nearby."
+    if recent:
+        return f"More budget may pay: {recent}."
     if n_results < _FEWEST * n:
         return "There are too few results to say whether more budget would pay."
-    if solution.sides and not (solution.has_binding_limit or _is_cornered(solution)):
-        return (
-            "More budget may pay: no limit binds. So either the best design needs none of them, "
-            "or the search has not reached them yet."
-        )
     evidence = "the last quarter of the evaluations gained less than 0.5 %"
+    if is_hopeful:
+        return f"It is open whether more budget would pay: {evidence}, but the models have not settled."
     if expected is not None:
         evidence += ", and the models expect no more than that nearby"
     return (
@@ -120,7 +102,7 @@ def _while_infeasible(solution: Solution, known: Mapping[Design, Score]) -> str:
             "from the limits. Check both before you spend more."
         )
     before = min((score.cv for score in _earlier(solution, known)), default=np.inf)
-    if np.nanmin(solution.cv) < (1 - _NEAR) * before:
+    if np.nanmin(solution.cv) < (1 - _CLOSER) * before:
         return (
             "More budget may pay: the last quarter of the evaluations still came closer to the "
             "limits."
@@ -140,18 +122,28 @@ def _has_an_inside(variable: DesignVariable) -> bool:
 def _under_noise(solution: Solution, known: Mapping[Design, Score]) -> str:
     # Luck flatters the earlier values, so a gain over them is real, and its lack says little.
     if gain := _recent_gain(solution, known):
-        return f"More budget is likely to pay: {gain}."
+        return f"More budget may pay: {gain}."
     return (
         "Noise hides whether more budget would find a better design. The standard error says only "
         "how well this one has been measured."
     )
 
 
-def _of_a_front(solution: Solution) -> str:
-    rows = solution.front_rows
-    n_new = np.count_nonzero(rows >= _n_earlier(solution))
+def _of_a_front(solution: Solution, known: Mapping[Design, Score]) -> str:
+    front = solution.F[solution.front_rows]
+    earlier = [each.f for each in _earlier(solution, known) if each.cv == 0]
+    before = np.reshape(earlier, (-1, front.shape[1]))
+    before = before[front_of(before, np.zeros(len(before)))]
+    low, span = front.min(axis=0), np.ptp(front, axis=0)
+    now, then = (hypervolume((F - low) / np.where(span > 0, span, 1)) for F in (front, before))
+    if (share := 1 - then / now) > _WORTHWHILE:
+        return (
+            "More budget is likely to pay: the last quarter of the evaluations added "
+            f"{_per_cent(share)} of the front's hypervolume."
+        )
     return (
-        f"The last quarter of the evaluations found {n_new:,} of the front's {len(rows):,} designs."
+        "Nothing points to a gain from more budget: the last quarter of the evaluations added less "
+        "than 0.5 % of the front's hypervolume. Further parts of the front cannot be ruled out."
     )
 
 
@@ -164,39 +156,6 @@ def _recent_gain(solution: Solution, known: Mapping[Design, Score]) -> str:
     name, sign = solution.definition.objectives[0]
     change = f"from {sign * before:.6g} to {sign * solution.f:.6g}"
     return f"the last quarter of the evaluations still took {name} {change}"
-
-
-def _has_stalled(solution: Solution, n_last: int) -> bool:
-    before = solution.F[:-n_last, 0][solution.cv[:-n_last] == 0].min(initial=np.inf)
-    return bool((before - solution.f) / _size(solution) <= _WORTHWHILE)
-
-
-def _near_miss(solution: Solution) -> str:
-    gains = (solution.f - solution.F[:, 0]) / _size(solution)
-    # A small miss gains a little by itself. That is the limit's fair price.
-    surplus = np.where(
-        (solution.cv > 0) & (solution.cv < _NEAR), gains - _GAIN_PER_MISS * solution.cv, 0
-    )
-    rows = (row for row in np.argsort(-surplus) if surplus[row] > _WORTHWHILE)
-    if (row := next((row for row in rows if _has_room_towards(solution, row)), None)) is None:
-        return ""
-    return (
-        f"evaluation {row + 1} was {_per_cent(gains[row])} better, and missed the limits by only "
-        f"{_per_cent(solution.cv[row])}"
-    )
-
-
-def _has_room_towards(solution: Solution, row: int) -> bool:
-    """Return whether any design lies between the answer and an evaluated one."""
-    space, ends = solution.definition.space, [solution.design, solution.evaluations[row].design]
-    several_differ = sum(a != b for a, b in zip(*ends, strict=True)) > 1
-    return several_differ or space.design(space.rows(ends).mean(axis=0)) not in ends
-
-
-def _is_cornered(solution: Solution) -> bool:
-    """Return whether the bounds and the steps of the variables may be what holds the answer."""
-    pairs = zip(solution.definition.space.variables, solution.design, strict=True)
-    return all(v.integer or v.low == v.high or v.bound_at(number) for v, number in pairs)
 
 
 @one_blas_thread

@@ -38,6 +38,8 @@ class Summary(NamedTuple):
 def show(solution: Solution, summary: Summary) -> None:
     """Print the report, but for its figures."""
     answer = tables.answer(solution, summary.rules)
+    if len(solution.front_rows):
+        answer = [tables.ends(solution)]
     notes = [table.note for table in answer if table.note]
     terminal.show([], [summary.verdict, *(f"Warning: {each}" for each in summary.caveats), ""])
     terminal.show(answer, [*notes, summary.outlook, ""])
@@ -79,12 +81,14 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _page(solution: Solution, summary: Summary, folder: Path) -> str:
-    lead = [grid(table) for table in tables.answer(solution, summary.rules)]
+    lead = [grid(table) for table in tables.answer(solution, summary.rules, drawn=True)]
+    of_a_front = {}
     if len(solution.front_rows):
         caption = (
             "The designs that no other beats in every objective. The star is the balanced one."
         )
-        lead.append(picture(figures.front(solution), caption))
+        of_a_front = {"The balanced design": lead, "The front": [grid(tables.front(solution))]}
+        lead = [grid(tables.ends(solution)), picture(figures.front(solution), caption)]
     others, failures = tables.other_designs(solution), tables.failures(solution)
     names = (
         "best.json",
@@ -96,6 +100,7 @@ def _page(solution: Solution, summary: Summary, folder: Path) -> str:
     )
     sections = {
         "Is more budget worth it?": [text(summary.outlook, "answer")],
+        **of_a_front,
         "What was tried?": _figures(solution),
         others.title: [grid(others)] if len(others.frame) else [],
         failures.title: [grid(failures)] if len(failures.frame) else [],
@@ -113,7 +118,10 @@ def _figures(solution: Solution) -> list[Block]:
         "Every evaluation in turn, with the best feasible value so far as a line. Marks along the "
         "top are failed evaluations, and triangles at an edge lie beyond it."
     )
-    blocks = [picture(figures.course(solution), caption)]
+    blocks = [picture(figures.course(solution, j), caption) for j in range(solution.F.shape[1])]
+    if not solution.feasible:
+        caption = "How far each evaluation is from the limits, as a sum of shares of their sizes."
+        blocks.insert(0, picture(figures.course(solution, None), caption))
     if shown := figures.variables_drawn(solution):
         n_free = len(solution.definition.space.box.free)
         which = "each variable" if len(shown) == n_free else f"the first {len(shown)} variables"

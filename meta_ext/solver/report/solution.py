@@ -123,16 +123,6 @@ class Solution:
         """Whether the answer keeps every limit."""
         return self.violation == 0
 
-    @property
-    def has_binding_limit(self) -> bool:
-        """Whether the answer lies on a limit or a rule, or so near that a step may not reach it."""
-        rules = self.definition.rules
-        margins = [] if rules is None else list(rules.margins(self.design).values())
-        return (
-            min([*margins, *(-self.excess(side) for side in self.sides)], default=1)
-            < NEARLY_BINDING
-        )
-
     def verdict(self, known: Sequence[Evaluation] = ()) -> str:
         """Return the result in a sentence or two. The start may be among the `known` designs."""
         spent = f"{len(self.evaluations):,} evaluations"

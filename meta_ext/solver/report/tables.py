@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from meta_ext.core.fronts import spread_out
 from meta_ext.display.table import Table
 from meta_ext.display.text import in_words
 from meta_ext.simulators.goals import Side
+from meta_ext.simulators.outputs import flat
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable
 from meta_ext.solver.report.solution import BINDING, NEARLY_BINDING, Solution
 
 _DIGITS = 6
 _MOST_CAUSES, _MOST_ROWS = 20, 200
-_BAR_LENGTH = 11
+_BAR_LENGTH, _MOST_OF_A_FRONT = 11, 30
 #: Another design differs from all better ones by this share of some variable's range.
 _DIFFERENT, _MOST_OTHERS, _MOST_COLUMNS = 0.05, 5, 12
 
 
-def answer(solution: Solution, rules: Mapping[str, float]) -> list[Table]:
-    """Return the design and its outputs; for a front, its ends."""
-    if len(solution.front_rows):
-        return [_ends(solution)]
+def answer(solution: Solution, rules: Mapping[str, float], drawn: bool = False) -> list[Table]:
+    """Return the design and its outputs; for a front, those of its balanced design."""
     objectives = [
         (
             name,
@@ -34,17 +34,24 @@ def answer(solution: Solution, rules: Mapping[str, float]) -> list[Table]:
     ]
     space, sides = solution.definition.space, solution.sides
     return [
-        design_table(space, solution.design),
+        design_table(space, solution.design, drawn),
         outputs_table(objectives, sides, solution.outputs, rules),
     ]
 
 
-def design_table(space: DesignSpace, design: Design) -> Table:
-    """Return each variable with its place within its bounds."""
-    pairs = zip(space.variables[:_MOST_ROWS], design, strict=False)
-    rows = [(v.name, _value(v, x), v.unit, _bounds(v, x), _place(v, x)) for v, x in pairs]
+def design_table(space: DesignSpace, design: Design, drawn: bool = False) -> Table:
+    """Return each variable with its place within its bounds, which is `drawn` or typed."""
+    rows, places = list[Any](), {}
+    for v, x in zip(space.variables[:_MOST_ROWS], design, strict=False):
+        bounds, bar = _bounds(v), ""
+        if not (v.unordered or v.low == v.high):
+            places[len(rows), 3] = v.share(x)
+            bar = "" if drawn else _bar(v.share(x))
+        rows.append((v.name, _value(v, x), v.unit, bar + bounds, _place(v, x)))
     frame = pd.DataFrame(rows, columns=["variable", "value", "unit", "within its bounds", "note"])
-    return Table("design", "Design", frame, _cut_note(len(design)))
+    return Table(
+        "design", "Design", frame, _cut_note(len(design)), places=places if drawn else None
+    )
 
 
 def outputs_table(
@@ -105,14 +112,18 @@ def _value(variable: DesignVariable, number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
-def _bounds(variable: DesignVariable, number: float) -> str:
+def _bounds(variable: DesignVariable) -> str:
     if variable.low == variable.high:
         return "fixed"
     if variable.unordered:
         return f"one of {len(variable.options):,}"
-    place = round(variable.share(number) * (_BAR_LENGTH - 1))
     low, high = (_number(variable.value(end)) for end in (variable.low, variable.high))
-    return f"[{'.' * place}|{'.' * (_BAR_LENGTH - 1 - place)}] {low} to {high}"
+    return f"{low} to {high}"
+
+
+def _bar(share: float) -> str:
+    place = round(share * (_BAR_LENGTH - 1))
+    return f"[{'.' * place}|{'.' * (_BAR_LENGTH - 1 - place)}] "
 
 
 def _place(variable: DesignVariable, number: float) -> str:
@@ -163,12 +174,38 @@ def failures(solution: Solution) -> Table:
     return Table("failures", "Failures", solution.failures().head(_MOST_CAUSES), note)
 
 
-def _ends(solution: Solution) -> Table:
+def front(solution: Solution) -> Table:
+    """Return designs from all along the front, each with the limits and bounds that hold it."""
+    definition, rows = solution.definition, solution.front_rows
+    rows = rows[spread_out(solution.F[rows], _MOST_OF_A_FRONT)]
+    names, variables = [name for name, _ in definition.objectives], definition.space.variables
+    lines = []
+    for row in rows[solution.F[rows, 0].argsort()]:
+        design, outputs = (
+            solution.evaluations[row].design,
+            flat(solution.evaluations[row].outputs or {}),
+        )
+        pairs = list(zip(variables, design, strict=True))
+        held = [
+            s.limit.name
+            for s in solution.judge.sides_of(outputs)
+            if s.excess(outputs[s.limit.name]) > -BINDING
+        ]
+        held += [v.name for v, x in pairs if _place(v, x)]
+        values = [str(v.value(x)) if v.integer else _number(x) for v, x in pairs[:_MOST_COLUMNS]]
+        objectives = [_number(outputs[name]) for name in names]
+        lines.append([str(row + 1), *objectives, *values, in_words(held) if held else ""])
+    columns = ["evaluation", *names, *definition.space.names[:_MOST_COLUMNS], "on a limit or bound"]
+    note = f"{len(rows):,} of {len(solution.front_rows):,} designs, rounded. front.csv has all."
+    return Table("front", "The front", pd.DataFrame(lines, columns=columns), note, has_labels=True)
+
+
+def ends(solution: Solution) -> Table:
     """Return the best design in each objective and the balanced one, side by side."""
     definition, rows = solution.definition, solution.front_rows
-    ends = [solution.evaluations[row] for row in rows[solution.F[rows].argmin(axis=0)]]
-    designs = [end.design for end in ends] + [solution.design]
-    outputs = [end.outputs or {} for end in ends] + [solution.outputs]
+    best = [solution.evaluations[row] for row in rows[solution.F[rows].argmin(axis=0)]]
+    designs = [end.design for end in best] + [solution.design]
+    outputs = [end.outputs or {} for end in best] + [solution.outputs]
     lines = []
     for j, variable in enumerate(definition.space.variables[:_MOST_ROWS]):
         cells = [_value(variable, design[j]) for design in designs]

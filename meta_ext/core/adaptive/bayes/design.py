@@ -7,9 +7,9 @@ from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.stage import log_uniform
 from meta_ext.core.adaptive.state import SearchState
-from meta_ext.core.tune import T
 from meta_ext.core.known_rules import NEAR_RULE
 
+_MOST_FIRST_POINTS = 30
 #: The models need so many evaluations that have not failed.
 LEAST_POINTS = 3
 #: With so many failures, and no more points that work, the first design stays near the best one.
@@ -31,7 +31,7 @@ _SHARE_OF_GAP, _LONGEST_STEP = 0.5, (0.03, 0.15)
 
 def n_first_points(cube: Cube) -> int:
     """Return how many points the first models need: one more than a plane does, up to a limit."""
-    return min(cube.n_var + 2, int(T("first", 30)))
+    return min(cube.n_var + 2, _MOST_FIRST_POINTS)
 
 
 def before_models(

@@ -23,22 +23,28 @@ from meta_ext.core.adaptive.bayes.proposal import Proposal, Request
 from meta_ext.core.adaptive.bayes.stage import ModelledStage
 from meta_ext.core.adaptive.stage import log_uniform
 from meta_ext.core.adaptive.state import SearchState
-from meta_ext.core.tune import T
 
-#: The corner lies a share from this range beyond the front, of its extent or of the first points'.
-_BEYOND = (T("b0", 0.1), T("b1", 0.5))
+#: The corner lies beyond the front by a share of its extent from the first range. From the best
+#: values it lies at least a multiple of the first points' distance from the second, as a front that
+#: begins as one point must find its ends.
+_BEYOND, _LEAST_REACH = (0.1, 0.5), (1.0, 4.0)
+#: A prediction counts as at most so many extents better than the front.
+_FLOOR = 3
 #: A member sets no corner if it gains less than this share of what it loses against another.
-_LEAST_TRADE = T("trade", 0.01)
+_LEAST_TRADE = 0.01
 #: Of more boxes, only the largest count.
 _MOST_BOXES = 500
-#: The warps have no closed form for an expectation, so it is a sum over these normal deviates.
-_DEVIATES = np.linspace(-3, 3, 11) * T("draw", 0.6)
-_WEIGHTS = np.exp(-(np.linspace(-3, 3, 11)**2) / 2) / np.exp(-(np.linspace(-3, 3, 11)**2) / 2).sum()
+#: The warps have no closed form for an expectation, so it is a sum over these normal deviates. They
+#: are narrowed, which spends fewer points on the corners of the box.
+_DEVIATES, _NARROWING = np.linspace(-3, 3, 11), 0.6
+_WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 #: The gain counts as at least this, and in the means' problem the deviations as the second.
 _NO_GAIN, _LEAST_DEVIATION = 1e-14, 1e-3
 
 
-def free_boxes(F: np.ndarray, floor: np.ndarray, corner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def free_boxes(
+    F: np.ndarray, floor: np.ndarray, corner: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the low and high corners of boxes that fill what no row of `F` dominates."""
     low, high = floor[None], corner[None]
     for f in F[F[:, 0].argsort()]:
@@ -67,8 +73,9 @@ class Hypervolume(Goal):
         F = self._scaled(F)
         F = F[moocore.is_nondominated(F + _LEAST_TRADE * F.sum(axis=1, keepdims=True))]
         extent = F.max(axis=0)
-        self._floor = -T("floor", 3) * np.maximum(extent, 1)
-        self._corner = extent + np.maximum(log_uniform(*_BEYOND, rng) * extent, log_uniform(T("c0", 1), T("c1", 4), rng) - extent)
+        self._floor = -_FLOOR * np.maximum(extent, 1)
+        beyond, least = log_uniform(*_BEYOND, rng), log_uniform(*_LEAST_REACH, rng)
+        self._corner = np.maximum((1 + beyond) * extent, least)
 
     def _scaled(self, F: np.ndarray) -> np.ndarray:
         return (F - self._best) / self._unit
@@ -88,10 +95,14 @@ class Hypervolume(Goal):
             F = np.vstack([F, believed[limits.violations(data.pending) == 0]])
         corners = np.array(free_boxes(self._scaled(F), self._floor, self._corner))
         #: For each objective, the levels at which boxes end, and each box's two among them.
-        self._levels = [np.unique(corners[..., j].ravel(), return_inverse=True) for j in range(F.shape[1])]
+        self._levels = [
+            np.unique(corners[..., j].ravel(), return_inverse=True) for j in range(F.shape[1])
+        ]
 
     def _log_gains(self, means: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-        F = self._scaled(self._models.unwarp(means + _DEVIATES[:, None, None] * deviations))
+        F = self._scaled(
+            self._models.unwarp(means + _NARROWING * _DEVIATES[:, None, None] * deviations)
+        )
         volumes: Any = 1.0
         for f, (levels, places) in zip(F.T, self._levels, strict=True):
             below = np.maximum(levels[:, None, None] - np.fmax(f, levels[0]), 0) @ _WEIGHTS
@@ -106,7 +117,7 @@ class Hypervolume(Goal):
 
     def of_means(self, start: np.ndarray) -> Objective:
         """Return the negated worth, with the deviations held as they are at the start."""
-        deviations = np.maximum(self._models.predict(start[None])[1] * T("shrink", 1), _LEAST_DEVIATION)
+        deviations = np.maximum(self._models.predict(start[None])[1], _LEAST_DEVIATION)
         steps = np.diag(0.1 * deviations[0])
 
         def loss(u: np.ndarray) -> tuple[float, np.ndarray]:
@@ -121,7 +132,7 @@ class Hypervolume(Goal):
 class FrontStage(ModelledStage):
     """Seeks a feasible point as for one objective, and then adds to the front."""
 
-    least_radius = T("fr", 0.05)
+    least_radius = 0.05
 
     def _centres(self, evidence: Evidence, rng: Generator) -> tuple[int, int | None]:
         if not len(evidence.front):
@@ -130,18 +141,9 @@ class FrontStage(ModelledStage):
         return centre, centre
 
     def _goal(self, evidence: Evidence, centre: int, least_gain: float, rng: Generator) -> Goal:
-        if not len(evidence.front):
-            return Feasibility(evidence, centre) if T("feas", 1) else super()._goal(evidence, centre, least_gain, rng)
-        return Hypervolume(evidence, centre, rng)
-
-    def _request(self, state: SearchState, evidence: Evidence, is_first: bool, rng: Generator) -> Request:
-        request = super()._request(state, evidence, is_first, rng)
         if len(evidence.front):
-            if rng.random() < T("glob", 0):
-                request = request._replace(radius=1.0)
-            if not T("expl", 1):
-                request = request._replace(exploits=False)
-        return request
+            return Hypervolume(evidence, centre, rng)
+        return Feasibility(evidence, centre)
 
     def _review(self, state: SearchState, request: Request, proposal: Proposal) -> None:
         if not len(request.goal.evidence.front):

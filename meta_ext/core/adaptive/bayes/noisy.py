@@ -12,22 +12,23 @@ import numpy as np
 from numpy.random import Generator
 
 from meta_ext.core.adaptive.bayes.evidence import Evidence
-from meta_ext.core.adaptive.bayes.goals import Minimum
+from meta_ext.core.adaptive.bayes.goals import Goal, Minimum
 from meta_ext.core.adaptive.bayes.proposal import Proposal, Request
 from meta_ext.core.adaptive.bayes.stage import ModelledStage
 from meta_ext.core.adaptive.noise.resampling import estimate_of
 from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank
-from meta_ext.core.tune import T
 
 #: A point has one repeat for every so many evaluations of each variable that the run has made.
-_SPENT_PER_REPEAT = T("spr", 8)
+_SPENT_PER_REPEAT = 8
 #: The last share of the run, and at least so many evaluations, go to candidates for the answer.
-_LAST_SHARE, _LEAST_LAST = T("last", 0.25), 6
-_LEAST_REPEATS = int(T("lr", 3))
+_LAST_SHARE, _LEAST_LAST = 0.25, 6
+_LEAST_REPEATS = 3
 #: A candidate's margin to the limits, in standard errors of its means.
-_FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = T("m0", 1.0), T("m1", 0.25), 4.0
+_FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 1.0, 0.25, 4.0
+#: The next centre is one of so many points around the last.
+_N_CONTENDERS = 100
 #: The models' favourite loses only if its mean is worse by this many standard errors.
 _BENEFIT_OF_DOUBT = 2.5
 
@@ -35,7 +36,7 @@ _BENEFIT_OF_DOUBT = 2.5
 class NoisyStage(ModelledStage):
     """Its centre is the point that is best by the means, and not the luckiest."""
 
-    least_radius = T("nr", 0.2)
+    least_radius = 0.2
     #: What resampling asks of any stage that guesses. The models fit the noise by themselves.
     doubts_noise = False
 
@@ -77,6 +78,9 @@ class NoisyStage(ModelledStage):
         centre = int(np.abs(evidence.U - self._guess).max(axis=1).argmin())
         return centre, centre
 
+    def _goal(self, evidence: Evidence, centre: int, least_gain: float, rng: Generator) -> Goal:
+        return Minimum(evidence, centre)
+
     def _choose(self, request: Request, pending: np.ndarray, rng: Generator) -> Proposal:
         if not self._is_closing:
             return self._proposer.propose(request._replace(n_repeats=self.size), pending, rng)
@@ -84,12 +88,13 @@ class NoisyStage(ModelledStage):
         return self._proposer.solve(request)
 
     def _review(self, state: SearchState, request: Request, proposal: Proposal) -> None:
-        assert isinstance(goal := request.goal, Minimum)
+        goal = request.goal
+        assert isinstance(goal, Minimum)
 
         def judged(U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return goal.models.predict(U)[0][:, 0], proposal.limits.violations(U)
 
-        U = goal.evidence.U[goal.evidence.nearest(goal.centre, 200)]
+        U = goal.evidence.U[goal.evidence.nearest(goal.centre, _N_CONTENDERS)]
         self._guess = U[rank(*judged(U))[0]]
         if state.answer is None or rank(*judged(np.array([proposal.u, state.answer.u])))[0] == 0:
             self._favourites.append(proposal.u)
@@ -103,7 +108,7 @@ class NoisyStage(ModelledStage):
             if own is None or own.standard_error == math.inf:
                 continue
             if self._is_closing:
-                margin = self._margin * (2 if own.cv else T("md", 0.5))
+                margin = self._margin * (2 if own.cv else 0.5)
                 self._margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
             is_favourite = any(np.allclose(u, each) for each in self._favourites)
             if answer is None or own.cv < answer.cv:

@@ -8,7 +8,6 @@ from numpy.random import Generator
 from meta_ext.core.adaptive.bayes.design import before_models, spread_out
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.goals import Feasibility, Goal, Minimum
-from meta_ext.core.tune import T
 from meta_ext.core.adaptive.bayes.proposal import Proposal, Proposer, Request
 from meta_ext.core.adaptive.bayes.trust_region import Basins, TrustRegion
 from meta_ext.core.adaptive.stage import Stage, log_uniform
@@ -115,7 +114,7 @@ class ModelledStage(Stage):
         return int(evidence.order[0]), self._basins.centre(evidence)
 
     def _goal(self, evidence: Evidence, centre: int, least_gain: float, rng: Generator) -> Goal:
-        if T('feas1', 1) and evidence.cv.min() > 0 and not self._proposer._noisy:
+        if evidence.cv.min() > 0:
             return Feasibility(evidence, centre)
         return Minimum(evidence, centre, least_gain)
 

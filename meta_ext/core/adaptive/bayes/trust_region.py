@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.evidence import Evidence, Key
-from meta_ext.core.tune import T
 from meta_ext.core.adaptive.state import SearchState
 
 #: The radius at the start, at a later centre, and at least after a jump of two radii.
@@ -32,6 +31,8 @@ _FIRST_MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 0.3, 0.03, 3.0
 _GLOBAL_EVERY, _GLOBAL_UNTIL, _GLOBAL_EVERY_LATER = 3, 0.8, 2
 #: After this many barren rounds for each variable, only one step in the second many is local.
 _BARREN_ROUNDS, _LOCAL_EVERY_IF_BARREN = 2, 4
+#: After this many, every other point is one that lies far from all.
+_LOST_ROUNDS = 3
 #: A centre has converged if so many steps in a row promise less than this share of the objective's
 #: scale, within this distance. At an infeasible one, the last distance alone decides.
 _SETTLED_STEPS, _SETTLED_GAIN, _SETTLED_DISTANCE, _STUCK_DISTANCE = 2, 1e-6, 0.02, 1e-3
@@ -66,8 +67,8 @@ class TrustRegion:
         return n_steps % _GLOBAL_EVERY == 0 and state.progress.share < _GLOBAL_UNTIL
 
     def is_lost(self, state: SearchState, n_steps: int) -> bool:
-        """Return whether the models have led nowhere for so long that this step should ignore them."""
-        n_barren = T("lost", 3) * (state.cube.n_var + 1) * state.options.workers
+        """Return whether the models have led nowhere for so long that this step ignores them."""
+        n_barren = _LOST_ROUNDS * (state.cube.n_var + 1) * state.options.workers
         return self.n_barren > n_barren and n_steps % 2 == 1
 
     def move_to(self, centre: np.ndarray) -> None:

@@ -91,7 +91,9 @@ class FrontSearch(PortfolioCore):
         """Return one more point of infill."""
         if self.scheduler is None:
             is_early = self._modelled_until
-            return self._sampled_spare(self._spread_spare() if is_early else self.box.sample(1, self.rng)[0])
+            return self._sampled_spare(
+                self._spread_spare() if is_early else self.box.sample(1, self.rng)[0]
+            )
         with np.errstate(all="ignore"):
             return self.box.clip(self._scheduled_spare(self.scheduler))
 
@@ -194,5 +196,9 @@ class FrontSearch(PortfolioCore):
             front=self._front(),
             modelled_until=self._modelled_until or 0.0,
         )
-        tactics = [*map(SubproblemTactic, SUBPROBLEMS), BayesianTactic(), InfillTactic(self.pop_size)]
+        tactics = [
+            *map(SubproblemTactic, SUBPROBLEMS),
+            BayesianTactic(),
+            InfillTactic(self.pop_size),
+        ]
         self.scheduler = Scheduler(state, tactics)

@@ -87,7 +87,9 @@ class Turn(Stage):
 
     def _view(self, state: SearchState) -> SearchState:
         """Return the state of a search for the one objective."""
-        return replace(state, first=self._first, best=self._best, start=state.start._replace(given=True))
+        return replace(
+            state, first=self._first, best=self._best, start=state.start._replace(given=True)
+        )
 
 
 class SubproblemTactic(Tactic):
