@@ -5,7 +5,7 @@ A core brings its own attributes up from an earlier version, and the hosts fill 
 
 from typing import Any
 
-VERSION = 3
+VERSION = 4
 _MARK = "checkpoint_version"
 
 

@@ -106,13 +106,13 @@ def test_scipys_own_blas_is_found_before_anything_has_loaded_it():
 
 
 def test_the_models_of_the_report_have_one_thread(monkeypatch):
-    seen, likely_gain = set(), Proposer.likely_gain
+    seen, original = set(), Proposer.solve
 
     def watched(*args):
         seen.update(n_threads())
-        return likely_gain(*args)
+        return original(*args)
 
-    monkeypatch.setattr(Proposer, "likely_gain", watched)
+    monkeypatch.setattr(Proposer, "solve", watched)
     solve(lambda x: x**2, {"x": (-1, 2)}, evals=8, seed=1, verbose=True)
     assert seen == {1}
 

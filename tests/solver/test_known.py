@@ -326,7 +326,7 @@ def test_a_table_without_results_is_warned_of(tmp_path, rows):
         solve(lambda x: x, {"x": (0, 1)}, known=saved(tmp_path, f"x,fun,error\n{rows}"), evals=1)
 
 
-@pytest.mark.parametrize("least, words", [(0.5, "Nothing points to"), (0.9, "models expect about")])
+@pytest.mark.parametrize("least, words", [(0.5, "Nothing points to"), (0.9, "models see room")])
 def test_the_outlook_counts_known_designs(capsys, least, words):
     def parabola(x):
         return 1 + 10 * (x - least) ** 2

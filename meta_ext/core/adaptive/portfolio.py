@@ -10,7 +10,7 @@ from meta_ext.core.adaptive.batch import Batch, new_points
 from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
 from meta_ext.core.adaptive.bayes.lead import planned_lead
 from meta_ext.core.adaptive.cube import Cube
-from meta_ext.core.adaptive.history import History, keys_of
+from meta_ext.core.adaptive.history import History, Penalty, keys_of
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.adaptive.stage import whole_rounds
@@ -36,7 +36,7 @@ class PortfolioCore(Core):
 
     options_class = AdaptiveOptions
     options: AdaptiveOptions
-    edition = 3
+    edition = 4
     reads_constraints = True
     max_objectives = MAX_OBJECTIVES
     handles_noise = True
@@ -62,7 +62,11 @@ class PortfolioCore(Core):
         self._out: np.ndarray | None = None
 
     def _drop_stages(self, n_obj: int) -> None:
-        """Keep of an earlier release's checkpoint only the points and the counts."""
+        """Keep of an earlier release's checkpoint only the points, the history and the counts."""
+        if old := vars(self).get("history"):
+            vars(old).update(n_obj=n_obj, penalty=Penalty(), pending=old.pending[:0])
+        else:
+            vars(self).pop("history", None)
         for name in _FORMER_STAGES:
             vars(self).pop(name, None)
         self._n_obj, self.mid_generation = n_obj, False
@@ -100,8 +104,9 @@ class PortfolioCore(Core):
     def succeed(self, other: Core) -> None:
         """Take note of the points that the other core has handed out."""
         assert isinstance(other, PortfolioCore)
-        self._out, self._progress = other._out, other._progress
-        self._modelled_until = None
+        self._out = other._out
+        if other._modelled_until is not None:
+            self._note_progress(other._progress)
         self.history.send(other.history.pending)
 
     def _note_progress(self, progress: Progress) -> None:

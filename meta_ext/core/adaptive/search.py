@@ -155,7 +155,7 @@ class AdaptiveSearch(PortfolioCore):
 
     def _upgrade(self, version: int) -> None:
         super()._upgrade(version)
-        if version < 3:
+        if version < 4:
             had_design = vars(self).get("_has_design", False)
             self._drop_stages(n_obj=1)
             # The search starts anew, with its best point as the user's design.

@@ -63,7 +63,7 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
         return "There are too few results to say whether more budget would pay."
     evidence = "the last quarter of the evaluations gained less than 0.5 %"
     if is_hopeful:
-        return f"It is open whether more budget would pay: {evidence}, but the models have not settled."
+        return f"It is open whether more budget would pay: {evidence}, but the models see room."
     if expected is not None:
         evidence += ", and the models expect no more than that nearby"
     return (

@@ -53,7 +53,8 @@ WAYS = [
     ],
 )
 def test_the_search_learns_from_them(contender, form, workers, at_once):
-    search = optimizer(contender, bounded(4), 300, workers)
+    options = {"expensive": False} if "Adaptive" in contender else {}
+    search = optimizer(contender, bounded(4), 300, workers, **options)
     told = drive(search, form, at_once)
     if contender in ALGORITHMS:
         assert len(search._dispatcher.tickets) <= workers

@@ -223,7 +223,7 @@ def test_the_state_has_no_cycle_that_would_trap_pymoos_search_for_options(algori
 def test_options_can_be_tuned(algorithm):
     # A polish takes the bowl to zero whatever the options, but not a cusp.
     cusp = Recorded(lambda X: np.sqrt(np.abs(X - 1.5)).sum(axis=1))
-    performance = SingleObjectiveSingleRun(cusp, termination=("n_eval", 150), seed=1)
+    performance = SingleObjectiveSingleRun(cusp, termination=("n_eval", 330), seed=1)
     tuning = HyperparameterProblem(algorithm(pop_size=6), performance)
     result = minimize(tuning, MixedVariableGA(pop_size=5), ("n_gen", 2), seed=1)
     assert set(result.X) <= set(algorithm.core_class.options_class.defaults())

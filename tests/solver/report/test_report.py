@@ -12,7 +12,7 @@ from meta_ext.cli import main
 from meta_ext.loading.definitions import function_definition
 from meta_ext.simulators.variables import DesignSpace, Digits
 from meta_ext.solver.records import Evaluation
-from meta_ext.solver.report import figures, tables
+from meta_ext.solver.report import figures, output, tables
 from meta_ext.solver.report.outlook import outlook
 from meta_ext.solver.report.solution import Solution
 from meta_ext.solver.search.scoreboard import Scoreboard
@@ -42,13 +42,14 @@ def test_the_terminal_and_the_page_answer_in_one_order(tmp_path, capsys):
     for shown in (capsys.readouterr().out, re.sub("<nav.*</nav>", "", page, flags=re.DOTALL)):
         words = (
             "keeps every limit",
-            "[.|.........] 1 to 11",
+            "1 to 11",
             "binds",
             "Nothing points",
             "Next best",
         )
         places = [shown.index(each) for each in words]
         assert places == sorted(places)
+    assert '<span style="left: 10%">' in page and "[.|" not in page
     for words in ("Problem: bar", "Seed: 3", "evals=15", "Begun: 2", 'href="evaluations.csv"'):
         assert words in page
 
@@ -56,13 +57,12 @@ def test_the_terminal_and_the_page_answer_in_one_order(tmp_path, capsys):
 @pytest.mark.parametrize(
     "ts, words",
     [
-        (np.linspace(11, 3, 12), "models expect about 3"),
-        ([*np.linspace(11, 2.5, 200), 2], "still took mass from"),
+        (np.linspace(11, 3, 12), "likely to pay"),
         (
-            [3, 1.99, *np.linspace(4, 11, 200)],
-            "evaluation 2 was 34 % better, and missed the limits by only 0.5 %",
+            [*np.linspace(11, 2.5, 200), 2],
+            "may pay: the last quarter of the evaluations still took mass from",
         ),
-        ([3, *np.linspace(4, 11, 200)], "no limit binds"),
+        ([3, *np.linspace(4, 11, 11)], "It is open"),
         ([2, 1.99, *np.linspace(4, 11, 12)], "Nothing points to a gain"),
         ([2, 3, 4], "too few results"),
         ([1, 1.2, 1.4, 1.6], "still came closer"),
@@ -102,7 +102,9 @@ def test_margins_in_per_cent_and_the_designs_that_differ():
     assert tables.other_designs(solution).frame["t"].tolist() == ["4.6", "9"]
 
 
-@pytest.mark.parametrize("draw", [figures.course, figures.by_variable])
+@pytest.mark.parametrize(
+    "draw", [lambda solution: figures.course(solution, 0), figures.by_variable]
+)
 def test_every_evaluation_is_drawn(draw):
     (axes,) = draw(solution_of([2, 3, 4, 1, 1.5, -7])).axes
     dots = {line.get_marker(): len(line.get_xdata()) for line in axes.lines}
@@ -156,23 +158,17 @@ def test_no_gain_is_promised_that_a_format_would_round_away(digits, is_promised)
     definition = replace(definition, space=space)
     evaluations = [Evaluation((t,), bar(t), None, 0) for t in map(float, range(1, 12))]
     solution = Solution(definition, Scoreboard(definition, evaluations), None, False)
-    assert ("models expect" in outlook(solution, is_exhausted=False, known={})) == is_promised
+    assert ("Nothing points" not in outlook(solution, is_exhausted=False, known={})) == is_promised
 
 
 @pytest.mark.parametrize(
-    "ts, words", [([9, 8, 7, 6, 5, 4, 3, 3], "likely to pay"), ([3, *[9] * 5, 3, 3], "Noise hides")]
+    "ts, words", [([9, 8, 7, 6, 5, 4, 3, 3], "may pay"), ([3, *[9] * 5, 3, 3], "Noise hides")]
 )
 def test_under_noise_only_a_gain_over_all_earlier_values_is_evidence(ts, words):
     exact = solution_of(ts)
     board = Scoreboard(exact.definition, exact.evaluations)
     solution = Solution(exact.definition, board, (3,), noisy=True)
     assert words in outlook(solution, is_exhausted=False, known={})
-
-
-@pytest.mark.parametrize("end, words", [([2, 5, 6], "may pay.*last 2"), ([5, 6, 2], "likely to")])
-def test_a_recent_gain_counts_for_less_once_the_optimum_is_reached(end, words):
-    solution = solution_of([*np.linspace(11, 2.5, 13), *end])
-    assert re.search(words, outlook(solution, is_exhausted=False, known={}))
 
 
 @pytest.mark.parametrize("last, words", [(11, "every variable on a bound"), (10, "came closer")])
@@ -191,11 +187,6 @@ def test_a_switch_or_an_option_is_on_no_bound(values, last):
     assert "came closer" in outlook(solution, is_exhausted=False, known={})
 
 
-def test_without_models_a_recent_gain_keeps_its_weight():
-    solution = solution_of([*np.linspace(11, 2.5, 120), 2, 5, 6])
-    assert "likely to pay" in outlook(solution, is_exhausted=False, known={})
-
-
 def test_an_infinite_objective_promises_nothing():
     solution = solution_of([3, 4], lambda t: {"mass": np.inf, "stress": 1.0})
     assert "is not finite" in outlook(solution, is_exhausted=False, known={})
@@ -205,17 +196,6 @@ def test_an_infinite_objective_promises_nothing():
 def test_huge_objectives_give_an_outlook_without_a_warning():
     solution = solution_of(range(1, 13), lambda t: {"mass": 1e308 * (t > 1 or -1), "stress": 1.0})
     assert "budget" in outlook(solution, is_exhausted=False, known={})
-
-
-@pytest.mark.parametrize(
-    "ts, words",
-    [
-        ([3, *np.linspace(4, 11, 11)], "may pay: the models expect about 3.*but the last half"),
-        ([*np.linspace(11, 4, 6), 3, *np.linspace(4.1, 9, 5)], "likely to pay: the models expect"),
-    ],
-)
-def test_the_models_count_for_less_once_the_search_has_stalled(ts, words):
-    assert re.search(words, outlook(solution_of(ts), is_exhausted=False, known={}))
 
 
 def test_under_noise_the_report_tells_of_outliers_and_lucky_designs():
@@ -236,6 +216,29 @@ def test_under_noise_the_report_tells_of_outliers_and_lucky_designs():
 @pytest.mark.parametrize("least, most", [(1.5, 60.0), (1.5, 600.0), (11.0, 99.0)])
 def test_the_objectives_axis_has_ticks_enough_to_show_its_scale(least, most):
     solution = solution_of([2, 3], lambda t: {"mass": least if t == 2 else most, "stress": 1.0})
-    (axes,) = figures.course(solution).axes
+    (axes,) = figures.course(solution, 0).axes
     low, high = axes.get_ylim()
     assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 2
+
+
+def test_an_infeasible_run_draws_its_violation():
+    (axes,) = figures.course(solution_of([1.25, 1, 1.6]), None).axes
+    # The stress is 100 / t, and may be 50.
+    assert axes.lines[0].get_ydata() == pytest.approx([0.6, 0.25])
+
+
+@pytest.mark.parametrize("last, words", [(0.5, "likely to pay"), (0.001, "Nothing points")])
+def test_the_page_of_a_front(tmp_path, last, words):
+    def wing(a, b):
+        return {"cd": a, "cl": a, "thick": b}
+
+    goal = {"minimize": "cd", "maximize": "cl", "limits": {"thick": (0.125, None)}}
+    definition = function_definition(wing, {"a": (0, 1), "b": (0, 1)}, **goal)
+    designs = [(0.0, 0.125), (1.0, 0.5), (0.25, 0.0), (last, 0.5)]
+    board = Scoreboard(definition, [Evaluation(x, wing(*x), None, 0) for x in designs])
+    solution = Solution(definition, board, None, False)
+    assert words in outlook(solution, is_exhausted=False, known={})
+    assert [row[-1] for row in tables.front(solution).rows] == ["thick and a", "", "a"]
+    output.write_files(solution, output.Summary("", "", {}, {}), {}, tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "at least 0.125" in page and page.count("<figure>") == 4

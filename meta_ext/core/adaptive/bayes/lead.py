@@ -28,9 +28,9 @@ _STALLED_BUDGET, _LONG_BUDGET = 40, 1_500
 #: They then lead a short run of up to so many evaluations, or of the second many for a front.
 _MOST_IF_SHORT, _MOST_IF_SHORT_FRONT = 1_000, 200
 #: In other runs they take only so many variables, and only until the other stages draw level: at so
-#: many evaluations, or for one objective at the middle budget, which is larger under noise.
+#: many evaluations, or for one objective at the middle budget.
 _FEW_VARIABLES, _MOST_IF_MIDDLE = 20, 1_500
-_MIDDLE_BUDGET, _MIDDLE_IF_NOISY = 80, 150
+_MIDDLE_BUDGET = 80
 #: For one objective they then lead for this budget.
 _BRIEF_LEAD = 12
 
@@ -45,12 +45,13 @@ def planned_lead(cube: Cube, options: AdaptiveOptions, total: float, n_obj: int 
     most_if_unsaid = min(most, _MOST_IF_SHORT if n_obj == 1 else _MOST_IF_SHORT_FRONT)
     if total <= short and (options.expensive or total <= most_if_unsaid):
         return min(short, most)
-    middle = _MIDDLE_IF_NOISY if options.noisy else _MIDDLE_BUDGET
-    is_middle = total <= _MOST_IF_MIDDLE and (n_obj > 1 or total <= middle * n)
-    if not (options.expensive or (is_middle and cube.n_var <= _FEW_VARIABLES)):
+    # Under noise, CMA-ES does better from here on, unless there are limits.
+    is_middle = n_obj > 1 or (total <= _MIDDLE_BUDGET * n and not options.noisy)
+    if not (
+        options.expensive
+        or (is_middle and total <= _MOST_IF_MIDDLE and cube.n_var <= _FEW_VARIABLES)
+    ):
         return 0
-    if options.noisy and n_obj == 1 and is_middle:
-        return min(total, most)
     budget = _LEAD_BUDGET if options.expensive or n_obj > 1 else _BRIEF_LEAD
     return min(max(budget * n, _LEAD_ROUNDS * workers), most)
 

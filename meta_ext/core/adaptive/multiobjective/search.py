@@ -118,6 +118,7 @@ class FrontSearch(PortfolioCore):
     def _upgrade(self, version: int) -> None:
         if version < 3:
             self._moves = vars(self)["_shares"].moves
+        if version < 4:
             self._drop_stages(n_obj=len(self._usual))
 
     def _add(self, points: Points) -> None:

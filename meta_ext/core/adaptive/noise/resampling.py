@@ -33,8 +33,6 @@ class Resampling(Stage):
     """
 
     name = "resampling"
-    # For a checkpoint that lacks it.
-    _n_later = 0
 
     def __init__(self, candidates: list[np.ndarray], n_rows: int, n_later: int = 0) -> None:
         self._candidates, self._n_rows = np.array(candidates[:n_rows]), n_rows

@@ -28,7 +28,7 @@ _ROUNDING, _ROUNDINGS_PER_CHANGE = 4e-16, 30
 _JITTER = 1e-4
 #: Nor are those that change by the second share of their size, and by under so many times as much
 #: over the first careful step, which is 67 times as long.
-_LEAST_RISE, _FINE_JITTER = 5, 1e-6
+_LEAST_RISE, _FINE_JITTER = 15, 1e-6
 #: So many values are looked at to see whether they were printed with few digits.
 _N_INSPECTED = 5
 #: A stencil comes in batches of at most this many rows, or one round, to keep memory linear.

@@ -17,6 +17,8 @@ _CONSTRAINED_FACTOR = 3
 _DEPOSIT = 15
 #: A function is rough if its tangent plane passes high above more than this share of a sample.
 _ROUGH_SHARE = 0.05
+#: A usual slope changes the objective by at most so many of its ranges across the cube.
+_STEEPEST = 50
 #: With fewer rounds left than this for each variable, a population gets nowhere.
 _TOO_SHORT = 10
 
@@ -49,7 +51,9 @@ class _FirstSQP(SQP):
         if not model.constrained:
             tangent = model.values[0] + (first.U - self.u)[:, state.cube.real] @ model.gradients[0]
             self._rough = bool((tangent - first.f > first.ranges()[0]).mean() > _ROUGH_SHARE)
-        self.finished = bool(self._rough)
+        # Slopes beyond belief may be jitter, which the next steps will show.
+        is_credible = np.median(np.abs(model.gradients[0])) <= _STEEPEST * first.ranges()[0]
+        self.finished = bool(self._rough and (is_credible or not self._gives_way(state)))
 
 
 class SQPFromStart(Tactic):

@@ -8,8 +8,8 @@ from scipy.integrate import quad
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
-from meta_ext.core.adaptive.bayes.acquisition import log_expected_improvement
 from meta_ext.core.adaptive.bayes.gaussian_process import GaussianProcesses
+from meta_ext.core.adaptive.bayes.goals import log_expected_improvement
 from meta_ext.core.adaptive.bayes.likelihood import Hyperparameters, Likelihood
 from meta_ext.core.adaptive.bayes.models import Data, Inputs, Models, log_chance_within
 from meta_ext.core.adaptive.bayes.outputs import Output, constraint_outputs
@@ -20,7 +20,7 @@ from meta_ext.core.box import Box
 RNG = np.random.default_rng(0)
 X, ELSEWHERE = RNG.uniform(-1, 1, (12, 2)), RNG.uniform(-1, 1, (4, 2))
 Y = np.sin(3 * X[:, 0]) + X[:, 1]
-NO_POINTS = X[:0]
+NO_POINTS, ONCE = X[:0], np.ones(len(X))
 #: Lengths 0.3 and 0.7, no bends, and the variances 2, 3 and 0.01 of the linear trend, the quadratic
 #: trend and the nugget.
 THETA = np.log([0.3, 0.7, 1, 1, 2, 3, 0.01])
@@ -38,7 +38,7 @@ def test_a_prediction_by_the_textbook():
     y = Y - Y.mean()
     amplitude = y @ inverse @ y / 12
     variances = np.diag(covariance(ELSEWHERE, ELSEWHERE) - k @ inverse @ k.T) * amplitude
-    process = GaussianProcesses(X, Y[:, None], [Hyperparameters.of(THETA)], NO_POINTS)
+    process = GaussianProcesses(X, Y[:, None], [Hyperparameters.of(THETA)], NO_POINTS, ONCE)
     means, deviations = process.predict(ELSEWHERE)
     assert means[:, 0] == pytest.approx(Y.mean() + k @ inverse @ y, abs=1e-3)
     assert deviations[:, 0] == pytest.approx(np.sqrt(variances), rel=1e-3)
@@ -47,14 +47,14 @@ def test_a_prediction_by_the_textbook():
 
 def test_pending_points_take_away_doubt_and_leave_the_means():
     exact = [Hyperparameters.of(np.append(THETA[:-1], -20))]
-    before = GaussianProcesses(X, Y[:, None], exact, NO_POINTS).predict(ELSEWHERE)
-    after = GaussianProcesses(X, Y[:, None], exact, ELSEWHERE[:1]).predict(ELSEWHERE)
+    before = GaussianProcesses(X, Y[:, None], exact, NO_POINTS, ONCE).predict(ELSEWHERE)
+    after = GaussianProcesses(X, Y[:, None], exact, ELSEWHERE[:1], ONCE).predict(ELSEWHERE)
     assert after[0] == pytest.approx(before[0])
     assert after[1][0] < 0.01 * before[1][0] and (after[1] <= before[1]).all()
 
 
 def test_the_likelihood_by_the_textbook():
-    likelihood = Likelihood(X, Y, OutputWarps.straight(Y))
+    likelihood = Likelihood(X, Y, OutputWarps.straight(Y), ONCE)
     y = (Y - Y.mean()) / Y.std()
 
     def by_hand(nugget):
@@ -68,7 +68,7 @@ def test_the_likelihood_by_the_textbook():
 
 def test_the_gradient_of_the_likelihood():
     y = np.exp(Y)
-    likelihood = Likelihood(X, y, OutputWarps.candidates(y, 1.0))
+    likelihood = Likelihood(X, y, OutputWarps.candidates(y, 1.0), np.arange(1, 13))
     theta = THETA + np.array([0, 0, 0.8, -0.5, 0, 0, 0])
     slopes = approx_fprime(theta, lambda theta: likelihood.cost(theta)[0], 1e-6)
     assert likelihood.cost(theta)[1] == pytest.approx(slopes, abs=1e-4)
@@ -94,7 +94,7 @@ def fitted(U, *columns, n_fits=1):
     inputs = Inputs(Cube(Box(np.zeros(n_var), np.ones(n_var))), np.zeros(n_var), np.ones(n_var))
     outputs, fits = [Output(name, y) for name, y in enumerate(columns)], {}
     for k in range(n_fits):
-        models = Models(inputs, Data(U, outputs, U[:, :0], U[:0], 2**k), fits, warped=True)
+        models = Models(Data(inputs, U, np.ones(len(U)), U[:0], 2**k, False, 1, fits), outputs)
     return models
 
 
@@ -146,8 +146,8 @@ def test_both_sides_of_a_range_share_a_model_and_a_constant_has_none():
     # 2 <= Y <= 5, each side relative to its limit.
     G = np.column_stack([Y / 5 - 1, np.full(12, -1.0), X[:, 0], 1 - Y / 2])
     (both, other), _ = constraint_outputs(G, np.array([0]))
-    assert (both.name, both.low, both.high) == (1, pytest.approx(-0.6), 0)
-    assert (other.name, other.low) == (3, -np.inf)
+    assert (both.name, both.low, both.high) == (0, pytest.approx(-0.6), 0)
+    assert (other.name, other.low) == (2, -np.inf)
 
 
 def test_a_thousand_limits_get_twenty_models_and_the_rest_share_one_covariance():
@@ -160,7 +160,7 @@ def test_a_thousand_limits_get_twenty_models_and_the_rest_share_one_covariance()
 
 def test_outputs_that_share_a_covariance_are_predicted_as_each_would_be_alone():
     Z, parameters = np.column_stack([Y, 3 * X[:, 0] ** 2]), Hyperparameters.of(THETA)
-    shared, alone = (GaussianProcesses(X, Z, [parameters] * n, ELSEWHERE[:1]) for n in (1, 2))
+    shared, alone = (GaussianProcesses(X, Z, [parameters] * n, ELSEWHERE[:1], ONCE) for n in (1, 2))
     np.testing.assert_allclose(shared.predict(ELSEWHERE), alone.predict(ELSEWHERE))
     np.testing.assert_allclose(shared.tangent(ELSEWHERE[1])[1], alone.tangent(ELSEWHERE[1])[1])
 
@@ -168,7 +168,7 @@ def test_outputs_that_share_a_covariance_are_predicted_as_each_would_be_alone():
 @pytest.mark.parametrize(("y", "is_straight"), [(X.sum(axis=1), True), (100 ** X[:, 0], False)])
 def test_the_likeliest_warp_is_straight_for_a_plane_and_bent_for_an_exponential(y, is_straight):
     warps = OutputWarps.candidates(y, float(np.median(y)))
-    likelihood = Likelihood(X, y, warps)
+    likelihood = Likelihood(X, y, warps, ONCE)
     likelihood.maximize(Hyperparameters.usual(2), 25)
     warped = warps(y[:, None])[:, likelihood.warp]
     assert np.corrcoef(warped, y if is_straight else np.log(y))[0, 1] > 0.995

@@ -231,13 +231,16 @@ def test_sqp_gives_jitter_back_to_the_models_after_one_gradient(functions):
     ("n_var", "evals", "options", "modelled"),
     [
         (3, 120, {}, True),
-        (3, 121, {}, False),
-        (3, 150, {"workers": 10}, True),
-        (3, 151, {"workers": 10}, False),
+        (3, 320, {}, True),
+        (3, 321, {}, False),
+        (3, 121, {"noisy": True}, False),
+        (21, 661, {}, False),
+        (3, 450, {"workers": 30}, True),
+        (3, 451, {"workers": 30}, False),
         (40, 1001, {}, False),
         (3, 50, {"expensive": False}, False),
         (3, 10**6, {"expensive": True}, True),
-        (51, 100, {"expensive": True}, False),
+        (201, 100, {"expensive": True}, False),
     ],
 )
 def test_when_the_models_lead(n_var, evals, options, modelled):
@@ -274,8 +277,6 @@ def test_the_work_for_a_proposal_is_bounded(monkeypatch):
     core, X = new_core(AdaptiveSpecialForces, expensive=True, workers=300), rng.random((2000, 2))
     G = np.sin(X @ rng.standard_normal((2, 1000))) - 1.1
     core.bring(Points.of(X, bowl(X)), G)
-    first = core.ask(Progress(0.0, asynchronous=True))
-    core.tell(Points.of(first, bowl(first)), constraints=G[:1])
     core.ask(Progress(0.0, asynchronous=True))
     # The objective, twenty constraints, and one for all the others.
     assert sizes == [100] * 22

@@ -6,6 +6,7 @@ import pytest
 from meta_ext import solve
 from meta_ext.core.adaptive import AdaptiveSpecialForces
 from meta_ext.core.adaptive.bayes.evidence import Evidence
+from meta_ext.core.adaptive.bayes.goals import Feasibility, Minimum
 from meta_ext.core.adaptive.bayes.near_miss import near_miss
 from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
 from meta_ext.core.adaptive.cube import Cube
@@ -67,7 +68,8 @@ def test_a_projection_hits_an_equality_that_the_means_are_too_smooth_for():
     G = np.column_stack([h, -h]) - 1e-9
     history = History(1, 1, 1000)
     history.add(Trial(u[:, None], u, np.abs(h), G))
-    found = Proposer(LINE, noisy=True).project(Evidence(history), Request(10, 0.0, 0.1, 1.0))
+    request = Request(Feasibility(Evidence(history), 10), 0.1, 1.0)
+    found = Proposer(LINE, noisy=True).solve(request, from_values=True).u
     # At 0.5 the value is -0.006, and the slope is 1.
     assert found[0] == pytest.approx(0.506, abs=5e-4)
 
@@ -76,18 +78,19 @@ def test_under_noise_the_guess_is_not_the_luckiest_value():
     rng, u = np.random.default_rng(0), np.linspace(0, 1, 60)
     f = 10 * (u - 0.3) ** 2 + 0.5 * rng.standard_normal(60)
     f[40] = f.min() - 0.1
-    evidence = Evidence(history_of(u, f))
-    proposal = Proposer(LINE, True).propose(evidence, Request(40, 0, 0.3, 1), evidence.U[:0], rng)
-    assert u[proposal.guess] == pytest.approx(0.3, abs=0.1)
+    core = new_core(AdaptiveSpecialForces, 1, 0, 1, noisy=True, expensive=True)
+    core.bring(Points.of(u[:, None], f))
+    core.ask(Progress(0.0))
+    assert core.scheduler.stage.fit_guess(None) == pytest.approx(0.3, abs=0.1)
 
 
 def requests_after(outcomes, monkeypatch):
     """Return the request of each step, where the steps are told these objectives and limits."""
     requests, propose = [], Proposer.propose
 
-    def noted(self, evidence, request, *others):
+    def noted(self, request, *others):
         requests.append(request)
-        return propose(self, evidence, request, *others)
+        return propose(self, request, *others)
 
     monkeypatch.setattr(Proposer, "propose", noted)
     core, progress = new_core(AdaptiveSpecialForces, expensive=True), Progress(0.0)
@@ -131,12 +134,14 @@ def tell_a_miss(core, spent):
 
 
 def test_each_further_miss_triples_the_margin(monkeypatch):
-    margins, project = [], Proposer.project
-    monkeypatch.setattr(
-        Proposer,
-        "project",
-        lambda *args: margins.append(args[-1].margin) or project(*args) - 0.01 * len(margins),
-    )
+    margins, project = [], Proposer.solve
+
+    def moved(self, request, from_values):
+        margins.append(request.margin)
+        found = project(self, request, from_values)
+        return found._replace(u=found.u - 0.01 * len(margins))
+
+    monkeypatch.setattr(Proposer, "solve", moved)
     core = core_beside_a_near_miss()
     for spent in (0, 996, 997, 998):
         tell_a_miss(core, spent)
@@ -160,11 +165,8 @@ def test_a_solution_on_a_bound_lies_exactly_there():
         assert result.x[0] == 90 and not gaps.between(0, 1e-9, inclusive="neither").any()
 
 
-@pytest.mark.parametrize("excess, gain", [(-1.0, 0.2), (1.0, 0.0)])
-def test_a_gain_is_likely_only_where_the_limits_hold(excess, gain):
-    U, history = np.linspace(0.5, 1, 8)[:, None], History(1, 1, 100)
-    G = excess + 0.1 * U
-    history.add(Trial(U, U[:, 0], np.maximum(G[:, 0], 0), G))
-    proposer = Proposer(Cube(Box(np.zeros(1), np.ones(1))), noisy=False)
-    _, found = proposer.likely_gain(Evidence(history), Request(0, 0.0, 0.2, 1.0))
-    assert found == pytest.approx(gain, abs=0.02)
+def test_the_gain_is_in_the_objectives_unit():
+    u = np.linspace(0.5, 1, 8)
+    goal = Minimum(Evidence(history_of(u, 10 * u)), 0)
+    found = Proposer(LINE, noisy=False).solve(Request(goal, 0.2, 1.0))
+    assert goal.gain(found.u) == pytest.approx(2, abs=0.2)
