@@ -116,6 +116,9 @@ class Core(ABC):
     def expect_rules(self, excess: Excess) -> None:  # noqa: B027
         """Take note that the host moves each point to within rules, the last constraints."""
 
+    def expect_residuals(self, n: int) -> None:  # noqa: B027
+        """Take note that the objective is a sum of `n` squares, whose roots follow the constraints."""
+
     def doubt_best(self) -> None:  # noqa: B027
         """Take note that the best point's value is the user's word. A core may ask for it again."""
 

@@ -94,8 +94,8 @@ class Dispatcher:
         """Return what has come back of the open batch, and its rows in it."""
         rows = np.array(sorted(self._results), dtype=int)
         scores = [self._results[row] for row in rows]
-        objectives = self._objectives([f for f, _, _ in scores])
-        return Points.of(self._batch[rows], objectives, [cv for _, cv, _ in scores]), rows
+        objectives = self._objectives([score[0] for score in scores])
+        return Points.of(self._batch[rows], objectives, [score[1] for score in scores]), rows
 
     def _objectives(self, values: list[Any]) -> np.ndarray:
         """Return one value for each point, or one row if the core has several objectives."""

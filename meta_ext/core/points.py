@@ -20,11 +20,13 @@ class Score(NamedTuple):
     cv: float
     #: Each constraint's value, met where at most zero, if they are known.
     constraints: Sequence[float] | None
+    #: For a fit, the terms whose squares add up to `f`.
+    residuals: np.ndarray | None = None
 
 
 def constraint_rows(scores: Sequence[Score]) -> np.ndarray | None:
     """Return the constraints of these points as rows, if they agree in how many there are."""
-    known = [constraints for _, _, constraints in scores]
+    known = [score[2] for score in scores]
     widths = {len(values) for values in known if values}
     if len(widths) != 1:
         return None

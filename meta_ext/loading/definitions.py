@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from meta_ext.database import to_json
 from meta_ext.hosts.pymoo.individuals import EQUALITY_BAND
 from meta_ext.hosts.pymoo.space import space_of
 from meta_ext.loading.problem_facts import named_variables
 from meta_ext.simulators.definition import DefinedProblem, Definition, Model, named_function
 from meta_ext.simulators.goals import Limit, Objective
 from meta_ext.simulators.outputs import FUN
+from meta_ext.simulators.programs.digests import digest
 from meta_ext.simulators.scipy_style import array_function
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
 
-_FOR_NAMED = ("args", "minimize", "maximize", "limits")
+_FOR_NAMED = ("args", "minimize", "maximize", "match", "limits")
 
 
 def function_definition(function: Any, bounds: Any = None, **given: Any) -> Definition:
@@ -132,5 +134,10 @@ def identity_of(definition: Definition) -> dict[str, str]:
         "the objective": ", ".join(f"{sides[sign]} {name}" for name, sign in definition.objectives),
         **{f"the limit on {limit.name}": str(limit) for limit in definition.limits},
         **({"the rules": "; ".join(map(str, rules))} if rules else {}),
+        **(
+            {"the measurements": digest(to_json(definition.match.plain()).encode())}
+            if definition.match
+            else {}
+        ),
         **definition.digests,
     }

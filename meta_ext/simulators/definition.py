@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from meta_ext.simulators.goals import (
     read_limits,
     read_objectives,
 )
+from meta_ext.simulators.match import SUM_OF_SQUARES, Match, read_match
 from meta_ext.simulators.outputs import (
     FUN,
     EvaluationFailed,
@@ -87,6 +89,8 @@ class Definition:
     objectives: tuple[Objective, ...]
     #: Those of the rules come last.
     limits: tuple[Limit, ...] = ()
+    #: For a fit, the measurements. The one objective is then their sum of squares.
+    match: Match = field(default_factory=Match)
     #: Whether the user knows a design by its variables' names, and not as an array.
     named: bool = True
     rules: Rules | None = None
@@ -120,12 +124,19 @@ class Definition:
 
     def checked(self, result: Any) -> Outputs:
         """Return the outputs in a model's result, or fail by the name of one that is lacking."""
+        if self.match:
+            result = outputs_of(result)
+            result |= self.match.derived(result)
         return checked_outputs(result, self.objectives, self.limits)
 
     def refreshed(self, design: Design, outputs: Mapping[str, Any]) -> Outputs:
         """Return stored outputs, with today's values for those that take no evaluation."""
         known = self.model.known_outputs(design)
         kept = {k: v for k, v in outputs.items() if k.partition("[")[0] not in known}
+        if self.match:
+            kept.pop(SUM_OF_SQUARES, None)
+            with suppress(EvaluationFailed):
+                kept |= self.match.derived(Outputs(kept))
         return Outputs(kept | outputs_of(known))
 
     def admits(self, design: Design) -> bool:
@@ -135,7 +146,7 @@ class Definition:
     @property
     def wanted(self) -> list[str]:
         """The outputs that every evaluation must give."""
-        return wanted_names(self.objectives, self.limits)
+        return self.match.wanted + wanted_names(() if self.match else self.objectives, self.limits)
 
     def unit_of(self, output: str) -> str:
         """Return an output's unit, if its limit gives one."""
@@ -155,11 +166,13 @@ def named_function(
     args: tuple = (),
     minimize: Any = None,
     maximize: Any = None,
+    match: Any = None,
     limits: Any = None,
 ) -> Definition:
     """Return the definition for a function of named variables."""
     space = read_space(variables)
-    objectives = read_objectives(minimize, maximize)
+    match = read_match(match)
+    objectives = match.objectives(read_objectives(minimize, maximize))
     if limits and not objectives:
         raise ValueError("limits without minimize or maximize are not allowed: name an objective.")
     try:
@@ -174,6 +187,7 @@ def named_function(
         model=Model(function, space, args),
         objectives=objectives or (Objective(FUN),),
         limits=read_limits(limits or {}),
+        match=match,
     )
 
 
@@ -229,7 +243,9 @@ class DefinedProblem(Problem):
         """Return outputs of one, in the shapes that any constraints of an array have."""
         box, model = self.definition.space.box, self.definition.model
         middle = (box.lower + box.upper) / 2
-        outputs: dict[str, Any] = dict.fromkeys(self.definition.wanted, 1.0)
+        outputs: dict[str, Any] = dict.fromkeys(
+            wanted_names(self.definition.objectives, self.definition.limits), 1.0
+        )
         for limit, call in model.constraints:
             outputs[limit.name] = call(middle)
         return dict.fromkeys(flat(outputs_of(outputs)), 1.0)
@@ -261,7 +277,7 @@ class DefinedProblem(Problem):
                 outputs, places = definition.evaluate(design, None, timeout)
                 self._places = self._places or places
                 compare_places(places, self._places)
-                F[row], _, excess = self._judge(outputs)
+                F[row], _, excess, _ = self._judge(outputs)
                 G[row] = np.append(excess or [], np.minimum(by_rules, 0))
             except SetupError:
                 raise

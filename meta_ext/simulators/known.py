@@ -7,19 +7,16 @@ from contextlib import suppress
 from decimal import Decimal
 from itertools import repeat
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meta_ext.core.names import nearest
-from meta_ext.simulators.decoding import plain_text
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.rules.base import INSET
-from meta_ext.simulators.tables import Row, Sheet, read_sheet
+from meta_ext.simulators.tables import Row, Sheet
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, shortened
 
-MAX_ROWS, _MOST_BYTES = 100_000, 200_000_000
+MAX_ROWS = 100_000
 _IF_DROPPED = "If you have dropped that option, remove its rows, or give the folder of their run"
 #: A row that its rounding has put beyond a rule is moved by at most these shares of each
 #: range and of each value.
@@ -30,17 +27,6 @@ _NEAR_A_RULE = 0.02
 _SAME = 1e-12
 #: A design with its outputs; with None, if its evaluation has failed.
 Known = tuple[Design, dict[str, Any] | None]
-
-
-def sheet_in(file: Path, definition: Definition) -> Sheet:
-    """Return the table of a CSV file."""
-    if file.stat().st_size > _MOST_BYTES:
-        raise ValueError(f"{file.name} is too large: it may have {_MOST_BYTES // 10**6} MB.")
-    data = file.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{file.name} is a workbook: save its sheet as CSV.")
-    names = [*definition.space.names, *definition.wanted]
-    return read_sheet(plain_text(data), file.name, names)
 
 
 def sheet_of(frame: Any, name: str) -> Sheet:
@@ -63,7 +49,7 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
         raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
     variables = definition.space.variables
     _take_units(sheet, definition)
-    inputs = [_needed(sheet, _title(sheet, v.name, "variable"), v.unit) for v in variables]
+    inputs = [sheet.needed(_title(sheet, v.name, "variable"), v.unit) for v in variables]
     outputs, errors = _output_columns(sheet, definition), sheet.column("error")
     _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))
     numeric = [column for column, v in zip(inputs, variables, strict=True) if _is_numeric(v)]
@@ -145,17 +131,6 @@ def _refuse_shared_columns(sheet: Sheet, columns: dict[str, int]) -> None:
             )
 
 
-def _needed(sheet: Sheet, name: str, unit: str) -> int:
-    if (column := sheet.column(name, unit)) is None:
-        close = nearest(name, sheet.header)
-        hint = f"; the closest is {close[0]!r}" if close else f": it has {sheet.header[:20]}"
-        raise ValueError(
-            f"{sheet.name} has no column {name!r}{hint}. It needs one for each variable, objective "
-            "and limited output."
-        )
-    return column
-
-
 def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
     """Return where each number stands that an objective or a limit needs."""
     free = definition.model.known_outputs(definition.space.middle())
@@ -171,11 +146,11 @@ def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
         n_titles = Counter(key for key, _ in titles)
         for key, column in titles:
             # A search of the header for each element would take the square of its length.
-            found[key] = column if n_titles[key] == 1 else _needed(sheet, key, "")
+            found[key] = column if n_titles[key] == 1 else sheet.needed(key, "")
             sheet.check_unit(found[key], key, definition.unit_of(name))
         title = _title(sheet, name, "output")
         if not found or title in sheet.header:
-            found[name] = _needed(sheet, title, definition.unit_of(name))
+            found[name] = sheet.needed(title, definition.unit_of(name))
         columns |= found
     return columns
 

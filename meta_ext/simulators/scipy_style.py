@@ -12,6 +12,7 @@ import numpy as np
 from meta_ext.core.blas import one_blas_thread
 from meta_ext.simulators.definition import Definition, Model
 from meta_ext.simulators.goals import Limit, Objective, read_limits, read_objectives
+from meta_ext.simulators.match import read_match
 from meta_ext.simulators.outputs import FUN
 from meta_ext.simulators.rules.linear import LinearRules
 from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, check_keys
@@ -97,10 +98,11 @@ def array_function(
     vectorized: bool = False,
     minimize: Any = None,
     maximize: Any = None,
+    match: Any = None,
     limits: Any = None,
 ) -> Definition:
     """Return the definition for the arguments of SciPy's `differential_evolution`."""
-    space = _space(bounds, integrality)
+    space, match = _space(bounds, integrality), read_match(match)
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
     read = [_constraint(f"constraint {n}", given, space) for n, given in enumerate(listed, 1)]
     rules = _rules(read, space)
@@ -109,7 +111,8 @@ def array_function(
     return Definition(
         space=space,
         model=ArrayModel(function, args, read, vectorized),
-        objectives=read_objectives(minimize, maximize) or (Objective(FUN),),
+        objectives=match.objectives(read_objectives(minimize, maximize)) or (Objective(FUN),),
+        match=match,
         limits=(*measured, *read_limits(limits or {}), *known),
         named=False,
         rules=rules,

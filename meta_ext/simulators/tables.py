@@ -7,10 +7,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from meta_ext.core.names import nearest
+from meta_ext.simulators.decoding import plain_text
 from meta_ext.simulators.numbers import read_number
 
+_MOST_BYTES = 200_000_000
 _SEPARATORS = (",", ";", "\t", "|")
 #: The header stands within so many rows of the top.
 _MOST_TITLE_ROWS = 200
@@ -62,6 +66,14 @@ class Sheet:
             return None
         self.check_unit(found[0], name, unit)
         return found[0]
+
+    def needed(self, name: str, unit: str = "") -> int:
+        """Return the same, or raise a ValueError."""
+        if (column := self.column(name, unit)) is None:
+            close = nearest(name, self.header)
+            hint = f"; the closest is {close[0]!r}" if close else f": it has {self.header[:20]}"
+            raise ValueError(f"{self.name} has no column {name!r}{hint}.")
+        return column
 
     def is_header(self, row: Row) -> bool:
         """Return whether a row repeats the titles."""
@@ -132,6 +144,16 @@ class Sheet:
             f"{self.name}, row {row.number}, column {self.header[column]!r}: {cell!r} is not "
             f"allowed, as {why}."
         )
+
+
+def sheet_in(file: Path, names: Sequence[str]) -> Sheet:
+    """Return the table of a CSV file, below the row that has most of these names."""
+    if file.stat().st_size > _MOST_BYTES:
+        raise ValueError(f"{file.name} is too large: it may have {_MOST_BYTES // 10**6} MB.")
+    data = file.read_bytes()
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{file.name} is a workbook: save its sheet as CSV.")
+    return read_sheet(plain_text(data), file.name, names)
 
 
 def read_sheet(text: str, name: str, wanted: Sequence[str], by_program: bool = False) -> Sheet:

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from meta_ext.simulators.definition import Definition
-from meta_ext.simulators.known import read_known, sheet_in, sheet_of
+from meta_ext.simulators.known import read_known, sheet_of
 from meta_ext.simulators.outputs import Outputs, flat
-from meta_ext.simulators.tables import Row, Sheet
+from meta_ext.simulators.tables import Row, Sheet, sheet_in
 from meta_ext.solver.records import Evaluation, Failure
 from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.solver.store.stored_problem import stored_definition
@@ -29,7 +29,7 @@ def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
     elif Path(given).is_dir():
         sheet, is_a_log = _sheet_of_run(Path(given), definition), True
     else:
-        sheet = sheet_in(Path(given), definition)
+        sheet = sheet_in(Path(given), [*definition.space.names, *definition.wanted])
     return [
         Evaluation(design, Outputs(outputs), None, 0.0)
         if outputs

@@ -47,6 +47,12 @@ class Evaluation(NamedTuple):
         """Return it as a failure."""
         return Evaluation(self.design, None, error, self.seconds, Failure.ERROR)
 
+    def refreshed(self, definition: Definition) -> "Evaluation":
+        """Return it with today's values for the outputs that take no evaluation."""
+        if not self.outputs or (definition.rules is None and not definition.match):
+            return self
+        return self._replace(outputs=definition.refreshed(self.design, self.outputs))
+
     def is_blank(self, definition: Definition) -> bool:
         """Return whether it has failed, or has the infinite objective that may hide that."""
         return (outputs := self.outputs) is None or any(

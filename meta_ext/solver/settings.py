@@ -159,6 +159,8 @@ class Settings:
         if core_class.handles_noise:
             options = replace(options, noisy=self.noisy)
         core = core_class.build(space.box, options, rng, len(self.definition.objectives))
+        if n_residuals := self.definition.match.n_residuals:
+            core.expect_residuals(n_residuals)
         copy.deepcopy(self.algorithm).steer(core)
         if (start := space.start()) is not None:
             core.start_from(space.rows(start))

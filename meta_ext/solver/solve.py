@@ -39,6 +39,7 @@ def solve(
     callback: Callable[..., Any] | None = None,
     minimize: str | list[str] | None = None,
     maximize: str | list[str] | None = None,
+    match: Mapping[str, Any] | None = None,
     limits: Mapping[str, Any] | None = None,
     rules: Sequence[str | Callable[..., bool]] = (),
     known: Any = None,
@@ -74,6 +75,8 @@ def solve(
     :param callback: Called after each generation, as by SciPy. True or `StopIteration` stops.
     :param minimize: The output to make small. Several names, here or in `maximize`, give a front.
     :param maximize: The output to make large.
+    :param match: For a fit, each output's measurements: an array, or a dictionary with `values`,
+        `sigma`, `at` and `against`, or with a `file` and its `column` in the place of `values`.
     :param limits: For each output that has a limit, `(min, max)` with None for an open side.
     :param rules: What is known without an evaluation, as texts such as `"wall < radius"`, or as
         functions of the variables that return True if allowed. No evaluated design breaks one.
@@ -103,7 +106,8 @@ def solve(
     :param tuning: Further keywords of `differential_evolution`. Without `evals`, `maxiter` and
         `popsize` set the budget as they do there. The others have no effect, and are warned of.
     :returns: An `OptimizeResult` with `x`, `fun`, `nfev`, `nit`, `success`, `message`, `maxcv`,
-        `outputs`, the table `history` and, for several objectives, the table `front`.
+        `outputs`, the table `history`, for several objectives the table `front`, and for a fit the
+        standard errors `std`.
     :raises StudyError: For a wrong argument, another model's folder, a lost executor, or if
         the first evaluations all fail.
 
@@ -120,6 +124,7 @@ def solve(
         integrality=integrality,
         minimize=minimize,
         maximize=maximize,
+        match=match,
         limits=limits,
         vectorized=vectorized or None,
         args=None if _is_empty(args) else args,
@@ -172,7 +177,7 @@ def _definition(func: Any, defining: dict[str, Any]) -> Definition:
     if defining:
         name, value = next(iter(defining.items()))
         raise StudyError(
-            f"{name}={value!r} is not allowed: it defines a problem around a function."
+            f"{name}={value!r:.80} is not allowed: it defines a problem around a function."
         )
     if isinstance(func, Problem):
         return problem_definition(func)

@@ -52,6 +52,9 @@ class History:
     :param capacity: Beyond this many rows it is thinned to the first, the best and the newest.
     """
 
+    #: For a fit, so many of the columns that it is given as constraints are residuals.
+    n_residuals = 0
+
     def __init__(self, n_var: int, n_obj: int, capacity: int) -> None:
         self._n_var, self.n_obj, self._capacity = n_var, n_obj, capacity
         #: How many evaluations it has been told, which is also the number of the next.
@@ -73,6 +76,19 @@ class History:
     def all(self) -> Trial:
         """Return what it holds, the oldest first. Constraints that are not known are NaN."""
         return self._trial(slice(self._n_rows))
+
+    def residuals(self) -> np.ndarray:
+        """Return those of all that it holds."""
+        table = self._table[: self._n_rows, self._n_var + self.n_obj + 1 :]
+        if table.shape[1] < self.n_residuals:
+            return np.full((len(table), self.n_residuals), np.nan)
+        return table[:, table.shape[1] - self.n_residuals :]
+
+    def without_residuals(self, columns: np.ndarray | None) -> np.ndarray | None:
+        """Return those that are constraints, if any are."""
+        if columns is None or columns.shape[1] <= self.n_residuals:
+            return None
+        return columns[:, : -self.n_residuals or None]
 
     def take(self, numbers: np.ndarray) -> Trial:
         """Return the evaluations with these numbers, but for those that have been thinned out."""
@@ -150,7 +166,7 @@ class History:
             U=table[:, :n_var],
             f=table[:, n_var] if self.n_obj == 1 else table[:, n_var : n_fixed - 1],
             cv=table[:, n_fixed - 1],
-            constraints=table[:, n_fixed:] if table.shape[1] > n_fixed else None,
+            constraints=self.without_residuals(table[:, n_fixed:]),
             numbers=self._numbers[rows],
         )
         return self.penalty.removed(trial)

@@ -113,19 +113,21 @@ class PortfolioCore(Core):
         before, self._progress = self._progress.evaluations_total, progress
         total = progress.evaluations_total
         if self._modelled_until is None:
-            self._modelled_until = planned_lead(self._cube, self.options, total, self._n_obj)
+            self._modelled_until = planned_lead(self._cube, self.options, total, self.history)
         elif self.scheduler and total > before:
             state = self.scheduler.state
             self.scheduler.go_on(raised_at=before / total if total < math.inf else 0.0)
             if state.spent <= state.modelled_until:
                 # With a larger budget, the run may no longer be a short one.
-                until = planned_lead(self._cube, self.options, total, self._n_obj)
+                until = planned_lead(self._cube, self.options, total, self.history)
                 self.scheduler.update(modelled_until=max(until, state.spent))
 
     def _first_design(self, starts: np.ndarray) -> np.ndarray:
         """Return the points that go with the starts into the models' first batch."""
         cube, n_starts = self._cube, len(starts)
-        n = max(n_first_points(cube) - len(self.history), n_starts, 1)
+        # A fit draws its own first points, around the best of these.
+        n = 1 if self.history.n_residuals else n_first_points(cube) - len(self.history)
+        n = max(n, n_starts, 1)
         # A batch keeps its results back until all are in.
         is_late = self._progress.asynchronous
         n = max(n_starts, 1) if is_late else whole_rounds(n, self.options.workers)
@@ -141,7 +143,8 @@ class PortfolioCore(Core):
         """Put evaluated points into the history, and return them in the cube."""
         U = self._cube.snap(self._cube.from_box(points.X))
         trial = Trial(U, points.f, points.cv, constraints)
-        return trial._replace(numbers=self.history.add(trial))
+        own = self.history.without_residuals(constraints)
+        return trial._replace(constraints=own, numbers=self.history.add(trial))
 
     @one_blas_thread
     def _overhear(self, points: Points, constraints: np.ndarray | None, were_out: bool) -> None:
@@ -239,7 +242,8 @@ class PortfolioCore(Core):
         batch, cube, points = self._batch, self._cube, results.points
         assert batch is not None
         self._batch = None
-        numbers = self._record(points, results.constraints).numbers
+        *_, constraints, numbers = self._record(points, results.constraints)
+        results = results._replace(constraints=constraints)
         asked, seen = batch.U[batch.out], None
         # A repair may have moved some.
         moved = cube.to_box(asked[results.rows]) != points.X

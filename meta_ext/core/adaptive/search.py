@@ -113,6 +113,10 @@ class AdaptiveSearch(PortfolioCore):
         """Let the models' proposals keep the rules."""
         self._cube.keep_to(excess)
 
+    def expect_residuals(self, n: int) -> None:
+        """Let the models fit them."""
+        self.history.n_residuals = n
+
     def doubt_best(self) -> None:
         """Ask for the best point again, before the search builds on it."""
         self._doubts_best = True
@@ -221,12 +225,12 @@ class AdaptiveSearch(PortfolioCore):
 
     def _start_scheduler(self, results: Results) -> None:
         cube, points = self._cube, results.points
-        self._record(points, results.constraints)
+        constraints = self._record(points, results.constraints).constraints
         blind = not np.isfinite(self.members.f).any() and self.generation < _MAX_BLIND_GENERATIONS
         if not cube.n_var or not len(points) or (blind and not self._modelled_until):
             return
         self._schedule(
-            Trial(cube.from_box(points.X), points.f, points.cv, results.constraints), len(points)
+            Trial(cube.from_box(points.X), points.f, points.cv, constraints), len(points)
         )
 
     def _schedule(self, first: Trial, spent: int) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from meta_ext.simulators.definition import Definition, read_space
 from meta_ext.simulators.goals import read_limits, read_objectives
+from meta_ext.simulators.match import read_match
 from meta_ext.simulators.outputs import wanted_names
 from meta_ext.simulators.programs.commands import (
     Commands,
@@ -59,7 +60,7 @@ SETTINGS = (
 TAKEN_WHOLE = 'take = "all"'
 #: How the names of the digests begin that only earlier releases stored.
 FORMER_DIGESTS = "the file of the option "
-_TABLES = ("variables", "limits", "outputs", "env")
+_TABLES = ("variables", "limits", "match", "outputs", "env")
 KEYS = (
     *("command", "templates", "files", "stdin", "fail_on", "output", "take"),
     *("minimize", "maximize", "rules", *_TABLES, *SETTINGS),
@@ -89,14 +90,15 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
     _refuse_pairs(given["variables"])
     limits = read_limits(given.get("limits", {}))
     objectives = read_objectives(given.get("minimize"), given.get("maximize"))
-    if not objectives:
-        raise ValueError("The key minimize or maximize is missing: it names an output.")
+    match = read_match(given.get("match"), file.parent)
+    if not match.objectives(objectives):
+        raise ValueError("The key minimize or maximize is missing, or for a fit the table match.")
     home, env, results = file.parent, _env(given), _result_files(given)
     templates = listed_files(given, "templates", home)
     files = listed_files(given, "files", home) | templates
     commands = Commands(given, home, files, results)
     stdin = _stdin(given, home, files, len(commands.steps))
-    scripts, wanted = _scripts(commands, files), wanted_names(objectives, limits)
+    scripts, wanted = _scripts(commands, files), match.wanted + wanted_names(objectives, limits)
 
     def is_mentioned(name: str) -> bool:
         return name in wanted or bool(re.search(rf"(?<![a-z_]){name}\b", scripts, re.IGNORECASE))
@@ -128,8 +130,9 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
     definition = Definition(
         space,
         program,
-        objectives,
+        match.objectives(objectives),
         limits,
+        match,
         digests=_digests(given, commands, program),
         settings=settings,
         check_setup=partial(check_delivery, program, INPUT_FILE in f"{scripts} {stdin}", file),

@@ -17,6 +17,7 @@ from meta_ext.display.drawing import (
     log_axis,
 )
 from meta_ext.display.text import wrapped
+from meta_ext.simulators.match import Match, Series
 from meta_ext.simulators.variables import DesignVariable
 from meta_ext.solver.report.solution import Solution
 
@@ -165,3 +166,39 @@ def front(solution: Solution) -> Figure:
     star = np.array([solution.outputs[name] for name in names])
     labels = [_label(solution, name) for name in names]
     return draw_fronts({"front": (0, solution.F[solution.front_rows] * signs)}, labels, star)
+
+
+def groups_of(match: Match) -> list[list[Series]]:
+    """Return the series for each figure: one for each curve, and one for all single numbers."""
+    singles = [series for series in match if len(series.values) == 1]
+    curves = [[series] for series in match if len(series.values) > 1]
+    return [*curves[:_MOST_PANELS], *[singles] * bool(singles)]
+
+
+def fit(solution: Solution, group: list[Series]) -> Figure:
+    """Draw the measurements with the answer's values, and the residuals below."""
+    first = group[0]
+    fitted = np.concatenate([series.fitted(solution.outputs) for series in group])
+    measured = np.concatenate([series.values[series.counts] for series in group])
+    residuals = Match(group).residuals(solution.outputs)
+    x = np.flatnonzero(first.counts) + 1 if first.at is None else first.at[first.counts]
+    x = x if len(first.values) > 1 else np.arange(len(group))
+    dots: dict[str, Any] = {"color": COLOURS[0], "ms": 3, "rasterized": len(x) > _MOST_SHAPES}
+    with house_style():
+        figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+        top.plot(x, measured, "o", label="measured", **dots)
+        order = x.argsort(kind="stable")
+        top.plot(
+            x[order], fitted[order], "k-" if len(first.values) > 1 else "k_", lw=1, label="fit"
+        )
+        top.legend(fontsize=7)
+        bottom.axhline(0, color="black", lw=0.6)
+        bottom.plot(x, residuals, "o", **dots)
+        bottom.set_ylabel("residual")
+        if len(first.values) > 1:
+            top.set_ylabel(_label(solution, first.name))
+            bottom.set_xlabel(first.against or "measurement")
+        else:
+            bottom.set_xticks(x, [series.name[:12] for series in group], fontsize=7, rotation=30)
+    return figure

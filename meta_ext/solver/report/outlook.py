@@ -7,7 +7,6 @@ import numpy as np
 
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.goals import Minimum
-from meta_ext.core.adaptive.bayes.lead import MAX_VARIABLES
 from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History
@@ -26,8 +25,9 @@ _RECENT_SHARE = 0.25
 _CLOSER = 0.02
 #: With fewer results for each variable and one more, nothing speaks for having converged.
 _FEWEST = 5
-#: The models are asked on runs up to so many evaluations for each variable and one more.
-_MOST_MODELLED = 50
+#: The models are asked on runs up to so many evaluations for each variable and one more, and so
+#: many variables.
+_MOST_MODELLED, _MOST_VARIABLES = 50, 50
 #: They look so far from the answer, and allow for so many of their own deviations.
 _RADII, _MARGIN = (0.3, 0.1, 0.03), 1.0
 
@@ -51,7 +51,9 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     ]
     results = list((dict(known) | dict(own)).items())
     n_results, n = sum(not math.isnan(score.cv) for _, score in results), len(solution.design) + 1
-    is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= MAX_VARIABLES + 1
+    is_modelled = 2 * n <= n_results <= _MOST_MODELLED * n and n <= _MOST_VARIABLES + 1
+    # A model of a fit's sum alone says little.
+    is_modelled &= not solution.definition.match
     expected = _expected_gain(solution, results) if is_modelled else None
     recent, is_hopeful = _recent_gain(solution, known), (expected or 0) > _WORTHWHILE
     # The models' word has held only where the run bore it out.

@@ -5,7 +5,7 @@ back, whether more budget is worth it, and what was tried.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,11 +33,13 @@ class Summary(NamedTuple):
     facts: dict[str, str]
     #: What the user should check beside the verdict.
     caveats: Sequence[str] = ()
+    #: For a fit, each parameter's standard error.
+    std: Mapping[str, float] | None = None
 
 
 def show(solution: Solution, summary: Summary) -> None:
     """Print the report, but for its figures."""
-    answer = tables.answer(solution, summary.rules)
+    answer = tables.answer(solution, summary.rules, summary.std)
     if len(solution.front_rows):
         answer = [tables.ends(solution)]
     notes = [table.note for table in answer if table.note]
@@ -57,14 +59,10 @@ def write_files(
         if not is_result(folder / name) and (solution.several or name != "front.csv"):
             set_aside(folder / name)
     write(folder / "evaluations.csv", csv_lines(_numbered(solution.history)))
-    # Strict JSON has no NaN and no infinity.
-    outputs = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v
-        for k, v in solution.outputs.items()
-    }
     best = {
         "variables": variables,
-        "outputs": outputs,
+        **({"std": _strict(summary.std)} if summary.std else {}),
+        "outputs": _strict(solution.outputs),
         "feasible": solution.feasible and solution.is_trusted,
     }
     write(folder / "best.json", to_json(best, indent=2) + "\n")
@@ -75,13 +73,22 @@ def write_files(
     write(folder / "report.html", _page(solution, summary, folder))
 
 
+def _strict(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values for strict JSON, which has no NaN and no infinity."""
+    return {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
+    }
+
+
 def _numbered(table: pd.DataFrame) -> pd.DataFrame:
     """Return the table with its index as a column. `reset_index` warns of a wide one."""
     return pd.concat([table.index.to_frame(), table], axis=1)
 
 
 def _page(solution: Solution, summary: Summary, folder: Path) -> str:
-    lead = [grid(table) for table in tables.answer(solution, summary.rules, drawn=True)]
+    lead = [
+        grid(table) for table in tables.answer(solution, summary.rules, summary.std, drawn=True)
+    ]
     of_a_front = {}
     if len(solution.front_rows):
         caption = (
@@ -89,6 +96,13 @@ def _page(solution: Solution, summary: Summary, folder: Path) -> str:
         )
         of_a_front = {"The balanced design": lead, "The front": [grid(tables.front(solution))]}
         lead = [grid(tables.ends(solution)), picture(figures.front(solution), caption)]
+    if match := solution.definition.match:
+        caption = (
+            "The measurements and the fit; below, the fit less each measurement, over its sigma."
+        )
+        lead += [
+            picture(figures.fit(solution, group), caption) for group in figures.groups_of(match)
+        ]
     others, failures = tables.other_designs(solution), tables.failures(solution)
     names = (
         "best.json",

@@ -19,7 +19,8 @@ def rebuild_report(folder: Path) -> None:
     """Write and print the report of a run, finished or not, from its log alone."""
     with locked(folder, ProgressConsole(quiet=False).print), open_log(folder) as log:
         definition, problem = stored_definition(log), log.problem
-        board = Scoreboard(definition, log.evaluations(), problem.get("excluded", ()))
+        logged = [each.refreshed(definition) for each in log.evaluations()]
+        board = Scoreboard(definition, logged, problem.get("excluded", ()))
         if board.best is None:
             raise StudyError(
                 f"No evaluation in {str(folder)!r} has outputs, so there is no report."

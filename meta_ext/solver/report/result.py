@@ -54,6 +54,13 @@ def conclude(
     ):
         caveats.insert(0, signs)
     sentences = [run.why_stopped, doubt, *remarks, solution.verdict(trusted)]
+    known, std = confirmation.trusted() if confirmation else {}, {}
+    if definition.match:
+        from meta_ext.solver.report.errors import standard_errors
+
+        errors = standard_errors(solution, known)
+        std = errors.values
+        sentences.append(errors.remark)
     sentences += [*_about_known(settings, segment), *_about_search(run)]
     if run.folders is not None and out is not None:
         run.folders.show(solution.design, contenders(segment, settings.noisy)[1])
@@ -64,13 +71,13 @@ def conclude(
         from meta_ext.solver.report import outlook, output
 
         seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
-        known = confirmation.trusted() if confirmation else {}
         summary = output.Summary(
             verdict=verdict,
             outlook=outlook.outlook(solution, segment.host.exhausted, known),
             rules=definition.rules.margins(solution.design) if definition.rules else {},
             facts=facts | {"Time in evaluations": duration(seconds)},
             caveats=caveats,
+            std=std,
         )
         if log is not None and out is not None:
             repeated = _repeated_design(run)
@@ -92,6 +99,8 @@ def conclude(
         constr_violation=solution.violation,
         history=solution.history,
     )
+    if std:
+        result["std"] = std
     if solution.several:
         result["front"] = solution.front
     return result

@@ -21,7 +21,12 @@ _BAR_LENGTH, _MOST_OF_A_FRONT = 11, 30
 _DIFFERENT, _MOST_OTHERS, _MOST_COLUMNS = 0.05, 5, 12
 
 
-def answer(solution: Solution, rules: Mapping[str, float], drawn: bool = False) -> list[Table]:
+def answer(
+    solution: Solution,
+    rules: Mapping[str, float],
+    std: Mapping[str, float] | None = None,
+    drawn: bool = False,
+) -> list[Table]:
     """Return the design and its outputs; for a front, those of its balanced design."""
     objectives = [
         (
@@ -33,10 +38,14 @@ def answer(solution: Solution, rules: Mapping[str, float], drawn: bool = False) 
         for name, sign in solution.definition.objectives
     ]
     space, sides = solution.definition.space, solution.sides
-    return [
-        design_table(space, solution.design, drawn),
-        outputs_table(objectives, sides, solution.outputs, rules),
-    ]
+    design = design_table(space, solution.design, drawn)
+    if std:
+        errors = [
+            "none" if np.isnan(std[name]) else f"{std[name]:.2g}"
+            for name in design.frame["variable"]
+        ]
+        design.frame.insert(4, "standard error", errors)
+    return [design, outputs_table(objectives, sides, solution.outputs, rules)]
 
 
 def design_table(space: DesignSpace, design: Design, drawn: bool = False) -> Table:

@@ -29,11 +29,8 @@ def take_over(
         return []
     changes = obstacle or (of_variables if settings.same_model else of_files)
     current = [recomputed.get(row, each) for row, each in enumerate(logged) if row not in lapsed]
-    if definition.rules is not None and not changes:
-        current = [
-            each._replace(outputs=each.outputs and definition.refreshed(each.design, each.outputs))
-            for each in current
-        ]
+    if not changes:
+        current = [each.refreshed(definition) for each in current]
     if not (changes or settings.same_model):
         board = Scoreboard(definition, current)
         if board.best is not None or len(current) < settings.evals:

@@ -14,7 +14,7 @@ _N_NEWEST = 10
 
 def values_of(board: Scoreboard) -> tuple[np.ndarray, np.ndarray]:
     """Return a column for each objective, with a maximised one negated, and the violations."""
-    f, cv, _ = zip(*board.scores, strict=True)
+    f, cv, *_ = zip(*board.scores, strict=True)
     return np.array(f, dtype=float).reshape(len(f), -1), np.array(cv, dtype=float)
 
 

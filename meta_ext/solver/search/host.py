@@ -1,8 +1,10 @@
 """The host behind `solve`: hands out a core's points as designs, and none of them twice."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,13 @@ _N_RANDOM_TRIES = 50
 _MOST_MISSES = 2
 #: Under rules, the search for an unknown design looks at no more than so many.
 _MOST_LISTED = 200_000
+
+
+def _for_the_core(score: Score) -> tuple[Any, float, Sequence[float] | None]:
+    f, cv, constraints, residuals = score
+    if residuals is None:
+        return f, cv, constraints
+    return f, cv, array("d", np.append(constraints or (), residuals).tobytes())
 
 
 class DirectHost:
@@ -85,8 +94,9 @@ class DirectHost:
     def bring(self, designs: Sequence[Design], scores: Sequence[Score]) -> None:
         """Take designs that were evaluated before this run."""
         self._scores.update(zip(designs, scores, strict=True))
-        f, cv, _ = zip(*scores, strict=True)
-        self.core.bring(Points.of(self.space.rows(designs), f, cv), constraint_rows(scores))
+        f, cv, *_ = zip(*scores, strict=True)
+        columns = constraint_rows([Score(*_for_the_core(score)) for score in scores])
+        self.core.bring(Points.of(self.space.rows(designs), f, cv), columns)
 
     def ask(self) -> Design | None:
         """Return a design to evaluate, or None if the budget or the space is used up."""
@@ -115,7 +125,7 @@ class DirectHost:
             if design in self._out:
                 self._out[design].append(ticket)
             else:
-                self._dispatcher.take_back(ticket, *self._scores[design])
+                self._dispatcher.take_back(ticket, *_for_the_core(self._scores[design]))
         assert design is not None
         self._out.setdefault(design, []).append(ticket)
         self.n_asked += 1
@@ -136,7 +146,7 @@ class DirectHost:
             tickets, self._out[design] = tickets[:1], tickets[1:]
         self._scores[design] = score
         for ticket in tickets:
-            self._dispatcher.take_back(ticket, *score)
+            self._dispatcher.take_back(ticket, *_for_the_core(score))
 
     def finish(self) -> None:
         """Tell the core the results of a batch that the end of the run has cut."""

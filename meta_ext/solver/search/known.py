@@ -112,7 +112,7 @@ class Confirmation:
 
     def _at_best(self, score: Score) -> tuple[float, ...]:
         """Return the rank that an inexact score must be allowed, so as to hide no better design."""
-        f, cv, constraints = score
+        f, cv, constraints, _ = score
         if self._is_discrete and not math.isnan(cv):
             f -= _AGREEMENT * abs(f)
             cv = self._violation_of([each - _AGREEMENT for each in constraints or ()])
@@ -126,7 +126,9 @@ class Confirmation:
         for design, score in self._known.items():
             if not math.isnan(score.cv):
                 f, *constraints = np.add(_values_of(score), self._offset).tolist()
-                corrected[design] = Score(f, self._violation_of(constraints), constraints or None)
+                corrected[design] = Score(
+                    f, self._violation_of(constraints), constraints or None, score.residuals
+                )
         return corrected
 
     def _leaders(self, beside_own: bool = True) -> list[Design]:

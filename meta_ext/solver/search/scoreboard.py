@@ -47,6 +47,8 @@ class Scoreboard:
         outputs = evaluation.outputs if counts else None
         self.judge.calibrate(outputs)
         score, rules = self.judge(outputs), self.definition.rules
+        if outputs is not None and (match := self.definition.match):
+            score = score._replace(residuals=match.residuals(outputs))
         if outputs is None or rules is None:
             return score
         constraints = array(

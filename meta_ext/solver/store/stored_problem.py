@@ -12,6 +12,7 @@ import numpy as np
 from meta_ext.errors import StudyError
 from meta_ext.simulators.definition import Definition, Model
 from meta_ext.simulators.goals import Limit, Objective
+from meta_ext.simulators.match import read_match
 from meta_ext.simulators.variables import DesignSpace, DesignVariable, Digits
 from meta_ext.solver.store.evaluation_log import EvaluationLog
 
@@ -37,6 +38,7 @@ def plain_problem(
         "excluded": [row for row, fits in enumerate(counts) if not fits],
         "longest": definition.space.longest,
         "objectives": definition.objectives,
+        "match": definition.match.plain() or None,
         "limits": [
             [
                 limit.name,
@@ -62,6 +64,7 @@ def stored_definition(log: EvaluationLog) -> Definition:
         space=space,
         model=Model(_no_model, space),
         objectives=tuple(Objective(*each) for each in problem["objectives"]),
+        match=read_match(problem.get("match")),
         limits=tuple(
             Limit(name, _end(low), _end(high), unit) for name, low, high, unit in problem["limits"]
         ),

@@ -44,6 +44,7 @@ class Evidence:
         has_objective = (np.abs(F) < _LARGEST).all(axis=1) & ~np.isnan(known.cv)
         unexplained = (known.cv != 0) & (G <= 0).all(axis=1)
         usable = has_objective & (G < _LARGEST).all(axis=1) & ~unexplained
+        usable &= ~np.isnan(history.residuals()[:, :1]).any(axis=1)
         # The user may bring a point without the values of its constraints.
         is_partial = has_objective & np.isfinite(known.cv) & np.isnan(G).any(axis=1)
         self.n_evaluations = history.n_told
@@ -51,6 +52,8 @@ class Evidence:
         #: The best point, if the values of its constraints are missing.
         self.unmeasured = _leader_among(known._replace(f=F[:, 0]), is_partial)
         self.U, self.F, self.G, cv = known.U[usable], F[usable], G[usable], known.cv[usable]
+        #: The residuals, for a fit.
+        self.R = history.residuals()[usable]
         #: Each row's first number in the history, and how many evaluations it stands for.
         self.numbers = known.numbers[usable]
         self.counts: np.ndarray = np.ones(len(cv))
@@ -74,9 +77,11 @@ class Evidence:
         rows: dict[bytes, int] = {}
         self._rows = np.array([rows.setdefault(key, len(rows)) for key in keys_of(self.U)])
         _, first, self.counts = np.unique(self._rows, return_index=True, return_counts=True)
-        values = np.column_stack([cv, self.F, self.G])[self._rows.argsort(kind="stable")]
+        values = np.column_stack([cv, self.F, self.G, self.R])[self._rows.argsort(kind="stable")]
         means = np.add.reduceat(values, self.counts.cumsum() - self.counts) / self.counts[:, None]
-        _, self.F, self.G = np.split(means, [1, 1 + self.F.shape[1]], axis=1)
+        _, self.F, self.G, self.R = np.split(
+            means, np.cumsum([1, self.F.shape[1], self.G.shape[1]]), axis=1
+        )
         self.U, self.numbers = self.U[first], self.numbers[first]
         self.tried = np.vstack([self.U, failed := np.unique(self.failed, axis=0)])
         self.failed = failed[[key not in rows for key in keys_of(failed)]]

@@ -8,10 +8,12 @@ import math
 
 from numpy.random import Generator
 
+from meta_ext.core.adaptive.bayes.fit import FitStage
 from meta_ext.core.adaptive.bayes.front import FrontStage
 from meta_ext.core.adaptive.bayes.minimum import MinimumStage
 from meta_ext.core.adaptive.bayes.noisy import NoisyStage
 from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
@@ -22,6 +24,8 @@ MAX_VARIABLES, _MANY_VARIABLES = 200, 50
 #: Up to this budget they lead a whole run, and of a longer one the second.
 _SHORT_BUDGET, _SHORT_ROUNDS = 30, 15
 _LEAD_BUDGET, _LEAD_ROUNDS = 20, 10
+#: Of a fit they lead this budget.
+_FIT_BUDGET = 100
 #: Where SQP has stalled, they get this budget, in a run of up to the second.
 _STALLED_BUDGET, _LONG_BUDGET = 40, 1_500
 # Without a word from the user, their time has to be worth it.
@@ -35,11 +39,14 @@ _MIDDLE_BUDGET = 80
 _BRIEF_LEAD = 12
 
 
-def planned_lead(cube: Cube, options: AdaptiveOptions, total: float, n_obj: int = 1) -> float:
+def planned_lead(cube: Cube, options: AdaptiveOptions, total: float, history: History) -> float:
     """Return for how many of a run's first evaluations the models lead."""
-    n, workers = cube.n_var + 1, options.workers
+    n, workers, n_obj = cube.n_var + 1, options.workers, history.n_obj
     if options.expensive is False or not 0 < cube.n_var <= MAX_VARIABLES:
         return 0
+    if history.n_residuals:
+        # Under noise, resampling has the last word.
+        return min(max(_FIT_BUDGET * n, _SHORT_ROUNDS * workers), total - options.noisy)
     short = max(_SHORT_BUDGET * n, _SHORT_ROUNDS * workers)
     most = _SHORT_BUDGET * _MANY_VARIABLES**3 / n**2 if cube.n_var > _MANY_VARIABLES else math.inf
     most_if_unsaid = min(most, _MOST_IF_SHORT if n_obj == 1 else _MOST_IF_SHORT_FRONT)
@@ -64,7 +71,7 @@ def lead_on_evidence(state: SearchState) -> float:
     """
     options, n = state.options, state.cube.n_var + 1
     most_variables = _MANY_VARIABLES if options.expensive else _FEW_VARIABLES
-    if options.expensive is False or state.cube.n_var > most_variables:
+    if options.expensive is False or n > most_variables + 1 or state.history.n_residuals:
         return state.modelled_until
     if options.noisy:
         return math.inf if state.constrained else state.modelled_until
@@ -85,6 +92,8 @@ class BayesianTactic(Tactic):
 
     def begin(self, state: SearchState, rng: Generator) -> Stage:
         """Return the stage."""
+        if state.history.n_residuals:
+            return FitStage(state)
         if state.front is not None:
             return FrontStage(state)
         return NoisyStage(state) if state.options.noisy else MinimumStage(state)

@@ -1,14 +1,18 @@
 """Solves the problem that the models' means pose by SLSQP, which can land on a limit."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from meta_ext.core.adaptive.bayes.acquisition import Acquisition, Region
+from meta_ext.core.adaptive.bayes.least_squares import SumOfSquares
 
 #: What it pays for a step beyond the limits, against the gain of as long a step downhill.
 _PENALTY = 100.0
 _SLSQP_OPTIONS = {"maxiter": 20, "ftol": 1e-7}
+_GAUSS_NEWTON_OPTIONS = {"max_nfev": 20, "gtol": 1e-12, "ftol": 1e-10}
 #: The least margin to a limit, and the least slope of an output, in the models' units.
 _LEAST_MARGIN, _LEAST_SLOPE = 1e-10, 1e-3
 _NO_SLOPE = 1e-14
@@ -36,6 +40,7 @@ class MeanProblem:
     ) -> None:
         self._limits = limits = acquisition.limits
         self._objective = acquisition.goal.of_means(start)
+        self._goal = acquisition.goal
         self._viability, self._rules = acquisition.viability, acquisition.cube.rules
         self._start, self._columns = start, columns
         self._low, self._span = region.low[columns], (region.high - region.low)[columns]
@@ -61,7 +66,11 @@ class MeanProblem:
         if np.abs(gradients[0]).max() < _NO_SLOPE:
             # A distance from the start has no slope there.
             scales[0] = self._span.max() ** 2
-        z[-1] = (first / scales)[1:].max(initial=0.0)
+        if isinstance(self._goal, SumOfSquares):
+            z = self._gauss_newton(self._goal.residuals, z, scales)
+            if (self._tangent(z)[0][1:] <= 0).all():
+                return self._point(z)
+        z[-1] = (self._tangent(z)[0] / scales)[1:].max(initial=0.0)
 
         def objective(z: np.ndarray) -> float:
             return (self._tangent(z)[0][0] - first[0]) / scales[0] + _PENALTY * z[-1]
@@ -88,6 +97,31 @@ class MeanProblem:
         ).x
         z = np.where(np.abs(z - np.rint(z)) < _ON_BOUND, np.rint(z), z)
         return self._point(z) if np.isfinite(z).all() else self._start
+
+    def _gauss_newton(self, residuals: Callable, z: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """Return where a sum of squares is least, with the limits' excesses as further terms."""
+        from scipy.optimize import least_squares
+
+        weights = _PENALTY * math.sqrt(scales[0]) / scales[1:]
+
+        @lru_cache(1)
+        def terms(key: bytes) -> tuple[np.ndarray, np.ndarray]:
+            z = np.append(np.frombuffer(key), 0.0)
+            (r, slopes), (values, gradients) = residuals(self._point(z)), self._tangent(z)
+            is_broken = weights * (values[1:] > 0)
+            slopes = np.vstack(
+                [slopes[:, self._columns] * self._span, is_broken[:, None] * gradients[1:]]
+            )
+            return np.append(r, is_broken * values[1:]), slopes
+
+        found = least_squares(
+            lambda z: terms(z.tobytes())[0],
+            z[:-1],
+            lambda z: terms(z.tobytes())[1],
+            (0, 1),
+            **_GAUSS_NEWTON_OPTIONS,
+        )
+        return np.append(np.where(found.active_mask, np.rint(found.x), found.x), 0.0)
 
     def _point(self, z: np.ndarray) -> np.ndarray:
         u = self._start.copy()

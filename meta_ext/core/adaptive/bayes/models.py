@@ -93,6 +93,7 @@ class Models:
         outputs: list[Output],
         sharing: np.ndarray | None = None,
         warped: bool = True,
+        name: str = "shared",
     ) -> None:
         self._inputs, self._n_own = data.inputs, len(outputs)
         X, pending = data.inputs(data.U), data.inputs(data.pending)
@@ -119,8 +120,8 @@ class Models:
         self.first = Z[0]
         groups = [(Z[:, : len(outputs)], [output.name for output in outputs])] * bool(outputs)
         if n_sharing := sharing.shape[1]:
-            fitted("shared", sharing[:, 0], OutputWarps.straight(sharing[:, 0]))
-            groups.append((Z[:, len(outputs) :], ["shared"]))
+            fitted(name, sharing[:, 0], OutputWarps.straight(sharing[:, 0]))
+            groups.append((Z[:, len(outputs) :], [name]))
         self._processes = [
             GaussianProcesses(
                 X, own, [data.fits[k].parameters for k in names], pending, data.counts

@@ -100,7 +100,11 @@ class NearMissTactic(Tactic):
         share = _MOST_SHARE_IF_INFEASIBLE if cv > 0 else _MOST_SHARE
         if not 0 < left <= min(last, share * total) or total <= self._done_for:
             return 0
-        applies = state.constrained and options.scouts and not options.noisy
+        applies = (
+            state.constrained
+            and options.scouts
+            and not (options.noisy or state.history.n_residuals)
+        )
         if not applies or state.cube.n_var > MAX_VARIABLES:
             return 0
         return 0 if near_miss(Evidence(state.history)) is None else URGENT

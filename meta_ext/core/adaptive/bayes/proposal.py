@@ -88,7 +88,8 @@ class Proposer:
         """
         cube, (acquisition, region) = self._cube, self._fit(request, self._proposed[:0])
         u = region.centre
-        for columns in [cube.real] if from_values else [self._ordered, cube.real]:
+        is_plain = len(cube.real) == len(self._ordered) and not len(acquisition.limits.high)
+        for columns in [cube.real] if from_values or is_plain else [self._ordered, cube.real]:
             problem = MeanProblem(acquisition, u, columns, region, request.margin, from_values)
             u = cube.snap(problem.solve())
         return Proposal(u, u, acquisition.limits)

@@ -25,6 +25,11 @@ _ROUNDS_AWAITED, _LEAST_AWAITED = 2, 16
 _ROUNDING = 1e-9
 
 
+def is_out(u: np.ndarray, U: np.ndarray) -> bool:
+    """Return whether a point is among those that have been handed out."""
+    return bool((np.abs(U - u).max(axis=1) < _ROUNDING).any())
+
+
 class _Step(NamedTuple):
     """A point that is out."""
 
@@ -139,7 +144,7 @@ class ModelledStage(Stage):
         evidence, steps, self._steps = Evidence.of(state), self._steps, []
         is_at_design = state.start.given and not state.far_from_best(state.start.u)
         for step in steps:
-            if (np.abs(state.history.pending - step.u).max(axis=1) < _ROUNDING).any():
+            if is_out(step.u, state.history.pending):
                 self._steps.append(step)
                 continue
             # A repair may have moved the point.

@@ -33,10 +33,11 @@ class _FirstSQP(SQP):
 
     def conclusion(self, state: SearchState) -> Findings:
         """Report both. If the start had no value, leave the best point to the next run."""
-        return Findings(
+        findings = super().conclusion(state)
+        return findings._replace(
             sqp_candidate=None if np.isfinite(self._model.values).all() else state.best,
             coarse=self._coarse,
-            rough=super().conclusion(state).rough or self._rough,
+            rough=findings.rough or self._rough,
         )
 
     def _review_first_gradients(self, state: SearchState) -> None:

@@ -154,7 +154,7 @@ def test_a_thousand_limits_get_twenty_models_and_the_rest_share_one_covariance()
     G = -np.random.default_rng(1).uniform(1, 2, (12, 1000))
     G[0, 777], G[5, 333], G[7, 555] = -0.01, 0.5, 0.5
     own, rest = constraint_outputs(G, np.array([0, 5]))
-    assert len(own) == 20 and {778, 334} <= {output.name for output in own}
+    assert len(own) == 20 and {777, 333} <= {output.name for output in own}
     assert rest.shape == (12, 980) and np.flatnonzero((rest > 0).any(axis=1)).tolist() == [7]
 
 

@@ -1,0 +1,138 @@
+"""The standard errors of a fit, from the slopes that models of its evaluations give.
+
+The covariance is that of SciPy's `curve_fit`: the inverse of J'J, times the sum of squares over the
+degrees of freedom. A direction whose slope the models cannot tell from zero is not fixed.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from meta_ext.core.adaptive.bayes.evidence import Evidence
+from meta_ext.core.adaptive.bayes.least_squares import SumOfSquares
+from meta_ext.core.adaptive.bayes.models import Data, Inputs
+from meta_ext.core.adaptive.cube import Cube
+from meta_ext.core.adaptive.history import History
+from meta_ext.core.adaptive.trial import Trial
+from meta_ext.core.blas import one_blas_thread
+from meta_ext.core.points import Score
+from meta_ext.display.text import in_words
+from meta_ext.simulators.variables import Design
+from meta_ext.solver.report.solution import Solution
+
+#: Close points show a slope best, unless rounding or noise hides it. So the models are fitted to
+#: points that lie at least each of these distances apart, and the surest slopes are taken.
+_DISTANCES = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+#: A slope counts if it is this many times its own deviation.
+_SURE = 3
+#: No slope is known to better than this share of the steepest.
+_LEAST_DEVIATION = 1e-6
+_MOST_READ = 2_000
+
+
+class StandardErrors(NamedTuple):
+    """By a parameter's name. It is NaN where there is none."""
+
+    values: dict[str, float]
+    #: Those that the data do not fix.
+    free: list[str]
+
+    @property
+    def remark(self) -> str:
+        """A sentence on those, if there are any."""
+        if not self.free:
+            return ""
+        what = "it" if len(self.free) == 1 else "them, or only a combination"
+        verb = "has" if len(self.free) == 1 else "have"
+        return f"{in_words(self.free, 20)} {verb} no standard error: the data and the evaluations so far do not fix {what}."
+
+
+class _Slopes(NamedTuple):
+    """The singular values of the residuals' slopes, their deviations, and the directions as rows."""
+
+    sizes: np.ndarray
+    deviations: np.ndarray
+    directions: np.ndarray
+
+    @property
+    def doubt(self) -> float:
+        return float(np.log(np.fmin(self.deviations / self.sizes, 1) + 1e-3).sum())
+
+
+@one_blas_thread
+@np.errstate(all="ignore")
+def standard_errors(solution: Solution, known: Mapping[Design, Score]) -> StandardErrors:
+    """Return those of the real parameters that lie on no bound, with the others held.
+
+    :param known: Further designs.
+    """
+    space, cube = solution.definition.space, Cube(solution.definition.space.box)
+    free, values = space.box.free, dict.fromkeys(space.names, math.nan)
+    columns = [
+        j
+        for j, k in enumerate(free)
+        if not (space.integer[k] or space.variables[k].bound_at(solution.design[k]))
+    ]
+    names = [space.names[k] for k in free[columns]]
+    n_spare = solution.definition.match.n_residuals - len(columns)
+    evidence = _evidence(solution, known, cube)
+    if n_spare < 0 or len(evidence.f) <= len(columns) or not columns:
+        return StandardErrors(values, names)
+    tries = (_slopes(evidence, cube, columns, distance) for distance in _DISTANCES)
+    sizes, deviations, directions = min(tries, key=lambda slopes: slopes.doubt)
+    noise = math.sqrt(solution.f / n_spare) if n_spare else math.nan
+    # A direction along which the whole box changes the fit by less than the noise is free too.
+    is_sure = (sizes > _SURE * deviations) & ~(sizes < noise)
+    spreads = np.sqrt(np.square(directions[is_sure] / sizes[is_sure, None]).sum(axis=0))
+    # The models' error tilts a free direction a little towards each parameter.
+    tilts = _SURE * np.maximum(sizes, deviations)[~is_sure, None] * spreads
+    is_free = (np.abs(directions[~is_sure]) > tilts).any(axis=0)
+    if not is_sure.all() and not is_free.any():
+        is_free = (np.abs(directions[~is_sure]) > 0.1).any(axis=0)
+    units = np.where(space.log, solution.design, 1.0) * (space.box.upper - space.box.lower)
+    errors = np.where(is_free, np.nan, noise * spreads * units[free[columns]])
+    values |= zip(names, errors.tolist(), strict=True)
+    return StandardErrors(values, [name for name, flag in zip(names, is_free, strict=True) if flag])
+
+
+def _evidence(solution: Solution, known: Mapping[Design, Score], cube: Cube) -> Evidence:
+    """Return the nearest evaluations that have the answer's whole variables, the answer first."""
+    space, own = solution.definition.space, [each.design for each in solution.evaluations]
+    results = [*zip(own, solution.scores, strict=True), *known.items()]
+    designs, R = zip(
+        *((x, s.residuals) for x, s in results if s.residuals is not None), strict=True
+    )
+    U = cube.snap(cube.from_box(space.rows(designs)))
+    offsets = np.abs(U - cube.snap(cube.from_box(space.rows(solution.design))))
+    rows = offsets.max(axis=1, initial=0).argsort(kind="stable")
+    rows = rows[~offsets[rows][:, cube.whole].any(axis=1)][:_MOST_READ]
+    residuals = np.array([R[row] for row in rows])
+    history = History(cube.n_var, 1, len(rows))
+    history.n_residuals = residuals.shape[1]
+    history.add(Trial(U[rows], np.square(residuals).sum(axis=1), np.zeros(len(rows)), residuals))
+    return Evidence(history, noisy=True)
+
+
+def _slopes(evidence: Evidence, cube: Cube, columns: list[int], distance: float) -> _Slopes:
+    U, rows = evidence.U, [0]
+    for row in range(1, len(U)):
+        if (
+            len(rows) < 3 * (cube.n_var + 1)
+            and np.abs(U[rows] - U[row]).max(axis=1).min() > distance
+        ):
+            rows.append(row)
+    goal = SumOfSquares(evidence, 0, cube, distance)
+    goal.far_worse = 1e300
+    data = Data(
+        Inputs(cube, cube.floor, cube.ceiling), U, evidence.counts, U[:0], len(U), False, 1, {}
+    )
+    goal.fit(data, np.array(rows), None)
+    J = goal.residuals(U[0])[1][:, columns]
+    _, sizes, directions = np.linalg.svd(np.vstack([J, np.zeros((len(columns),) * 2)]))
+    steps = np.zeros((len(columns), cube.n_var))
+    steps[:, columns] = directions
+    lengths = max(np.abs(U[rows] - U[0]).max(), distance) * np.logspace(-3, 0, 7)
+    deviations = [np.linalg.norm(goal.predict(U[0] + h * steps)[1], axis=1) / h for h in lengths]
+    return _Slopes(goal.unit * sizes, goal.unit * np.maximum(np.min(deviations, axis=0), _LEAST_DEVIATION * sizes[0]), directions)
