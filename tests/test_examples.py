@@ -79,3 +79,12 @@ def test_the_amplifier_is_sized_over_three_corners():
         return result.success and 40 <= slow < 41 < fast and result.fun < 1.01 * 1.4795
 
     assert for_most_seeds(ends_near, 3)
+
+
+@pytest.mark.slow
+def test_the_cell_is_fitted_with_ngspice():
+    need_program("ngspice")
+    result = solve(ROOT / "examples" / "cell" / "cell.toml", seed=1)
+    # The measurements were made from these values.
+    for name, true in {"r0": 0.04, "r1": 0.015, "tau1": 3, "r2": 0.025, "tau2": 40}.items():
+        assert abs(result.x[name] - true) < 3 * result.std[name] < 0.2 * true

@@ -135,4 +135,8 @@ def _slopes(evidence: Evidence, cube: Cube, columns: list[int], distance: float)
     steps[:, columns] = directions
     lengths = max(np.abs(U[rows] - U[0]).max(), distance) * np.logspace(-3, 0, 7)
     deviations = [np.linalg.norm(goal.predict(U[0] + h * steps)[1], axis=1) / h for h in lengths]
-    return _Slopes(goal.unit * sizes, goal.unit * np.maximum(np.min(deviations, axis=0), _LEAST_DEVIATION * sizes[0]), directions)
+    return _Slopes(
+        goal.unit * sizes,
+        goal.unit * np.maximum(np.min(deviations, axis=0), _LEAST_DEVIATION * sizes[0]),
+        directions,
+    )

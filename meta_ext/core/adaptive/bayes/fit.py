@@ -82,7 +82,9 @@ class FitStage(ModelledStage):
         self._turn_if_due(state, evidence, len(pending))
         cube, tried, descent = state.cube, np.vstack([evidence.tried, pending]), self._descent
         own = evidence.order[evidence.numbers[evidence.order] >= descent.since]
-        if not len(own) or (descent.since and not descent.sums and _is_on_a_plateau(evidence, own[0])):
+        if not len(own) or (
+            descent.since and not descent.sums and _is_on_a_plateau(evidence, own[0])
+        ):
             descent.since = state.history.n_told if len(own) else descent.since
             return spread_out(1, tried, cube, rng)[0]
         centre, u = int(own[0]), evidence.U[own[0]]
