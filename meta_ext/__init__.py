@@ -16,8 +16,9 @@ from meta_ext.hosts.pymoo import DFA, SFA, SFO, AdaptiveDFA, AdaptiveSFA, Adapti
 
 if TYPE_CHECKING:
     from meta_ext.solver.solve import solve
+    from meta_ext.solver.suggest import suggest
 
-__all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO", "solve"]
+__all__ = ["DFA", "SFA", "SFO", "AdaptiveDFA", "AdaptiveSFA", "AdaptiveSFO", "solve", "suggest"]
 
 
 def __dir__() -> list[str]:
@@ -25,10 +26,10 @@ def __dir__() -> list[str]:
 
 
 def __getattr__(name: str) -> Any:
-    # `solve` is slow to import, so it is loaded when it is first asked for.
-    if name != "solve":
+    # These are slow to import, so they are loaded when they are first asked for.
+    if name not in ("solve", "suggest"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("meta_ext.solver.solve").solve
+    return getattr(import_module(f"meta_ext.solver.{name}"), name)
 
 
 def _register_in_nevergrad(_: object) -> None:

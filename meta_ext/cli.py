@@ -103,6 +103,7 @@ def _parser() -> _Parser:
 
     _add_solve(commands)
     _add_check(commands)
+    _add_suggest(commands)
     _add_compare(commands)
     _add_reproduce(commands)
     _add_bias(commands)
@@ -148,6 +149,18 @@ def _add_check(commands: Any) -> None:
     summary = "evaluate one design of a program, and see what went in and what was read"
     parser = commands.add_parser("check", help=summary, description=summary)
     parser.add_argument("file", metavar="FILE", help="the program's TOML file")
+
+
+def _add_suggest(commands: Any) -> None:
+    summary = "print the next designs for a lab or a queue, as rows for its table of runs"
+    add = commands.add_parser("suggest", help=summary, description=summary).add_argument
+    add("variables", metavar="FILE", help="the problem's TOML file, which needs no command")
+    add("--known", metavar="PATH", help="the CSV file of the runs so far, which is only read")
+    add("-n", type=_whole, metavar="N", help="how many designs (1)")
+    add("--evals", type=_whole, metavar="N", help="runs planned in all; the last ones explore less")
+    add("--noisy", action=argparse.BooleanOptionalAction, help="repeats would differ (no)")
+    add("--seed", type=_whole, metavar="N", help="the search's seed (0)")
+    add("--out", metavar="DIR", help="a folder for a report on the table")
 
 
 def _add_compare(commands: Any) -> None:
@@ -242,6 +255,11 @@ def _run(command: str, **arguments: Any) -> int:
         result = solve(**arguments, verbose=True)
         print(f"Report: {Path(arguments['out'], 'report.html')}")
         return 0 if result.success else 1
+    if command == "suggest":
+        from meta_ext.solver.suggest import suggest  # slow to import, so only now
+
+        suggest(**arguments, verbose=True)
+        return 0
     if command == "trace":
         study.trace(**arguments)
         print(f"Figure: {arguments['out']}")

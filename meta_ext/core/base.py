@@ -117,7 +117,10 @@ class Core(ABC):
         """Take note that the host moves each point to within rules, the last constraints."""
 
     def expect_residuals(self, n: int) -> None:  # noqa: B027
-        """Take note that the objective is a sum of `n` squares, whose roots follow the constraints."""
+        """Note that the objective is a sum of `n` squares, whose roots follow the constraints."""
+
+    def wait_for(self, X: np.ndarray) -> None:  # noqa: B027
+        """Take note that these points are being evaluated, though it has not asked for them."""
 
     def doubt_best(self) -> None:  # noqa: B027
         """Take note that the best point's value is the user's word. A core may ask for it again."""

@@ -19,20 +19,24 @@ def to_csv(frame: pd.DataFrame) -> str:
     return "".join(csv_lines(frame))
 
 
-def csv_lines(frame: pd.DataFrame) -> Iterator[str]:
-    """Yield that text in parts, as a large table would take many times its own memory."""
+def csv_cell(value: Any) -> Any:
+    """Return a value as it stands in such a file."""
+    if type(value) is float:
+        return value if value == value else ""
+    if isinstance(value, list):
+        return json.dumps(value)
+    if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value):
+        return value if re.fullmatch(r"-[\d.]+([eE][+-]?\d+)?", value) else f"'{value}"
+    return "" if is_missing(value) else value
 
-    def cell(value: Any) -> Any:
-        if type(value) is float:
-            return value if value == value else ""
-        if isinstance(value, list):
-            return json.dumps(value)
-        if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value):
-            return value if re.fullmatch(r"-[\d.]+([eE][+-]?\d+)?", value) else f"'{value}"
-        return "" if is_missing(value) else value
+
+def csv_lines(frame: pd.DataFrame) -> Iterator[str]:
+    """Yield the text of `to_csv` in parts, as a large table takes many times its own memory."""
 
     def lines(rows: Iterable[Iterable[Any]]) -> str:
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(map(cell, r) for r in rows)
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+            map(csv_cell, row) for row in rows
+        )
         return text.getvalue()
 
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII does not need.

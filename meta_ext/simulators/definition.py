@@ -80,6 +80,11 @@ class Model:
         return [self(design, None, None) for design in designs]
 
 
+def no_model(**_: Any) -> Any:
+    """Stand for the function of a problem that is only stored, or evaluated by someone else."""
+    raise SetupError("This problem has no model that could be called.")
+
+
 @dataclass(frozen=True)
 class Definition:
     """All that `solve` needs to know of a problem."""

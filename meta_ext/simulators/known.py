@@ -18,6 +18,7 @@ from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, s
 
 MAX_ROWS = 100_000
 _IF_DROPPED = "If you have dropped that option, remove its rows, or give the folder of their run"
+_IF_FAILED = "If the run has failed, leave its outputs blank, and say why in a column 'error'."
 #: A row that its rounding has put beyond a rule is moved by at most these shares of each
 #: range and of each value.
 _MOST_OF_A_RANGE, _MOST_OF_A_VALUE = 1e-3, 5e-3
@@ -25,7 +26,7 @@ _MOST_OF_A_RANGE, _MOST_OF_A_VALUE = 1e-3, 5e-3
 _NEAR_A_RULE = 0.02
 #: A smaller share of a range is no move.
 _SAME = 1e-12
-#: A design with its outputs; with None, if its evaluation has failed.
+#: A design with its outputs, if it has any yet; with None, if its evaluation has failed.
 Known = tuple[Design, dict[str, Any] | None]
 
 
@@ -40,7 +41,7 @@ def sheet_of(frame: Any, name: str) -> Sheet:
 
 
 def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> list[Known]:
-    """Return the rows that have a result, within the bounds or not; or raise a ValueError.
+    """Return the rows, within the bounds or not; or raise a ValueError.
 
     :param is_a_log: Nobody has typed it, so a value that a variable cannot take is no slip. It
         comes from other options or steps, and counts as out of bounds.
@@ -49,7 +50,7 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
         raise ValueError(f"{sheet.name} has {len(sheet.rows):,} rows: it may have {MAX_ROWS:,}.")
     variables = definition.space.variables
     _take_units(sheet, definition)
-    inputs = [sheet.needed(_title(sheet, v.name, "variable"), v.unit) for v in variables]
+    inputs = variable_columns(sheet, definition.space)
     outputs, errors = _output_columns(sheet, definition), sheet.column("error")
     _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))
     numeric = [column for column, v in zip(inputs, variables, strict=True) if _is_numeric(v)]
@@ -59,14 +60,23 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
     for row in sheet.rows:
         design = tuple(number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
         design = _as_a_program_gets_it(design, definition.space)
-        values = {name: sheet.number(row, column) for name, column in outputs.items()}
+        has_failed = errors is not None and sheet.text(row, errors)
+        try:
+            values = {name: sheet.number(row, column) for name, column in outputs.items()}
+        except ValueError as error:
+            raise ValueError(f"{error} {_IF_FAILED}") from None
         # An array may be shorter in this row than in others.
         if values := {name: value for name, value in values.items() if not math.isnan(value)}:
             design = design if is_a_log else _before_rounding(design, definition)
             known.append((design, definition.refreshed(design, values)))
-        elif errors is not None and sheet.text(row, errors):
-            known.append((design, None))
+        else:
+            known.append((design, None if has_failed else {}))
     return known
+
+
+def variable_columns(sheet: Sheet, space: DesignSpace) -> list[int]:
+    """Return where each variable stands, or raise a ValueError."""
+    return [sheet.needed(_title(sheet, v.name, "variable"), v.unit) for v in space.variables]
 
 
 def _take_units(sheet: Sheet, definition: Definition) -> None:
@@ -93,7 +103,7 @@ def _as_a_program_gets_it(design: Design, space: DesignSpace) -> Design:
 def _before_rounding(design: Design, definition: Definition) -> Design:
     """Return a design that keeps the rules, if this one may have been rounded from it."""
     space, rules = definition.space, definition.rules
-    if rules is None or space.integer.all() or not space.holds(design) or rules.allow(design):
+    if rules is None or space.step.all() or not space.holds(design) or rules.allow(design):
         return design
     if rules.excess(space.rows(design)).max(initial=0.0) > _NEAR_A_RULE:
         return design
@@ -106,7 +116,7 @@ def _before_rounding(design: Design, definition: Definition) -> Design:
     x, widths = space.rows(design)[0], space.box.upper - space.box.lower
     steps = space.rows(moved)[0] - x
     has_moved = np.abs(steps) > _SAME * widths
-    if space.integer[has_moved].any():
+    if space.step[has_moved].any():
         return design
     shares = (space.rows(design + errors)[0] - x)[has_moved] / widths[has_moved]
     # A move ends a little inside the edge, and shares out what one variable has lost among several.
@@ -135,6 +145,8 @@ def _output_columns(sheet: Sheet, definition: Definition) -> dict[str, int]:
     """Return where each number stands that an objective or a limit needs."""
     free = definition.model.known_outputs(definition.space.middle())
     columns: dict[str, int] = {}
+    if sum(map(bool, sheet.header)) == len(definition.space.names):
+        return columns  # it has only designs
     for name in (name for name in definition.wanted if name not in free):
         element = re.compile(rf"{re.escape(name)}(\[\d+\])(?: *[\[(].*[\])])?", re.IGNORECASE)
         found: dict[str, int] = {}

@@ -40,6 +40,7 @@ class Sheet:
 
     :param may_have_commas: Whether a comma may be its decimal mark, and a point that of thousands.
     :param units: That of each column, if they are known.
+    :param separator: What parts the cells in its file.
     """
 
     def __init__(
@@ -49,7 +50,9 @@ class Sheet:
         rows: Iterable[Row],
         may_have_commas: bool = False,
         units: Sequence[str] = (),
+        separator: str = ",",
     ) -> None:
+        self.separator = separator
         self.name, self.header = name, [_unquoted(str(cell)) for cell in header]
         self.rows, self._may_have_commas = list(rows), may_have_commas
         self._mark: str | None = None
@@ -110,6 +113,11 @@ class Sheet:
         marks = {_decimal_mark(text) for text in texts} - {None}
         if len(marks) == 1:
             self._mark = marks.pop()
+
+    @property
+    def decimal_mark(self) -> str:
+        """The one that its numbers show, or else the one that goes with its separator."""
+        return self._mark or ("," if self.separator == ";" else ".")
 
     def text(self, row: Row, column: int) -> str:
         """Return a cell's text, which is empty if it has none."""
@@ -193,7 +201,8 @@ def read_sheet(text: str, name: str, wanted: Sequence[str], by_program: bool = F
                 f"{name}, row {row.number}, column {len(header.cells) + 1}: the row is longer than "
                 "the header. With decimal commas, part the cells by semicolons."
             )
-    return Sheet(name, header.cells, rows, may_have_commas=separator in ";\t" and not by_program)
+    may_have_commas = separator in ";\t" and not by_program
+    return Sheet(name, header.cells, rows, may_have_commas, separator=separator)
 
 
 def _rows(text: str, separator: str) -> Iterable[Row]:

@@ -4,10 +4,10 @@ A *design* is a tuple with one number for each variable: its value, or the index
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
-from itertools import pairwise, repeat
+from itertools import pairwise, product, repeat
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -18,12 +18,15 @@ from meta_ext.core.names import describe_unknown
 from meta_ext.core.options import Flag, Number
 
 Design = tuple[float, ...]
-_KEYS = ("min", "max", "log", "integer", "choices", "unit", "start")
+_KEYS = ("min", "max", "log", "integer", "step", "choices", "unit", "start")
 _MOST_OPTIONS = 100_000
 _MOST_DIGITS = 17
 _ROUNDINGS = (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
 #: Shortening a value changes it by less than this share.
 _SHORTENING = 1e-12
+#: A value is on its grid if it is within this share of a step.
+_ON_GRID = 1e-6
+_MOST_STEPS = 10**9
 #: A variable is on a bound if it is within this share of its range.
 _ON_BOUND = 1e-6
 
@@ -54,6 +57,19 @@ class DesignVariable:
     start: float | None = None
     #: The digits with which it reaches a program, if a format rounds it.
     digits: Digits | None = None
+    #: Unless this is zero, its values are `low` and so many more, and `high` is the last of them.
+    step: float = 0
+
+    def on_grid(self, steps: Any) -> Any:
+        """Return the values at these numbers of steps as they would be typed: 0.3, not 3 * 0.1."""
+        places = max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (self.low, self.step, 1))
+        return np.round(self.low + np.rint(steps) * self.step, places)
+
+    def can_be(self, number: float) -> bool:
+        """Return whether a number is whole, or on the grid, if it has to be."""
+        if self.step:
+            return abs(math.remainder(number - self.low, self.step)) <= _ON_GRID * self.step
+        return not (self.integer and number % 1)
 
     def value(self, number: float) -> Any:
         """Return what the user's function gets for a design's number."""
@@ -64,7 +80,10 @@ class DesignVariable:
     def number(self, value: Any, argument: str) -> float:
         """Return a design's number for a user's value, or raise a ValueError."""
         if not self.options:
-            return Number(self.low, self.high, whole=self.integer).check(argument, value)
+            number = Number(self.low, self.high, whole=self.integer).check(argument, value)
+            if not self.can_be(number):
+                raise ValueError(f"{argument}={value!r} is not allowed: it must be {self}.")
+            return number
         for index, option in enumerate(self.options):
             if option is value or np.array_equal(option, value):
                 return index
@@ -95,7 +114,7 @@ class DesignVariable:
             text = f"integer {text}"
         if self.log:
             text = f"logarithmic {text}"
-        return text
+        return f"{text} in steps of {self.step!r}" if self.step else text
 
 
 def read_variable(name: Any, given: Any) -> DesignVariable:
@@ -157,7 +176,14 @@ def _number(name: str, given: Mapping[str, Any], where: str) -> DesignVariable:
     rule = Number(0, whole=integer, open_low=True) if log else Number(whole=integer)
     low = rule.check(f"{where}.min", given.get("min"))
     high = Number(low, whole=integer).check(f"{where}.max", given.get("max"))
-    return DesignVariable(name, low, high, log, integer)
+    if "step" not in given:
+        return DesignVariable(name, low, high, log, integer)
+    steps = Number((high - low) / _MOST_STEPS, whole=integer, open_low=True)
+    step = steps.check(f"{where}.step", given["step"])
+    variable = DesignVariable(name, low, high, log, integer, step=step)
+    if 0 < high - low < (1 - _ON_GRID) * step:
+        raise ValueError(f"{where}.step={step!r} is not allowed: it is more than max less min.")
+    return replace(variable, high=variable.on_grid(((high - low) / step + _ON_GRID) // 1).item())
 
 
 def shortened(value: float, variable: DesignVariable, longest: int) -> float:
@@ -208,35 +234,62 @@ class DesignSpace:
         self.low, self.high = np.array([(v.low, v.high) for v in variables], dtype=float).T
         self.log = np.array([variable.log for variable in variables])
         self.integer = np.array([variable.integer for variable in variables])
-        self._plain = not (self.log.any() or self.integer.any())
-        # Half a step beyond each end gives every whole number the same share.
-        margin = np.where(self.integer & (self.low < self.high), 0.5, 0.0)
+        #: The distance between neighbouring values; zero for a real variable.
+        self.step = np.array([variable.step or variable.integer for variable in variables], float)
+        #: The variables with a `step` that the box holds as their number of steps.
+        self._counted = np.array([bool(each.step) and not each.log for each in variables])
+        self._stepped = [(j, each) for j, each in enumerate(variables) if each.step]
+        self._plain = not (self.log.any() or self.step.any())
+        # Half a step beyond each end gives every value the same share.
+        margin = np.where(self.low < self.high, self.step / 2, 0.0)
         unordered = [variable.unordered for variable in variables]
-        lower, upper = self.rows([self.low - margin, self.high + margin])
-        self.box = Box(lower, upper, self.integer & ~self.log, unordered=unordered)
+        below = np.where(self.log, np.minimum(margin, self.low / 2), margin)
+        lower, upper = self.rows([self.low - below, self.high + margin])
+        self.box = Box(lower, upper, (self.step > 0) & ~self.log, unordered=unordered)
 
     @property
     def size(self) -> float:
         """How many designs there are."""
         return math.prod(
-            v.high - v.low + 1.0 if v.integer or v.low == v.high else math.inf
-            for v in self.variables
+            round(width / step) + 1.0 if step else math.inf if width else 1.0
+            for width, step in zip((self.high - self.low).tolist(), self.step.tolist(), strict=True)
         )
+
+    def all_designs(self) -> Iterator[Design]:
+        """Yield each design, if their number is finite."""
+        ends = zip(self.low, self.high, self.step + (self.step == 0), strict=True)
+        values = (np.arange(low, high + step / 2, step).tolist() for low, high, step in ends)
+        return (tuple(self.rounded(np.array(each)).tolist()) for each in product(*values))
 
     def rows(self, designs: Any) -> np.ndarray:
         """Return the rows of the box for these designs."""
         X = np.array(designs, dtype=float).reshape(-1, len(self.variables))
         X[:, self.log] = np.log(X[:, self.log])
+        if self._stepped:
+            counted = self._counted
+            X[:, counted] = ((X[:, counted] - self.low[counted]) / self.step[counted]).round(6)
         return X
+
+    def numbers(self, X: np.ndarray) -> np.ndarray:
+        """Return the designs' numbers for rows of the box, before any format has cut them."""
+        D = np.where(self._counted, self.low + X * self.step, X)
+        D[..., self.log] = np.exp(X[..., self.log])
+        return self.rounded(D)
+
+    def rounded(self, D: np.ndarray) -> np.ndarray:
+        """Return the nearest numbers that the variables can have."""
+        D = np.where(self.integer, np.rint(D), D)
+        for j, variable in self._stepped:
+            D[..., j] = variable.on_grid((D[..., j] - variable.low) / variable.step)
+        return np.clip(D, self.low, self.high) + 0.0  # which turns -0.0 into 0.0
 
     def design(self, x: np.ndarray) -> Design:
         """Return the legal design for a row of the box."""
         if not self._plain:
-            x = x.copy()
+            x = self.numbers(x)
             # To 14 digits, so that the way through the logarithm keeps a round value round.
-            x[self.log] = [float(f"{value:.14g}") for value in np.exp(x[self.log])]
-            x = np.clip(np.where(self.integer, np.rint(x), x), self.low, self.high)
-            x = x + 0.0  # turns -0.0 into 0.0
+            x[self.log] = [float(f"{value:.14g}") for value in x[self.log]]
+            x = np.clip(x, self.low, self.high)
         if self.longest is None:
             return tuple(x.tolist())
         return tuple(map(shortened, x.tolist(), self.variables, repeat(self.longest)))
@@ -249,8 +302,7 @@ class DesignSpace:
         """Return whether each value of a design is one that its variable may have."""
         return all(
             # A fixed value may have been shortened.
-            (v.low <= x <= v.high or math.isclose(x, v.low, rel_tol=_SHORTENING))
-            and not (v.integer and x % 1)
+            (v.low <= x <= v.high or math.isclose(x, v.low, rel_tol=_SHORTENING)) and v.can_be(x)
             for v, x in zip(self.variables, design, strict=True)
         )
 

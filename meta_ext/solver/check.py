@@ -15,7 +15,7 @@ from meta_ext.display.text import duration, one_line
 from meta_ext.errors import SetupError, StudyError, refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, remark_on_signs
-from meta_ext.simulators.outputs import EvaluationFailed, flat
+from meta_ext.simulators.outputs import EvaluationFailed, Outputs
 from meta_ext.simulators.programs.program import Program, Trace
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import PLACEHOLDER
@@ -46,7 +46,8 @@ def check(file: str) -> bool:
         try:
             _show_templates(program, design)
             definition.check_setup(definition.rules, settings.timeout)
-            outputs, _ = program.evaluate(design, folder, settings.timeout, trace)
+            result, _ = program.evaluate(design, folder, settings.timeout, trace)
+            outputs = definition.checked(result)
         except EvaluationFailed as failure:
             error = str(failure)
         except SetupError as fault:
@@ -62,7 +63,7 @@ def check(file: str) -> bool:
         _say(f"The evaluation failed. {headline}", f"Its files are in {folder}")
         return False
     shutil.rmtree(folder.parent, ignore_errors=True)
-    _show_limits(definition, design, flat(outputs))
+    _show_limits(definition, design, outputs)
     workers = settings.workers or 1
     _say(
         f"It took {duration(seconds)}. So {settings.evals:,} evaluations, {workers} at a time, "
@@ -137,7 +138,7 @@ def _brief(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else one_line(str(value))[:60]
 
 
-def _show_limits(definition: Definition, design: Design, outputs: dict[str, Any]) -> None:
+def _show_limits(definition: Definition, design: Design, outputs: Outputs) -> None:
     judge = Judge(definition.objectives, definition.limits)
     judge.calibrate(outputs)
     rules = {} if definition.rules is None else definition.rules.margins(design)

@@ -15,8 +15,12 @@ from meta_ext.solver.store.stored_problem import stored_definition
 
 def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
     """Return the evaluations in a DataFrame, a CSV file or a run's folder."""
-    if given is None:
-        return []
+    rows = [] if given is None else known_table(given, definition)[1]
+    return [each for each in rows if each.outputs or each.error]
+
+
+def known_table(given: Any, definition: Definition) -> tuple[Sheet, list[Evaluation]]:
+    """Return the table, and all its rows. One that is under way has no outputs and no error."""
     is_a_log = False
     if hasattr(given, "columns") and hasattr(given, "notna"):
         sheet = sheet_of(given, "known")
@@ -30,11 +34,11 @@ def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
         sheet, is_a_log = _sheet_of_run(Path(given), definition), True
     else:
         sheet = sheet_in(Path(given), [*definition.space.names, *definition.wanted])
-    return [
-        Evaluation(design, Outputs(outputs), None, 0.0)
-        if outputs
-        else Evaluation(design, None, "It failed", 0.0, Failure.ERROR)
-        for design, outputs in read_known(sheet, definition, is_a_log)
+    return sheet, [
+        Evaluation(design, None, "It failed", 0.0, Failure.ERROR)
+        if outputs is None
+        else Evaluation(design, Outputs(outputs), None, 0.0)
+        for design, outputs in (read_known(sheet, definition, is_a_log) if sheet.header else ())
     ]
 
 

@@ -199,6 +199,8 @@ def _best_in(folder: Path, definition: Definition) -> dict[str, Any]:
             value = old[variable.name]
             if not variable.options:
                 value = round(value) if variable.integer else value
+                if variable.step:
+                    value = variable.on_grid((value - variable.low) / variable.step).item()
                 value = min(max(value, variable.low), variable.high)
             values[variable.name] = variable.value(variable.number(value, variable.name))
     if not values:

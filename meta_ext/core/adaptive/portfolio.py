@@ -109,6 +109,10 @@ class PortfolioCore(Core):
             self._note_progress(other._progress)
         self.history.send(other.history.pending)
 
+    def wait_for(self, X: np.ndarray) -> None:
+        """Let the models allow for them."""
+        self.history.send(self._cube.canonical(self._cube.from_box(X)))
+
     def _note_progress(self, progress: Progress) -> None:
         before, self._progress = self._progress.evaluations_total, progress
         total = progress.evaluations_total
@@ -131,7 +135,7 @@ class PortfolioCore(Core):
         # A batch keeps its results back until all are in.
         is_late = self._progress.asynchronous
         n = max(n_starts, 1) if is_late else whole_rounds(n, self.options.workers)
-        taken = np.vstack([self.history.all().U, cube.from_box(starts)])
+        taken = np.vstack([self.history.all().U, self.history.pending, cube.from_box(starts)])
         return self._made_new(cube.to_box(spread_out(n - n_starts, taken, cube, self.rng)), starts)
 
     def _spread_spare(self) -> np.ndarray:

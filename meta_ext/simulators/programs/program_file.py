@@ -12,10 +12,9 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from meta_ext.simulators.definition import Definition, read_space
+from meta_ext.simulators.definition import Definition, Model, no_model, read_space
 from meta_ext.simulators.goals import read_limits, read_objectives
 from meta_ext.simulators.match import read_match
-from meta_ext.simulators.outputs import wanted_names
 from meta_ext.simulators.programs.commands import (
     Commands,
     copied,
@@ -71,34 +70,48 @@ _NO_OUTPUTS = ("minimize", "maximize", "known", "stdin", "rules", "fail_on", "ta
 _LARGEST_SCRIPT = 5_000_000
 
 
-def read_program_file(path: str | os.PathLike[str]) -> Definition:
-    """Return the definition, or raise a ValueError that names the key at fault."""
+def read_program_file(path: str | os.PathLike[str], with_program: bool = True) -> Definition:
+    """Return the definition, or raise a ValueError that names the key at fault.
+
+    :param with_program: False reads only the problem, whose designs someone else evaluates.
+    """
     file = Path(path).expanduser().resolve()
     if not file.is_file():
         raise ValueError(f"There is no file {str(path)!r}.")
     given = parse(file)
     try:
-        return _definition(given, file)
+        definition = _problem(given, file)
+        if with_program:
+            definition = _with_program(definition, given, file)
+        return definition.with_rules(words_in(given, "rules"))
     except ValueError as error:
         raise ValueError(in_toml_words(str(error))) from None
 
 
-def _definition(given: dict[str, Any], file: Path) -> Definition:
+def _problem(given: dict[str, Any], file: Path) -> Definition:
     check_keys(file.name, given, KEYS)
     _refuse_keys_below_a_table(given)
     space = read_space(given.get("variables"), LONGEST_NUMBER)
     _refuse_pairs(given["variables"])
     limits = read_limits(given.get("limits", {}))
-    objectives = read_objectives(given.get("minimize"), given.get("maximize"))
     match = read_match(given.get("match"), file.parent)
-    if not match.objectives(objectives):
+    objectives = match.objectives(read_objectives(given.get("minimize"), given.get("maximize")))
+    if not objectives:
         raise ValueError("The key minimize or maximize is missing, or for a fit the table match.")
+    settings = {key: given[key] for key in SETTINGS if key in given}
+    if isinstance(settings.get("known"), str):
+        settings["known"] = file.parent / settings["known"].replace("\\", "/")
+    return Definition(space, Model(no_model, space), objectives, limits, match, settings=settings)
+
+
+def _with_program(problem: Definition, given: dict[str, Any], file: Path) -> Definition:
+    space, wanted = problem.space, problem.wanted
     home, env, results = file.parent, _env(given), _result_files(given)
     templates = listed_files(given, "templates", home)
     files = listed_files(given, "files", home) | templates
     commands = Commands(given, home, files, results)
     stdin = _stdin(given, home, files, len(commands.steps))
-    scripts, wanted = _scripts(commands, files), match.wanted + wanted_names(objectives, limits)
+    scripts = _scripts(commands, files)
 
     def is_mentioned(name: str) -> bool:
         return name in wanted or bool(re.search(rf"(?<![a-z_]){name}\b", scripts, re.IGNORECASE))
@@ -117,27 +130,20 @@ def _definition(given: dict[str, Any], file: Path) -> Definition:
             given.get("outputs", {}), given.get("take"), wanted, space.names, is_mentioned
         ),
         space=space,
-        objectives=objectives,
-        limits=limits,
+        objectives=() if problem.match else problem.objectives,
+        limits=problem.limits,
     )
     program.space = space = _with_digits(space, program.all_templates)
     for template in program.all_templates:
         template.check(space.values(space.start() or space.middle()))
     _check_formats(space, program.all_templates)
-    settings = {key: given[key] for key in SETTINGS if key in given}
-    if isinstance(settings.get("known"), str):
-        settings["known"] = home / settings["known"].replace("\\", "/")
-    definition = Definition(
-        space,
-        program,
-        match.objectives(objectives),
-        limits,
-        match,
+    return replace(
+        problem,
+        space=space,
+        model=program,
         digests=_digests(given, commands, program),
-        settings=settings,
         check_setup=partial(check_delivery, program, INPUT_FILE in f"{scripts} {stdin}", file),
     )
-    return definition.with_rules(words_in(given, "rules"))
 
 
 def _check_formats(space: DesignSpace, templates: Iterable[Template]) -> None:

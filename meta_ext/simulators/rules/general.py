@@ -46,8 +46,8 @@ class GeneralRules(Rules):
         self._space = space
         self._conditions = [each for rule in given for each in conditions_of(rule, space, named)]
         self._lower, self._width = space.box.lower, space.box.upper - space.box.lower
-        self._real = np.flatnonzero(~space.integer & (self._width > 0))
-        self._whole = np.flatnonzero(space.integer & (space.high > space.low))
+        self._real = np.flatnonzero((space.step == 0) & (self._width > 0))
+        self._whole = np.flatnonzero((space.step > 0) & (space.high > space.low))
         X = space.fixed_sample(_N_SAMPLES)
         self._calibrate(X)
         self._allowed = self._some_allowed(X)
@@ -56,7 +56,7 @@ class GeneralRules(Rules):
 
     def _calibrate(self, X: np.ndarray) -> None:
         """Find each column's usual slope, by which its excess turns into a share of the ranges."""
-        D, self._keeps_all = self._numbers(X), np.ones(len(X), dtype=bool)
+        D, self._keeps_all = self._space.numbers(X), np.ones(len(X), dtype=bool)
         for condition in self._conditions:
             holds = condition.holds(D)
             condition.calibrate(D[holds])
@@ -127,18 +127,12 @@ class GeneralRules(Rules):
             margins[owner.name] = min(-value, margins.get(owner.name, np.inf))
         return margins
 
-    def _numbers(self, X: np.ndarray) -> np.ndarray:
-        """Return the designs' numbers for rows of the box, with all their digits."""
-        space, D = self._space, X.copy()
-        D[:, space.log] = np.exp(X[:, space.log])
-        return np.clip(np.where(space.integer, np.rint(D), D), space.low, space.high)
-
     def _own_excess(self, D: np.ndarray, inset: float) -> np.ndarray:
         excess = np.hstack([condition.excess(D) for condition in self._conditions]) / self._scales
         return np.nan_to_num(excess, nan=_FAR, posinf=_FAR, neginf=-_FAR) + inset * self._has_room
 
     def _excess(self, X: np.ndarray, inset: float) -> np.ndarray:
-        own = self._own_excess(D := self._numbers(X), inset)
+        own = self._own_excess(D := self._space.numbers(X), inset)
         return own if self._linear is None else np.hstack([self._linear.excess(D), own])
 
     def _violation(self, X: np.ndarray) -> np.ndarray:
@@ -178,14 +172,15 @@ class GeneralRules(Rules):
 
     def _by_whole_steps(self, x: np.ndarray) -> np.ndarray:
         """Return a row after the changes of single whole variables that lower its violation."""
-        space, d = self._space, self._numbers(x[None])[0]
-        lengths = 2.0 ** np.arange(np.log2((space.high - space.low)[self._whole].max()) + 1)
+        space, d = self._space, self._space.numbers(x[None])[0]
+        counts = (space.high - space.low)[self._whole] / space.step[self._whole]
+        lengths = 2.0 ** np.arange(np.log2(counts.max()) + 1)
         lengths = np.union1d(lengths, [3])
         # The shortest first, so that of equal gains the least change wins.
         lengths = np.column_stack([lengths, -lengths]).ravel()
-        steps = (lengths[:, None, None] * np.eye(len(d))[self._whole]).reshape(-1, len(d))
+        steps = (lengths[:, None, None] * np.diag(space.step)[self._whole]).reshape(-1, len(d))
         for _ in range(_MOST_WHOLE_STEPS):
-            D = np.clip(np.vstack([d, d + steps]), space.low, space.high)
+            D = space.rounded(np.vstack([d, d + steps]))
             if (best := self._violation(space.rows(D)).argmin()) == 0:
                 break
             d = D[best]

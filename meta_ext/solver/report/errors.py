@@ -46,11 +46,14 @@ class StandardErrors(NamedTuple):
             return ""
         what = "it" if len(self.free) == 1 else "them, or only a combination"
         verb = "has" if len(self.free) == 1 else "have"
-        return f"{in_words(self.free, 20)} {verb} no standard error: the data and the evaluations so far do not fix {what}."
+        return (
+            f"{in_words(self.free, 20)} {verb} no standard error: the data and the evaluations so "
+            f"far do not fix {what}."
+        )
 
 
 class _Slopes(NamedTuple):
-    """The singular values of the residuals' slopes, their deviations, and the directions as rows."""
+    """The singular values of the residuals' slopes, their deviations, and the directions."""
 
     sizes: np.ndarray
     deviations: np.ndarray
@@ -70,31 +73,40 @@ def standard_errors(solution: Solution, known: Mapping[Design, Score]) -> Standa
     """
     space, cube = solution.definition.space, Cube(solution.definition.space.box)
     free, values = space.box.free, dict.fromkeys(space.names, math.nan)
-    columns = [
-        j
-        for j, k in enumerate(free)
-        if not (space.integer[k] or space.variables[k].bound_at(solution.design[k]))
-    ]
-    names = [space.names[k] for k in free[columns]]
-    n_spare = solution.definition.match.n_residuals - len(columns)
+    real = [j for j, k in enumerate(free) if not space.integer[k]]
+    inside = [j for j in real if not space.variables[free[j]].bound_at(solution.design[free[j]])]
+    n_spare = solution.definition.match.n_residuals - len(inside)
     evidence = _evidence(solution, known, cube)
-    if n_spare < 0 or len(evidence.f) <= len(columns) or not columns:
-        return StandardErrors(values, names)
+    if n_spare < 0 or len(evidence.f) <= len(real) or not inside:
+        return StandardErrors(values, [space.names[k] for k in free[inside]])
+    noise = math.sqrt(solution.f / n_spare) if n_spare else math.nan
+    # A parameter that the data do not fix often drifts to a bound, where it must still be named.
+    errors = _errors(evidence, cube, real, noise)
+    is_free = np.isinf(errors)
+    if inside != real:
+        errors = _errors(evidence, cube, inside, noise)
+        is_free |= np.isinf(errors)
+    units = np.where(space.log, solution.design, 1.0) * (space.box.upper - space.box.lower)
+    errors = np.where(is_free, np.nan, errors * units[free])
+    values |= zip([space.names[k] for k in free], errors.tolist(), strict=True)
+    return StandardErrors(values, [space.names[k] for k in free[is_free]])
+
+
+def _errors(evidence: Evidence, cube: Cube, columns: list[int], noise: float) -> np.ndarray:
+    """Return errors in the cube: infinite where the data fix nothing, and NaN in other columns."""
     tries = (_slopes(evidence, cube, columns, distance) for distance in _DISTANCES)
     sizes, deviations, directions = min(tries, key=lambda slopes: slopes.doubt)
-    noise = math.sqrt(solution.f / n_spare) if n_spare else math.nan
     # A direction along which the whole box changes the fit by less than the noise is free too.
     is_sure = (sizes > _SURE * deviations) & ~(sizes < noise)
     spreads = np.sqrt(np.square(directions[is_sure] / sizes[is_sure, None]).sum(axis=0))
     # The models' error tilts a free direction a little towards each parameter.
-    tilts = _SURE * np.maximum(sizes, deviations)[~is_sure, None] * spreads
+    tilts = _SURE**2 * np.maximum(sizes, deviations)[~is_sure, None] * spreads
     is_free = (np.abs(directions[~is_sure]) > tilts).any(axis=0)
     if not is_sure.all() and not is_free.any():
         is_free = (np.abs(directions[~is_sure]) > 0.1).any(axis=0)
-    units = np.where(space.log, solution.design, 1.0) * (space.box.upper - space.box.lower)
-    errors = np.where(is_free, np.nan, noise * spreads * units[free[columns]])
-    values |= zip(names, errors.tolist(), strict=True)
-    return StandardErrors(values, [name for name, flag in zip(names, is_free, strict=True) if flag])
+    errors = np.full(cube.n_var, np.nan)
+    errors[columns] = np.where(is_free, np.inf, noise * spreads)
+    return errors
 
 
 def _evidence(solution: Solution, known: Mapping[Design, Score], cube: Cube) -> Evidence:

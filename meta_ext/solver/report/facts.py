@@ -17,7 +17,7 @@ def name_of(func: Any) -> str:
     return getattr(func, "__name__", type(func).__name__)
 
 
-def as_typed(func: Any, arguments: dict[str, Any]) -> str:
+def as_typed(func: Any, arguments: dict[str, Any], command: str = "solve") -> str:
     """Return a call as a command line; or for an object, in Python's words."""
     plain = {
         name: os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -26,8 +26,8 @@ def as_typed(func: Any, arguments: dict[str, Any]) -> str:
     }
     if not isinstance(func, str | os.PathLike):
         keywords = "".join(f", {name}={value!r}" for name, value in plain.items())
-        return f"solve({name_of(func)}, ...{keywords})"
-    words = ["meta-ext", "solve", name_of(func)]
+        return f"{command}({name_of(func)}, ...{keywords})"
+    words = ["meta-ext", command, name_of(func)]
     for name, value in plain.items():
         flag = name.replace("_", "-")
         if not isinstance(value, bool):

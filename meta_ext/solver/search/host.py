@@ -98,6 +98,11 @@ class DirectHost:
         columns = constraint_rows([Score(*_for_the_core(score)) for score in scores])
         self.core.bring(Points.of(self.space.rows(designs), f, cv), columns)
 
+    def wait_for(self, designs: Sequence[Design]) -> None:
+        """Take designs that someone else has handed out, and whose results are yet to come."""
+        self._out.update({design: [] for design in designs if self._is_new(design)})
+        self.core.wait_for(self.space.rows(designs))
+
     def ask(self) -> Design | None:
         """Return a design to evaluate, or None if the budget or the space is used up."""
         if self.n_asked >= self.budget:
@@ -117,7 +122,7 @@ class DirectHost:
             if design is not None and (self.repeats or self._is_new(design)):
                 break
             if n_repeats == _MOST_REPEATS or design is None:
-                if (design := self._unknown_design()) is None:
+                if (design := self.unknown_design()) is None:
                     self.found_none = True
                     return None
                 self._dispatcher.amend(ticket, self.space.rows(design)[0])
@@ -165,7 +170,8 @@ class DirectHost:
     def _is_new(self, design: Design) -> bool:
         return design not in self._scores and design not in self._out
 
-    def _unknown_design(self) -> Design | None:
+    def unknown_design(self) -> Design | None:
+        """Return any allowed design that is neither known nor out, if it finds one."""
         for x in self.core.box.sample(
             _N_RANDOM_TRIES if self._n_misses < _MOST_MISSES else 0, self.core.rng
         ):
@@ -175,10 +181,7 @@ class DirectHost:
         if self._size == np.inf:
             return None
         if self._all_designs is None:
-            ends = zip(self.space.low, self.space.high, strict=True)
-            self._all_designs = product(
-                *(np.arange(low, high + 0.5).tolist() for low, high in ends)
-            )
+            self._all_designs = self.space.all_designs()
         # Where rules leave few designs of a huge space, those lie beside each other.
         is_listed = self._rules is None or self._size <= _MOST_LISTED
         for design in self._all_designs if is_listed else self._neighbours():
@@ -189,10 +192,8 @@ class DirectHost:
 
     def _neighbours(self) -> Iterator[Design]:
         """Yield the designs that differ from a known one by a step in one or two variables."""
-        steps = np.eye(len(self.space.names))
+        steps = np.diag(self.space.step)
         steps = np.vstack([0 * steps[0], steps, -steps])
         pairs = islice(product([*self._out, *self._scores], steps), _MOST_LISTED // len(steps) + 1)
         for design, step in pairs:
-            yield from map(
-                tuple, np.clip(design + step + steps, self.space.low, self.space.high).tolist()
-            )
+            yield from map(tuple, self.space.rounded(design + step + steps).tolist())

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from meta_ext.errors import StudyError
-from meta_ext.simulators.definition import Definition, Model
+from meta_ext.simulators.definition import Definition, Model, no_model
 from meta_ext.simulators.goals import Limit, Objective
 from meta_ext.simulators.match import read_match
 from meta_ext.simulators.variables import DesignSpace, DesignVariable, Digits
 from meta_ext.solver.store.evaluation_log import EvaluationLog
 
-_FIELDS = ("name", "low", "high", "log", "integer", "unit", "start", "digits")
+_FIELDS = ("name", "low", "high", "log", "integer", "unit", "start", "digits", "step")
 
 
 def plain_problem(
@@ -62,7 +62,7 @@ def stored_definition(log: EvaluationLog) -> Definition:
     space = DesignSpace(variables, problem.get("longest"))
     return Definition(
         space=space,
-        model=Model(_no_model, space),
+        model=Model(no_model, space),
         objectives=tuple(Objective(*each) for each in problem["objectives"]),
         match=read_match(problem.get("match")),
         limits=tuple(
@@ -79,10 +79,6 @@ def _stored_variable(fields: dict[str, Any]) -> DesignVariable:
 
 def _end(stored: Any) -> Any:
     return np.array(stored, dtype=float) if isinstance(stored, list) else stored
-
-
-def _no_model(**_: Any) -> Any:
-    raise StudyError("A folder does not hold its model.")
 
 
 def _from_first_format(identity: dict[str, str]) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 Models of the residuals, and not of their sum, are as in Cartis, Fiala, Marteau and Roberts,
 "Improving the Flexibility and Robustness of Model-Based Derivative-Free Optimization Solvers",
-2019. Theirs are planes. Ours are Gaussian processes with one covariance, of the residuals' principal
-components, so their number hardly counts.
+2019. Theirs are planes. Ours are Gaussian processes with one covariance, of the residuals'
+principal components, so their number hardly counts.
 """
 
 import numpy as np

@@ -51,7 +51,8 @@ class ModelledStage(Stage):
     def __init__(self, state: SearchState) -> None:
         self._proposer = Proposer(state.cube, state.options.noisy)
         self._region, self._basins = TrustRegion(self.least_radius), Basins()
-        self._n_steps = 0
+        # Known designs count as steps, or short runs from them would never take a global one.
+        self._n_steps = max(state.history.n_told - state.spent, 0)
         self._steps: list[_Step] = []
         self._remeasured: Found | None = None
         #: Whether the best point has converged since the last batch.

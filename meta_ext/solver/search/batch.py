@@ -1,0 +1,85 @@
+"""One batch of a search that keeps no state, and starts from all results each time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from meta_ext.simulators.variables import Design, DesignSpace
+from meta_ext.solver.records import Evaluation
+from meta_ext.solver.search.host import DirectHost
+from meta_ext.solver.search.segment import resume
+from meta_ext.solver.settings import Settings
+
+#: Two designs are close if no variable differs by more than this share of its range.
+_CLOSE = 0.02
+#: After so many of the search's designs that were close to others, so many random ones are tried.
+_MOST_REFUSED, _N_RANDOM = 20, 2_000
+#: So many results are put in order.
+_N_SPREAD = 100
+
+
+def next_batch(
+    settings: Settings,
+    results: Sequence[Evaluation],
+    under_way: Sequence[Design],
+    unfit: Sequence[Design],
+    n: int,
+) -> list[Design]:
+    """Return up to `n` designs. None is close to one that has failed, is under way or is unfit."""
+    definition, n_rows = settings.definition, len(results) + len(under_way)
+    if n_rows:
+        # The search would evaluate the start again.
+        unstarted = [replace(each, start=None) for each in definition.space.variables]
+        definition = replace(definition, space=DesignSpace(unstarted, definition.space.longest))
+    space = definition.space
+
+    def settable(design: Design) -> Design:
+        return tuple(space.rounded(np.array(design)).tolist())
+
+    # Beyond its plan, a study is in its middle again.
+    total = max(settings.evals, n_rows + n) if n_rows < settings.evals else 2 * (n_rows + n)
+    settings = replace(settings, definition=definition, evals=total, workers=n + len(under_way))
+    told = [each._replace(design=settable(each.design)) for each in _in_order(results, space)]
+    host = resume(settings, None, told, 0)[0].host
+    host.budget, host.n_asked = total, n_rows
+    host.wait_for(sorted(map(settable, under_way)))
+    failed = [each.design for each in results if each.error]
+    with np.errstate(all="ignore"):  # an unfit value may have no logarithm
+        avoided = space.rows([*under_way, *failed, *unfit])
+    reach = np.where(space.box.unordered, 0, _CLOSE * space.box.width)
+    designs: list[Design] = []
+    for design in _candidates(host, n):
+        if not (np.abs(avoided - space.rows(design)) <= reach).all(axis=1).any():
+            designs.append(design)
+        if len(designs) == n:
+            break
+    return designs
+
+
+def _candidates(host: DirectHost, n: int) -> Iterator[Design]:
+    for _ in range(n + _MOST_REFUSED):
+        if (design := host.ask()) is None:
+            return
+        host.n_asked -= 1
+        yield design
+    for design in islice(iter(host.unknown_design, None), _N_RANDOM):
+        host.wait_for([design])
+        yield design
+
+
+def _in_order(results: Sequence[Evaluation], space: DesignSpace) -> list[Evaluation]:
+    """Return them in an order of their own, with some that lie far apart first.
+
+    The search takes the outputs' usual sizes from its first evaluations.
+    """
+    results = sorted(results, key=lambda each: (each.design, repr(each.outputs)))
+    X = space.rows([each.design for each in results]) / space.box.width
+    gaps, first = np.full(len(X), np.inf), {}
+    for _ in range(min(len(X), _N_SPREAD)):
+        row = int(gaps.argmax())
+        first[row] = results[row]
+        gaps = np.minimum(gaps, np.square(X - X[row]).sum(axis=1))
+        gaps[row] = -1
+    return [*first.values(), *(each for row, each in enumerate(results) if row not in first)]
