@@ -65,6 +65,7 @@ def printed(folder, script):
     return done.stdout.strip() or done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where",
     ["timeout=60", pytest.param("workers=loky.ProcessPoolExecutor(2)", marks=pytest.mark.slow)],

@@ -20,6 +20,7 @@ EXPECTED_V2 = json.loads(FOLDERS_V2.read("expected.json"))
 LOGGED = "SELECT design, outputs, error, seconds FROM evaluations ORDER BY number"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", EXPECTED)
 def test_a_folder_of_solve_goes_on_where_it_stopped(out, tmp_path, monkeypatch):
     expected = EXPECTED[out]
@@ -51,6 +52,7 @@ def format_2(tmp_path, monkeypatch):
     return lambda out: solve(EXPECTED_V2[out]["func"], **EXPECTED_V2[out]["arguments"], out=out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", EXPECTED_V2)
 def test_a_folder_of_format_2_goes_on_with_all_its_evaluations(out, tmp_path, format_2):
     expected, file = EXPECTED_V2[out], tmp_path / f"{out}.toml"
@@ -78,6 +80,7 @@ def test_values_that_were_read_as_the_last_are_not_taken_for_all(tmp_path, forma
         format_2("iterations")
 
 
+@pytest.mark.slow
 def test_a_study_of_format_2_is_extended_with_the_same_objects(tmp_path):
     shutil.copy(DATA / "study_v2.sqlite", tmp_path / "study.sqlite")
     before = stored(tmp_path)

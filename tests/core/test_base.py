@@ -13,6 +13,7 @@ BOUND = st.floats(-8e307, 8e307) | st.sampled_from([0.0, 5e-324, 1.0, -1e300, 1e
 EXTREMES = [0.0, 1.0, -1.0, 5e-324, 1e308, -1e308, np.inf, -np.inf, np.nan]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("core_class", [a.core_class for a in ALGORITHMS.values()])
 @given(

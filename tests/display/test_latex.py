@@ -53,6 +53,7 @@ USUAL = ["AdaptiveSFA", "SFA(k=0.1)", "ng:TwoPointsDE", "minion:jSO", "scipy:SLS
 JOURNAL = "\\usepackage{booktabs}\\textwidth=516pt\\textheight=696pt\\twocolumn"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "labels, n_problems, packages",
     [(USUAL[:2], 60, ""), (USUAL, 30, ""), (LABELS[:6], 5, "\\usepackage{graphicx}")],

@@ -17,6 +17,7 @@ def uphill(a, b):
     return -(a + 2 * b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     ["a**2 + b**2 < 1", pytest.param(lambda a, b: math.hypot(a, b) < 1, marks=pytest.mark.slow)],
@@ -36,6 +37,7 @@ def test_the_search_slides_along_a_curved_edge(rule, options, gap):
     assert for_most_seeds(ends_near, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rules, best",
     [
@@ -90,6 +92,7 @@ def test_the_few_allowed_designs_of_a_huge_space_are_found():
     assert (result.fun, result.nfev) == (29, 6)
 
 
+@pytest.mark.slow
 def test_an_array_has_rules_by_its_names_or_as_a_whole_beside_linear_constraints():
     call = {"constraints": LinearConstraint([1, 1, 1], ub=2), "evals": 200, "seed": 1}
     result = solve(

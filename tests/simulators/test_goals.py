@@ -19,7 +19,7 @@ def judge(limits, minimize="y", maximize=None):
 
 def test_the_violation_adds_up_each_excess_as_a_share_of_its_bound():
     limits = {"stress": (None, 200), "gap": (0.5, 2), "heat": (None, -10)}
-    f, cv, excess = judge(limits)({"y": 3.0, "stress": 250.0, "gap": 0.25, "heat": -12.0})
+    f, cv, excess, _ = judge(limits)({"y": 3.0, "stress": 250.0, "gap": 0.25, "heat": -12.0})
     assert excess == pytest.approx([50 / 200, 0.25 / 0.5, -1.75 / 2, -2 / 10])
     assert (f, cv) == (3, 0.75)
 
@@ -68,7 +68,7 @@ def test_an_equality_at_zero_has_one_tolerance_whatever_came_first(first, value,
 def test_an_inset_moves_what_the_search_aims_at_but_not_the_verdict():
     judge, outputs = Judge([Objective("f")], [Limit("g", high=4, inset=1)]), {"f": 0.0, "g": 3.5}
     judge.calibrate(outputs)
-    assert judge(outputs) == (0, 0, array("d", [0.125]))
+    assert judge(outputs) == (0, 0, array("d", [0.125]), None)
 
 
 def test_each_element_of_a_very_long_array_counts():

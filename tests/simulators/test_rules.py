@@ -11,6 +11,7 @@ from meta_ext.simulators.variables import DesignSpace, DesignVariable
 TARGET = np.array([0.2, 0.3, 0.7])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("low", [-np.inf, 1], ids=["at most", "equal"])
 @pytest.mark.parametrize(
     ("options", "gap"),

@@ -24,6 +24,7 @@ def test_scipys_other_arguments():
     assert sum(shape[1] for shape in shapes) - 1 == result.nfev == 300
 
 
+@pytest.mark.slow
 def test_the_objective_need_not_work_outside_scipys_constraints():
     limit = NonlinearConstraint(np.sum, 1.9, np.inf)
     result = solve(

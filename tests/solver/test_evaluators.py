@@ -119,6 +119,7 @@ def crashes_or_hangs(n):
     return n
 
 
+@pytest.mark.slow
 def test_a_function_that_crashes_or_hangs_costs_only_its_own_design():
     history = solve(crashes_or_hangs, {"n": range(6)}, workers=2, timeout=1).history.set_index("n")
     assert history["error"].dropna().str[:19].sort_index().to_dict() == {
@@ -252,6 +253,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_function_may_have_a_process_pool_of_its_own(tmp_path):
     (tmp_path / "script.py").write_text(OWN_POOL)
     assert python("script.py", cwd=tmp_path).stdout == "[4.0, 9.0]\n"
@@ -291,6 +293,7 @@ def test_a_cluster_without_workers_is_waited_for_only_so_long(limit):
     assert stop.value.result.nfev
 
 
+@pytest.mark.slow
 def test_a_function_that_is_left_behind_shares_no_state_with_later_designs():
     state = {}
 

@@ -69,6 +69,7 @@ def test_a_parameter_on_a_bound_says_so_and_the_others_are_fitted_beside_it(caps
     assert np.isnan(result.std["c"]) and "on its lower bound" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [{"limits": {"first": (None, 3.5)}}, {"rules": ["a + c <= 3.5"]}])
 def test_a_limit_or_a_rule_holds(call):
     (a, k), _ = curve_fit(lambda t, a, k: decay(t, a, k, 3.5 - a), T, MEASURED, [3, 2])
@@ -79,6 +80,7 @@ def test_a_limit_or_a_rule_holds(call):
     )
 
 
+@pytest.mark.slow
 def test_whole_variables_and_choices():
     def shaped(a, k, c, shape):
         return {"y": decay(T ** {"slow": 0.5, "plain": 1, "fast": 2}[shape], a, k, c)}
@@ -96,6 +98,7 @@ def test_outputs_that_are_printed_and_sometimes_fail():
     assert result.history["error"].notna().any() and result.fun < 1.01 * LEAST
 
 
+@pytest.mark.slow
 def test_workers_and_noise():
     with ThreadPoolExecutor(4) as pool:
         assert fit(workers=pool, evals=80).fun < 1.01 * LEAST

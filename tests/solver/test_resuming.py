@@ -35,6 +35,7 @@ def counted(stops):
     return function, calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"noisy": True}, {"algorithm": "SFA"}, {"maximize": "z"}])
 def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(tmp_path, options):
     call = {"minimize": "y", "limits": {"z": (None, 2)}, "evals": 200, "seed": 1, **options}
@@ -51,6 +52,7 @@ def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(tmp_path, options):
     assert result.history.drop(columns="seconds").equals(unbroken.history.drop(columns="seconds"))
 
 
+@pytest.mark.slow
 def test_a_run_with_a_raised_budget_is_resumed_as_exactly(tmp_path):
     histories = []
     for folder, stops in (("broken", [90]), ("unbroken", [])):
@@ -142,6 +144,7 @@ def test_the_search_goes_on_inside_new_bounds_and_with_a_new_output(tmp_path):
     assert result.x == {"x": 3} and result.nfev == 20 and "10 stored evaluations" in result.message
 
 
+@pytest.mark.slow
 def test_a_short_run_in_steps_ends_as_well_as_one_at_once(tmp_path):
     def converges(seed):
         steps, out = [9, 18, 35], tmp_path / str(seed)
@@ -194,6 +197,7 @@ def well(x):
     return min(((x - 1) ** 2).sum(), 0.2**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_search_with_a_larger_budget_is_told_the_logged_points(tmp_path, seed):
     call = {"func": well, "bounds": [(-4, 4)] * 4, "seed": seed, "out": tmp_path}

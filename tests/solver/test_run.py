@@ -300,6 +300,7 @@ def test_ctrl_c_waits_for_the_results_to_be_written(tmp_path, monkeypatch):
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_loses_no_results(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     command = [

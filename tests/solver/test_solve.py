@@ -172,6 +172,7 @@ def flaky(x):
     return np.nan if x[1] > 2 else bowl(x)
 
 
+@pytest.mark.slow
 def test_failures_are_logged_by_cause_and_avoided(tmp_path):
     # Three quarters of the box fail, and a search whose first ten designs do so gives up.
     result = solve(flaky, [(0, 4)] * 2, x0=[0.5, 0.5], evals=400, seed=1, out=tmp_path)

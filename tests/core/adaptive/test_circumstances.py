@@ -42,6 +42,7 @@ def test_coarse_values_still_give_slopes(blur):
     assert bowl(result.X) == pytest.approx(13.5, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("workers", [3, 8, 50])
 def test_no_round_leaves_workers_idle(workers, noisy):
@@ -72,6 +73,7 @@ def test_under_noise_the_result_is_a_mean_and_no_lucky_value(kind):
     assert for_most_seeds(ends_near)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options, workers", [({"noisy": True}, 1), ({}, 4)], ids=["option", "not deterministic"]
 )

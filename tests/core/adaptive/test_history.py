@@ -105,6 +105,7 @@ def in_nevergrad(f, n_obj, n_var, evals, workers):
     return np.array(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", [in_pymoo, in_nevergrad])
 @pytest.mark.parametrize("workers", [1, 5])
 @pytest.mark.parametrize(("f", "n_obj"), [(bowl, 1), (two_bowls, 2)])
@@ -115,6 +116,7 @@ def test_no_point_is_asked_for_again_while_others_remain(host, workers, f, n_obj
     assert len(seen) == evals and len(np.unique(first, axis=0)) == len(first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("f", "evals"), [(bowl, 40), (bowl, 200), (two_bowls, 200)])
 def test_nor_by_workers_that_answer_in_any_order(f, evals):
     space = ng.p.Array(shape=(3,), lower=-2, upper=4).set_integer_casting()

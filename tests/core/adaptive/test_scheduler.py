@@ -73,6 +73,7 @@ def rugged(X):
     return ((X - 1.2) ** 2 - 10 * np.cos(2 * np.pi * (X - 1.2))).sum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integer, noisy", [(False, False), ([1, 0, 0], False), (False, True)])
 def test_a_question_changes_nothing(integer, noisy):
     options = AdaptiveSpecialForces.options_class(noisy=noisy)

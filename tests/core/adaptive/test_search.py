@@ -40,6 +40,7 @@ def test_moving_and_rescaling_the_box_changes_nothing(variant, scouts, n):
     assert for_most_seeds(paths_agree)
 
 
+@pytest.mark.slow
 def test_rescaling_without_rounding_repeats_every_stage(variant):
     paths = []
     for width in (np.ones(4), 2.0 ** np.array([-9, 3, 20, 1])):
@@ -73,6 +74,7 @@ def test_designs_reach_the_best_known_value(variant, design, evals):
     assert reaches(problem, variant(), evals, problem.best_known * (1 + 1e-8))
 
 
+@pytest.mark.slow
 def test_antenna(variant):
     assert reaches(get_problem("circular_antenna"), variant(), 25_000, -19)
 
@@ -130,6 +132,7 @@ def test_each_part_searches_on_its_own(variant, switches):
     assert reaches(Recorded(), variant(scouts=False, **switches), 5000, 1e-3)
 
 
+@pytest.mark.slow
 def test_the_variants_differ_only_in_their_moves():
     def paths(**options):
         problems = [Recorded() for _ in range(3)]

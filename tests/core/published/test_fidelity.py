@@ -27,6 +27,7 @@ def test_gaps_are_of_the_reference_size(published, design, reference):
     assert 1 / 8 < (median - problem.best_known) / (reference - problem.best_known) < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "published, least, most", [(SFA, 50_000, 50_000), (SFO, 55_000, 62_000), (DFA, 25_400, 25_400)]
 )

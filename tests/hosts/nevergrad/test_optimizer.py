@@ -102,6 +102,7 @@ def test_an_executor(name):
     assert search.num_tell == 60 and best.loss == bowl(best.value) <= search.core.best.f[0]
 
 
+@pytest.mark.slow
 @EACH_SEARCH
 def test_dump_and_load_after_every_tell_with_an_ask_open(name, tmp_path):
     def run(reload):

@@ -43,6 +43,7 @@ WAYS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "contender, form, workers, at_once",
     [
@@ -62,6 +63,7 @@ def test_the_search_learns_from_them(contender, form, workers, at_once):
     assert np.quantile(bowl(np.array(told[-60:])), 0.25) < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["rebuilt", "copied"])
 @pytest.mark.parametrize("workers, at_once", [(1, 1), (5, 5), (5, 1)])
 @EACH_SEARCH
@@ -203,6 +205,7 @@ def test_a_result_that_waits_survives_a_dump_and_a_second_tell(name, tmp_path):
     assert search.core.best.f[0] == 0
 
 
+@pytest.mark.slow
 def test_a_new_process_knows_the_names_only_after_importing_the_package():
     code = "import nevergrad as ng; print('SFA' in ng.optimizers.registry); import meta_ext; "
     done = python("-c", code + "print('SFA' in ng.optimizers.registry)")

@@ -202,6 +202,7 @@ def give_values(search):
     search.pop[1] = Individual(X=HIDDEN, F=np.array([-1.0]), rank=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "run, change",
     [
@@ -428,6 +429,7 @@ def test_a_tightened_constraint_counts_although_pymoo_keeps_the_old_violation(al
     assert result.X[0] <= -2 and result.G[0] == result.X[0] + 2
 
 
+@pytest.mark.slow
 def test_changes_under_the_epsilon_wrapper(algorithm):
     def change(search):
         search.problem.functions["F"] = lambda X: with_a_pinhole(X) + 50

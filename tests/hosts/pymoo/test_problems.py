@@ -100,6 +100,7 @@ def test_epsilon_wrapper_reports_the_strictly_feasible_best(algorithm, terminati
     assert termination[1] in (len(problem.seen), result.algorithm.n_gen - 1)
 
 
+@pytest.mark.slow
 def test_what_the_epsilon_wrapper_once_let_pass_does_not_mislead_the_models():
     problem = get_problem("three_bar_truss")
 
@@ -169,6 +170,7 @@ class OneByOne(ElementwiseProblem):
         out.update(F=bowl(x), double=2 * x, word="kept", ticket="mine")
 
 
+@pytest.mark.slow
 @EACH_SEARCH
 def test_every_way_of_evaluating_gives_the_same_run(algorithm):
     def run(problem, **kwargs):

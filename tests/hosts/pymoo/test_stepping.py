@@ -188,7 +188,7 @@ def test_a_run_with_a_progress_bar_can_be_pickled():
         "import pickle, meta_ext; from meta_ext.problems import get_problem\n"
         "for make in meta_ext.hosts.pymoo.ALGORITHMS.values():\n"
         "    search = make()\n"
-        "    search.setup(get_problem('spring'), termination=('n_eval', 300), progress=True)\n"
+        "    search.setup(get_problem('spring'), termination=('n_eval', 400), progress=True)\n"
         "    search.next()\n"
         "    assert pickle.loads(pickle.dumps(search)).run().F == search.run().F\n"
     )
@@ -196,6 +196,7 @@ def test_a_run_with_a_progress_bar_can_be_pickled():
     assert done.returncode == 0 and "100%" in done.stdout, done.stderr
 
 
+@pytest.mark.slow
 @EACH_SEARCH
 def test_state_does_not_grow_with_the_budget(algorithm):
     sizes = []
@@ -220,6 +221,7 @@ def test_the_state_has_no_cycle_that_would_trap_pymoos_search_for_options(algori
         assert not level
 
 
+@pytest.mark.slow
 def test_options_can_be_tuned(algorithm):
     # A polish takes the bowl to zero whatever the options, but not a cusp.
     cusp = Recorded(lambda X: np.sqrt(np.abs(X - 1.5)).sum(axis=1))

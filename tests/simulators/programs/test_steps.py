@@ -50,6 +50,7 @@ def test_the_solvers_own_error_is_shown_however_early_it_came(tmp_path):
     assert "*ERROR in e_c3d: nonpositive jacobian" in str(caught.value).partition("\n")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys, tables",
     [('env = { A = "1" }', ""), ('fail_on = ["z"]', ""), ("", '[outputs]\ny = "2 * x"')],

@@ -29,6 +29,7 @@ def test_nothing_feasible_names_the_broken_limits():
     assert not result.success and "z is 2 and must be at most 1.5 (off by 0.5)" in result.message
 
 
+@pytest.mark.slow
 def test_noise_repeats_designs_and_reports_a_mean(tmp_path):
     def measured(x):
         return bowl(x) + np.random.standard_normal()
@@ -52,6 +53,7 @@ def box(side, height):
     return {"volume": side**2 * height, "skin": 2 * side**2 + 4 * side * height, "side": side}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minimize", [["skin"], ["skin", "side"]])
 def test_solve_returns_writes_and_prints_the_front(tmp_path, capsys, minimize):
     sizes = {"side": (1, 4), "height": (1, 4)}
@@ -143,6 +145,7 @@ def test_a_terminal_that_is_not_unicode_gets_escapes(monkeypatch):
     assert b"\\u03a9" in screen.buffer.getvalue() and screen.errors == "strict"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_under_a_noisy_limit_the_answer_is_never_given_up_for_infeasible(seed):
     rng = np.random.default_rng(seed)

@@ -52,6 +52,7 @@ def test_the_marks_are_corrected_for_the_tests_against_the_reference(tmp_path):
     assert table(made_up(tmp_path / "more", values), "paper").rows[0][2].endswith("=")
 
 
+@pytest.mark.slow
 def test_a_study_writes_them_all(tmp_path):
     contenders = {"few": SFO(pp=0.5), "GA": "GA(pop_size=20)", "CMAES": "CMAES"}
     compare(contenders, ["spring", "welded_beam"], runs=2, evals=100, jobs=1, out=tmp_path)

@@ -71,6 +71,7 @@ def study(values):
     return Results({}, {label: {} for label in algorithm}, problems, {}, runs, {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_levels", [2, 3, 10**6])
 def test_identical_algorithms_win_no_more_often_than_the_level(n_levels):
     rng, wrong_on_a_problem, wrong_overall = np.random.default_rng(0), [], []

@@ -1,3 +1,4 @@
+import pytest
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 
@@ -18,6 +19,7 @@ class Sampler(Algorithm):
     _initialize_infill = _infill
 
 
+@pytest.mark.slow
 def test_the_bias_verdict_goes_both_ways():
     contenders = {"pulled": Sampler(1e-3), "uniform": Sampler(1), "SFA": "SFA", "DFA": "DFA"}
     table = bias(contenders, n_var=5, runs=3, evals=1000)

@@ -4,7 +4,7 @@ from meta_ext.study import compare, report
 
 
 def test_compare_ranks_fronts_by_hypervolume(tmp_path):
-    contenders = ["NSGA2", "SMSEMOA", "AdaptiveSFA"]
+    contenders = ["NSGA2", "SMSEMOA", "AdaptiveSFA=AdaptiveSFA(expensive=False)"]
     runs = compare(contenders, ["zdt1(n_var=8)", "zdt2(n_var=8)"], runs=5, evals=400, out=tmp_path)
     result = report(tmp_path)
     assert runs["error"].isna().all() and result.verdict.startswith("AdaptiveSFA ranks first")

@@ -94,6 +94,7 @@ for OFFSET in (100, 0):
 """
 
 
+@pytest.mark.slow
 def test_a_study_leaves_the_users_class_its_global_variables(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     assert python("script.py", cwd=tmp_path).stdout.split() == ["100", "0"]

@@ -31,6 +31,7 @@ def test_trace_records_phases_and_the_feasible_region():
     assert len(figure.axes) == 4 and len(figure.legends[0].get_texts()) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "contender, problem, extension, magic",

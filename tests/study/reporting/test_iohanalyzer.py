@@ -15,6 +15,7 @@ def random_search(f, lower, upper, budget, rng):
         f(rng.uniform(lower, upper))
 
 
+@pytest.mark.slow
 def test_from_a_plain_function_to_iohanalyzer(tmp_path):
     import iohinspector
 
@@ -42,6 +43,7 @@ def exported(folder):
     }, len(files)
 
 
+@pytest.mark.slow
 def test_a_growing_study_has_each_run_once_under_its_functions_own_number(tmp_path):
     def extend(problems):
         compare(random_search, problems, runs=1, evals=3, out=tmp_path)
@@ -57,6 +59,7 @@ def test_a_growing_study_has_each_run_once_under_its_functions_own_number(tmp_pa
     assert notes.exists()
 
 
+@pytest.mark.slow
 def test_labels_that_differ_only_in_signs_get_files_of_their_own(tmp_path):
     problems = {"a-b": "bbob/F3(n_var=2, instance=1)", "a+b": "bbob/F3(n_var=2, instance=2)"}
     compare(random_search, problems, runs=1, evals=3, out=tmp_path)
@@ -70,6 +73,7 @@ def test_a_failed_run_is_exported_as_one_that_found_nothing(tmp_path):
     assert data.read_text().endswith("evaluations raw_y\n1 1e+300\n9 1e+300\n")
 
 
+@pytest.mark.slow
 def test_runs_that_begin_infeasible_are_all_read_back(tmp_path):
     import iohinspector
 

@@ -54,6 +54,7 @@ class Dies(Fine):
 """
 
 
+@pytest.mark.slow
 def test_failed_runs_are_recorded_shown_and_tried_again(tmp_path, capsys):
     file, out = tmp_path / "trouble.py", tmp_path / "out"
     file.write_text(TROUBLE)
@@ -70,6 +71,7 @@ def test_failed_runs_are_recorded_shown_and_tried_again(tmp_path, capsys):
     assert len(stored(out)) == 6 and not (out / "failures.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -161,6 +163,7 @@ class Models(ElementwiseProblem):
         out["F"] = float(x["kind"](x["x"]))
 
 
+@pytest.mark.slow
 def test_what_runs_in_pymoo_runs_here_and_oddities_are_named(tmp_path, capfd):
     forgetful = Recorded()
     forgetful.n_ieq_constr = 1

@@ -174,6 +174,7 @@ def test_two_editions_under_one_label_are_named_until_they_are_made_again(editio
     assert {run[0] for run in set(before) - set(stored(editions))} == {"object", "ng:PSO"}
 
 
+@pytest.mark.slow
 def test_redo_alone_takes_changed_code(tmp_path):
     file, out = tmp_path / "mine.py", tmp_path / "out"
     source = "bounds = [(0, 1)]\ndef f(x): return x[0] + {}"

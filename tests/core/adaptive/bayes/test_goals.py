@@ -75,6 +75,7 @@ def test_under_noise_the_repeats_of_a_point_are_one_row():
     assert evidence.cv[0] == 0 < evidence.cv[1] and not len(evidence.failed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budgets", [[40], [600], [100, 200]])
 def test_a_noisy_limit_is_approached_and_kept(tmp_path, budgets):
     def holds(seed):

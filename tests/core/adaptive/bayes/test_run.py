@@ -81,11 +81,13 @@ def test_the_lightest_beam_in_seven_evaluations_a_variable(host):
     assert for_most_seeds(lambda seed: 0.9999 < host(seed) / LIGHTEST < 1.005, n=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", [by_pymoo, by_nevergrad])
 def test_the_lightest_beam_in_eight_rounds_of_six_workers(host):
     assert for_most_seeds(lambda seed: host(seed, 48, 6) < 1.02 * LIGHTEST, n=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "start",
     [(25, 70, 60, 50), (50, 120, 120, 120), (10, 20, 20, 20)],
@@ -96,6 +98,7 @@ def test_a_start_does_not_hurt(start):
     assert for_most_seeds(lambda seed: by_solve(seed, x0=x0) < 1.005 * LIGHTEST, n=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [3, 5])
 def test_few_printed_digits_do_not_stall_it(digits):
     def printed(**sizes):
@@ -104,6 +107,7 @@ def test_few_printed_digits_do_not_stall_it(digits):
     assert for_most_seeds(lambda seed: by_solve(seed, model=printed) < 1.01 * LIGHTEST, n=3)
 
 
+@pytest.mark.slow
 def test_eight_sizes_of_seven_digits_do_not_stall_just_outside_the_limits():
     """Four parts, each as high as its stress demands and as narrow as its aspect allows."""
     moments = np.array([400, 300, 200, 100.0])
@@ -123,6 +127,7 @@ def test_eight_sizes_of_seven_digits_do_not_stall_just_outside_the_limits():
     assert for_most_seeds(finds, n=3)
 
 
+@pytest.mark.slow
 def test_a_mesh_that_jitters_and_fails_beside_the_optimum():
     def meshed(**sizes):
         if sizes["h1"] > 9 * sizes["b"]:
@@ -326,6 +331,7 @@ def test_it_stays_near_a_start_around_which_most_of_the_box_fails(last):
     assert for_most_seeds(finds, n=3)
 
 
+@pytest.mark.slow
 def test_a_band_around_a_curve_of_two_hundred_values():
     """By Chebyshev, no parabola comes nearer to t³ on [-1, 1] than 1/4, which 3t/4 does."""
     t = np.linspace(-1, 1, 101)
@@ -344,6 +350,7 @@ def test_a_band_around_a_curve_of_two_hundred_values():
     assert for_most_seeds(converges, 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volumes", [(330, 330), (330, 400)], ids=["equality", "range"])
 def test_it_lands_on_the_lower_side_of_a_limit(volumes):
     def can(radius, height):

@@ -45,6 +45,7 @@ def test_the_balanced_point_and_an_even_choice_by_hand():
     assert balanced(F) == 2 and spread_out(F, 3).tolist() == [0, 2, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "variant, scale", [(AdaptiveSFA, 1), (AdaptiveSFO, 2**30), (AdaptiveDFA, 2**30)]
 )
@@ -64,6 +65,7 @@ def test_the_front_in_pymoo_whatever_the_objectives_sizes(variant, scale):
     assert for_most_seeds(covers_the_front)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_obj, extent", [(3, 0.9), (5, 0.75)])
 def test_more_objectives(n_obj, extent):
     def spans_the_front(seed):
@@ -95,6 +97,7 @@ def test_workers_a_start_and_a_checkpoint():
     assert search.problem.seen[0].tolist() == [1, 1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("objective", AWKWARD)
 def test_awkward_objectives(objective):
@@ -118,11 +121,13 @@ class Mixed(ElementwiseProblem):
         out["F"] = np.array([x["n"], 4 - x["n"]]) + (x["c"] != "b") + (x["x"] - 0.3) ** 2
 
 
+@pytest.mark.slow
 def test_mixed_variables():
     result = minimize(Mixed(), AdaptiveSFA(), ("n_eval", 800), seed=1)
     assert sorted((x["c"], x["n"]) for x in result.X) == [("b", n) for n in range(5)]
 
 
+@pytest.mark.slow
 def test_pymoos_tools(capsys, monkeypatch):
     problem = get_problem("tnk")
     monkeypatch.setattr(problem, "pareto_front", pytest.fail)
@@ -138,6 +143,7 @@ def test_pymoos_tools(capsys, monkeypatch):
     assert for_most_seeds(finds_the_feasible_end)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nevergrad.common.errors.NevergradWarning")
 @pytest.mark.parametrize("workers", [1, 5])
 def test_the_front_in_nevergrad(workers):
