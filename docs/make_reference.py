@@ -19,13 +19,12 @@ from meta_ext.study.storage.study_file import STUDY_FILE
 DOCS = Path(__file__).parent
 MARK = "<!-- From here on, docs/make_reference.py writes this page. -->"
 PUBLIC = {
-    "meta_ext": ["solve", *ALGORITHMS],
+    "meta_ext": ["solve", "suggest", *ALGORITHMS],
     "meta_ext.study": None,
     "meta_ext.problems": None,
     "meta_ext.problems.experiment": ["BenchmarkFunction"],
     "meta_ext.hosts.pymoo.algorithm": ["CoreAlgorithm"],
     "meta_ext.hosts.nevergrad.configured": ["ConfiguredCore"],
-    "meta_ext.hosts.nevergrad": [f"Configured{name}" for name in ALGORITHMS],
 }
 FIELD = re.compile(r"^:(?:(?:param|ivar) )?([^:\n]+): (.*(?:\n    .*)*)\n?", re.MULTILINE)
 
@@ -132,7 +131,8 @@ def api() -> list[str]:
         parts.append(f"## {home}")
         for name in names or module.__all__:
             parts += entry(name, getattr(module, name))
-    return parts
+    names = ", ".join(f"`Configured{name}`" for name in ALGORITHMS)
+    return [*parts, "## meta_ext.hosts.nevergrad", f"{names} are such families."]
 
 
 def formats() -> list[str]:
