@@ -75,7 +75,7 @@ def test_the_amplifier_is_sized_over_three_corners():
     def ends_near(seed):
         result = solve(ROOT / "examples" / "amplifier" / "amplifier.toml", seed=seed)
         slow, fast = result.outputs["ugf[1]"], result.outputs["ugf[2]"]
-        # SciPy's SLSQP finds this power with the same decks.
+        # The least power known for these decks.
         return result.success and 40 <= slow < 41 < fast and result.fun < 1.01 * 1.4795
 
     assert for_most_seeds(ends_near, 3)

@@ -18,7 +18,7 @@ from meta_ext.simulators.variables import Design, DesignSpace, DesignVariable, s
 
 MAX_ROWS = 100_000
 _IF_DROPPED = "If you have dropped that option, remove its rows, or give the folder of their run"
-_IF_FAILED = "If the run has failed, leave its outputs blank, and say why in a column 'error'."
+_IF_FAILED = "Give one; or for a run that has failed, leave it blank and fill a column 'error'."
 #: A row that its rounding has put beyond a rule is moved by at most these shares of each
 #: range and of each value.
 _MOST_OF_A_RANGE, _MOST_OF_A_VALUE = 1e-3, 5e-3
@@ -26,8 +26,8 @@ _MOST_OF_A_RANGE, _MOST_OF_A_VALUE = 1e-3, 5e-3
 _NEAR_A_RULE = 0.02
 #: A smaller share of a range is no move.
 _SAME = 1e-12
-#: A design with its outputs, if it has any yet; with None, if its evaluation has failed.
-Known = tuple[Design, dict[str, Any] | None]
+#: A design with such outputs as it has, and its text under `error`.
+Known = tuple[Design, dict[str, Any], str]
 
 
 def sheet_of(frame: Any, name: str) -> Sheet:
@@ -53,6 +53,7 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
     inputs = variable_columns(sheet, definition.space)
     outputs, errors = _output_columns(sheet, definition), sheet.column("error")
     _refuse_shared_columns(sheet, outputs | dict(zip(definition.space.names, inputs, strict=True)))
+    errors = None if errors in (*inputs, *outputs.values()) else errors
     numeric = [column for column, v in zip(inputs, variables, strict=True) if _is_numeric(v)]
     sheet.find_decimal_mark([*numeric, *outputs.values()])
     number = _number_or_outside if is_a_log else _number
@@ -60,18 +61,25 @@ def read_known(sheet: Sheet, definition: Definition, is_a_log: bool = False) -> 
     for row in sheet.rows:
         design = tuple(number(sheet, row, c, v) for c, v in zip(inputs, variables, strict=True))
         design = _as_a_program_gets_it(design, definition.space)
-        has_failed = errors is not None and sheet.text(row, errors)
+        if values := _outputs_in(sheet, row, outputs):
+            design = design if is_a_log else _before_rounding(design, definition)
+            values = definition.refreshed(design, values)
+        known.append((design, values, "" if errors is None else sheet.text(row, errors)))
+    return known
+
+
+def _outputs_in(sheet: Sheet, row: Row, columns: dict[str, int]) -> dict[str, Any]:
+    values: dict[str, float] = {}
+    for name, column in columns.items():
+        if column < len(row.cells) and isinstance(cell := row.cells[column], list | np.ndarray):
+            values |= {f"{name}[{index}]": float(x) for index, x in enumerate(cell)}
+            continue
         try:
-            values = {name: sheet.number(row, column) for name, column in outputs.items()}
+            values[name] = sheet.number(row, column)
         except ValueError as error:
             raise ValueError(f"{error} {_IF_FAILED}") from None
-        # An array may be shorter in this row than in others.
-        if values := {name: value for name, value in values.items() if not math.isnan(value)}:
-            design = design if is_a_log else _before_rounding(design, definition)
-            known.append((design, definition.refreshed(design, values)))
-        else:
-            known.append((design, None if has_failed else {}))
-    return known
+    # An array may be shorter in this row than in others.
+    return {name: value for name, value in values.items() if not math.isnan(value)}
 
 
 def variable_columns(sheet: Sheet, space: DesignSpace) -> list[int]:

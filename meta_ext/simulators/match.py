@@ -137,8 +137,8 @@ def read_match(given: Any, home: Path = Path()) -> Match:
 def _series(name: str, given: Any, home: Path) -> Series:
     where, given = f"match.{name}", dict(given) if isinstance(given, Mapping) else {"values": given}
     check_keys(where, given, _KEYS)
-    if ("file" in given) == ("values" in given):
-        raise ValueError(f"{where} needs either the key values or the key file.")
+    if ("file" in given) == ("values" in given) or {"values", "column"} <= set(given):
+        raise ValueError(f"{where} needs either the key values, or file and its column.")
     if ("at" in given) != isinstance(given.get("against"), str):
         raise ValueError(
             f"{where} needs both at and against, or neither: where each value was measured, and "

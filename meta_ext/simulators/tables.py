@@ -103,7 +103,11 @@ class Sheet:
         cells = [first.cells[column] for column in columns if column < len(first.cells)]
         texts = [cell.strip() for cell in cells if isinstance(cell, str)]
         units = [text for text in texts if text.lower() not in _BLANK]
-        if len(texts) + cells.count(None) == len(cells) and units and all(map(_is_unit, units)):
+        if (
+            len(texts) + sum(cell is None for cell in cells) == len(cells)
+            and units
+            and all(map(_is_unit, units))
+        ):
             del self.rows[0]
             self._units = [_unbracketed(self.text(first, n)) for n in range(len(self.header))]
 

@@ -15,6 +15,7 @@ from meta_ext.display.text import duration, one_line
 from meta_ext.errors import SetupError, StudyError, refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, remark_on_signs
+from meta_ext.simulators.match import SUM_OF_SQUARES
 from meta_ext.simulators.outputs import EvaluationFailed, Outputs
 from meta_ext.simulators.programs.program import Program, Trace
 from meta_ext.simulators.programs.program_file import read_program_file
@@ -147,4 +148,7 @@ def _show_limits(definition: Definition, design: Design, outputs: Outputs) -> No
     if doubt := remark_on_signs(definition.limits, outputs):
         _say(f"Warning: {doubt}", "")
     state = "feasible" if judge(outputs).cv == 0 else "not feasible, which the search does not need"
+    if match := definition.match:
+        total = outputs[SUM_OF_SQUARES]
+        _say(f"Over {match.n_residuals:,} measurements, the sum of squares is {total:.6g}.")
     _say(f"The evaluation worked. This design is {state}.")

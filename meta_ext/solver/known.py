@@ -8,7 +8,7 @@ from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.known import read_known, sheet_of
 from meta_ext.simulators.outputs import Outputs, flat
 from meta_ext.simulators.tables import Row, Sheet, sheet_in
-from meta_ext.solver.records import Evaluation, Failure
+from meta_ext.solver.records import Evaluation
 from meta_ext.solver.store.evaluation_log import open_log
 from meta_ext.solver.store.stored_problem import stored_definition
 
@@ -16,11 +16,15 @@ from meta_ext.solver.store.stored_problem import stored_definition
 def known_evaluations(given: Any, definition: Definition) -> list[Evaluation]:
     """Return the evaluations in a DataFrame, a CSV file or a run's folder."""
     rows = [] if given is None else known_table(given, definition)[1]
-    return [each for each in rows if each.outputs or each.error]
+    return [
+        each._replace(error=None) if each.outputs else each.as_failed(each.error or "")
+        for each in rows
+        if each.outputs or each.error
+    ]
 
 
 def known_table(given: Any, definition: Definition) -> tuple[Sheet, list[Evaluation]]:
-    """Return the table, and all its rows. One that is under way has no outputs and no error."""
+    """Return the table, and each of its rows with whatever outputs and error it has."""
     is_a_log = False
     if hasattr(given, "columns") and hasattr(given, "notna"):
         sheet = sheet_of(given, "known")
@@ -35,10 +39,10 @@ def known_table(given: Any, definition: Definition) -> tuple[Sheet, list[Evaluat
     else:
         sheet = sheet_in(Path(given), [*definition.space.names, *definition.wanted])
     return sheet, [
-        Evaluation(design, None, "It failed", 0.0, Failure.ERROR)
-        if outputs is None
-        else Evaluation(design, Outputs(outputs), None, 0.0)
-        for design, outputs in (read_known(sheet, definition, is_a_log) if sheet.header else ())
+        Evaluation(design, Outputs(outputs), error or None, 0.0)
+        for design, outputs, error in (
+            read_known(sheet, definition, is_a_log) if sheet.header else ()
+        )
     ]
 
 

@@ -8,7 +8,7 @@ from meta_ext.display.text import one_line
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.outputs import Outputs, fault_in
 from meta_ext.simulators.places import PlaceCounts
-from meta_ext.simulators.variables import Design
+from meta_ext.simulators.variables import Design, DesignVariable
 
 
 class Failure(Enum):
@@ -64,6 +64,8 @@ class Evaluation(NamedTuple):
         """Return in a few words why it does not count in today's problem; or "" if it does."""
         if not definition.admits(self.design):
             is_inside = definition.space.holds(self.design)
+            if not all(map(DesignVariable.can_be, definition.space.variables, self.design)):
+                return "between two steps"
             return "beyond a rule" if is_inside else "outside the bounds or options"
         if self.outputs is None or not fault_in(
             self.outputs, definition.objectives, definition.limits

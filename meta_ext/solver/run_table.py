@@ -3,7 +3,6 @@
 import csv
 import io
 import os
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from meta_ext.display.table_formats import csv_cell
-from meta_ext.display.text import one_line
+from meta_ext.display.text import in_words, one_line
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.known import variable_columns
+from meta_ext.simulators.outputs import fault_in
 from meta_ext.simulators.tables import Sheet
 from meta_ext.simulators.variables import Design, DesignSpace
 from meta_ext.solver.known import known_table
@@ -22,7 +22,6 @@ from meta_ext.solver.records import Evaluation
 from meta_ext.solver.report import output
 from meta_ext.solver.report.errors import standard_errors
 from meta_ext.solver.report.facts import facts_of
-from meta_ext.solver.report.outlook import outlook
 from meta_ext.solver.report.solution import Solution
 from meta_ext.solver.search.scoreboard import Scoreboard
 from meta_ext.solver.settings import Settings
@@ -44,19 +43,26 @@ class RunTable:
             self._sheet, self.rows = known_table(known, definition)
         if not self._sheet.header:
             self._sheet = Sheet("", _titles(definition), [])
-        #: The rows that have all outputs or have failed, those that lack some, and the others.
+        #: The rows that have all outputs or have failed, and those that are under way.
         self.results: list[Evaluation] = []
         self.under_way: list[Design] = []
-        self.unfit: list[Design] = []
-        self._causes: Counter[str] = Counter()
-        for row in self.rows:
-            if not definition.admits(row.design):
-                self.unfit.append(row.design)
-                self._causes[row.why_unfit(definition)] += 1
-            elif row.why_unfit(definition):
-                self.under_way.append(row.design)
+        #: By what is the matter with them, the numbers of the rows that cannot be the answer.
+        self._numbers: dict[str, list[str]] = {}
+        for line, row in zip(self._sheet.rows, self.rows, strict=True):
+            is_whole = not fault_in(row.outputs or {}, definition.objectives, definition.limits)
+            if row.error and is_whole:
+                raise ValueError(
+                    f"{self._sheet.name}, row {line.number} has all its outputs, and the error "
+                    f"{row.error!r}. Clear the outputs if it has failed, and else the error."
+                )
+            if row.error or is_whole:
+                self.results.append(row.as_failed(row.error) if row.error else row)
+                matter = row.why_unfit(definition) if is_whole else ""
             else:
-                self.results.append(row)
+                self.under_way.append(row.design)
+                matter = "under way"
+            if matter:
+                self._numbers.setdefault(matter, []).append(str(line.number))
 
     def refuse_folder(self, out: Path) -> None:
         """Refuse a folder in which a report would replace the table, or the report of `solve`."""
@@ -89,11 +95,10 @@ class RunTable:
         definition, sentences = self._definition, []
         if self._is_missing:
             sentences.append(f"There is no file {str(self._file)!r}, so this is the first batch.")
-        if self.under_way:
-            sentences.append(f"Rows that are under way: {len(self.under_way):,}.")
-        if self._causes:
-            counts = ", ".join(f"{n:,} {cause}" for cause, n in self._causes.items())
-            sentences.append(f"Rows that were left aside: {counts}.")
+        for matter, numbers in self._numbers.items():
+            sentences.append(
+                f"Rows that are {matter}, and cannot be the best: {in_words(numbers, 20)}."
+            )
         board = Scoreboard(definition, self.results)
         if board.best is None:
             return [*sentences, "No row has all its outputs yet."]
@@ -107,7 +112,7 @@ class RunTable:
         if out is not None:
             summary = output.Summary(
                 verdict=verdict,
-                outlook=outlook(solution, False, {}),
+                outlook="A table's rows have no order, so they do not show whether more would pay.",
                 rules=definition.rules.margins(solution.design) if definition.rules else {},
                 facts=facts_of(settings, settings.seed or 0),
                 std=errors and errors.values,
@@ -125,7 +130,7 @@ def _titles(definition: Definition) -> list[str]:
     for name in definition.wanted:
         n = lengths.get(name, 1)
         titles += [f"{name}[{i}]" for i in range(n)] if n > 1 else [name]
-    return [*titles, "error"]
+    return list(dict.fromkeys([*titles, "error"]))
 
 
 def _best_by_means(board: Scoreboard) -> Design | None:

@@ -63,10 +63,8 @@ def suggest(
         n = _BATCH.check("n", n)
         definition = _definition(variables, problem).with_rules(rules or ())
         words = as_typed(variables, given | {"out": out}, "suggest")
-        given = {
-            key: definition.settings.get(key) for key in ("known", "evals", "noisy", "seed")
-        } | given
-        table = RunTable(given["known"], definition)
+        given = definition.settings | given
+        table = RunTable(given.get("known"), definition)
         if out is not None:
             table.refuse_folder(Path(out))
     settings = Settings.checked(
@@ -74,12 +72,12 @@ def suggest(
         None,
         None,
         words,
-        evals=2 * (len(table.rows) + n) if given["evals"] is None else given["evals"],
-        noisy=given["noisy"],
-        seed=given["seed"] or 0,
+        evals=given.get("evals", 2 * (len(table.rows) + n)),
+        noisy=given.get("noisy"),
+        seed=given.get("seed", 0),
         expensive=True,
     )
-    designs = next_batch(settings, table.results, table.under_way, table.unfit, n)
+    designs = next_batch(settings, table.results, table.under_way, n)
     if verbose:
         print(table.as_csv(designs), end="")
     if verbose or out is not None:

@@ -38,6 +38,7 @@ def fit(func=model, box=BOX, **call):
 def test_the_fit_and_its_errors_are_scipys(tmp_path, capsys):
     result = fit(match={"y": {"values": MEASURED, "sigma": 0.02}}, out=tmp_path)
     assert result.success and result.fun == pytest.approx(LEAST / 0.02**2, rel=1e-6)
+    assert "not converged" not in result.message
     assert list(result.std.values()) == pytest.approx(np.sqrt(np.diag(COVARIANCE)), rel=0.02)
     assert json.loads((tmp_path / "best.json").read_text())["std"] == result.std
     page = (tmp_path / "report.html").read_text("utf-8")
@@ -74,7 +75,7 @@ def test_a_parameter_on_a_bound_says_so_and_the_others_are_fitted_beside_it(caps
 def test_a_limit_or_a_rule_holds(call):
     (a, k), _ = curve_fit(lambda t, a, k: decay(t, a, k, 3.5 - a), T, MEASURED, [3, 2])
     result = fit(**call, evals=50)
-    assert result.success and result.outputs["first"] <= 3.5
+    assert result.success and result.outputs["first"] <= 3.5 and "converged" not in result.message
     assert result.fun == pytest.approx(
         np.square(decay(T, a, k, 3.5 - a) - MEASURED).sum(), rel=1e-2
     )
@@ -143,6 +144,7 @@ def test_blank_cells_are_left_out_and_nothing_is_extrapolated(tmp_path):
         ({"match": {"y": {"values": MEASURED, "sigma": [1, 2]}}}, "must have 40"),
         ({"match": {"y": {"values": MEASURED, "at": T}}}, "both at and against"),
         ({"match": {"y": {"file": "none.csv"}}}, "must be a CSV file"),
+        ({"match": {"y": {"values": MEASURED, "column": "y"}}}, "file and its column"),
         ({"match": {"y": [np.nan]}}, "not blank"),
         ({"match": {"y": "measured.csv"}}, "finite numbers"),
     ],
@@ -150,3 +152,30 @@ def test_blank_cells_are_left_out_and_nothing_is_extrapolated(tmp_path):
 def test_bad_input_is_refused_before_any_evaluation(call, words):
     with pytest.raises(StudyError, match=words):
         fit(lambda **x: pytest.fail("evaluated"), **call)
+
+
+def test_the_error_of_a_mean_with_a_blank_and_a_limit_beside_the_residuals():
+    def level(x):
+        return {"y": [9, x, x], "g": x}
+
+    call = {"match": {"y": [np.nan, 0.4, 0.6]}, "evals": 8}
+    assert fit(level, {"x": (0, 1)}, **call).std["x"] == pytest.approx(0.1, rel=0.02)
+    limited = fit(level, {"x": (0, 1)}, **call, limits={"g": (None, 0.3)})
+    assert limited.x["x"] == pytest.approx(0.3, abs=0.005)
+
+
+def test_after_other_measurements_it_says_that_it_has_not_converged(tmp_path, capsys):
+    fit(evals=25, out=tmp_path)
+    again = fit(match={"y": decay(T, 3.3, 2, 1)}, evals=25, out=tmp_path)
+    assert "has not converged" in again.message and main(["report", str(tmp_path)]) == 0
+    assert "Nothing points" not in capsys.readouterr().out
+    assert (
+        json.loads((tmp_path / "best.json").read_text())["outputs"]["sum of squares"] == again.fun
+    )
+
+
+def test_check_gives_the_sum_of_squares(tmp_path, capsys):
+    text = 'command = ["echo", "y = [{{a}}, 5]"]\n[variables]\na = { min = 0, max = 2 }\n'
+    (file := tmp_path / "p.toml").write_text(text + "[match]\ny = [3, 2]")
+    assert main(["check", str(file)]) == 0
+    assert "Over 2 measurements, the sum of squares is 13." in capsys.readouterr().out

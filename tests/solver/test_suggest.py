@@ -83,7 +83,9 @@ def test_the_rows_and_the_seed_decide_and_not_their_order(runs):
 
 
 @pytest.mark.parametrize("n_done", [0, 2, 16])
-@pytest.mark.parametrize("cells", [{}, {"error": "spilt"}, {"f": 1.0}], ids=str)
+@pytest.mark.parametrize(
+    "cells", [{}, {"error": "spilt"}, {"f": 1.0}, {"f": 1.0, "error": "spilt"}], ids=str
+)
 def test_nothing_is_suggested_close_to_a_row_that_has_failed_or_lacks_outputs(n_done, cells):
     box, problem = {"x": (0, 1), "y": (0, 1)}, {"minimize": "f", "limits": {"g": (None, 2)}}
     done = pd.DataFrame(np.random.default_rng(0).random((n_done, 2)), columns=["x", "y"])
@@ -149,20 +151,21 @@ def test_the_printed_rows_paste_into_the_table(command, tmp_path, runs, sep, dec
     assert "gain = 99.5" in err and "heat = 88.2, acid = 0.73, solvent = THF" in err
     assert "gain = 99.5" in (tmp_path / "report" / "report.html").read_text("utf-8")
     file.write_text(text + out, "utf-8")
-    assert "under way: 3." in command()[2]
+    assert "under way, and cannot be the best: 12, 13 and 14." in command()[2]
 
 
 def test_under_noise_the_best_is_that_of_the_means(command, tmp_path):
     rows = ["50,1,THF,90,1", "50,1,THF,70,1", "60,1,THF,84,2", "60,1,THF,86,2", "130,1,THF,99,1"]
     (tmp_path / "runs.csv").write_text("\n".join(["heat,acid,solvent,gain,impurity", *rows]))
     err = command("--noisy")[2]
-    assert "gain = 85" in err and "heat = 60" in err and "1 outside the bounds" in err
+    assert "gain = 85" in err and "heat = 60" in err and "cannot be the best: 6." in err
 
 
 @pytest.mark.parametrize(
     "text, words",
     [
         ("heat,acid,solvent,gain,impurity\n50,1,THF,2,1\n60,1,THF,failed,\n", "column 'error'"),
+        ("heat,acid,solvent,gain,impurity,error\n50,1,THF,2,1,spilt\n", "row 2 has all its"),
         ("heat,acid,solvent,gian,impurity\n50,1,THF,2,1\n", "closest is 'gian'"),
     ],
 )
@@ -216,3 +219,39 @@ def test_solve_keeps_to_a_step_and_leaves_aside_what_is_off_it(keys, tmp_path):
     result = call(50, step=5)
     assert result.x["a"] == 16 and (result.history["a"][25:] % 5 == 1).all()
     assert main(["report", str(tmp_path)]) == 0
+
+
+def test_the_first_designs_keep_away_from_those_under_way():
+    rows = pd.DataFrame({"x": [0, 1, 2]})
+    for seed in range(3):
+        (x,) = suggest({"x": (0, 2)}, minimize="error", known=rows, seed=seed)["x"]
+        assert np.abs(rows["x"] - x).min() > 0.3
+
+
+@pytest.mark.parametrize("cell, left", [(0, [1]), (0.1, [1]), (1.01, [0]), (1.5, [0, 1])])
+def test_a_row_stands_for_the_nearest_setting_unless_it_is_far_outside(tmp_path, cell, left):
+    (tmp_path / "runs.csv").write_text(f"x,f\n{cell},1\n")
+    text = 'minimize = "f"\nknown = "runs.csv"\n[variables]\nx = { min = 0, max = 1, step = 1 }'
+    (file := tmp_path / "lab.toml").write_text(text)
+    assert sorted(suggest(file, n=2)["x"]) == left
+
+
+def test_the_best_under_noise_keeps_its_limit_and_the_report_has_the_errors(capsys, tmp_path):
+    rows = pd.DataFrame({"x": [0.1, 0.9, 0.5], "f": [1, 0, 0], "g": [0, 9, None]})
+    call = {"limits": {"g": (None, 1)}, "noisy": True, "verbose": True, "out": tmp_path}
+    suggest({"x": (0, 1)}, minimize="f", known=rows.assign(error=["", "", "boiled"]), **call)
+    assert "x = 0.1" in capsys.readouterr().err
+    assert "boiled" in (tmp_path / "evaluations.csv").read_text()
+
+
+def test_a_cell_may_hold_a_curve():
+    rows = pd.DataFrame({"k": [0.1, 0.5, 0.9], "c": [k * np.arange(1, 3) for k in (0.1, 0.5, 0.9)]})
+    (k,) = suggest({"k": (0, 1)}, match={"c": [0.6, 1.2]}, known=rows)["k"]
+    assert k == pytest.approx(0.6, abs=0.1)
+
+
+def test_a_format_must_show_the_steps(tmp_path):
+    text = 'command = ["echo", "f = {{a:.1f}}"]\nminimize = "f"\n[variables]\n'
+    (file := tmp_path / "p.toml").write_text(text + "a = { min = 0, max = 2, step = 0.25 }")
+    with pytest.raises(StudyError, match="cannot show those values"):
+        solve(file)

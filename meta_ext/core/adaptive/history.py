@@ -29,7 +29,7 @@ class Penalty:
         self._has_recurred = False
 
     def note(self, f: np.ndarray) -> None:
-        """Take further values of the objectives."""
+        """Take further values of the objective."""
         sizes = np.abs(f)
         for size in sizes[(sizes > self._second) & (sizes < np.inf)].tolist():
             if size >= self._top:
@@ -116,7 +116,8 @@ class History:
             unknown = np.full((len(self._table), constraints.shape[1]), np.nan)
             self._table = np.hstack([self._table, unknown])
         self._make_room(n)
-        self.penalty.note(trial.f)
+        if self.n_obj == 1:  # of several, one may well have two values that far apart
+            self.penalty.note(trial.f)
         rows = slice(self._n_rows, self._n_rows + n)
         block = self._table[rows]
         block[:, : self._n_var] = trial.U

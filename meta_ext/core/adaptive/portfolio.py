@@ -126,6 +126,12 @@ class PortfolioCore(Core):
                 until = planned_lead(self._cube, self.options, total, self.history)
                 self.scheduler.update(modelled_until=max(until, state.spent))
 
+    @property
+    def _has_a_first_design(self) -> bool:
+        """Whether what the user has brought can take the place of the models' first batch."""
+        is_enough = len(self.history) >= n_first_points(self._cube)
+        return bool(self._modelled_until) and is_enough and not len(self._starts)
+
     def _first_design(self, starts: np.ndarray) -> np.ndarray:
         """Return the points that go with the starts into the models' first batch."""
         cube, n_starts = self._cube, len(starts)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meta_ext.core.adaptive.bayes.design import n_first_points
 from meta_ext.core.adaptive.bayes.lead import BayesianTactic, lead_on_evidence
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
 from meta_ext.core.adaptive.cmaes import restarts
@@ -202,9 +201,7 @@ class AdaptiveSearch(PortfolioCore):
     def _first_batch(self, progress: Progress) -> np.ndarray:
         self._note_progress(progress)
         self._designs = np.vstack([self._waiting.X, self._starts])
-        is_known = len(self.history) >= n_first_points(self._cube) and not len(self._starts)
-        if self._modelled_until and is_known and not self._doubts_best:
-            # What the user has brought takes the place of a first batch.
+        if self._has_a_first_design and not self._doubts_best:
             super()._settle(Results(self._waiting[:0], np.empty(0, int), None, None))
             self._schedule(self.history.all(), spent=0)
             self.generation = 1

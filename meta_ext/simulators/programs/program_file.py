@@ -153,6 +153,13 @@ def _check_formats(space: DesignSpace, templates: Iterable[Template]) -> None:
         samples.append(samples[0] | {v.name: v.options[k % len(v.options)] for v in choices})
     if fault := coarse_format(templates, samples):
         raise ValueError(fault)
+    for each in (variable for variable in space.variables if variable.step):
+        ends = [each.low, each.low + each.step, each.high - each.step, each.high]
+        if not all(each.can_be(shortened(x, each, LONGEST_NUMBER)) for x in ends):
+            raise ValueError(
+                f"variables.{each.name}.step={each.step!r} is not allowed with its format, which "
+                "cannot show those values: give that more digits."
+            )
     # The designs are rounded before they are evaluated, so this only narrows the search.
     if narrowing := _cut_by_a_format(space):
         warnings.warn(narrowing, stacklevel=2)

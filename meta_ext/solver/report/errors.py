@@ -20,7 +20,7 @@ from meta_ext.core.blas import one_blas_thread
 from meta_ext.core.points import Score
 from meta_ext.display.text import in_words
 from meta_ext.simulators.variables import Design
-from meta_ext.solver.report.solution import Solution
+from meta_ext.solver.report.solution import NEARLY_BINDING, Solution
 
 #: Close points show a slope best, unless rounding or noise hides it. So the models are fitted to
 #: points that lie at least each of these distances apart, and the surest slopes are taken.
@@ -29,6 +29,8 @@ _DISTANCES = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _SURE = 3
 #: No slope is known to better than this share of the steepest.
 _LEAST_DEVIATION = 1e-6
+#: A shorter step, as a share of the ranges, is no reason to go on.
+_LEAST_STEP = 1e-3
 _MOST_READ = 2_000
 
 
@@ -38,10 +40,20 @@ class StandardErrors(NamedTuple):
     values: dict[str, float]
     #: Those that the data do not fix.
     free: list[str]
+    #: Whether the slopes lead to a fit that is better by more than the errors allow for.
+    is_unfinished: bool = False
 
     @property
     def remark(self) -> str:
-        """A sentence on those, if there are any."""
+        """Sentences on what the user should know of them."""
+        return " ".join(filter(None, [self.outlook, self._on_the_free()]))
+
+    @property
+    def outlook(self) -> str:
+        """A sentence, if the fit has not converged."""
+        return "The fit has not converged, so more evaluations should pay." * self.is_unfinished
+
+    def _on_the_free(self) -> str:
         if not self.free:
             return ""
         what = "it" if len(self.free) == 1 else "them, or only a combination"
@@ -58,6 +70,8 @@ class _Slopes(NamedTuple):
     sizes: np.ndarray
     deviations: np.ndarray
     directions: np.ndarray
+    #: The Gauss-Newton step along each.
+    steps: np.ndarray
 
     @property
     def doubt(self) -> float:
@@ -73,29 +87,38 @@ def standard_errors(solution: Solution, known: Mapping[Design, Score]) -> Standa
     """
     space, cube = solution.definition.space, Cube(solution.definition.space.box)
     free, values = space.box.free, dict.fromkeys(space.names, math.nan)
-    real = [j for j, k in enumerate(free) if not space.integer[k]]
+    real = [j for j, k in enumerate(free) if not space.step[k]]
     inside = [j for j in real if not space.variables[free[j]].bound_at(solution.design[free[j]])]
     n_spare = solution.definition.match.n_residuals - len(inside)
     evidence = _evidence(solution, known, cube)
     if n_spare < 0 or len(evidence.f) <= len(real) or not inside:
         return StandardErrors(values, [space.names[k] for k in free[inside]])
     noise = math.sqrt(solution.f / n_spare) if n_spare else math.nan
-    # A parameter that the data do not fix often drifts to a bound, where it must still be named.
-    errors = _errors(evidence, cube, real, noise)
+    errors, can_gain = _errors(evidence, cube, inside, noise)
     is_free = np.isinf(errors)
-    if inside != real:
-        errors = _errors(evidence, cube, inside, noise)
-        is_free |= np.isinf(errors)
+    # A parameter that the data do not fix often drifts to a bound, where it must still be named.
+    if on_bounds := [j for j in real if j not in inside]:
+        with_those = np.isinf(_errors(evidence, cube, real, noise)[0])
+        is_free |= with_those & with_those[on_bounds].any()
     units = np.where(space.log, solution.design, 1.0) * (space.box.upper - space.box.lower)
     errors = np.where(is_free, np.nan, errors * units[free])
     values |= zip([space.names[k] for k in free], errors.tolist(), strict=True)
-    return StandardErrors(values, [space.names[k] for k in free[is_free]])
+    rules = solution.definition.rules
+    margins = [-solution.excess(side) for side in solution.sides]
+    margins += rules.margins(solution.design).values() if rules else []
+    is_unfinished = can_gain and min(margins, default=1) > NEARLY_BINDING
+    return StandardErrors(values, [space.names[k] for k in free[is_free]], is_unfinished)
 
 
-def _errors(evidence: Evidence, cube: Cube, columns: list[int], noise: float) -> np.ndarray:
-    """Return errors in the cube: infinite where the data fix nothing, and NaN in other columns."""
+def _errors(
+    evidence: Evidence, cube: Cube, columns: list[int], noise: float
+) -> tuple[np.ndarray, bool]:
+    """Return errors in the cube, and whether the slopes lead further than those.
+
+    An error is infinite where the data fix nothing, and NaN in other columns.
+    """
     tries = (_slopes(evidence, cube, columns, distance) for distance in _DISTANCES)
-    sizes, deviations, directions = min(tries, key=lambda slopes: slopes.doubt)
+    sizes, deviations, directions, steps = min(tries, key=lambda slopes: slopes.doubt)
     # A direction along which the whole box changes the fit by less than the noise is free too.
     is_sure = (sizes > _SURE * deviations) & ~(sizes < noise)
     spreads = np.sqrt(np.square(directions[is_sure] / sizes[is_sure, None]).sum(axis=0))
@@ -106,7 +129,7 @@ def _errors(evidence: Evidence, cube: Cube, columns: list[int], noise: float) ->
         is_free = (np.abs(directions[~is_sure]) > 0.1).any(axis=0)
     errors = np.full(cube.n_var, np.nan)
     errors[columns] = np.where(is_free, np.inf, noise * spreads)
-    return errors
+    return errors, bool((np.abs(steps) > np.maximum(noise / sizes, _LEAST_STEP))[is_sure].any())
 
 
 def _evidence(solution: Solution, known: Mapping[Design, Score], cube: Cube) -> Evidence:
@@ -141,7 +164,8 @@ def _slopes(evidence: Evidence, cube: Cube, columns: list[int], distance: float)
         Inputs(cube, cube.floor, cube.ceiling), U, evidence.counts, U[:0], len(U), False, 1, {}
     )
     goal.fit(data, np.array(rows), None)
-    J = goal.residuals(U[0])[1][:, columns]
+    residuals, J = goal.residuals(U[0])
+    J = J[:, columns]
     _, sizes, directions = np.linalg.svd(np.vstack([J, np.zeros((len(columns),) * 2)]))
     steps = np.zeros((len(columns), cube.n_var))
     steps[:, columns] = directions
@@ -151,4 +175,5 @@ def _slopes(evidence: Evidence, cube: Cube, columns: list[int], distance: float)
         goal.unit * sizes,
         goal.unit * np.maximum(np.min(deviations, axis=0), _LEAST_DEVIATION * sizes[0]),
         directions,
+        -directions @ J.T @ residuals / sizes**2,
     )

@@ -196,6 +196,8 @@ def fit(solution: Solution, group: list[Series]) -> Figure:
         bottom.axhline(0, color="black", lw=0.6)
         bottom.plot(x, residuals, "o", **dots)
         bottom.set_ylabel("residual")
+        if x.min() > 0 and np.median(x) < x.max() / 10:  # a sweep over decades
+            bottom.set_xscale("log")
         if len(first.values) > 1:
             top.set_ylabel(_label(solution, first.name))
             bottom.set_xlabel(first.against or "measurement")

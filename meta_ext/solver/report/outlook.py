@@ -30,6 +30,7 @@ _FEWEST = 5
 _MOST_MODELLED, _MOST_VARIABLES = 50, 50
 #: They look so far from the answer, and allow for so many of their own deviations.
 _RADII, _MARGIN = (0.3, 0.1, 0.03), 1.0
+_TOO_FEW = "There are too few results to say whether more budget would pay."
 
 
 @np.errstate(all="ignore")
@@ -39,6 +40,8 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
         return "More budget would not help: there is no other design to try."
     if not solution.feasible:
         return _while_infeasible(solution, known)
+    if len(solution.cv) + len(known) <= len(solution.design) + 1:
+        return _TOO_FEW
     if solution.several:
         return _of_a_front(solution, known)
     if not np.isfinite(solution.f):
@@ -62,7 +65,7 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
     if recent:
         return f"More budget may pay: {recent}."
     if n_results < _FEWEST * n:
-        return "There are too few results to say whether more budget would pay."
+        return _TOO_FEW
     evidence = "the last quarter of the evaluations gained less than 0.5 %"
     if is_hopeful:
         return f"It is open whether more budget would pay: {evidence}, but the models see room."
@@ -137,7 +140,8 @@ def _of_a_front(solution: Solution, known: Mapping[Design, Score]) -> str:
     before = np.reshape(earlier, (-1, front.shape[1]))
     before = before[front_of(before, np.zeros(len(before)))]
     low, span = front.min(axis=0), np.ptp(front, axis=0)
-    now, then = (hypervolume((F - low) / np.where(span > 0, span, 1)) for F in (front, before))
+    span = np.where(span > 0, span, np.abs(low) + 1e-300)
+    now, then = (hypervolume((F - low) / span) for F in (front, before))
     if (share := 1 - then / now) > _WORTHWHILE:
         return (
             "More budget is likely to pay: the last quarter of the evaluations added "

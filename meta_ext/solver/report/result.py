@@ -55,11 +55,12 @@ def conclude(
         caveats.insert(0, signs)
     sentences = [run.why_stopped, doubt, *remarks, solution.verdict(trusted)]
     known, std = confirmation.trusted() if confirmation else {}, {}
+    prospect = ""
     if definition.match:
         from meta_ext.solver.report.errors import standard_errors
 
         errors = standard_errors(solution, known)
-        std = errors.values
+        std, prospect = errors.values, errors.outlook
         sentences.append(errors.remark)
     sentences += [*_about_known(settings, segment), *_about_search(run)]
     if run.folders is not None and out is not None:
@@ -73,7 +74,7 @@ def conclude(
         seconds = sum(evaluation.seconds for evaluation in segment.evaluations)
         summary = output.Summary(
             verdict=verdict,
-            outlook=outlook.outlook(solution, segment.host.exhausted, known),
+            outlook=prospect or outlook.outlook(solution, segment.host.exhausted, known),
             rules=definition.rules.margins(solution.design) if definition.rules else {},
             facts=facts | {"Time in evaluations": duration(seconds)},
             caveats=caveats,

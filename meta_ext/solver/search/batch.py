@@ -20,14 +20,14 @@ _MOST_REFUSED, _N_RANDOM = 20, 2_000
 _N_SPREAD = 100
 
 
+@np.errstate(all="ignore")  # a value out of bounds may have no logarithm
 def next_batch(
     settings: Settings,
     results: Sequence[Evaluation],
     under_way: Sequence[Design],
-    unfit: Sequence[Design],
     n: int,
 ) -> list[Design]:
-    """Return up to `n` designs. None is close to one that has failed, is under way or is unfit."""
+    """Return up to `n` designs. None is close to one that has failed or is under way."""
     definition, n_rows = settings.definition, len(results) + len(under_way)
     if n_rows:
         # The search would evaluate the start again.
@@ -35,23 +35,32 @@ def next_batch(
         definition = replace(definition, space=DesignSpace(unstarted, definition.space.longest))
     space = definition.space
 
+    reach = np.where(space.box.unordered, 0, _CLOSE * space.box.width)
+
+    def is_close(design: Design, X: np.ndarray) -> bool:
+        return bool((np.abs(X - space.rows(design)) <= reach).all(axis=1).any())
+
     def settable(design: Design) -> Design:
         return tuple(space.rounded(np.array(design)).tolist())
 
+    # A run that has missed its setting stands for the nearest that is allowed, if that is close.
+    told = []
+    for each in results:
+        design, rules = settable(each.design), definition.rules
+        allowed = (rules and rules.nearest(design)) or design
+        is_inside = ((space.low <= each.design) & (each.design <= space.high)).all()
+        if (is_inside and allowed == design) or is_close(allowed, space.rows(each.design)):
+            told.append(each._replace(design=allowed))
     # Beyond its plan, a study is in its middle again.
     total = max(settings.evals, n_rows + n) if n_rows < settings.evals else 2 * (n_rows + n)
     settings = replace(settings, definition=definition, evals=total, workers=n + len(under_way))
-    told = [each._replace(design=settable(each.design)) for each in _in_order(results, space)]
-    host = resume(settings, None, told, 0)[0].host
+    host = resume(settings, None, _in_order(told, space), 0)[0].host
     host.budget, host.n_asked = total, n_rows
     host.wait_for(sorted(map(settable, under_way)))
-    failed = [each.design for each in results if each.error]
-    with np.errstate(all="ignore"):  # an unfit value may have no logarithm
-        avoided = space.rows([*under_way, *failed, *unfit])
-    reach = np.where(space.box.unordered, 0, _CLOSE * space.box.width)
+    avoided = space.rows([*under_way, *(each.design for each in results if each.error)])
     designs: list[Design] = []
     for design in _candidates(host, n):
-        if not (np.abs(avoided - space.rows(design)) <= reach).all(axis=1).any():
+        if not is_close(design, avoided):
             designs.append(design)
         if len(designs) == n:
             break

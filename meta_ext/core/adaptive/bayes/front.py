@@ -86,7 +86,7 @@ class Hypervolume(Goal):
         return a + rng.uniform(-0.3, 0.7, (n, 1)) * (b - a) * (rng.random((n, 1)) < 0.5)
 
     def fit(self, data: Data, rows: np.ndarray, limits: Models) -> None:
-        """Fit each objective, and find how far the front reaches along each ray."""
+        """Fit each objective, and cut what the front leaves free into boxes."""
         columns = enumerate(zip(self.evidence.F[rows].T, self._best, strict=True))
         self._models = Models(data, [Output(("f", j), y, high=best) for j, (y, best) in columns])
         F = self.evidence.F[self.evidence.front]

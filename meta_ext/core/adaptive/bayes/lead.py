@@ -52,7 +52,7 @@ def planned_lead(cube: Cube, options: AdaptiveOptions, total: float, history: Hi
     most_if_unsaid = min(most, _MOST_IF_SHORT if n_obj == 1 else _MOST_IF_SHORT_FRONT)
     if total <= short and (options.expensive or total <= most_if_unsaid):
         return min(short, most)
-    # Under noise, CMA-ES does better from here on, unless there are limits.
+    # Under noise, CMA-ES does better from here on. For limits, see `lead_on_evidence`.
     is_middle = n_obj > 1 or (total <= _MIDDLE_BUDGET * n and not options.noisy)
     if not (
         options.expensive

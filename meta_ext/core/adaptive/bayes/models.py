@@ -1,4 +1,4 @@
-"""The models of one step: a Gaussian process for each output, and one for failures."""
+"""The models of one step: a Gaussian process for each output."""
 
 import math
 from collections.abc import Hashable

@@ -20,7 +20,7 @@ from meta_ext.core.adaptive.state import Findings, SearchState
 from meta_ext.core.adaptive.trial import Trial
 from meta_ext.core.points import rank
 
-#: A point has one repeat for every so many evaluations of each variable that the run has made.
+#: A point has one repeat for every so many evaluations made for each variable and one more.
 _SPENT_PER_REPEAT = 8
 #: The last share of the run, and at least so many evaluations, go to candidates for the answer.
 _LAST_SHARE, _LEAST_LAST = 0.25, 6

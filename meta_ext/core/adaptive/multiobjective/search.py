@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from meta_ext.core.adaptive.bayes.design import n_first_points
 from meta_ext.core.adaptive.bayes.lead import BayesianTactic
 from meta_ext.core.adaptive.multiobjective.infill import InfillTactic
 from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
@@ -90,9 +89,8 @@ class FrontSearch(PortfolioCore):
     def spare(self) -> np.ndarray:
         """Return one more point of infill."""
         if self.scheduler is None:
-            is_early = self._modelled_until
             return self._sampled_spare(
-                self._spread_spare() if is_early else self.box.sample(1, self.rng)[0]
+                self._spread_spare() if self._modelled_until else self.box.sample(1, self.rng)[0]
             )
         with np.errstate(all="ignore"):
             return self.box.clip(self._scheduled_spare(self.scheduler))
@@ -134,8 +132,7 @@ class FrontSearch(PortfolioCore):
         return NormalizedFront(self.archive, self._cube, self._usual)
 
     def _propose(self, progress: Progress) -> np.ndarray:
-        is_known = len(self.history) >= n_first_points(self._cube) and not len(self._starts)
-        if self.scheduler is None and self._modelled_until and is_known:
+        if self.scheduler is None and self._has_a_first_design:
             self._schedule(self.history.all(), spent=0)
         if self.scheduler is None:
             starts, self._starts = self._starts, self._starts[:0]

@@ -11,6 +11,8 @@ from pymoo.optimize import minimize
 from meta_ext import AdaptiveSFA, solve
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.front import free_boxes
+from meta_ext.core.adaptive.bayes.gaussian_process import GaussianProcesses
+from meta_ext.core.adaptive.bayes.likelihood import Hyperparameters
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
 from tests.helpers import Recorded, bounded, bowl, for_most_seeds, optimizer
@@ -159,3 +161,29 @@ def test_a_budget_that_is_raised_in_steps_loses_little(tmp_path):
         return result.fun < 1e-6
 
     assert for_most_seeds(holds)
+
+
+def told(f):
+    f = np.array(f, dtype=float)
+    history = History(1, f[0].size, 100)
+    history.add(Trial(np.linspace(0, 1, len(f))[:, None], f, np.zeros(len(f)), None))
+    return history
+
+
+@pytest.mark.parametrize("f", [[1e12, 1, 2], [[0.1, 5000], [0.2, 5000], [0.3, 0]]])
+def test_a_huge_number_counts_if_it_comes_once_or_in_a_front(f):
+    assert told(f).all().f.tolist() == f
+
+
+def test_on_a_front_a_step_gains_if_nothing_dominates_it():
+    evidence = Evidence(told([[1, 1], [0, 9], [2, 2]]))
+    assert evidence.gains(1, 0) and not evidence.gains(2, 1)
+
+
+def test_repeats_make_the_models_surer():
+    X, noisy = np.linspace(-1, 1, 5)[:, None], [Hyperparameters.usual(1).with_noise()]
+    once, often = (
+        GaussianProcesses(X, np.sin(3 * X), noisy, X[:0], np.full(5, n)).predict(X)[1]
+        for n in (1, 100)
+    )
+    assert (often < once / 2).all()
