@@ -26,6 +26,8 @@ PUBLIC = {
     "meta_ext.hosts.pymoo.algorithm": ["CoreAlgorithm"],
     "meta_ext.hosts.nevergrad.configured": ["ConfiguredCore"],
 }
+#: Methods that only the hosts and `solve` call.
+INTERNAL = ("refuse_own_hooks", "own_values", "steer")
 FIELD = re.compile(r"^:(?:(?:param|ivar) )?([^:\n]+): (.*(?:\n    .*)*)\n?", re.MULTILINE)
 
 
@@ -96,7 +98,7 @@ def own_members(thing: Any) -> dict[str, Any]:
         if part is not thing and (part.__name__ in listed or "meta_ext" not in part.__module__):
             break
         members = {**vars(part), **members}
-    return members
+    return {name: member for name, member in members.items() if name not in INTERNAL}
 
 
 def entry(name: str, thing: Any) -> list[str]:
@@ -118,7 +120,7 @@ def entry(name: str, thing: Any) -> list[str]:
             members.append([f"`{key}{signature(member) if is_method else ''}`", summary])
     if members:
         parts.append(table(["member", "meaning"], members))
-    if example:
+    if example and name not in ALGORITHMS:
         parts.append(f"```pycon\n{prompt}{example}\n```")
     return parts
 
