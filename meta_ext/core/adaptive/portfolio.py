@@ -8,9 +8,9 @@ import numpy as np
 
 from meta_ext.core.adaptive.batch import Batch, new_points
 from meta_ext.core.adaptive.bayes.design import n_first_points, spread_out
-from meta_ext.core.adaptive.bayes.lead import planned_lead
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History, Penalty, keys_of
+from meta_ext.core.adaptive.lead import planned_lead
 from meta_ext.core.adaptive.options import AdaptiveOptions
 from meta_ext.core.adaptive.scheduler import Scheduler
 from meta_ext.core.adaptive.stage import whole_rounds

@@ -6,14 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meta_ext.core.adaptive.bayes.lead import BayesianTactic, lead_on_evidence
 from meta_ext.core.adaptive.bayes.near_miss import NearMissTactic
+from meta_ext.core.adaptive.bayes.tactic import BayesianTactic
 from meta_ext.core.adaptive.cmaes import restarts
 from meta_ext.core.adaptive.cmaes.distribution import selection_weights
 from meta_ext.core.adaptive.coordinate_search import CoordinateSearchTactic
 from meta_ext.core.adaptive.discrete.best_first import BestFirstTactic
 from meta_ext.core.adaptive.discrete.iterated_local_search import IteratedLocalSearch
 from meta_ext.core.adaptive.history import keys_of
+from meta_ext.core.adaptive.lead import lead_on_evidence
 from meta_ext.core.adaptive.lshade import LSHADETactic
 from meta_ext.core.adaptive.multiobjective.search import FrontSearch
 from meta_ext.core.adaptive.noise.cmaes import NoisyCMAESTactic

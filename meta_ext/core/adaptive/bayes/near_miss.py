@@ -10,8 +10,8 @@ from numpy.random import Generator
 from meta_ext.core.adaptive.bayes.design import LEAST_POINTS
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.goals import Feasibility, Minimum
-from meta_ext.core.adaptive.bayes.lead import MAX_VARIABLES
 from meta_ext.core.adaptive.bayes.proposal import Proposer, Request
+from meta_ext.core.adaptive.lead import MAX_VARIABLES
 from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
 from meta_ext.core.adaptive.trial import Trial

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meta_ext.core.adaptive.bayes.lead import BayesianTactic
+from meta_ext.core.adaptive.bayes.tactic import BayesianTactic
 from meta_ext.core.adaptive.multiobjective.infill import InfillTactic
 from meta_ext.core.adaptive.multiobjective.normalized_front import NormalizedFront
 from meta_ext.core.adaptive.multiobjective.subproblems import SUBPROBLEMS

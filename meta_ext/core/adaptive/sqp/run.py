@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from meta_ext.core.adaptive.bayes.lead import lead_on_evidence
+from meta_ext.core.adaptive.lead import lead_on_evidence
 from meta_ext.core.adaptive.sqp.finite_differences import FiniteDifferences, Stencil
 from meta_ext.core.adaptive.sqp.line_search import LineSearch
 from meta_ext.core.adaptive.sqp.local_model import MARGIN, MAX_DENSE_SIZE, LocalModel

@@ -1,4 +1,4 @@
-"""When the models lead the search, and with which stage.
+"""When the models lead the search.
 
 A budget is in evaluations for each variable and one more, or else in rounds of the workers. The
 clock is never read, so a seed repeats a run.
@@ -6,16 +6,9 @@ clock is never read, so a seed repeats a run.
 
 import math
 
-from numpy.random import Generator
-
-from meta_ext.core.adaptive.bayes.fit import FitStage
-from meta_ext.core.adaptive.bayes.front import FrontStage
-from meta_ext.core.adaptive.bayes.minimum import MinimumStage
-from meta_ext.core.adaptive.bayes.noisy import NoisyStage
 from meta_ext.core.adaptive.cube import Cube
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.options import AdaptiveOptions
-from meta_ext.core.adaptive.stage import URGENT, Stage, Tactic
 from meta_ext.core.adaptive.state import SearchState
 
 #: The most variables that they take. Beyond the second many a point takes ever longer, and so they
@@ -78,22 +71,3 @@ def lead_on_evidence(state: SearchState) -> float:
     if state.stalled_at is None or (state.total > _LONG_BUDGET * n and not options.expensive):
         return state.modelled_until
     return max(state.modelled_until, state.stalled_at + _STALLED_BUDGET * n)
-
-
-class BayesianTactic(Tactic):
-    """Gives the models their part of the run."""
-
-    is_scout = False
-    interrupts = True
-
-    def weight(self, state: SearchState) -> float:
-        """Return `URGENT` in that part."""
-        return URGENT if state.models_lead else 0
-
-    def begin(self, state: SearchState, rng: Generator) -> Stage:
-        """Return the stage."""
-        if state.history.n_residuals:
-            return FitStage(state)
-        if state.front is not None:
-            return FrontStage(state)
-        return NoisyStage(state) if state.options.noisy else MinimumStage(state)
