@@ -19,7 +19,9 @@ def test_a_command_and_its_workers_start_without_the_tables():
 def test_a_star_import_brings_the_algorithms_and_solve():
     names = {}
     exec("from meta_ext import *", names)
-    assert set(names) - {"__builtins__"} == {*ALGORITHMS, "solve"} and "solve" in dir(meta_ext)
+    assert set(names) - {"__builtins__"} == {*ALGORITHMS, "solve", "suggest"} and "solve" in dir(
+        meta_ext
+    )
 
 
 REGISTERED = """

@@ -16,7 +16,7 @@ from meta_ext.errors import SetupError, StudyError, refusing
 from meta_ext.simulators.definition import Definition
 from meta_ext.simulators.goals import Judge, remark_on_signs
 from meta_ext.simulators.match import SUM_OF_SQUARES
-from meta_ext.simulators.outputs import EvaluationFailed, Outputs
+from meta_ext.simulators.outputs import EvaluationFailed, flat
 from meta_ext.simulators.programs.program import Program, Trace
 from meta_ext.simulators.programs.program_file import read_program_file
 from meta_ext.simulators.programs.templates import PLACEHOLDER
@@ -48,7 +48,7 @@ def check(file: str) -> bool:
             _show_templates(program, design)
             definition.check_setup(definition.rules, settings.timeout)
             result, _ = program.evaluate(design, folder, settings.timeout, trace)
-            outputs = definition.checked(result)
+            outputs = flat(definition.checked(result))
         except EvaluationFailed as failure:
             error = str(failure)
         except SetupError as fault:
@@ -139,7 +139,7 @@ def _brief(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else one_line(str(value))[:60]
 
 
-def _show_limits(definition: Definition, design: Design, outputs: Outputs) -> None:
+def _show_limits(definition: Definition, design: Design, outputs: dict[str, Any]) -> None:
     judge = Judge(definition.objectives, definition.limits)
     judge.calibrate(outputs)
     rules = {} if definition.rules is None else definition.rules.margins(design)

@@ -40,12 +40,12 @@ def outlook(solution: Solution, is_exhausted: bool, known: Mapping[Design, Score
         return "More budget would not help: there is no other design to try."
     if not solution.feasible:
         return _while_infeasible(solution, known)
+    if not (solution.several or np.isfinite(solution.f)):
+        return "The objective is not finite, so nothing says whether more budget would pay."
     if len(solution.cv) + len(known) <= len(solution.design) + 1:
         return _TOO_FEW
     if solution.several:
         return _of_a_front(solution, known)
-    if not np.isfinite(solution.f):
-        return "The objective is not finite, so nothing says whether more budget would pay."
     if solution.noisy:
         return _under_noise(solution, known)
     own = [
