@@ -74,7 +74,9 @@ def play(suite, solver, instance, size, budget, index):
         warnings.simplefilter("ignore")
         referee.choice = solver_for(solver)(referee, seed)
     value = referee.lowest
-    if bout.noisy:
+    if bout.noisy and referee.choice is None:
+        value = math.inf
+    elif bout.noisy:
         _, _, _, counted = referee.true_values(np.array([referee.choice]))
         value = counted[0]
     return bout.score(value), bout.error(value), time.process_time() - start

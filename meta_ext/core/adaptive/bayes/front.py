@@ -93,7 +93,9 @@ class Hypervolume(Goal):
         if len(data.pending):
             believed = self._models.unwarp(self._models.predict(data.pending)[0])
             F = np.vstack([F, believed[limits.violations(data.pending) == 0]])
-        corners = np.array(free_boxes(self._scaled(F), self._floor, self._corner))
+        # A pending point that is believed to reach the floor would leave no box.
+        F = np.maximum(self._scaled(F), self._floor / 2)
+        corners = np.array(free_boxes(F, self._floor, self._corner))
         #: For each objective, the levels at which boxes end, and each box's two among them.
         self._levels = [
             np.unique(corners[..., j].ravel(), return_inverse=True) for j in range(F.shape[1])

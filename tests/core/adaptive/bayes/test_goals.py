@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pymoo.optimize import minimize
 
-from meta_ext import AdaptiveSFA, solve
+from meta_ext import AdaptiveSFA, solve, suggest
 from meta_ext.core.adaptive.bayes.evidence import Evidence
 from meta_ext.core.adaptive.bayes.front import free_boxes
 from meta_ext.core.adaptive.bayes.gaussian_process import GaussianProcesses
@@ -187,3 +187,9 @@ def test_repeats_make_the_models_surer():
         for n in (1, 100)
     )
     assert (often < once / 2).all()
+
+
+def test_a_pending_point_that_promises_very_much_leaves_a_front_room():
+    rows = pd.DataFrame({"x": [0.9, 0.91, 0.92, 0.93, 0]})
+    rows = rows.assign(a=rows["x"].where(rows["x"] > 0) - 0.91, b=lambda table: table["a"])
+    assert len(suggest({"x": (0, 1)}, minimize=["a", "b"], known=rows, n=2)) == 2
