@@ -118,7 +118,7 @@ class FiniteDifferences:
         if self.two_sided:
             return False
         changes, ranges = np.abs(values - centre), sample.ranges()[: len(centre)]
-        jitter = _jitter(centre, changes, ranges)
+        jitter = _jitter(centre, values, sample)
         unmoved = (changes.max(axis=0) == 0) & (ranges > 0) & (centre != 0)
         return bool(
             jitter[np.isfinite(jitter)].any() or unmoved.any() or look_rounded(values[:, 0])
@@ -126,7 +126,7 @@ class FiniteDifferences:
 
     def coarsen(self, centre: np.ndarray, values: np.ndarray, sample: Trial) -> None:
         """Take long steps to both sides from now on, as these tiny ones were `too_fine`."""
-        self._jitter = _jitter(centre, np.abs(values - centre), sample.ranges()[: len(centre)])
+        self._jitter = _jitter(centre, values, sample)
         self.two_sided = True
         self.lengths[:] = _FIRST_COARSE_STEP
 
@@ -179,9 +179,12 @@ class FiniteDifferences:
         self.lengths = np.clip(self.lengths * factor, _SHORTEST_STEP, _LONGEST_STEP)
 
 
-def _jitter(centre: np.ndarray, changes: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def _jitter(centre: np.ndarray, values: np.ndarray, sample: Trial) -> np.ndarray:
     """Return each value's typical change over tiny steps, or zero where it is smooth."""
-    typical = np.median(changes, axis=0)
+    typical, ranges = np.median(np.abs(values - centre), axis=0), sample.ranges()[: len(centre)]
+    # A constraint may be all but constant over the sample, and still fall to zero at the centre.
+    usual = np.median(sample.values(), axis=0)[: len(centre)]
+    ranges[1:] = np.fmax(ranges, np.abs(np.nan_to_num(usual, posinf=0.0, neginf=0.0)))[1:]
     return np.where(typical > _JITTER * np.maximum(ranges, np.abs(centre)), typical, 0.0)
 
 

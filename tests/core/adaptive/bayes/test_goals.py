@@ -15,6 +15,7 @@ from meta_ext.core.adaptive.bayes.gaussian_process import GaussianProcesses
 from meta_ext.core.adaptive.bayes.likelihood import Hyperparameters
 from meta_ext.core.adaptive.history import History
 from meta_ext.core.adaptive.trial import Trial
+from meta_ext.problems import get_problem
 from tests.helpers import Recorded, bounded, bowl, for_most_seeds, optimizer
 
 
@@ -193,3 +194,11 @@ def test_a_pending_point_that_promises_very_much_leaves_a_front_room():
     rows = pd.DataFrame({"x": [0.9, 0.91, 0.92, 0.93, 0]})
     rows = rows.assign(a=rows["x"].where(rows["x"] > 0) - 0.91, b=lambda table: table["a"])
     assert len(suggest({"x": (0, 1)}, minimize=["a", "b"], known=rows, n=2)) == 2
+
+
+@pytest.mark.parametrize("seed", [5, 6, 9])
+def test_a_steep_constraint_is_no_jitter_that_would_call_the_models_in(seed):
+    search = AdaptiveSFA().setup(get_problem("spring"), termination=("n_eval", 2000), seed=seed)
+    while search.has_next():
+        search.next()
+        assert search.core.phase != "Bayesian optimization"
