@@ -1,4 +1,4 @@
-"""The user's table of runs, as `suggest` reads it, adds rows to it, and reports on it."""
+"""The user's table of runs, as `suggest` reads it, prints rows for it, and reports on it."""
 
 import csv
 import io

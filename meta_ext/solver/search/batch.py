@@ -71,7 +71,7 @@ def _candidates(host: DirectHost, n: int) -> Iterator[Design]:
     for _ in range(n + _MOST_REFUSED):
         if (design := host.ask()) is None:
             return
-        host.n_asked -= 1
+        host.n_asked -= 1  # it may be refused, and so must not use up the budget
         yield design
     for design in islice(iter(host.unknown_design, None), _N_RANDOM):
         host.wait_for([design])
